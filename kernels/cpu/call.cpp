@@ -1,0 +1,46 @@
+#include "call.h"
+
+#include <cstdint>
+#include <cstring>
+#include <stdexcept>
+#include <string>
+
+bool Call::is_ring(const char* name) const { return std::strcmp(ring, name) == 0; }
+
+long long Call::integer(const char* name) const { return field(name).value; }
+
+void Call::poll() const {
+  if (*cancelled) throw Cancelled{};
+}
+
+void Call::fail(const char* reason) { throw std::logic_error(reason); }
+
+const Call::Field& Call::field(const char* name) const {
+  for (int i = 0; i < field_count; ++i) {
+    if (std::strcmp(fields[i].name, name) == 0) return fields[i];
+  }
+  throw std::logic_error(std::string("the job has no field ") + name);
+}
+
+void* Call::data(const char* name, std::size_t item_bytes) const {
+  const Field& found = field(name);
+  if (found.item_bytes != item_bytes) {
+    throw std::logic_error(std::string("wrong dtype for the job's field ") + name);
+  }
+  return found.data;
+}
+
+long long Call::row_offset(const char* name, long long item) const {
+  const Field& found = field(name);
+  if (found.value > 1 && item >= found.value) fail("the operand has too few rows");
+  return found.value > 1 ? item * found.row_length : 0;
+}
+
+void* Call::take_bytes(std::size_t bytes) {
+  constexpr std::uintptr_t cache_line = 64;
+  const std::size_t padding = -reinterpret_cast<std::uintptr_t>(scratch) % cache_line;
+  if (padding + bytes > std::size_t(scratch_end - scratch)) fail("the job's scratch is too small");
+  char* start = scratch + padding;
+  scratch = start + bytes;
+  return start;
+}

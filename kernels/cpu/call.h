@@ -1,0 +1,60 @@
+// What a kernel receives: a job's fields by name, a batch of its tasks, and scratch memory.
+// Its functions are compiled once, for the baseline, and shared by every instruction set.
+#pragma once
+
+#include <cstddef>
+
+struct Cancelled {};
+
+struct Call {
+  struct Field {
+    const char* name;
+    void* data;
+    std::size_t item_bytes;
+    long long value;  // an integer itself, or the length of an array's first axis
+    long long row_length;
+  };
+  static constexpr int max_fields = 40;
+
+  const char* ring;
+  Field fields[max_fields];
+  int field_count = 0;
+  long long first_item, end_item, first_task, end_task;
+  char *scratch, *scratch_end;
+  const volatile char* cancelled;
+
+  bool is_ring(const char* name) const;
+  long long integer(const char* name) const;
+
+  // A contiguous array whose dtype has the size of Item.
+  template <class T, class Item = T>
+  __attribute__((always_inline)) T* array(const char* name) const {
+    return static_cast<T*>(data(name, sizeof(Item)));
+  }
+
+  // An item's row of such an array. A single row serves every item.
+  template <class T>
+  __attribute__((always_inline)) T* row(const char* name, long long item) const {
+    return array<T>(name) + row_offset(name, item);
+  }
+
+  // Uninitialised scratch. Python sizes the whole, so that `memory=` holds by construction.
+  template <class T>
+  __attribute__((always_inline)) T* take(long long count) {
+    return static_cast<T*>(take_bytes(count * sizeof(T)));
+  }
+
+  void poll() const;  // throws Cancelled once the scheduler has given up
+  [[noreturn]] static void fail(const char* reason);
+
+ private:
+  const Field& field(const char* name) const;
+  void* data(const char* name, std::size_t item_bytes) const;
+  long long row_offset(const char* name, long long item) const;
+  void* take_bytes(std::size_t bytes);
+};
+
+struct Kernel {
+  const char* name;
+  void (*run)(Call&);
+};

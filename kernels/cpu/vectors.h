@@ -1,0 +1,170 @@
+// SIMD vectors: the only file that names an instruction set. It overloads the primitives of
+// rings/scalar.h, and every function has a plain twin for targets without the instruction.
+#pragma once
+
+#include <cstring>
+#include <utility>
+
+#ifdef __SSE2__
+#include <immintrin.h>
+#endif
+
+#include "../rings/scalar.h"
+
+namespace KS_TARGET {
+
+#if defined(__AVX512F__)
+constexpr int vector_bytes = 64;
+#define KS_SIMD(name) _mm512_##name
+using Register = __m512i;
+#elif defined(__AVX2__)
+constexpr int vector_bytes = 32;
+#define KS_SIMD(name) _mm256_##name
+using Register = __m256i;
+#elif defined(__SSE2__)
+constexpr int vector_bytes = 16;
+#define KS_SIMD(name) _mm_##name
+using Register = __m128i;
+#else
+constexpr int vector_bytes = 16;
+#endif
+
+constexpr int vector_registers = vector_bytes == 64 ? 32 : 16;
+
+template <class T>
+struct VectorOf {
+  typedef T type __attribute__((vector_size(vector_bytes)));
+};
+template <class T>
+using Vector = typename VectorOf<T>::type;
+
+template <class V>
+constexpr int lanes_of = sizeof(V) / sizeof(V{}[0]);
+
+// Lane i of the result is lane Pick::lane(i, lanes) of a followed by b.
+template <class Pick, class V, int... I>
+KS_INLINE V shuffle(V a, V b, std::integer_sequence<int, I...>) {
+  return __builtin_shufflevector(a, b, Pick::lane(I, sizeof...(I))...);
+}
+template <class Pick, class V>
+KS_INLINE V shuffle(V a, V b) {
+  return shuffle<Pick>(a, b, std::make_integer_sequence<int, lanes_of<V>>{});
+}
+
+template <int Bit, bool Upper>
+struct SwapBit {  // exchanges a bit of the lane number with the choice between a and b
+  static constexpr int lane(int i, int lanes) {
+    return (i & Bit ? lanes : 0) + (Upper ? i | Bit : i & ~Bit);
+  }
+};
+template <int Parity>
+struct Unzip {
+  static constexpr int lane(int i, int) { return 2 * i + Parity; }
+};
+template <int Part>
+struct Zip {
+  static constexpr int lane(int i, int lanes) { return (i & 1) * lanes + (Part * lanes + i) / 2; }
+};
+
+template <class V, int Bit = 1>
+KS_INLINE void transpose(V* rows) {
+  if constexpr (Bit < lanes_of<V>) {
+    KS_UNROLL
+    for (int i = 0; i < lanes_of<V>; ++i) {
+      if (i & Bit) continue;
+      const V a = rows[i], b = rows[i | Bit];
+      rows[i] = shuffle<SwapBit<Bit, false>>(a, b);
+      rows[i | Bit] = shuffle<SwapBit<Bit, true>>(a, b);
+    }
+    transpose<V, 2 * Bit>(rows);
+  }
+}
+
+// The first `bytes` of a vector, the rest zero; nothing past them is touched.
+template <class V>
+KS_INLINE V load_bytes(const void* from, int bytes) {
+#ifdef __AVX512BW__
+  return V(_mm512_maskz_loadu_epi8(_bzhi_u64(~0ull, bytes), from));
+#else
+  V vector{};
+  std::memcpy(&vector, from, bytes);
+  return vector;
+#endif
+}
+
+template <class V>
+KS_INLINE void store_bytes(void* to, V vector, int bytes) {
+#ifdef __AVX512BW__
+  _mm512_mask_storeu_epi8(to, _bzhi_u64(~0ull, bytes), Register(vector));
+#else
+  std::memcpy(to, &vector, bytes);
+#endif
+}
+
+KS_INLINE Vector<float> absolute(Vector<float> a) {
+  return Vector<float>(Vector<u32>(a) & (~0u >> 1));
+}
+KS_INLINE Vector<double> absolute(Vector<double> a) {
+  return Vector<double>(Vector<u64>(a) & (~0ull >> 1));
+}
+
+KS_INLINE Vector<u64> low_product(Vector<u64> a, Vector<u64> b) {
+#ifdef __SSE2__
+  return Vector<u64>(KS_SIMD(mul_epu32)(Register(a), Register(b)));
+#else
+  return (a & 0xffffffff) * (b & 0xffffffff);
+#endif
+}
+
+KS_INLINE DoubleWord<Vector<u64>> full_product(Vector<u64> a, Vector<u64> b) {
+  const Vector<u64> low = low_product(a, b);
+  const Vector<u64> first = low_product(a >> 32, b) + (low >> 32);
+  const Vector<u64> second = low_product(a, b >> 32) + (first & 0xffffffff);
+  return {(second << 32) | (low & 0xffffffff),
+          low_product(a >> 32, b >> 32) + (first >> 32) + (second >> 32)};
+}
+
+// The 64-bit products of a vector of 32-bit words fill two vectors.
+struct Widened {
+  Vector<u64> even, odd;
+};
+KS_INLINE Widened operator-(Widened a, Widened b) { return {a.even - b.even, a.odd - b.odd}; }
+KS_INLINE Widened widening_product(Vector<u32> a, Vector<u32> b) {
+  const auto wide_a = Vector<u64>(a), wide_b = Vector<u64>(b);
+  return {low_product(wide_a, wide_b), low_product(wide_a >> 32, wide_b >> 32)};
+}
+KS_INLINE Widened low_product(Widened a, Vector<u32> uniform) {
+  return {low_product(a.even, Vector<u64>(uniform)), low_product(a.odd, Vector<u64>(uniform))};
+}
+KS_INLINE Vector<u32> high_half(Widened a) {
+  return shuffle<SwapBit<1, true>>(Vector<u32>(a.even), Vector<u32>(a.odd));
+}
+
+#ifdef __PCLMUL__
+#ifdef __VPCLMULQDQ__
+using CarrylessRegister = __m512i;
+#define KS_CARRYLESS(name) _mm512_##name
+#define KS_CLMUL _mm512_clmulepi64_epi128
+#else
+using CarrylessRegister = __m128i;
+#define KS_CARRYLESS(name) _mm_##name
+#define KS_CLMUL _mm_clmulepi64_si128
+#endif
+
+KS_INLINE DoubleWord<Vector<u64>> carryless_product(Vector<u64> a, Vector<u64> b) {
+  constexpr int pieces = vector_bytes / sizeof(CarrylessRegister);
+  union Pieces {
+    Vector<u64> whole;
+    CarrylessRegister piece[pieces];
+  } left{a}, right{b}, even, odd;
+  KS_UNROLL
+  for (int i = 0; i < pieces; ++i) {
+    even.piece[i] = KS_CLMUL(left.piece[i], right.piece[i], 0x00);
+    odd.piece[i] = KS_CLMUL(left.piece[i], right.piece[i], 0x11);
+  }
+  return {shuffle<SwapBit<1, false>>(even.whole, odd.whole),
+          shuffle<SwapBit<1, true>>(even.whole, odd.whole)};
+}
+#endif
+
+}  // namespace KS_TARGET

@@ -1,0 +1,77 @@
+// Types and scalar primitives under every ring.
+//
+// The headers in rings/ and points/ are compiled by C++ and by NVRTC, which has no standard
+// library, so they include nothing. A ring is a template over its Word: a scalar here, or a SIMD
+// vector once cpu/vectors.h has overloaded these primitives.
+#pragma once
+
+// One namespace per instruction set, or the linker would keep one copy of each inline function.
+#ifndef KS_TARGET
+#define KS_TARGET device
+#endif
+
+#ifdef __CUDACC__
+#define KS_INLINE __device__ __forceinline__
+#define KS_UNROLL _Pragma("unroll")
+#else
+#define KS_INLINE inline __attribute__((always_inline))
+#define KS_UNROLL _Pragma("GCC unroll 16")
+#endif
+
+namespace KS_TARGET {
+
+using u32 = unsigned int;
+using u64 = unsigned long long;
+using i64 = long long;
+
+// Computed in Python (Ring.constants); each ring says what they mean to it.
+struct RingConstants {
+  u64 modulus, reciprocal, one, shift;
+};
+
+// Whether 2 has an inverse, which decides between sums over {+1, -1} and over {1, 0}.
+enum class Half { always, never, sometimes };
+
+template <class Word>
+struct DoubleWord {
+  Word low, high;
+};
+
+template <class Word, class Scalar>
+KS_INLINE Word spread(Scalar value) {
+  return value - Word{};
+}
+
+template <class Word>
+KS_INLINE Word lesser(Word a, Word b) {
+  return a < b ? a : b;
+}
+
+template <class Word>
+KS_INLINE Word greater(Word a, Word b) {
+  return a < b ? b : a;
+}
+
+KS_INLINE u64 widening_product(u32 a, u32 b) { return u64(a) * b; }
+KS_INLINE u64 low_product(u64 a, u64 b) { return u64(u32(a)) * u32(b); }
+KS_INLINE u32 high_half(u64 a) { return u32(a >> 32); }
+
+#ifdef __CUDACC__
+KS_INLINE float absolute(float a) { return fabsf(a); }
+KS_INLINE double absolute(double a) { return fabs(a); }
+KS_INLINE int count_bits(u64 a) { return __popcll(a); }
+KS_INLINE int lowest_bit(u64 a) { return __ffsll(a) - 1; }
+KS_INLINE DoubleWord<u64> full_product(u64 a, u64 b) { return {a * b, __umul64hi(a, b)}; }
+#else
+KS_INLINE float absolute(float a) { return __builtin_fabsf(a); }
+KS_INLINE double absolute(double a) { return __builtin_fabs(a); }
+KS_INLINE int count_bits(u64 a) { return __builtin_popcountll(a); }
+KS_INLINE int lowest_bit(u64 a) { return __builtin_ctzll(a); }
+KS_INLINE DoubleWord<u64> full_product(u64 a, u64 b) {
+  return {a * b, u64((unsigned __int128)a * b >> 64)};
+}
+#endif
+
+KS_INLINE bool is_odd_set(u64 a) { return count_bits(a) & 1; }
+
+}  // namespace KS_TARGET

@@ -1,0 +1,1 @@
+"""Jobs, and the numpy, native and CUDA backends that run batches of their tasks."""

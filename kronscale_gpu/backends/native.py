@@ -1,0 +1,97 @@
+"""The C++ backend: one call into kernels/cpu for each batch, without the GIL."""
+
+import importlib
+import os
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import BackendError
+from ..rings import Array, Ring, on_host
+from .factors import sparse_factors
+from .interface import Backend, Batch, Cancelled, Staffing, Worker
+from .jobs import Job
+from .native_layouts import layout
+
+# Rough float64 operations a second on one core, for estimates and batch sizes.
+_RATES = {"avx512clmul": 8e9, "avx512": 8e9, "avx2": 5e9, "portable": 2e9}
+
+
+@cache
+def extension() -> Any:
+    try:
+        return importlib.import_module("kronscale_gpu._native")
+    except ImportError as error:
+        raise BackendError(
+            f"the native backend did not load ({error}); reinstall with `pip install .` "
+            "where GCC 12 or Clang is available"
+        ) from error
+
+
+@cache
+def instruction_sets() -> list[str]:
+    """Those that this processor can run, best first."""
+    return extension().instruction_sets()
+
+
+def instruction_set() -> str:
+    available = instruction_sets()
+    chosen = os.environ.get("KRONSCALE_ISA") or available[0]
+    if chosen not in available:
+        raise BackendError(
+            f"KRONSCALE_ISA={chosen!r} cannot run on this processor; choose from {available}"
+        )
+    return chosen
+
+
+def run_kernel(
+    kernel: str, ring: Ring, fields: dict[str, Any], batch: Batch, scratch: Array, stop: Array
+) -> None:
+    target = instruction_set()
+    if target == "avx512clmul" and ring.kernel_name != "binary":
+        target = "avx512"  # the two differ in carry-less multiplication alone
+    if not extension().run(target, kernel, ring.kernel_name, fields, *batch, scratch, stop):
+        raise Cancelled
+
+
+class NativeBackend(Backend):
+    name = "native"
+
+    def staff(self, job: Job, threads: int, memory: int) -> Staffing:
+        rate = _RATES[instruction_set()] / job.ring.cost
+        workers = max(1, min(threads, job.items * job.tasks))
+        while True:
+            scratch_bytes, grain, fields = layout(job, workers, memory // workers)
+            # A wide sum is held by its worker, and once more while it waits its turn.
+            bytes_each = scratch_bytes + 2 * job.width * job.ring.dtype.itemsize
+            if workers == 1 or workers * bytes_each <= memory:
+                details = {"scratch_bytes": scratch_bytes, "fields": fields}
+                return Staffing(workers, rate, bytes_each, grain, details=details)
+            workers -= 1
+
+    def workers(self, job: Job, staffing: Staffing) -> list[Worker]:
+        fields = job.fields() | staffing.details["fields"] | {"constants": job.ring.constants}
+        if "factors" in fields:
+            fields |= sparse_factors(job.ring, fields.pop("factors"))
+        fields = {name: on_host(value) for name, value in fields.items()}
+        scratch_bytes = staffing.details["scratch_bytes"]
+        return [_NativeWorker(job, fields, scratch_bytes) for _ in range(staffing.workers)]
+
+
+class _NativeWorker(Worker):
+    def __init__(self, job: Job, fields: dict[str, Any], scratch_bytes: int) -> None:
+        self._job, self._fields = job, fields
+        self._scratch = np.empty(scratch_bytes, np.uint8)  # numpy asks for huge pages
+        self._stop = np.zeros(1, np.uint8)
+
+    def start(self, batch: Batch) -> Callable[[], Array]:
+        job = self._job
+        out = job.ring.zeros((batch.items, job.width))
+        fields = self._fields | {"out": out}
+        run_kernel(job.kernel, job.ring, fields, batch, self._scratch, self._stop)
+        return lambda: out
+
+    def cancel(self) -> None:
+        self._stop[0] = 1

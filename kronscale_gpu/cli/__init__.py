@@ -1,0 +1,100 @@
+"""The `kronscale` command."""
+
+import argparse
+import os
+import re
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from enum import IntEnum
+from importlib.metadata import version
+
+from ..engine.report import Planned, reporting
+from ..errors import BackendError, BudgetError, InputError
+from . import tensors
+from .command import Answer, Command, add_shared_options
+from .output import print_answer
+
+COMMANDS: list[Command] = [*tensors.COMMANDS]
+
+
+class Exit(IntEnum):
+    ANSWER = 0
+    CHECK_FAILED = 1
+    BAD_INPUT = 2
+    CANNOT_RUN = 3
+    INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="kronscale",
+        description="Kronecker scaling of tensors, and the problems that it serves.",
+        epilog="Exit codes: 0 an answer, 1 a failed check, 2 bad input, "
+        "3 over a budget or no such backend, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=version("kronscale-gpu"))
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        subparser = subparsers.add_parser(
+            command.name,
+            help=command.summary,
+            description=command.summary,
+            epilog=f"example:\n  kronscale {command.name} {command.example}".rstrip(),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        command.add_arguments(subparser)
+        add_shared_options(subparser)
+        subparser.set_defaults(run=command.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    sys.set_int_max_str_digits(0)
+    arguments = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            return _run(arguments)
+    except BrokenPipeError:  # the reader has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.ANSWER
+    except InputError as error:
+        _tell("error", error)
+        return Exit.BAD_INPUT
+    except OSError as error:
+        _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return Exit.BAD_INPUT
+    except (BudgetError, BackendError, MemoryError) as error:
+        _tell("error", str(error) or "out of memory")
+        return Exit.CANNOT_RUN
+    except KeyboardInterrupt:
+        print("kronscale: interrupted", file=sys.stderr)
+        return Exit.INTERRUPTED
+
+
+def _run(arguments: argparse.Namespace) -> Exit:
+    began = time.perf_counter()
+    with reporting(arguments.dry_run) as report:
+        try:
+            answer = arguments.run(arguments)
+        except Planned:
+            plan = {"method": ", ".join(report.methods)} | report.plan
+            answer = Answer(plan, "\n".join(f"{key:<16}{text}" for key, text in plan.items()))
+    print_answer(answer, report, time.perf_counter() - began, arguments.json)
+    return Exit.ANSWER if answer.passed else Exit.CHECK_FAILED
+
+
+def _tell(kind: str, message: object) -> None:
+    """The library's messages name keywords; here the remedy is a flag."""
+    text = str(message).replace('ring="exact"', "--exact").replace("with ring=", "with --mod")
+    text = re.sub(r"Decomposition\.(\w+)\((\d+)\) holds", r"--decomposition \1:\2 holds", text)
+    flags = "max_seconds|memory|threads|backend|method|devices|checkpoint|format|shard"
+    text = re.sub(rf'\b({flags})=(?:"(\w+)")?(?=[ ,;]|$)', _as_flag, text)
+    print(f"kronscale: {kind}: {text}", file=sys.stderr)
+
+
+def _as_flag(keyword: re.Match[str]) -> str:
+    return f"--{keyword[1].replace('_', '-')} {keyword[2] or ''}".rstrip()

@@ -1,0 +1,44 @@
+"""Answers on standard output, as plain text or as JSON."""
+
+import json
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..engine.report import Report
+from .command import Answer
+
+
+def print_answer(answer: Answer, report: Report, seconds: float, as_json: bool) -> None:
+    if as_json:
+        record = {
+            "value": _jsonable(answer.value),
+            "method": "+".join(report.methods) or None,
+            "backend": "+".join(report.backends) or None,
+            "seconds": round(seconds, 6),
+        }
+        print(json.dumps(record), flush=True)
+    else:
+        print(_text(answer.value) if answer.text is None else answer.text, flush=True)
+
+
+def _text(value: Any) -> str:
+    """A batch gives a value a line."""
+    if isinstance(value, np.ndarray):
+        return "\n".join(map(_text, value.flat))
+    return str(value).strip("()")
+
+
+def _jsonable(value: Any) -> Any:
+    """Integers that a double would round become strings, and complex numbers [re, im]."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_jsonable(entry) for entry in value]
+    if isinstance(value, dict):
+        return {key: _jsonable(entry) for key, entry in value.items()}
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    is_long = isinstance(value, int) and abs(value) >= 2**53
+    return str(value) if is_long or isinstance(value, Fraction) else value

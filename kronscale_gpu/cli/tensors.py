@@ -1,0 +1,169 @@
+"""The subcommands about P_n itself: demo, evaluate, plan and verify."""
+
+import math
+import time
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, format_count, whole_number
+from ..formats.arrays import read_arrays
+from ..tensors.decomposition import MOST_D, Decomposition
+from ..tensors.layout import Layout
+from ..tensors.plan import plan_P
+from ..tensors.rank_one import P_of_products, products_over_sets
+from ..tensors.subsets import MOST_N
+from ..tensors.tripartition import evaluate_P
+from ..tensors.worth import Worth
+from .command import (
+    Answer,
+    Command,
+    add_decomposition_option,
+    add_ring_options,
+    decomposition_from,
+    layout_from,
+    options_from,
+)
+
+
+def _demo_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-n", "--n", type=int, default=6, choices=(2, 4, 6), help="default: 6")
+
+
+def _demo(arguments: Namespace) -> Answer:
+    n, options = arguments.n, options_from(arguments)
+    weights = np.random.default_rng(0).uniform(0.5, 1.5, (3, 3 * n))
+    x, y, z = (products_over_sets(n, row) for row in weights)
+    expected = P_of_products(n, weights)
+    # As matrices, so that it works only if every group is balanced to exactly (2, 2, 2).
+    pratt = Decomposition.pratt(2)
+    decomposition = Decomposition(pratt.U, pratt.V, pratt.W, scale=pratt.scale)
+    layout = Layout(2, 3)
+    lines = [str(plan_P(n, decomposition, layout=layout, **options)), ""]
+    lines.append(f"{'closed form':<16}{expected:.15e}")
+    values = {"closed form": expected}
+    routes: dict[str, Any] = {
+        "direct route": {},
+        "scaled route": {"decomposition": decomposition, "layout": layout},
+    }
+    for name, route in routes.items():
+        began = time.perf_counter()
+        values[name] = evaluate_P(n, x, y, z, **route, **options)
+        seconds, error = time.perf_counter() - began, abs(values[name] / expected - 1)
+        lines.append(f"{name:<16}{values[name]:.15e}   error {error:.0e}   {seconds:.3f} s")
+    passed = all(math.isclose(value, expected, rel_tol=1e-10) for value in values.values())
+    lines.append("Both routes agree with the closed form." if passed else "MISMATCH")
+    return Answer(values, "\n".join(lines), passed)
+
+
+def _evaluate_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="three .npy files; or one .npz with x, y and z; or one .npy with three rows",
+    )
+    parser.add_argument("-n", "--n", type=int, help="default: from the arrays' length")
+    parser.add_argument("--order", choices=("colex", "lex"), default="colex")
+    add_ring_options(parser)
+    add_decomposition_option(parser, with_layout=True)
+
+
+def _evaluate(arguments: Namespace) -> Answer:
+    x, y, z = _read_sides(arguments.files)
+    sizes = {math.comb(3 * n, n): n for n in range(MOST_N + 1)}
+    n = sizes.get(x.shape[-1] if x.ndim else 0) if arguments.n is None else arguments.n
+    if n is None:
+        raise InputError(
+            f"x has shape {x.shape}, but its last axis must have C(3n, n) values: "
+            "1, 3, 15, 84, 495, 3003, ..."
+        )
+    decomposition, layout = decomposition_from(arguments.decomposition), layout_from(arguments)
+    options = options_from(arguments)
+    return Answer(
+        evaluate_P(n, x, y, z, decomposition, layout=layout, order=arguments.order, **options)
+    )
+
+
+def _read_sides(paths: list[str]) -> list[Any]:
+    files = [read_arrays(path) for path in paths]
+    if len(files) == 1 and set("xyz") <= set(files[0]):
+        return [files[0][name] for name in "xyz"]
+    arrays = [array for file in files for array in file.values()]
+    if len(arrays) == 1 and arrays[0].shape[:1] == (3,) and arrays[0].ndim > 1:
+        return list(arrays[0])
+    if len(arrays) != 3:
+        raise InputError(
+            f"found {len(arrays)} array(s) in {', '.join(paths)}; give three .npy files, or one "
+            ".npz with x, y and z"
+        )
+    return arrays
+
+
+def _plan_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-n", "--n", type=int, help="plan an evaluation of P_n")
+    add_ring_options(parser)
+    add_decomposition_option(parser, with_layout=True)
+    parser.add_argument("--d", type=int, help="with --rank: what that rank of P_D would be worth")
+    parser.add_argument("--rank", type=int, metavar="R")
+
+
+def _plan(arguments: Namespace) -> Answer:
+    decomposition = decomposition_from(arguments.decomposition)
+    if arguments.d is not None and arguments.rank is not None:
+        worth = Worth(
+            whole_number(arguments.d, "d", 1, MOST_D * 100), whole_number(arguments.rank, "rank", 1)
+        )
+        return Answer(worth.summary(), str(worth))
+    if arguments.n is not None and arguments.d is None and arguments.rank is None:
+        layout = layout_from(arguments)
+        plan = plan_P(arguments.n, decomposition, layout=layout, **options_from(arguments))
+        names = ("types", "signatures", "terms", "operations", "peak_bytes", "seconds")
+        return Answer({name: getattr(plan, name) for name in names}, str(plan))
+    if decomposition is not None:
+        worth = Worth(decomposition.d, decomposition.rank)
+        return Answer(worth.summary(), str(worth))
+    raise InputError("give --n, or --d together with --rank, or --decomposition")
+
+
+def _verify_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("decomposition", metavar="SPEC", help="a .json or .npz file, or pratt:D")
+    parser.add_argument("--rtol", type=float, help="for float entries; default: 1e-9")
+    add_ring_options(parser)
+
+
+def _verify(arguments: Namespace) -> Answer:
+    decomposition = decomposition_from(arguments.decomposition)
+    holds = decomposition.verify(arguments.ring, arguments.rtol)
+    verdict = "valid: a" if holds else "invalid: not a"
+    text = (
+        f"{verdict} decomposition of P_{decomposition.d} of rank {format_count(decomposition.rank)}"
+    )
+    return Answer(holds, text, holds)
+
+
+COMMANDS = [
+    Command("demo", "Evaluate P_n by both routes, and check them.", "", _demo_arguments, _demo),
+    Command(
+        "evaluate",
+        "Evaluate P_n on arrays from .npy or .npz files.",
+        "x.npy y.npy z.npy --decomposition pratt:3",
+        _evaluate_arguments,
+        _evaluate,
+    ),
+    Command(
+        "plan",
+        "Cost an evaluation of P_n, or say what a rank of P_d would be worth.",
+        "--d 2 --rank 29",
+        _plan_arguments,
+        _plan,
+    ),
+    Command(
+        "verify",
+        "Check every entry of a decomposition.",
+        "decomposition.json --mod 2",
+        _verify_arguments,
+        _verify,
+    ),
+]

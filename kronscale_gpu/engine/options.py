@@ -1,0 +1,121 @@
+"""The keyword options that every computing function shares."""
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypedDict
+
+from ..errors import InputError, brief, one_of, whole_number
+
+BACKENDS = ("auto", "numpy", "native", "cuda")
+DEFAULT_MAX_SECONDS = 30 * 86_400.0
+
+
+class Options(TypedDict, total=False):
+    """See docs/api.md."""
+
+    ring: Any
+    backend: str
+    threads: int | None
+    devices: int | Sequence[int] | None
+    memory: int | str | None
+    max_seconds: float | None
+    progress: bool | Callable[[float], object] | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Options, checked. None leaves the choice to the machine."""
+
+    ring: Any = None
+    backend: str = "auto"
+    threads: int | None = None
+    devices: tuple[int, ...] | None = None
+    memory: int | None = None
+    max_seconds: float = DEFAULT_MAX_SECONDS
+    progress: bool | Callable[[float], object] | None = None
+
+
+DEFAULTS = Settings()
+
+
+def check_options(options: Mapping[str, Any]) -> Settings:
+    for name in options:
+        if name not in _CHECKS:
+            raise TypeError(f"unexpected keyword {name!r}; the options are {', '.join(_CHECKS)}")
+    given = {name: _CHECKS[name](value) for name, value in options.items() if value is not None}
+    if "devices" in given and given.setdefault("backend", "cuda") not in ("auto", "cuda"):
+        raise InputError(f"devices= picks GPUs, but backend={given['backend']!r}; drop one of them")
+    return Settings(**given) if given else DEFAULTS
+
+
+def parse_bytes(value: Any) -> int:
+    """Bytes, or text such as "500MB" or "1.5 GiB"."""
+    if isinstance(value, str):
+        pattern = r"(\d+\.?\d*(?:e\d\d?)?)\s*(?:([kmgtp])(i?))?b?"
+        if not (match := re.fullmatch(pattern, value.strip().lower())):
+            raise InputError(f'memory={brief(value)} is not a size; write bytes, "500MB" or "4GiB"')
+        power = "kmgtp".index(match[2]) + 1 if match[2] else 0
+        value = float(match[1]) * (1024 if match[3] else 1000) ** power
+    return int(min(_positive(value, "memory"), 2**80))
+
+
+def _positive(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+        raise InputError(f"{name}={brief(value)}, but it must be a positive number")
+    return float(value)
+
+
+def _devices(value: Any) -> tuple[int, ...]:
+    listed = list(value) if isinstance(value, list | tuple | range) else [value]
+    if not listed:
+        raise InputError("devices=[] names no GPU; list their numbers, or leave it out for all")
+    return tuple(dict.fromkeys(whole_number(device, "devices") for device in listed))
+
+
+def _progress(value: Any) -> Any:
+    if not isinstance(value, bool) and not callable(value):
+        raise InputError(f"progress={brief(value)}; pass True, False or a function of the fraction")
+    return value
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "ring": lambda value: value,
+    "backend": lambda value: one_of(value, "backend", BACKENDS),
+    "threads": lambda value: whole_number(value, "threads", 1, 4096),
+    "devices": _devices,
+    "memory": parse_bytes,
+    "max_seconds": lambda value: _positive(value, "max_seconds"),
+    "progress": _progress,
+}
+
+
+def available_threads() -> int:
+    """The cores that this process may use, within a container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    quota = _numbers_in("/sys/fs/cgroup/cpu.max")
+    return min(count or 1, math.ceil(quota[0] / quota[1])) if len(quota) == 2 else count or 1
+
+
+def available_memory() -> int:
+    """Most of what is free now, within a container's limit."""
+    free = [kilobytes * 1024 for kilobytes in _numbers_in("/proc/meminfo", r"MemAvailable: *(\d+)")]
+    free = free or [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2]
+    for limit, usage, pattern in (
+        ("memory.max", "memory.stat", r"^anon (\d+)"),
+        ("memory/memory.limit_in_bytes", "memory/memory.stat", r"^rss (\d+)"),
+    ):
+        for most in _numbers_in(f"/sys/fs/cgroup/{limit}"):
+            free.append(most - sum(_numbers_in(f"/sys/fs/cgroup/{usage}", pattern)))
+    return int(0.8 * min(free))
+
+
+def _numbers_in(path: str, pattern: str = r"\d+") -> list[int]:
+    try:
+        return [int(found) for found in re.findall(pattern, Path(path).read_text(), re.MULTILINE)]
+    except OSError:
+        return []

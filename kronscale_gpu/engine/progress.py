@@ -1,0 +1,44 @@
+"""A progress bar that appears once work has lasted, on a terminal or in a notebook."""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+DELAY_SECONDS = 1.0
+_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
+
+
+class Progress:
+    def __init__(self, label: str, wanted: bool | Callable[[float], object] | None) -> None:
+        self._label, self._wanted = label, wanted
+        self._began = time.monotonic()
+        self._bar: Any = None
+
+    def show(self, fraction: float) -> None:
+        fraction = min(fraction, 1.0)
+        if callable(self._wanted):
+            self._wanted(fraction)
+        elif self._bar is not None:
+            self._bar.update(fraction - self._bar.n)
+        elif self._is_due():
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(
+                desc=self._label,
+                total=1.0,
+                initial=fraction,
+                bar_format=_FORMAT,
+                leave=False,
+                smoothing=0,
+            )
+
+    def _is_due(self) -> bool:
+        if self._wanted is not None:
+            return bool(self._wanted)
+        is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+        return bool(is_watched) and time.monotonic() - self._began > DELAY_SECONDS
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

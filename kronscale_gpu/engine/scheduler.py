@@ -1,0 +1,111 @@
+"""Cuts a job into batches and streams them to workers. This is the only threading layer."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+from ..backends.interface import Batch, Cancelled, Staffing, Worker
+from ..backends.jobs import Job
+from ..rings import Array
+from .tally import Tally
+
+BATCH_SECONDS = 0.05  # long enough to hide Python's share, which is some 50 microseconds
+TICK_SECONDS = 0.1
+
+
+def batch_size(job: Job, staffing: Staffing, count: int, seconds: float = BATCH_SECONDS) -> int:
+    """Tasks in a batch. It comes from the cost model, not the clock, so runs repeat exactly."""
+    by_time = seconds * staffing.rate / job.task_operations
+    # A few batches each keep unequal workers busy to the end.
+    by_share = count if staffing.workers == 1 else count / (8 * staffing.workers)
+    size = max(1, int(min(by_time, by_share)) // staffing.grain) * staffing.grain
+    return min(size, staffing.most_tasks or size)
+
+
+def cut_batches(tasks: int, start: int, stop: int, size: int) -> Iterator[Batch]:
+    """Covers the flat task numbers from start to stop, cutting at multiples of `size`."""
+    while start < stop:
+        item, task = divmod(start, tasks)
+        if task == 0 and (whole := min(size, stop - start) // tasks):
+            batch = Batch(item, item + whole, 0, tasks)
+        else:
+            end = min(tasks, (task // size + 1) * size, task + stop - start)
+            batch = Batch(item, item + 1, task, end)
+        yield batch
+        start += batch.size
+
+
+class BatchQueue:
+    """One queue for all workers, so that a faster one simply takes more."""
+
+    def __init__(self, batches: Iterator[Batch]) -> None:
+        self._batches = batches
+        self._returned: list[Batch] = []
+        self._lock = threading.Lock()
+
+    def take(self) -> Batch | None:
+        with self._lock:
+            return self._returned.pop(0) if self._returned else next(self._batches, None)
+
+    def give_back(self, batches: Sequence[Batch]) -> None:
+        with self._lock:
+            self._returned = sorted([*self._returned, *batches])
+
+
+def drain(worker: Worker, queue: BatchQueue, tally: Tally, stop: threading.Event) -> None:
+    """Runs batches until none is left. Those it does not finish go back to the queue."""
+    taken: deque[Batch] = deque()
+    waits: deque[Callable[[], Array]] = deque()
+    try:
+        while not stop.is_set():
+            if len(taken) < worker.depth and (batch := queue.take()):
+                taken.append(batch)
+                waits.append(worker.start(batch))
+            elif taken:
+                sums = waits.popleft()()
+                tally.add(taken.popleft(), sums)
+            else:
+                break
+    finally:
+        queue.give_back(taken)
+        worker.close()
+
+
+def stream(
+    workers: Sequence[Worker], queue: BatchQueue, tally: Tally, tick: Callable[[], None]
+) -> None:
+    """A thread for each worker. The caller's stays free for `tick` and for Ctrl-C."""
+    stop = threading.Event()
+    failures: list[BaseException] = []
+    finished = threading.Semaphore(0)
+
+    def halt() -> None:
+        stop.set()
+        for worker in workers:
+            worker.cancel()
+
+    def work(worker: Worker) -> None:
+        try:
+            drain(worker, queue, tally, stop)
+        except Cancelled:
+            pass
+        except BaseException as failure:
+            failures.append(failure)
+            halt()
+        finally:
+            finished.release()
+
+    threads = [threading.Thread(target=work, args=(w,), name="kronscale") for w in workers]
+    try:
+        for thread in threads:
+            thread.start()
+        for _ in threads:
+            while not finished.acquire(timeout=TICK_SECONDS):
+                tick()
+    finally:
+        halt()
+        for thread in threads:
+            if thread.is_alive():
+                thread.join()
+    if failures:
+        raise failures[0]

@@ -1,0 +1,52 @@
+"""Adding up a job's batches in task order, so that no result depends on timing."""
+
+import threading
+
+import numpy as np
+
+from ..backends.interface import Batch
+from ..backends.jobs import Job
+from ..rings import Array
+
+
+class Tally:
+    """The sums of all tasks before `position`, where task t of item i is number i * tasks + t."""
+
+    def __init__(self, job: Job, position: int = 0, sums: Array | None = None) -> None:
+        self._ring, self._tasks = job.ring, job.tasks
+        self.position = self.done = position
+        self._sums = job.ring.zeros((job.items, job.width)) if sums is None else sums.copy()
+        # Kahan's compensation for the item under way. Wide sums come in few batches.
+        self._compensates = not job.ring.is_exact and job.width <= 2
+        self._excess = job.ring.zeros(job.width if self._compensates else 1)
+        self._early: dict[int, tuple[Batch, Array]] = {}
+        self._lock = threading.Lock()
+
+    def add(self, batch: Batch, sums: Array) -> None:
+        with self._lock, np.errstate(all="ignore"):
+            self.done += batch.size
+            self._early[batch.first_item * self._tasks + batch.first_task] = batch, sums
+            while self.position in self._early:
+                batch, sums = self._early.pop(self.position)
+                self._absorb(batch, sums)
+                self.position += batch.size
+
+    def _absorb(self, batch: Batch, sums: Array) -> None:
+        known = self._sums[batch.first_item : batch.end_item]
+        if batch.first_task == 0:
+            known[...], self._excess[...] = sums, 0
+        elif self._compensates:
+            term = sums[0] - self._excess
+            total = known[0] + term
+            self._excess = total - known[0] - term
+            known[0] = total
+        else:
+            known[...] = self._ring.add(known, sums)
+
+    def snapshot(self) -> tuple[int, Array]:
+        with self._lock:
+            return self.position, self._sums.copy()
+
+    @property
+    def sums(self) -> Array:
+        return self._sums

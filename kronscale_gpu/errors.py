@@ -1,0 +1,85 @@
+"""What kronscale raises and warns about, and how it words sizes in those messages."""
+
+import math
+import numbers
+import operator
+import os
+import sys
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument or a file is not valid, or its result does not fit in a float."""
+
+
+class BudgetError(RuntimeError):
+    """The work would pass `memory=`, `max_seconds=` or a fixed limit."""
+
+
+class BackendError(RuntimeError):
+    """The backend that was asked for cannot run here, or cannot run this job."""
+
+
+class AccuracyWarning(UserWarning):
+    """A floating-point result has lost many digits to cancellation."""
+
+
+def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+    """Warn from the user's own line, however deep in the package the cause lies."""
+    package = os.path.dirname(__file__)
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def whole_number(value: Any, name: str, least: int = 0, most: int | None = None) -> int:
+    """`value` as an int, refused unless it is a whole number in the range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be an integer, not {brief(value)}")
+    number = operator.index(value)
+    if number < least:
+        kind = "cannot be negative" if least == 0 else f"must be at least {least}"
+        raise InputError(f"{name} = {format_count(number)}, but {name} {kind}")
+    if most is not None and number > most:
+        raise InputError(f"{name} = {format_count(number)}, but {name} can be at most {most:,}")
+    return number
+
+
+def one_of(value: Any, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise InputError(f"{name}={brief(value)} is not known; choose from {listed}")
+    return value
+
+
+def brief(value: Any) -> str:
+    text = format_count(value) if type(value) is int else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def format_count(count: float) -> str:
+    if abs(count) < 10**15:
+        return f"{int(count):,}"
+    if count == math.inf:
+        return "over 1e308"
+    exponent, mantissa = divmod(math.log10(abs(count)), 1)
+    return f"{'-' if count < 0 else ''}{10**mantissa:.2f}e{int(exponent)}"
+
+
+def format_bytes(count: float) -> str:
+    for power, unit in enumerate(("B", "kB", "MB", "GB", "TB", "PB")):
+        if count < 999.5 * 1000**power:
+            return f"{count / 1000**power:.3g} {unit}"
+    return f"{format_count(count)} bytes"
+
+
+def format_seconds(seconds: float) -> str:
+    units = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
+    for unit, length in units:
+        if seconds >= 2 * length:
+            amount = seconds / length
+            return f"{amount:.3g} {unit}" if amount < 999 else f"{format_count(amount)} {unit}"
+    return f"{seconds:.3g} s"

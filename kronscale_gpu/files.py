@@ -1,0 +1,63 @@
+"""What every stored format shares: versions, errors that name the file, numbers in JSON."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from .errors import InputError, brief
+
+FilePath = str | os.PathLike[str]
+
+
+@contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Turns whatever a damaged file causes into an InputError that names it."""
+    try:
+        yield
+    except KeyError as missing:
+        raise InputError(f"{path}: the entry {missing} is missing") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (
+        ValueError,
+        TypeError,
+        ArithmeticError,
+        EOFError,
+        RecursionError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(f"{path} is damaged, or is another kind of file ({error})") from None
+
+
+def require_version(header: Any, kind: str, newest: int) -> None:
+    if not isinstance(header, dict) or header.get("format") != kind:
+        raise InputError(f'it is not a "{kind}" file')
+    if header["version"] not in range(1, newest + 1):
+        raise InputError(
+            f"it has version {brief(header['version'])}, but this release reads up to version "
+            f"{newest}; upgrade kronscale"
+        )
+
+
+def to_json(value: Any) -> Any:
+    """Numbers that JSON would round or lacks become text: "1/4", "(1+2j)", long integers."""
+    if isinstance(value, list):
+        return [to_json(entry) for entry in value]
+    is_plain = isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**53)
+    return value if is_plain else str(value)
+
+
+def from_json(value: Any) -> Any:
+    if isinstance(value, list):
+        return [from_json(entry) for entry in value]
+    if not isinstance(value, str):
+        return value
+    if "j" in value:
+        return complex(value)
+    numerator, _, denominator = value.partition("/")
+    return Fraction(int(numerator), int(denominator)) if denominator else int(numerator)

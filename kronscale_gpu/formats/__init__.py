@@ -1,0 +1,1 @@
+"""Readers for the files that people have: matrices, graphs, set families, decompositions."""

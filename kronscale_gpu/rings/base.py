@@ -1,0 +1,88 @@
+"""The ring interface: arithmetic on numpy arrays of elements, and the way in and out."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .numbers import Numbers
+
+Array = np.ndarray
+
+
+class Ring(ABC):
+    """Every backend stores a ring's elements alike, as `dtype`; zero is all zero bits."""
+
+    kernel_name: str  # how the kernels know the ring
+    dtype: np.dtype
+    constants: Array  # RingConstants in kernels/rings/scalar.h
+    has_half: bool
+    is_exact = True
+    cost: float  # of a typical operation on the native backend, with float64 as 1
+
+    @abstractmethod
+    def add(self, a: Array, b: Array) -> Array: ...
+
+    @abstractmethod
+    def sub(self, a: Array, b: Array) -> Array: ...
+
+    @abstractmethod
+    def mul(self, a: Array, b: Array) -> Array: ...
+
+    @abstractmethod
+    def encode(self, numbers: Numbers) -> Array:
+        """A user's numbers as a contiguous array of elements."""
+
+    @abstractmethod
+    def lift(self, values: Any) -> Array:
+        """The images of integers or fractions: in characteristic 2, their parities."""
+
+    def decode(self, elements: Array) -> Array:
+        """Elements as floats, residues or bit patterns."""
+        return elements
+
+    def is_stored_as(self, numbers: Numbers) -> bool:
+        """Whether `encode` needs no copy."""
+        return False
+
+    def inverts(self, denominator: int) -> bool:
+        return True
+
+    def zeros(self, shape: int | tuple[int, ...]) -> Array:
+        return np.zeros(shape, self.dtype)
+
+    def neg(self, a: Array) -> Array:
+        return self.sub(np.zeros_like(a), a)
+
+    def sum(self, a: Array, axis: int = -1) -> Array:
+        a = np.moveaxis(a, axis, 0)
+        while len(a) > 1:
+            half = len(a) // 2
+            a = np.concatenate([self.add(a[:half], a[half : 2 * half]), a[2 * half :]])
+        return a[0, ...] if len(a) else self.zeros(a.shape[1:])
+
+    def product(self, a: Array, axis: int = -1) -> Array:
+        a = np.moveaxis(a, axis, 0)
+        result = np.broadcast_to(self.lift(1), a.shape[1:])
+        for factor in a:
+            result = self.mul(result, factor)
+        return result
+
+    def matmul(self, a: Array, matrix: Array) -> Array:
+        """a @ matrix along a's last axis."""
+        result = self.zeros((*a.shape[:-1], matrix.shape[1]))
+        for index, row in enumerate(matrix):
+            result = self.add(result, self.mul(a[..., index, None], row))
+        return result
+
+    def total(self, terms: Array, axis: int = -1) -> Array:
+        """The sum and, for floats, the sum of absolute values, along a new last axis."""
+        value = self.sum(terms, axis)
+        size = np.zeros_like(value) if self.is_exact else abs(terms).sum(axis)
+        return np.stack([value, size], -1)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and str(other) == str(self)
+
+    def __hash__(self) -> int:
+        return hash(str(self))

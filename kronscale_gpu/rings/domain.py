@@ -1,0 +1,178 @@
+"""Which numbers a call computes with: one ring, or as many primes as an exact result needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+from numbers import Integral
+from typing import Any, Literal
+
+import numpy as np
+
+from ..errors import BudgetError, InputError, brief
+from .base import Array, Ring
+from .binary import BinaryField
+from .floats import Floats
+from .modular import MODULUS_LIMIT, Modular
+from .numbers import Numbers, field_class
+from .primes import combine_residues, primes_below, root_of_minus_one
+
+MOST_EXACT_BITS = 2**22
+_floats, _modular, _binary = (lru_cache(1024)(kind) for kind in (Floats, Modular, BinaryField))
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The rings to compute in, and how their results become one answer.
+
+    An exact domain names in `exact` the kind of its answer. It starts with one ring, to plan
+    with; `covering` gives it all that it needs.
+    """
+
+    rings: tuple[Ring, ...]
+    exact: Literal["integer", "rational", "real", "complex"] | None = None
+    denominator: int = 1
+    field: Any = None
+    avoid: int = 1  # no prime may divide it
+
+    @property
+    def ring(self) -> Ring:
+        return self.rings[0]
+
+    @property
+    def is_float(self) -> bool:
+        return not self.rings[0].is_exact
+
+    def avoiding(self, denominator: int) -> "Domain":
+        """For an algorithm that divides by `denominator`."""
+        return replace(self, avoid=denominator).covering(0, ()) if self.exact else self
+
+    def covering(
+        self, bits: float, degrees: Sequence[tuple[Numbers, int]], prime_bits: int = 31
+    ) -> "Domain":
+        """With enough primes for a value of size up to 2^bits.
+
+        The value is a polynomial of at most the given degree in each input, with integer
+        coefficients, so the product of denominator^degree makes it an integer.
+        """
+        clearing = [(numbers.denominator(), degree) for numbers, degree in degrees]
+        # One bit is the sign's; the rest of the margin covers rounding in the logarithms.
+        needed = max(0.0, bits + sum(e * math.log2(base) for base, e in clearing)) * 1.000001 + 1.1
+        if needed > MOST_EXACT_BITS:
+            raise BudgetError(
+                f"the exact result may have {needed:.3g} bits, above the limit of "
+                f"{MOST_EXACT_BITS:,}; compute it in floats, or modulo a prime with ring="
+            )
+        avoid = self.avoid * math.prod(base for base, _ in clearing)
+        rings: list[Ring] = []
+        for prime in primes_below(1 << prime_bits):
+            if avoid % prime == 0 or (self.exact == "complex" and prime % 4 != 1):
+                continue
+            if self.exact == "complex":
+                root = root_of_minus_one(prime)
+                rings += [_modular(prime, root), _modular(prime, prime - root)]
+            else:
+                rings.append(_modular(prime))
+            if (needed := needed - math.log2(prime)) <= 0:
+                break
+        denominator = math.prod(base**degree for base, degree in clearing)
+        return replace(self, rings=tuple(rings), denominator=denominator)
+
+    def answer(self, outputs: Sequence[Array]) -> Any:
+        """What the user gets for each ring's elements: an array, or a scalar if it has no axes."""
+        if self.exact:
+            values = self._reconstruct(outputs)
+        elif self.is_float:
+            values = outputs[0]
+        else:
+            values = np.asarray(self.ring.decode(outputs[0]))
+            if self.field:
+                return self.field(values.astype(self.field.dtypes[-1]))
+            values = values.astype(np.int64 if values.ndim else object)
+        return values if values.ndim else values[()]
+
+    def _reconstruct(self, outputs: Sequence[Array]) -> Array:
+        rings: Sequence[Any] = self.rings
+        pairs = zip(rings, outputs, strict=True)
+        scaled = [ring.mul(output, ring.lift(self.denominator)) for ring, output in pairs]
+        if self.exact != "complex":
+            return self._divide(rings, scaled)
+        # Under i -> +root and i -> -root, a + bi has the images a + b root and a - b root.
+        real, imaginary = [], []
+        for ring, plus, minus in zip(rings[::2], scaled[::2], scaled[1::2], strict=True):
+            real.append(ring.mul(ring.add(plus, minus), ring.lift(Fraction(1, 2))))
+            imaginary.append(ring.mul(ring.sub(plus, minus), ring.lift(Fraction(1, 2 * ring.root))))
+        return np.asarray(self._divide(rings[::2], real) + 1j * self._divide(rings[::2], imaginary))
+
+    def _divide(self, rings: Sequence[Any], elements: Sequence[Array]) -> Array:
+        residues = [np.asarray(ring.decode(e)) for ring, e in zip(rings, elements, strict=True)]
+        integers = combine_residues(residues, [ring.modulus for ring in rings])
+        if self.exact == "integer":
+            return integers
+        if self.exact == "rational":
+            fractions = [Fraction(integer, self.denominator) for integer in integers.flat]
+            return np.array(fractions, object).reshape(integers.shape)
+        try:  # Python divides integers with one correct rounding
+            floats = [integer / self.denominator for integer in integers.flat]
+        except OverflowError:
+            raise InputError(
+                "the result overflows float64; pass Fractions to get it as a Fraction"
+            ) from None
+        return np.array(floats, float).reshape(integers.shape)
+
+
+def choose_domain(inputs: Sequence[Numbers], ring: Any = None, keep_single: bool = False) -> Domain:
+    """The ring follows the inputs, unless `ring` overrides it."""
+    kinds = {numbers.kind for numbers in inputs}
+    floats = [numbers for numbers in inputs if numbers.is_float]
+    if ring is None and floats and "field" not in kinds:
+        is_complex = "complex" in kinds
+        single = keep_single and all(np.finfo(n.array.dtype).bits <= 32 for n in floats)
+        return _float_domain(is_complex, single)
+
+    asked_exact = isinstance(ring, str) and ring == "exact"
+    fields = [numbers.field for numbers in inputs if numbers.field]
+    if (ring is None or asked_exact) and not fields:
+        for numbers in floats:
+            numbers.require_finite()
+        ladder: tuple[Any, ...] = ("complex", "real", "rational", "integer")
+        exact = next(kind for kind in ladder if kind in kinds or kind == "integer")
+        return Domain((_modular(next(primes_below(2**31))),), exact)
+
+    field = field_class(ring) or (fields[0] if fields else None)
+    chosen = named_ring(field if ring is None or asked_exact else ring)
+    for other in fields:
+        if named_ring(other) != chosen:
+            raise InputError(f"the input mixes {named_ring(other)} with {chosen}; use one field")
+    if floats:
+        raise InputError(
+            f"{floats[0].name} holds floats, which have no meaning in {chosen}; pass integers"
+        )
+    return Domain((chosen,), field=field)
+
+
+@lru_cache(4)
+def _float_domain(is_complex: bool, single: bool) -> Domain:
+    names = ("complex128", "complex64") if is_complex else ("float64", "float32")
+    return Domain((_floats(names[single]),))
+
+
+def named_ring(ring: Any) -> Ring:
+    """The ring of a modulus or a galois field class."""
+    if field := field_class(ring):
+        if field.degree == 1:
+            return named_ring(int(field.characteristic))
+        if field.characteristic == 2 and field.degree <= 64:
+            return _binary(int(field.irreducible_poly))
+        raise InputError(f"{field.name} is not supported; use GF(p), or GF(2^k) with k up to 64")
+    if isinstance(ring, bool) or not isinstance(ring, Integral):
+        raise InputError(
+            f'ring={brief(ring)} is not known; pass a modulus, a galois field class or "exact"'
+        )
+    if not 2 <= int(ring) < MODULUS_LIMIT:
+        raise InputError(
+            f"ring={brief(int(ring))}, but a modulus must be from 2 to 2^63 - 1; "
+            "leave ring= out to get the exact integer, and reduce that"
+        )
+    return _modular(int(ring))

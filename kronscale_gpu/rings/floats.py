@@ -1,0 +1,69 @@
+"""Real and complex floating point."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .base import Array, Ring
+from .numbers import Numbers, on_host
+
+_COSTS = {"float32": 0.6, "float64": 1.0, "complex64": 1.6, "complex128": 3.0}
+
+
+class Floats(Ring):
+    constants = np.zeros(4, np.uint64)
+    has_half = True
+    is_exact = False
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = np.dtype(dtype)
+        self.kernel_name = self.dtype.name
+        self.cost = _COSTS[self.kernel_name]
+        self.epsilon = float(np.finfo(self.dtype).eps)
+
+    def __str__(self) -> str:
+        return self.kernel_name
+
+    def add(self, a: Array, b: Array) -> Array:
+        return a + b
+
+    def sub(self, a: Array, b: Array) -> Array:
+        return a - b
+
+    def mul(self, a: Array, b: Array) -> Array:
+        return a * b
+
+    def matmul(self, a: Array, matrix: Array) -> Array:
+        return a @ matrix
+
+    def is_stored_as(self, numbers: Numbers) -> bool:
+        array = numbers.array
+        is_aligned = getattr(array.flags, "aligned", True)
+        return bool(array.dtype == self.dtype and array.flags.c_contiguous and is_aligned)
+
+    def encode(self, numbers: Numbers) -> Array:
+        if self.is_stored_as(numbers):
+            return numbers.array
+        try:
+            return self.lift(on_host(numbers.array))
+        except OverflowError:
+            raise InputError(
+                f"{numbers.name} holds an integer that overflows {self}; "
+                'ring="exact" computes with it exactly'
+            ) from None
+
+    def lift(self, values: Any) -> Array:
+        with np.errstate(over="ignore"):  # an infinite result is traced afterwards
+            return np.array(values, self.dtype, order="C")
+
+
+def times_power_of_two(values: Array, exponents: Any) -> Array:
+    """values * 2**exponents without rounding, for complex values too."""
+    with np.errstate(over="ignore"):
+        if not np.iscomplexobj(values):
+            return np.ldexp(values, exponents)
+        real = np.ldexp(values.real, exponents)
+        result = np.array(real, values.dtype)
+        result.imag = np.ldexp(values.imag, exponents)
+        return result

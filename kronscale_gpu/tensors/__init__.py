@@ -1,0 +1,1 @@
+"""The tripartitioning tensors P_n: subsets, decompositions, types, and both routes."""

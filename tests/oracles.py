@@ -1,0 +1,111 @@
+"""Slow, obvious definitions in Python numbers. They share nothing with the package."""
+
+import itertools
+import math
+from collections import defaultdict
+from fractions import Fraction
+from functools import cache, reduce
+
+import numpy as np
+
+
+@cache
+def colex(n):
+    return sorted(itertools.combinations(range(3 * n), n), key=lambda subset: subset[::-1])
+
+
+@cache
+def tripartitions(n):
+    index = {subset: i for i, subset in enumerate(colex(n))}
+    return [
+        (index[a], index[b], index[tuple(e for e in rest if e not in b)])
+        for a in colex(n)
+        for rest in [[e for e in range(3 * n) if e not in a]]
+        for b in itertools.combinations(rest, n)
+    ]
+
+
+def P(n, x, y, z):
+    return sum(x[a] * y[b] * z[c] for a, b, c in tripartitions(n))
+
+
+def gradient_P(n, x, y, z):
+    dx, dy, dz = ([0] * len(x) for _ in range(3))
+    for a, b, c in tripartitions(n):
+        dx[a] += y[b] * z[c]
+        dy[b] += x[a] * z[c]
+        dz[c] += x[a] * y[b]
+    return dx, dy, dz
+
+
+def products_over_sets(n, weights):
+    """x[A] = the product of the weights over A, in colex order."""
+    tables = [np.ones(1, np.asarray(weights).dtype)] + [np.zeros(0, np.asarray(weights).dtype)] * n
+    for weight in weights:
+        for k in range(n, 0, -1):
+            tables[k] = np.concatenate([tables[k], tables[k - 1] * weight])
+    return tables[n]
+
+
+def P_of_products(n, a, b, c):
+    """The coefficient of u^n v^n w^n in the product of (a_i u + b_i v + c_i w)."""
+    polynomial = {(0, 0): 1}
+    for ai, bi, ci in zip(*(np.asarray(w).tolist() for w in (a, b, c)), strict=True):
+        following = defaultdict(int)
+        for (i, j), value in polynomial.items():
+            following[i + 1, j] += value * ai
+            following[i, j + 1] += value * bi
+            following[i, j] += value * ci
+        polynomial = following
+    return polynomial[n, n]
+
+
+def kron_apply(factors, x):
+    matrix = reduce(np.kron, factors, np.ones((1, 1), object))
+    return x @ matrix.T
+
+
+class Polynomial:
+    """An element of GF(2)[t] modulo `modulus`. Integers enter by parity."""
+
+    def __init__(self, bits, modulus):
+        self.bits, self.modulus = bits, modulus
+
+    def __add__(self, other):
+        bits = other.bits if isinstance(other, Polynomial) else other % 2
+        return Polynomial(self.bits ^ bits, self.modulus)
+
+    def __mul__(self, other):
+        bits = other.bits if isinstance(other, Polynomial) else other % 2
+        product = 0
+        for i in range(bits.bit_length()):
+            product ^= (self.bits << i) * (bits >> i & 1)
+        while (shift := product.bit_length() - self.modulus.bit_length()) >= 0:
+            product ^= self.modulus << shift
+        return Polynomial(product, self.modulus)
+
+    __radd__ = __sub__ = __rsub__ = __add__
+    __rmul__ = __mul__
+
+
+class Gaussian:
+    """A complex number with rational parts."""
+
+    def __init__(self, real, imag=0):
+        self.real, self.imag = Fraction(real), Fraction(imag)
+
+    def __add__(self, other):
+        return Gaussian(self.real + other.real, self.imag + other.imag)
+
+    def __mul__(self, other):
+        a, b, c, d = self.real, self.imag, other.real, other.imag
+        return Gaussian(a * c - b * d, a * d + b * c)
+
+    def __complex__(self):
+        return complex(float(self.real), float(self.imag))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def side(n):
+    return math.comb(3 * n, n)
