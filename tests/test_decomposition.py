@@ -115,7 +115,7 @@ def test_exact_entries_must_be_exactly_right_even_for_floats():
 
 
 def test_float_entries_are_held_to_a_tolerance():
-    nearly = Decomposition(PRATT.U + 1e-6, PRATT.V, PRATT.W, scale=1 / 32)
+    nearly = Decomposition(PRATT.U * (1 + 1e-6), PRATT.V, PRATT.W, scale=1 / 32)
     assert not nearly.verify()
     assert nearly.verify(rtol=1e-4)
     with pytest.raises(ks.InputError, match="not a decomposition"):

@@ -1,0 +1,113 @@
+"""Timing, checking and recording, shared by every benchmark."""
+
+import os
+import platform
+import re
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import cached_property
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kronscale_gpu.backends import native
+from kronscale_gpu.engine.options import available_threads
+
+
+class Timing(NamedTuple):
+    seconds: float
+    value: Any
+
+
+class Suite:
+    """One run. `quick` shrinks every job to a smoke test, whose ratios mean nothing."""
+
+    def __init__(self, quick: bool) -> None:
+        self.quick = quick
+        self.threads = available_threads()
+        self.random = np.random.default_rng(0)
+        self.rows: list[dict[str, Any]] = []
+
+    def size(self, full: Any, quick: Any) -> Any:
+        return quick if self.quick else full
+
+    def time(self, work: Callable[[], Any], expected: Any = None, rtol: float = 1e-8) -> Timing:
+        """The best of up to five runs, fewer for slow work. A wrong answer ends the benchmark."""
+        times: list[float] = []
+        while len(times) < self.size(5, 1) and sum(times) < 6:
+            value = None  # frees the last result before the clock starts
+            began = time.perf_counter()
+            value = work()
+            times.append(time.perf_counter() - began)
+        if expected is not None:
+            require_equal(value, expected, rtol)
+        return Timing(min(times), value)
+
+    @cached_property
+    def matmul_seconds(self) -> float:
+        """The yardstick for jobs that have no peer."""
+        matrix = self.random.random((self.size(2048, 256),) * 2)
+        seconds = self.time(lambda: matrix @ matrix).seconds
+        time.sleep(0.3)  # BLAS threads spin for a while
+        return seconds
+
+    def record(self, job: str, **figures: Any) -> None:
+        self.rows.append({"job": job, **figures})
+        shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in figures.items())
+        print(f"{job:<58}{', '.join(shown)}", flush=True)
+
+    def faster(self, job: str, ours: float, peer: str, theirs: float, target: float) -> None:
+        """Our speed as a multiple of the peer's, which should be at least `target`."""
+        ratio = theirs / ours
+        figures = {"seconds": ours, "peer": peer, "peer_seconds": theirs, "speedup": ratio}
+        self.record(job, **figures, at_least=target, **self._verdict(ratio >= target))
+
+    def within(self, job: str, ours: float, unit: str, length: float, target: float) -> None:
+        """Our time as a multiple of another, which should be at most `target`."""
+        ratio = ours / length
+        figures = {"seconds": ours, "unit": unit, "multiple": ratio}
+        self.record(job, **figures, at_most=target, **self._verdict(ratio <= target))
+
+    def _verdict(self, met: bool) -> dict[str, bool]:
+        return {} if self.quick else {"met": bool(met)}
+
+
+def require_equal(found: Any, expected: Any, rtol: float) -> None:
+    if np.asarray(expected).dtype.kind in "fc":
+        agrees = np.max(abs(found - expected)) <= rtol * np.max(abs(expected))
+    else:
+        agrees = np.array_equal(found, expected)
+    if not agrees:
+        raise SystemExit(f"wrong answer: {found}, expected {expected}")
+
+
+def peak_bytes(work: Callable[[], Any]) -> tuple[int, Any]:
+    """The most that `work` allocates through Python and numpy, which is all a job's memory."""
+    tracemalloc.start()
+    try:
+        value = work()
+        return tracemalloc.get_traced_memory()[1], value
+    finally:
+        tracemalloc.stop()
+
+
+def hardware(peers: list[str]) -> dict[str, Any]:
+    processors = Path("/proc/cpuinfo")
+    model = processors.exists() and re.search(r"model name\s*: (.*)", processors.read_text())
+    versions = {}
+    for package in ["kronscale-gpu", "numpy", *peers]:
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return {
+        "processor": model[1] if model else platform.processor(),
+        "threads": available_threads(),
+        "memory_bytes": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"),
+        "instruction_set": native.instruction_set(),
+        "python": platform.python_version(),
+        "versions": versions,
+    }

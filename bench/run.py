@@ -1,0 +1,66 @@
+"""Runs the benchmarks: python bench/run.py [--quick] [NAME ...]
+
+Peers that are missing are installed first. Figures go to the screen and to a JSON file.
+KRONSCALE_ISA=avx2 measures the build that most laptops run.
+"""
+
+import argparse
+import importlib.util
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import tripartition
+from harness import Suite, hardware
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark for module in (tripartition,) for benchmark in module.BENCHMARKS
+}
+
+# By benchmark: each peer's module and its distribution.
+PEERS = {
+    "direct": {"fht_cpu": "fht_cpu"},
+    "kron": {
+        "pykronecker": "pykronecker",
+        "lazy_importer": "lazy-importer",
+        "pyfastkron": "pyfastkron",
+    },
+}
+
+
+def install(peers: dict[str, str]) -> None:
+    for module, distribution in peers.items():
+        if importlib.util.find_spec(module) is None:
+            flags = ["--no-deps"] * (module == "pyfastkron")  # it would pull in torch, unused
+            pip = [sys.executable, "-m", "pip", "install", "--quiet"]
+            subprocess.run([*pip, *flags, distribution], check=True)
+    importlib.invalidate_caches()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, as a smoke test")
+    parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results")
+    arguments = parser.parse_args()
+    names = arguments.names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"unknown: {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+
+    peers = {module: name for key in names for module, name in PEERS.get(key, {}).items()}
+    install(peers)
+    machine = hardware(list(peers.values()))
+    print(json.dumps(machine))
+    suite = Suite(arguments.quick)
+    for name in names:
+        BENCHMARKS[name](suite)
+
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    record = {"version": 1, "quick": suite.quick, "hardware": machine, "results": suite.rows}
+    path = arguments.output / f"{machine['instruction_set']}.json"
+    path.write_text(json.dumps(record, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

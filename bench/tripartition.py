@@ -1,0 +1,131 @@
+"""P_n by both routes, and Kronecker products, beside their peers."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from harness import Suite, peak_bytes, require_equal
+
+import kronscale_gpu as ks
+from kronscale_gpu.tensors.rank_one import P_of_products, products_over_sets
+
+PRIME = 2**31 - 1
+
+
+def inputs(suite: Suite, n: int, ring: Any = np.float64) -> tuple[list[np.ndarray], Any]:
+    """x, y and z of a dtype or modulo a number, and P_n of them in closed form."""
+    if isinstance(ring, int):
+        weights = suite.random.integers(1, 40, (3, 3 * n))
+        sides = [products_over_sets(n, row) % ring for row in weights]
+        return sides, P_of_products(n, weights) % ring
+    weights = suite.random.uniform(0.5, 1.5, (3, 3 * n)).astype(ring)
+    return [products_over_sets(n, row) for row in weights], P_of_products(n, weights)
+
+
+def by_fht(n: int, sides: list[np.ndarray], plan: tuple[Any, ...]) -> float:
+    """Scatter, three Hadamard transforms in parallel, and a weighted sum."""
+    import fht_cpu
+
+    places, weights, tables = plan
+
+    def transform(side: np.ndarray, table: np.ndarray) -> None:
+        table[:] = 0
+        table[places] = side
+        fht_cpu.fht(table)
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(transform, sides, tables))
+    np.multiply(tables[0], tables[1], out=tables[0])
+    np.multiply(tables[2], weights, out=tables[2])
+    return tables[0] @ tables[2] / 2 ** (3 * n - 1)
+
+
+def direct(suite: Suite) -> None:
+    n = suite.size(9, 5)
+    sides, expected = inputs(suite, n)
+    ours = suite.time(lambda: ks.evaluate_P(n, *sides, backend="native"), expected).seconds
+    residues, residue = inputs(suite, n, PRIME)
+    modular = suite.time(lambda: ks.evaluate_P(n, *residues, ring=PRIME, backend="native"), residue)
+    points = 2 ** (3 * n - 1)
+    signs = np.where(np.bitwise_count(np.arange(points)) % 2, -1, 1).astype(np.int8)
+    plan = ks.subsets(n) % points, signs, np.empty((3, points))
+    theirs = suite.time(lambda: by_fht(n, sides, plan), expected).seconds
+    suite.faster(f"direct P_{n}, float64", ours, "scatter and fht_cpu", theirs, 5)
+    suite.within(f"direct P_{n}, modulo 2^31 - 1", modular.seconds, "float64", ours, 3)
+
+
+def scaled(suite: Suite) -> None:
+    n, pratt = suite.size(7, 4), ks.Decomposition.pratt(3)
+    evaluate = partial(ks.evaluate_P, n, decomposition=pratt, layout=ks.Layout(3), backend="native")
+    sides, expected = inputs(suite, n)
+    ours = suite.time(lambda: evaluate(*sides), expected).seconds
+    residues, residue = inputs(suite, n, PRIME)
+    modular = suite.time(lambda: evaluate(*residues, ring=PRIME), residue).seconds
+    job = f"scaled P_{n}, pratt(3), Layout(3)"
+    suite.within(f"{job}, float64", ours, "2048 x 2048 product", suite.matmul_seconds, 12)
+    suite.within(f"{job}, modulo 2^31 - 1", modular, "float64", ours, 3)
+
+
+def budget(suite: Suite) -> None:
+    n, memory = suite.size((10, 500 * 10**6), (7, 5 * 10**6))
+    sides, expected = inputs(suite, n)
+    work = partial(ks.evaluate_P, n, *sides, memory=memory, backend="native")
+    peak, value = peak_bytes(work)
+    require_equal(value, expected, 1e-9)
+    seconds = suite.time(work, expected).seconds
+    suite.record(f"direct P_{n}, memory={memory:,}", seconds=seconds, peak_MB=peak / 1e6)
+
+
+def kron_peers(factors: list[np.ndarray], x: np.ndarray) -> dict[str, Any]:
+    from pyfastkron import fastkronnumpy
+    from pykronecker import KroneckerProduct
+
+    transposed = [np.ascontiguousarray(factor.T) for factor in factors]
+    shape = (len(x), *(factor.shape[1] for factor in factors))
+
+    def by_numpy() -> np.ndarray:
+        result = reduce(lambda t, f: np.tensordot(t, f, (1, 0)), transposed, x.reshape(shape))
+        return result.reshape(len(x), -1)
+
+    def by_matmul() -> np.ndarray:
+        result = x
+        for factor in transposed:
+            result = result.reshape(len(x), len(factor), -1).swapaxes(1, 2) @ factor
+        return result.reshape(len(x), -1)
+
+    return {
+        "numpy tensordot": by_numpy,
+        "numpy matmul": by_matmul,
+        "pyfastkron": lambda: fastkronnumpy.gemkm(x, transposed),
+        "pykronecker": lambda: (KroneckerProduct(factors) @ x.T).T,
+    }
+
+
+def kron(suite: Suite) -> None:
+    ratios = []
+    for shape, modes, batch in (
+        ((4, 3), 10, 4),
+        ((8, 8), 7, 4),
+        ((29, 15), 4, 16),
+        ((2, 2), 22, 1),
+        ((5, 6), 6, 200),
+    ):
+        factors = list(suite.random.normal(size=(suite.size(modes, 2), *shape)))
+        x = suite.random.normal(size=(batch, shape[1] ** len(factors)))
+        ours = suite.time(partial(ks.kron_apply, factors, x, backend="native"))
+        times = {}
+        for name, peer in kron_peers(factors, x).items():
+            try:
+                times[name] = suite.time(peer, ours.value).seconds
+            except (AssertionError, ValueError) as refusal:
+                print(f"  {name} does not take {shape}: {refusal}")
+        best = min(times, key=times.__getitem__)
+        job = f"kron_apply, {shape[0]} x {shape[1]}, {len(factors)} modes, batch {batch}"
+        suite.faster(job, ours.seconds, best, times[best], 1)
+        ratios.append(times[best] / ours.seconds)
+    suite.record("kron_apply, geometric mean", speedup=math.prod(ratios) ** 0.2, at_least=1.5)
+
+
+BENCHMARKS = [direct, scaled, budget, kron]
