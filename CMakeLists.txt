@@ -13,7 +13,7 @@ set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")  # the kernels unroll by hand; -O3 o
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_native NOMINSIZE kernels/cpu/module.cpp kernels/cpu/call.cpp)
+nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/cpu/module.cpp kernels/cpu/call.cpp)
 
 set(KERNELS kernels direct scaled kron)
 list(TRANSFORM KERNELS REPLACE "(.+)" "kernels/cpu/\\1.cpp")

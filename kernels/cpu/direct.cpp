@@ -41,8 +41,9 @@ class Sweep {
   void descend(int level, u64 node, Tables& tables, Slopes& slopes, Total<Ring>& total) {
     if (level == depth_) {
       call_.poll();
+      const i64 next = depth_ ? levels_[depth_ - 1].pass.child_stride : 0;
       if (slopes[0]) leaf_.differentiate(tables, is_odd_set(node), slopes);
-      else total.add(ring_, leaf_.sum(tables), is_odd_set(node));
+      else total.add(ring_, leaf_.sum(tables, next), is_odd_set(node));
       return;
     }
     Level& at = levels_[level];

@@ -40,14 +40,18 @@ class Leaf {
     }
   }
 
-  // The weighted sum of x * y * z over all points.
-  Sum<Ring> sum(const Element* const (&tables)[3]) {
+  // The weighted sum of x * y * z over all points. Meanwhile it fetches the next leaf's tables,
+  // which lie `next` elements further on.
+  Sum<Ring> sum(const Element* const (&tables)[3], i64 next) {
     const int fused = lesser(fused_bits, block_bits_);
-    for (int side = 0; side < 3; ++side) scatter(tables[side], dense_[side]);
+    for (int side = 0; side < 3; ++side) {
+      upcoming_[side] = reinterpret_cast<const char*>(tables[side] + next);
+      scatter(side, tables[side]);
+    }
     Sum<Ring> sum;
     for (int block = 0; block < 1 << (bits_ - block_bits_); ++block) {
       const i64 offset = block * block_stride_;
-      for (Value* dense : dense_) transform_block(dense + offset, fused);
+      for (int side = 0; side < 3; ++side) transform_block(side, offset, fused);
       with_constant<0, fused_bits>(fused, [&](auto bits) {
         sum.add(ring_, products<bits()>(ring_, offset), is_odd_set(block));
       });
@@ -57,12 +61,15 @@ class Leaf {
 
   // Adds the derivatives of that sum, or subtracts them.
   void differentiate(const Element* const (&tables)[3], bool negate, Element* const (&slopes)[3]) {
-    for (int side = 0; side < 3; ++side) scatter(tables[side], dense_[side]);
+    for (int side = 0; side < 3; ++side) {
+      upcoming_[side] = reinterpret_cast<const char*>(slopes[side]);
+      scatter(side, tables[side]);
+    }
     const Value weights[2] = {lane_weights_, ring_.sub(Value{}, lane_weights_)};
     for (int block = 0; block < 1 << (bits_ - block_bits_); ++block) {
       const i64 offset = block * block_stride_;
       Value *x = dense_[0] + offset, *y = dense_[1] + offset, *z = dense_[2] + offset;
-      for (Value* dense : dense_) transform_block(dense + offset, 0);
+      for (int side = 0; side < 3; ++side) transform_block(side, offset, 0);
       for (int i = 0; i < 1 << block_bits_; ++i) {
         const Value weight = weights[negate ^ is_odd_set(block) ^ is_odd_set(i)];
         const Value a = x[i], b = ring_.mul(y[i], weight), c = z[i];
@@ -70,9 +77,9 @@ class Leaf {
         y[i] = ring_.mul(ring_.mul(a, weight), c);
         z[i] = ring_.mul(a, b);
       }
-      for (Value* dense : dense_) transform_block(dense + offset, 0);
+      for (int side = 0; side < 3; ++side) transform_block(side, offset, 0);
     }
-    for (int side = 0; side < 3; ++side) gather(dense_[side], slopes[side]);
+    for (int side = 0; side < 3; ++side) gather(side, slopes[side]);
   }
 
  private:
@@ -86,7 +93,8 @@ class Leaf {
   };
 
   // Fills the dense table, transformed over the lanes and across the blocks.
-  void scatter(const Element* table, Value* dense) const {
+  void scatter(int side, const Element* table) {
+    Value* const dense = dense_[side];
     const Ring ring = ring_;
     for (int degree = 0; degree <= bits_; ++degree) {
       const Run& run = runs_[degree];
@@ -110,12 +118,13 @@ class Leaf {
       for (; i + Ring::width <= run.length; i += Ring::width) step(i, Ring::width);
       if (i < run.length) step(i, run.length - i);
     }
-    transform_across_blocks(dense);
+    transform_across_blocks(side);
   }
 
   // The transpose of scatter, adding into the table.
-  void gather(Value* dense, Element* table) const {
-    transform_across_blocks(dense);
+  void gather(int side, Element* table) {
+    const Value* dense = dense_[side];
+    transform_across_blocks(side);
     for (int degree = 0; degree <= bits_; ++degree) {
       const Run& run = runs_[degree];
       for (int i = 0; i < run.length; i += Ring::width) {
@@ -133,26 +142,35 @@ class Leaf {
     }
   }
 
-  void transform_across_blocks(Value* dense) const {
-    if (bits_ > block_bits_) butterflies<radix_bits>(ring_, dense, block_stride_, 1 << block_bits_);
+  void transform_across_blocks(int side) {
+    if (bits_ == block_bits_) return;
+    butterflies<radix_bits>(ring_, dense_[side], block_stride_, 1 << block_bits_, upcoming_[side]);
   }
 
   // All but the lowest `spared` bits of one block.
-  void transform_block(Value* block, int spared) const {
+  void transform_block(int side, i64 offset, int spared) {
+    Value* const block = dense_[side] + offset;
     for (int left = block_bits_; left > spared;) {
       const int bits = lesser(radix_bits, left - spared);
       const i64 stride = 1 << (left -= bits);
       with_constant<1, radix_bits>(bits, [&](auto radix) {
         for (i64 first = 0; first < 1 << block_bits_; first += stride << bits) {
-          butterflies<radix()>(ring_, block + first, stride, stride);
+          butterflies<radix()>(ring_, block + first, stride, stride, upcoming_[side]);
         }
       });
     }
   }
 
   template <int Bits>
-  static void butterflies(const Ring ring, Value* data, i64 stride, i64 count) {
-    for (i64 i = 0; i < count; ++i) {
+  static void butterflies(const Ring ring, Value* data, i64 stride, i64 count,
+                          const char*& upcoming) {
+    // Each value passes here about twice, so this pace covers one table.
+    constexpr int fetched = (sizeof(Value) << Bits) / 2;
+    const char* cursor = upcoming;
+    upcoming += count * fetched;
+    for (i64 i = 0; i < count; ++i, cursor += fetched) {
+      KS_UNROLL
+      for (int line = 0; line < fetched; line += 64) __builtin_prefetch(cursor + line, 0, 2);
       Value values[1 << Bits];
       KS_UNROLL
       for (int j = 0; j < 1 << Bits; ++j) values[j] = data[i + j * stride];
@@ -193,6 +211,7 @@ class Leaf {
   i64 block_stride_;
   const Element* zeros_;
   Value* dense_[3];
+  const char* upcoming_[3];
   int* places_;
   Run runs_[max_bits + 1];
 };

@@ -51,6 +51,8 @@ class Pass {
   static constexpr i64 chunk = 4096 / sizeof(Element);
   static constexpr i64 tile_stride = chunk + DegreeTable::alignment;  // apart in the cache's sets
 
+  static constexpr i64 ahead = 1024 / sizeof(Element);
+
   DegreeTable parent, child;
   int folded, expanded;
   i64 child_stride;
@@ -177,7 +179,12 @@ class Pass {
     auto step = [&](i64 i, i64 left) __attribute__((always_inline)) {
       Value values[1 << Bits];
       KS_UNROLL
-      for (int j = 0; j < 1 << Bits; ++j) values[j] = ring.load(from[j] + i, left);
+      for (int j = 0; j < 1 << Bits; ++j) {
+        // There are too many streams for the processor to follow by itself.
+        __builtin_prefetch(from[j] + i + ahead, 0, 2);
+        __builtin_prefetch(to[j] + i + ahead, 1, 2);
+        values[j] = ring.load(from[j] + i, left);
+      }
       butterfly<Signs, Bits>(ring, values);
       KS_UNROLL
       for (int j = 0; j < 1 << Bits; ++j) ring.store(to[j] + i, values[j]);  // runs are padded

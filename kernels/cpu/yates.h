@@ -5,6 +5,8 @@
 
 namespace KS_TARGET {
 
+constexpr int narrow_columns = 4;
+
 // A sparse matrix from backends/factors.py. Each row lists its +1s, its -1s, then the rest.
 template <class Ring>
 struct Factor {
@@ -77,11 +79,46 @@ KS_INLINE void in_strips(i64 count, Body body) {
   for (; first < count; ++first) body(first, std::integral_constant<int, 1>{});
 }
 
+// apply_factor for a narrow factor of real floats, which is stored with its zeros. The inputs
+// stay in registers for all the rows.
+template <int Columns, class Ring, class Value>
+void apply_narrow(const Ring ring, const Factor<Ring> factor, const Value* in, i64 rest,
+                  Value* __restrict out) {
+  const auto* const matrix = factor.coefficient + factor.bounds[0];
+  auto strip = [&](i64 first, auto size) __attribute__((always_inline)) {
+    constexpr int length = decltype(size)::value;
+    Value values[length][Columns];
+    KS_UNROLL
+    for (int i = 0; i < length * Columns; ++i) {
+      values[i % length][i / length] = in[i / length * rest + first + i % length];
+    }
+    for (int row = 0; row < factor.rows; ++row) {
+      KS_UNROLL
+      for (int j = 0; j < length; ++j) {
+        Value sum = values[j][0] * matrix[row * Columns];
+        KS_UNROLL
+        for (int c = 1; c < Columns; ++c) sum += values[j][c] * matrix[row * Columns + c];
+        out[(first + j) * factor.rows + row] = sum;
+      }
+    }
+  };
+  i64 first = 0;
+  for (; first + 3 <= rest; first += 3) strip(first, std::integral_constant<int, 3>{});
+  for (; first < rest; ++first) strip(first, std::integral_constant<int, 1>{});
+}
+
 // From [columns][rest] to [rest][rows]. The next mode then leads, so each is one long loop, and
 // the modes are back in order after the last.
 template <class Ring, class Value>
 __attribute__((noinline)) void apply_factor(const Ring ring, const Factor<Ring> factor,
                                             const Value* in, i64 rest, Value* __restrict out) {
+  if constexpr (Ring::cheap_product) {
+    if (factor.columns <= narrow_columns) {
+      return with_constant<1, narrow_columns>(factor.columns, [&](auto columns) {
+        apply_narrow<columns()>(ring, factor, in, rest, out);
+      });
+    }
+  }
   in_strips<Ring>(rest, [&](i64 first, auto strip) __attribute__((always_inline)) {
     constexpr int length = decltype(strip)::value;
     for (int row = 0; row < factor.rows; ++row) {

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..rings import Array, Ring
 
+_NARROW_COLUMNS = 4  # real factors up to this width keep their zeros
+
 
 def sparse_factors(ring: Ring, factors: Sequence[Array]) -> dict[str, Array]:
     """Each row lists its +1s, then its -1s, then its other entries that are not zero."""
@@ -14,7 +16,8 @@ def sparse_factors(ring: Ring, factors: Sequence[Array]) -> dict[str, Array]:
     shapes, counts, columns, coefficients = [], [], [], []
     first_row = 0
     for factor in factors:
-        row, column = np.nonzero(factor)
+        is_narrow = multiplies_freely and factor.shape[1] <= _NARROW_COLUMNS
+        row, column = np.nonzero((factor != 0) | is_narrow)
         values = factor[row, column]
         part = 2 if multiplies_freely else np.where(values == one, 0, 2 - (values == minus_one))
         segment = 3 * row + part

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import BackendError
 from ..rings import Array, Ring, on_host
+from . import scratch
 from .factors import sparse_factors
 from .interface import Backend, Batch, Cancelled, Staffing, Worker
 from .jobs import Job
@@ -47,12 +48,12 @@ def instruction_set() -> str:
 
 
 def run_kernel(
-    kernel: str, ring: Ring, fields: dict[str, Any], batch: Batch, scratch: Array, stop: Array
+    kernel: str, ring: Ring, fields: dict[str, Any], batch: Batch, memory: Array, stop: Array
 ) -> None:
     target = instruction_set()
     if target == "avx512clmul" and ring.kernel_name != "binary":
         target = "avx512"  # the two differ in carry-less multiplication alone
-    if not extension().run(target, kernel, ring.kernel_name, fields, *batch, scratch, stop):
+    if not extension().run(target, kernel, ring.kernel_name, fields, *batch, memory, stop):
         raise Cancelled
 
 
@@ -83,7 +84,7 @@ class NativeBackend(Backend):
 class _NativeWorker(Worker):
     def __init__(self, job: Job, fields: dict[str, Any], scratch_bytes: int) -> None:
         self._job, self._fields = job, fields
-        self._scratch = np.empty(scratch_bytes, np.uint8)  # numpy asks for huge pages
+        self._scratch = scratch.take(scratch_bytes)
         self._stop = np.zeros(1, np.uint8)
 
     def start(self, batch: Batch) -> Callable[[], Array]:
@@ -95,3 +96,6 @@ class _NativeWorker(Worker):
 
     def cancel(self) -> None:
         self._stop[0] = 1
+
+    def close(self) -> None:
+        scratch.release(self._scratch)
