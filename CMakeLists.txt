@@ -15,7 +15,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/cpu/module.cpp kernels/cpu/call.cpp)
 
-set(KERNELS kernels direct scaled kron)
+set(KERNELS kernels direct scaled kron permanent hafnian levelled subsets determinant products)
 list(TRANSFORM KERNELS REPLACE "(.+)" "kernels/cpu/\\1.cpp")
 
 # The same sources once per instruction set, each in its own namespace; module.cpp picks one.
@@ -25,6 +25,13 @@ function(add_instruction_set name)
   target_compile_options(${name} PRIVATE -ffp-contract=fast -fno-strict-aliasing ${ARGN})
   target_link_libraries(_native PRIVATE ${name})
 endfunction()
+
+set(TABLES kernels frontier order treewidth)
+list(TRANSFORM TABLES REPLACE "(.+)" "kernels/tables/\\1.cpp")
+add_library(tables OBJECT ${TABLES})
+target_compile_definitions(tables PRIVATE KS_TARGET=tables)
+target_compile_options(tables PRIVATE -ffp-contract=off -fno-strict-aliasing)
+target_link_libraries(_native PRIVATE tables)
 
 add_instruction_set(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

@@ -9,9 +9,7 @@ bool Call::is_ring(const char* name) const { return std::strcmp(ring, name) == 0
 
 long long Call::integer(const char* name) const { return field(name).value; }
 
-void Call::poll() const {
-  if (*cancelled) throw Cancelled{};
-}
+void Call::cancel() { throw Cancelled{}; }
 
 void Call::fail(const char* reason) { throw std::logic_error(reason); }
 

@@ -44,10 +44,14 @@ struct Call {
     return static_cast<T*>(take_bytes(count * sizeof(T)));
   }
 
-  void poll() const;  // throws Cancelled once the scheduler has given up
+  // Throws Cancelled once the scheduler has given up.
+  __attribute__((always_inline)) void poll() const {
+    if (*cancelled) cancel();
+  }
   [[noreturn]] static void fail(const char* reason);
 
  private:
+  [[noreturn]] static void cancel();
   const Field& field(const char* name) const;
   void* data(const char* name, std::size_t item_bytes) const;
   long long row_offset(const char* name, long long item) const;

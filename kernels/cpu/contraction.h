@@ -79,7 +79,7 @@ class Contraction {
   static Sum<Ring> products(const Ring ring, const Factor<Ring> (&last)[3],
                             const Value* const (&tables)[3], i64 count) {
     Sum<Ring> total;
-    in_strips<Ring>(count, [&](i64 first, auto strip) __attribute__((always_inline)) {
+    in_strips<Ring>(count, [&](i64 first, auto strip) KS_INLINE_LAMBDA {
       constexpr int length = decltype(strip)::value;
       for (int row = 0; row < last[0].rows; ++row) {
         Value terms[length], sums[length];

@@ -103,7 +103,7 @@ class Leaf {
         from[top] = run.offsets[top] < 0 ? zeros_ : table + run.offsets[top];
       }
       const int* places = places_ + run.first;
-      auto step = [&](int i, int count) __attribute__((always_inline)) {
+      auto step = [&](int i, int count) KS_INLINE_LAMBDA {
         Value values[Ring::width];
         KS_UNROLL
         for (int top = 0; top < Ring::width; ++top) values[top] = ring.load(from[top] + i, count);

@@ -176,7 +176,7 @@ class Pass {
     const Element* from[1 << Bits];
     Element* to[1 << Bits];
     for (int j = 0; j < 1 << Bits; ++j) from[j] = in[j << shift], to[j] = out[j << shift];
-    auto step = [&](i64 i, i64 left) __attribute__((always_inline)) {
+    auto step = [&](i64 i, i64 left) KS_INLINE_LAMBDA {
       Value values[1 << Bits];
       KS_UNROLL
       for (int j = 0; j < 1 << Bits; ++j) {

@@ -13,6 +13,7 @@
 namespace nb = nanobind;
 
 namespace portable { extern const Kernel kernels[]; }
+namespace tables { extern const Kernel kernels[]; }
 namespace avx2 { extern const Kernel kernels[]; }
 namespace avx512 { extern const Kernel kernels[]; }
 namespace avx512clmul { extern const Kernel kernels[]; }
@@ -45,8 +46,10 @@ const std::vector<InstructionSet> supported = detect();
 const Kernel& find_kernel(const char* instruction_set, const char* name) {
   for (const InstructionSet& set : supported) {
     if (std::strcmp(set.name, instruction_set)) continue;
-    for (const Kernel* kernel = set.kernels; kernel->name; ++kernel) {
-      if (!std::strcmp(kernel->name, name)) return *kernel;
+    for (const Kernel* kernel : {set.kernels, tables::kernels}) {
+      for (; kernel->name; ++kernel) {
+        if (!std::strcmp(kernel->name, name)) return *kernel;
+      }
     }
   }
   Call::fail("no such kernel for this processor");

@@ -108,6 +108,15 @@ KS_INLINE Vector<double> absolute(Vector<double> a) {
   return Vector<double>(Vector<u64>(a) & (~0ull >> 1));
 }
 
+// a * b + c with one rounding.
+KS_INLINE Vector<double> fused(Vector<double> a, Vector<double> b, Vector<double> c) {
+#ifdef __FMA__
+  return KS_SIMD(fmadd_pd)(a, b, c);
+#else
+  return Vector<double>{fused(a[0], b[0], c[0]), fused(a[1], b[1], c[1])};
+#endif
+}
+
 KS_INLINE Vector<u64> low_product(Vector<u64> a, Vector<u64> b) {
 #ifdef __SSE2__
   return Vector<u64>(KS_SIMD(mul_epu32)(Register(a), Register(b)));
@@ -143,13 +152,17 @@ KS_INLINE Vector<u32> high_half(Widened a) {
 #ifdef __PCLMUL__
 #ifdef __VPCLMULQDQ__
 using CarrylessRegister = __m512i;
-#define KS_CARRYLESS(name) _mm512_##name
 #define KS_CLMUL _mm512_clmulepi64_epi128
 #else
 using CarrylessRegister = __m128i;
-#define KS_CARRYLESS(name) _mm_##name
 #define KS_CLMUL _mm_clmulepi64_si128
 #endif
+
+// The 128-bit products of the even lanes, or of the odd ones.
+template <int Odd, class Piece>
+KS_INLINE Piece carryless_lanes(Piece a, Piece b) {
+  return Piece(KS_CLMUL(CarrylessRegister(a), CarrylessRegister(b), Odd ? 0x11 : 0x00));
+}
 
 KS_INLINE DoubleWord<Vector<u64>> carryless_product(Vector<u64> a, Vector<u64> b) {
   constexpr int pieces = vector_bytes / sizeof(CarrylessRegister);
@@ -159,8 +172,8 @@ KS_INLINE DoubleWord<Vector<u64>> carryless_product(Vector<u64> a, Vector<u64> b
   } left{a}, right{b}, even, odd;
   KS_UNROLL
   for (int i = 0; i < pieces; ++i) {
-    even.piece[i] = KS_CLMUL(left.piece[i], right.piece[i], 0x00);
-    odd.piece[i] = KS_CLMUL(left.piece[i], right.piece[i], 0x11);
+    even.piece[i] = carryless_lanes<0>(left.piece[i], right.piece[i]);
+    odd.piece[i] = carryless_lanes<1>(left.piece[i], right.piece[i]);
   }
   return {shuffle<SwapBit<1, false>>(even.whole, odd.whole),
           shuffle<SwapBit<1, true>>(even.whole, odd.whole)};

@@ -40,7 +40,7 @@ template <int Count, class Ring, class Value>
 KS_INLINE void row_sums(const Ring& ring, const Factor<Ring>& factor, int row, const Value* in,
                         i64 stride, Value (&sums)[Count]) {
   const int* bounds = factor.bounds + 3 * row;
-  auto each = [&](int first, int end, auto update) __attribute__((always_inline)) {
+  auto each = [&](int first, int end, auto update) KS_INLINE_LAMBDA {
     for (int entry = first; entry < end; ++entry) {
       const Value* values = in + factor.column[entry] * stride;
       const Value coefficient = ring.splat(factor.coefficient[entry]);
@@ -61,7 +61,7 @@ KS_INLINE void row_sums(const Ring& ring, const Factor<Ring>& factor, int row, c
     first = bounds[2];
   }
   each(first, bounds[3], [&](Value sum, Value value, Value coefficient)
-                             __attribute__((always_inline)) {
+                             KS_INLINE_LAMBDA {
                                return ring.mul_add(coefficient, value, sum);
                              });
 }
@@ -85,7 +85,7 @@ template <int Columns, class Ring, class Value>
 void apply_narrow(const Ring ring, const Factor<Ring> factor, const Value* in, i64 rest,
                   Value* __restrict out) {
   const auto* const matrix = factor.coefficient + factor.bounds[0];
-  auto strip = [&](i64 first, auto size) __attribute__((always_inline)) {
+  auto strip = [&](i64 first, auto size) KS_INLINE_LAMBDA {
     constexpr int length = decltype(size)::value;
     Value values[length][Columns];
     KS_UNROLL
@@ -119,7 +119,7 @@ __attribute__((noinline)) void apply_factor(const Ring ring, const Factor<Ring> 
       });
     }
   }
-  in_strips<Ring>(rest, [&](i64 first, auto strip) __attribute__((always_inline)) {
+  in_strips<Ring>(rest, [&](i64 first, auto strip) KS_INLINE_LAMBDA {
     constexpr int length = decltype(strip)::value;
     for (int row = 0; row < factor.rows; ++row) {
       Value sums[length];

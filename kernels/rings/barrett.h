@@ -10,6 +10,7 @@ namespace KS_TARGET {
 template <class Word>
 struct Barrett {
   using Value = Word;
+  static constexpr bool is_float = false;
   static constexpr Half half = Half::sometimes;
   static constexpr bool cheap_product = false;
 

@@ -33,6 +33,7 @@ KS_INLINE DoubleWord<Word> carryless_product(Word a, Word b) {
 template <class Word>
 struct Binary {
   using Value = Word;
+  static constexpr bool is_float = false;
   static constexpr Half half = Half::never;
   static constexpr bool cheap_product = false;
 

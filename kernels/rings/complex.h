@@ -11,6 +11,7 @@ struct Parts {
 template <class Word>
 struct Complex {
   using Value = Parts<Word>;
+  static constexpr bool is_float = true;
   static constexpr Half half = Half::always;
   static constexpr bool cheap_product = false;
 

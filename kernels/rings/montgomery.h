@@ -6,6 +6,7 @@ namespace KS_TARGET {
 template <class Word>
 struct Montgomery {
   using Value = Word;
+  static constexpr bool is_float = false;
   static constexpr Half half = Half::always;
   static constexpr bool cheap_product = false;
 

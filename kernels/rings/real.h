@@ -6,6 +6,7 @@ namespace KS_TARGET {
 template <class Word>
 struct Real {
   using Value = Word;
+  static constexpr bool is_float = true;
   static constexpr Half half = Half::always;
   // Whether a multiply-add costs no more than an addition, so that +-1 needs no special case.
   static constexpr bool cheap_product = true;

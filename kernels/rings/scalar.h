@@ -12,9 +12,11 @@
 
 #ifdef __CUDACC__
 #define KS_INLINE __device__ __forceinline__
+#define KS_INLINE_LAMBDA
 #define KS_UNROLL _Pragma("unroll")
 #else
 #define KS_INLINE inline __attribute__((always_inline))
+#define KS_INLINE_LAMBDA __attribute__((always_inline))
 #define KS_UNROLL _Pragma("GCC unroll 16")
 #endif
 
@@ -59,12 +61,14 @@ KS_INLINE u32 high_half(u64 a) { return u32(a >> 32); }
 #ifdef __CUDACC__
 KS_INLINE float absolute(float a) { return fabsf(a); }
 KS_INLINE double absolute(double a) { return fabs(a); }
+KS_INLINE double fused(double a, double b, double c) { return fma(a, b, c); }
 KS_INLINE int count_bits(u64 a) { return __popcll(a); }
 KS_INLINE int lowest_bit(u64 a) { return __ffsll(a) - 1; }
 KS_INLINE DoubleWord<u64> full_product(u64 a, u64 b) { return {a * b, __umul64hi(a, b)}; }
 #else
 KS_INLINE float absolute(float a) { return __builtin_fabsf(a); }
 KS_INLINE double absolute(double a) { return __builtin_fabs(a); }
+KS_INLINE double fused(double a, double b, double c) { return __builtin_fma(a, b, c); }
 KS_INLINE int count_bits(u64 a) { return __builtin_popcountll(a); }
 KS_INLINE int lowest_bit(u64 a) { return __builtin_ctzll(a); }
 KS_INLINE DoubleWord<u64> full_product(u64 a, u64 b) {

@@ -48,6 +48,11 @@ class Job:
         return 2
 
     @property
+    def cost(self) -> float:
+        """Of one operation on the native backend, with float64 as 1."""
+        return self.ring.cost
+
+    @property
     def operations(self) -> float:
         count = self.items * self.tasks
         return count * self.task_operations if count < 2**900 else math.inf

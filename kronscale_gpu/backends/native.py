@@ -61,7 +61,7 @@ class NativeBackend(Backend):
     name = "native"
 
     def staff(self, job: Job, threads: int, memory: int) -> Staffing:
-        rate = _RATES[instruction_set()] / job.ring.cost
+        rate = _RATES[instruction_set()] / job.cost
         workers = max(1, min(threads, job.items * job.tasks))
         while True:
             scratch_bytes, grain, fields = layout(job, workers, memory // workers)

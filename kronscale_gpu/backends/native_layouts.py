@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .jobs import DirectJob, GradientJob, Job, KronJob, ScaledJob, binomial_table, table_size
+from .sieve_jobs import DeterminantJob, HafnianJob, LevelledJob, PermanentJob, ProductJob, SubsetsJob
 
 MOST_LANES = 16
 _SLACK = 16_384  # for alignment
@@ -111,3 +112,41 @@ def _kron(job: KronJob, workers: int, memory: int) -> Layout:
     widest = max(job.sizes())
     vectors = 1 if job.inner == 1 else -(-job.span // lanes(job))
     return Layout(2 * widest * vectors * value_bytes(job) + _SLACK, 1, {"widest": widest})
+
+
+def _in_lanes(job: Job, values: int, other_bytes: int = 0) -> Layout:
+    """For a kernel that has a task in each lane, and keeps so many values for it."""
+    return Layout(values * value_bytes(job) + other_bytes + _SLACK, MOST_LANES, {})
+
+
+@layout.register
+def _permanent(job: PermanentJob, workers: int, memory: int) -> Layout:
+    return _in_lanes(job, (len(job.copies) + job.inner + 2) * job.columns + job.degree + 1)
+
+
+@layout.register
+def _hafnian(job: HafnianJob, workers: int, memory: int) -> Layout:
+    sizes = [(job.state_size(d) + 8) * (1 + (d > job.outer)) for d in range(job.pairs)]
+    return _in_lanes(job, sum(sizes))
+
+
+@layout.register
+def _levelled(job: LevelledJob, workers: int, memory: int) -> Layout:
+    return _in_lanes(job, job.form_count + 2 * job.widest + job.width)._replace(grain=lanes(job))
+
+
+@layout.register
+def _determinant(job: DeterminantJob, workers: int, memory: int) -> Layout:
+    values = (job.order + 1) * job.order << job.inner
+    return _in_lanes(job, values, 8 * job.variables * job.order**2)._replace(grain=lanes(job))
+
+
+@layout.register
+def _subsets(job: SubsetsJob, workers: int, memory: int) -> Layout:
+    tables = (2 * job.widest + 1) * job.longest * job.ring.dtype.itemsize
+    return Layout(tables + 2 * job.widest + _SLACK, 1, {"binomials": binomial_table()})
+
+
+@layout.register
+def _products(job: ProductJob, workers: int, memory: int) -> Layout:
+    return Layout(0, 1, {})

@@ -40,6 +40,11 @@ class BinaryField(Ring):
             result = (result << 1) ^ (carry * low_terms) ^ (a * ((b >> bit) & 1))
         return result
 
+    def inverse(self, a: Array) -> Array:
+        """Zero gives zero."""
+        inverses = [_inverse(value, self.polynomial) for value in np.ravel(a).tolist()]
+        return np.array(inverses, np.uint64).reshape(np.shape(a))
+
     def sum(self, a: Array, axis: int = -1) -> Array:
         return np.asarray(np.bitwise_xor.reduce(a, axis))
 
@@ -63,6 +68,17 @@ class BinaryField(Ring):
         if array.dtype == object:  # denominators are odd
             array = np.array([v.numerator % 2 for v in array.flat], int).reshape(array.shape)
         return np.array(array % 2, np.uint64, order="C")
+
+
+def _inverse(value: int, polynomial: int) -> int:
+    """Euclid's algorithm, one shift at a time."""
+    other, factor, other_factor = polynomial, int(value != 0), 0
+    while value > 1:
+        if (shift := value.bit_length() - other.bit_length()) < 0:
+            value, other, factor, other_factor, shift = other, value, other_factor, factor, -shift
+        value ^= other << shift
+        factor ^= other_factor << shift
+    return factor
 
 
 def _quotient(dividend: int, divisor: int) -> int:

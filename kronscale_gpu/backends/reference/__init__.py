@@ -9,10 +9,14 @@ import numpy as np
 from ...rings import Array, on_host
 from ..interface import Backend, Batch, Cancelled, Staffing, Worker
 from ..jobs import Job
-from . import direct, yates
+from . import determinant, direct, hafnian, levelled, permanent, yates
 from .kernel import ReferenceKernel
 
-_KERNELS: dict[str, ReferenceKernel] = direct.KERNELS | yates.KERNELS
+_KERNELS: dict[str, ReferenceKernel] = {
+    name: kernel
+    for module in (direct, yates, permanent, hafnian, levelled, determinant)
+    for name, kernel in module.KERNELS.items()
+}
 _RATES = {"montgomery": 4e7, "barrett": 5e6, "binary": 5e6}
 _FLOAT_RATE = 2e8
 _BYTES_PER_VALUE = 96  # with the temporaries of a modular product

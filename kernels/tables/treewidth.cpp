@@ -1,0 +1,245 @@
+// Hamiltonicity by representative matchings, along the steps of problems/walk.py.
+#include <algorithm>
+#include <utility>
+
+#include "matchings.h"
+#include "traces.h"
+
+namespace KS_TARGET {
+namespace {
+
+struct Step {  // as walk.Step
+  enum : u64 { leaf, edge, join } kind;
+  u64 edge_number, touched, live, needy, finished, is_last;
+};
+
+template <int Slots>
+class Programme {
+ public:
+  using Entry = Partial<Slots>;
+  using Table = List<Entry>;
+
+  explicit Programme(const Call& call) : call_(call), traces_(call.integer("is_used")) {}
+
+  void run() {
+    const Step* steps = call_.array<const Step, u64>("steps");
+    const i64 count = call_.integer("steps");
+    for (i64 i = 0; i < count && !is_found_; ++i) {
+      *call_.array<double>("progress") = double(i) / count;
+      step_ = steps[i];
+      if (step_.kind == Step::leaf) {
+        stack_.emplace_back(1);
+        continue;
+      }
+      index_ = zeroed<u32>(call_, slots_for(2 * stack_.back().size()));
+      result_.reserve(stack_.back().size() * 5 / 4);
+      step_.kind == Step::edge ? add_edge() : join();
+      flush();
+      if (result_.empty()) return;
+      stack_.back() = std::move(result_);
+      result_ = Table(), index_ = List<u32>();
+      if (step_.finished || step_.kind == Step::join) keep_representatives(stack_.back());
+      i64& peak = *call_.array<i64>("peak_entries");
+      peak = greater<i64>(peak, stack_.back().size());
+      traces_.collect(call_, [&](auto visit) {
+        for (Table& table : stack_) {
+          for (Entry& entry : table) call_.poll(), visit(entry.trace);
+        }
+      });
+    }
+  }
+
+ private:
+  struct Pending {
+    Entry entry;
+    u32 other_trace;
+    u64 hash;
+  };
+
+  static std::size_t slots_for(std::size_t entries) {
+    return std::size_t(4) << (63 - __builtin_clzll(entries + 2));
+  }
+
+  // The degree filter: every vertex must still be able to reach degree 2.
+  bool is_viable(u64 ones, u64 twos) const {
+    return !(step_.finished & ~twos) && !(step_.needy & ~(ones | twos));
+  }
+
+  void add_edge() {
+    const int u = lowest_bit(step_.touched), v = lowest_bit(step_.touched & (step_.touched - 1));
+    const u32 trace = step_.edge_number + 1;
+    for (Entry entry : stack_.back()) {
+      call_.poll();
+      if (is_viable(entry.ones, entry.twos)) push(entry, 0);
+      if (entry.twos & step_.touched) continue;
+      const int a = entry.degree(u) ? entry.mate[u] : u, b = entry.degree(v) ? entry.mate[v] : v;
+      entry.twos |= entry.ones & step_.touched, entry.ones ^= step_.touched;
+      if (a == v) {
+        close(entry, trace);
+      } else if (is_viable(entry.ones, entry.twos)) {
+        entry.mate[u] = entry.mate[v] = 0;
+        entry.mate[a] = b, entry.mate[b] = a;
+        push(entry, trace);
+      }
+    }
+  }
+
+  // One cycle has closed. It is the answer if it holds every vertex.
+  void close(const Entry& entry, u32 other_trace) {
+    if (is_found_ || !step_.is_last || entry.twos != step_.live) return;
+    is_found_ = true;
+    traces_.mark_edges(traces_.unite(entry.trace, other_trace), call_.array<bool>("is_used"));
+  }
+
+  // The trie join. Sorting by the degrees on the shared slots makes each table an implicit trie.
+  void join() {
+    Table right = std::move(stack_.back());
+    stack_.pop_back();
+    Table& left = stack_.back();
+    for (Table* table : {&left, &right}) sort(table->data(), table->data() + table->size(), step_.touched);
+    descend(left.data(), left.data() + left.size(), right.data(), right.data() + right.size(),
+            step_.touched);
+  }
+
+  void sort(Entry* first, Entry* end, u64 slots) const {
+    call_.poll();
+    if (!slots || end - first < 2) return;
+    const int slot = lowest_bit(slots);
+    for (int degree = 0; degree <= 2; ++degree) {
+      Entry* rest = std::partition(first, end, [&](auto& e) { return e.degree(slot) == degree; });
+      sort(first, rest, slots & (slots - 1));
+      first = rest;
+    }
+  }
+
+  void descend(const Entry* a, const Entry* a_end, const Entry* b, const Entry* b_end, u64 slots) {
+    if (a == a_end || b == b_end || is_found_) return;
+    if (!slots || (a_end - a) * (b_end - b) <= 16) return pair_up(a, a_end, b, b_end);
+    const int slot = lowest_bit(slots);
+    auto cut = [&](const Entry* first, const Entry* end, int degree) {
+      return std::partition_point(first, end, [&](auto& e) { return e.degree(slot) < degree; });
+    };
+    const Entry* left[] = {a, cut(a, a_end, 1), cut(a, a_end, 2), a_end};
+    const Entry* right[] = {b, cut(b, b_end, 1), cut(b, b_end, 2), b_end};
+    const int least = step_.finished >> slot & 1 ? 2 : step_.needy >> slot & 1;
+    for (int i = 0; i <= 2; ++i) {
+      for (int j = greater(0, least - i); i + j <= 2; ++j) {
+        descend(left[i], left[i + 1], right[j], right[j + 1], slots & (slots - 1));
+      }
+    }
+  }
+
+  void pair_up(const Entry* a, const Entry* a_end, const Entry* b_first, const Entry* b_end) {
+    for (; a < a_end; ++a) {
+      call_.poll();
+      for (const Entry* b = b_first; b < b_end; ++b) {
+        if ((a->twos & (b->ones | b->twos)) || (b->twos & a->ones)) continue;
+        if (!is_viable(a->ones ^ b->ones, a->twos | b->twos | (a->ones & b->ones))) continue;
+        Entry glued;
+        const int cycles = glue(*a, *b, glued);
+        glued.trace = a->trace;
+        if (cycles == 0) push(glued, b->trace);
+        if (cycles == 1) close(glued, b->trace);
+      }
+    }
+  }
+
+  // Insertions wait in a short queue while their slots are fetched.
+  void push(Entry entry, u32 other_trace) {
+    entry.twos &= ~step_.finished;
+    Pending& pending = queue_[pushed_ % queue_length];
+    if (pushed_++ >= queue_length) insert(pending);
+    pending = {entry, other_trace, entry.hash()};
+    __builtin_prefetch(&index_[pending.hash & (index_.size() - 1)]);
+  }
+
+  void flush() {
+    for (u64 i = 0; i < lesser(pushed_, queue_length); ++i) insert(queue_[i]);
+    pushed_ = 0;
+  }
+
+  void insert(const Pending& pending) {
+    u32& place = find(result_, pending.hash, [&](auto& entry) { return entry.same(pending.entry); });
+    if (place) return;
+    if (result_.size() >= ~0u - 1) throw std::bad_alloc();
+    if (result_.size() == result_.capacity()) enlarge();
+    result_.push_back(pending.entry);
+    result_.back().trace = traces_.unite(pending.entry.trace, pending.other_trace);
+    place = result_.size();
+    if (2 * result_.size() < index_.size()) return;
+    index_ = zeroed<u32>(call_, 4 * index_.size());
+    for (std::size_t i = 0; i < result_.size(); ++i) {
+      call_.poll();
+      find(result_, result_[i].hash(), [](auto&) { return false; }) = i + 1;
+    }
+  }
+
+  void enlarge() {
+    Table larger;
+    larger.reserve(result_.size() * 3 / 2 + 16);
+    for (const Entry& entry : result_) call_.poll(), larger.push_back(entry);
+    result_.swap(larger);
+  }
+
+  // The slot of `index_` that holds one more than a matching entry's place, or else an empty one.
+  template <class Matches>
+  u32& find(const Table& table, u64 hash, Matches matches) {
+    for (const u64 mask = index_.size() - 1;; ++hash) {
+      u32& place = index_[hash & mask];
+      if (!place || matches(table[place - 1])) return place;
+    }
+  }
+
+  void keep_representatives(Table& table) {
+    // Chains the entries of equal degrees. Fewer than four ends have just one matching.
+    index_ = zeroed<u32>(call_, slots_for(table.size()));
+    List<u32> earlier = zeroed<u32>(call_, table.size()), sizes = zeroed<u32>(call_, table.size());
+    for (std::size_t i = 0; i < table.size(); ++i) {
+      call_.poll();
+      if (i + 8 < table.size()) __builtin_prefetch(&index_[table[i + 8].degrees_hash() & (index_.size() - 1)]);
+      const Entry& entry = table[i];
+      if (count_bits(entry.ones) < 4) continue;
+      u32& last = find(table, entry.degrees_hash(), [&](auto& e) { return e.same_degrees(entry); });
+      sizes[i] = 1 + (last ? std::exchange(sizes[last - 1], 0) : 0);
+      earlier[i] = std::exchange(last, i + 1);
+    }
+    constexpr u32 dropped = ~0u;
+    for (std::size_t i = 0; i < table.size(); ++i) {
+      const int ends = count_bits(table[i].ones);
+      if (sizes[i] <= RankFilter::rank(ends)) continue;
+      filter_.begin(ends);
+      for (u32 place = i + 1; place; place = earlier[place - 1]) {
+        call_.poll();
+        if (!filter_.keeps(table[place - 1])) table[place - 1].trace = dropped;
+      }
+    }
+    auto is_dropped = [](const Entry& entry) { return entry.trace == dropped; };
+    table.erase(std::remove_if(table.begin(), table.end(), is_dropped), table.end());
+    index_ = List<u32>();
+  }
+
+  static constexpr u64 queue_length = 16;
+
+  const Call& call_;
+  Traces traces_;
+  RankFilter filter_;
+  Step step_;
+  List<Table> stack_;
+  Table result_;
+  List<u32> index_;
+  Pending queue_[queue_length];
+  u64 pushed_ = 0;
+  bool is_found_ = false;
+};
+
+}  // namespace
+
+void treewidth(Call& call) {
+  bytes_left = call.integer("memory");
+  const i64 slots = call.integer("slots");
+  if (slots <= 16) Programme<16>(call).run();
+  else if (slots <= 32) Programme<32>(call).run();
+  else Programme<64>(call).run();
+}
+
+}  // namespace KS_TARGET
