@@ -1,11 +1,17 @@
 import os
+import sys
 import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from gpu.double import Machine
+
+from kronscale_gpu import BackendError
 from kronscale_gpu.backends import native
+from kronscale_gpu.backends.cuda import backend as cuda_backend
+from kronscale_gpu.backends.cuda import driver
 
 DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -13,7 +19,33 @@ DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared
 CPU_BACKENDS = ["numpy", *native.instruction_sets()]
 
 
-def _select(name, monkeypatch):
+def _has_gpu():
+    try:
+        return driver.device_count() > 0
+    except BackendError:
+        return False
+
+
+# With a real GPU, "cuda" runs the same tests on it.
+BACKENDS = [*CPU_BACKENDS, "emulated", *["cuda"] * _has_gpu()]
+
+
+@pytest.fixture
+def gpus(monkeypatch):
+    """Three unequal, emulated cards. KRONSCALE_ORDER sets their threads' order."""
+    machine = Machine(order=int(os.environ.get("KRONSCALE_ORDER", "2")))
+    monkeypatch.setitem(sys.modules, "cupy", machine.as_cupy())
+    monkeypatch.setitem(sys.modules, "pynvml", machine.as_nvml())
+    monkeypatch.setattr(cuda_backend, "registry", cuda_backend.Registry())
+    monkeypatch.setattr(cuda_backend, "RATE", 2e8)  # so that small jobs are streamed too
+    return machine
+
+
+def _select(request, monkeypatch):
+    name = request.param
+    if name == "emulated":
+        request.getfixturevalue("gpus")
+        return "cuda"
     if name in ("numpy", "cuda"):
         return name
     monkeypatch.setenv("KRONSCALE_ISA", name)
@@ -23,12 +55,12 @@ def _select(name, monkeypatch):
 @pytest.fixture(params=CPU_BACKENDS)
 def cpu_backend(request, monkeypatch):
     """numpy, and the native backend on every instruction set that this machine has."""
-    return _select(request.param, monkeypatch)
+    return _select(request, monkeypatch)
 
 
-@pytest.fixture(params=CPU_BACKENDS)
+@pytest.fixture(params=BACKENDS)
 def backend(request, monkeypatch):
-    return _select(request.param, monkeypatch)
+    return _select(request, monkeypatch)
 
 
 @pytest.fixture

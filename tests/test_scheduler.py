@@ -10,9 +10,8 @@ import oracles
 import pytest
 
 import kronscale_gpu as ks
-from kronscale_gpu.backends.interface import Batch
+from kronscale_gpu.backends.interface import Batch, cut_batches
 from kronscale_gpu.backends.jobs import DirectJob
-from kronscale_gpu.engine.scheduler import cut_batches
 from kronscale_gpu.engine.tally import Tally
 from kronscale_gpu.rings import Floats
 

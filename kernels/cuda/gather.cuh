@@ -9,11 +9,11 @@ namespace KS_TARGET {
 
 constexpr int gather_lines = 32;  // a warp unranks them, and the whole block gathers
 
-// Writes one side's restriction for the lines [first, end), each `size` long.
+// Writes one side's restriction for so many lines, each `size` long.
 KS_KERNEL(256) gather(const Value* operand, i64 operand_stride, i64 first_item, int side,
                       const u64* kinds, const int* slots, const i64* offsets, i64 signature,
                       i64 arrangements, int blocks, int movable, int n, int block_subsets,
-                      i64 first_type, i64 types, i64 first, i64 end, i64 size, Value* restricted) {
+                      i64 first_type, i64 types, i64 lines, i64 size, Value* restricted) {
   KS_SHARED(int, chosen);  // [slot][line]: where its table of offsets begins
   const TypeTables tables = {kinds + signature * blocks,
                              slots + signature * blocks * 3 * slot_fields,
@@ -22,16 +22,16 @@ KS_KERNEL(256) gather(const Value* operand, i64 operand_stride, i64 first_item, 
                              movable,
                              n,
                              block_subsets};
-  for (i64 base = first + i64(blockIdx.x) * gather_lines; base < end;
+  for (i64 base = i64(blockIdx.x) * gather_lines; base < lines;
        base += i64(gridDim.x) * gather_lines) {
-    const int lines = int(lesser<i64>(gather_lines, end - base));
-    if (threadIdx.x < lines) {
+    const int count = int(lesser<i64>(gather_lines, lines - base));
+    if (threadIdx.x < count) {
       unrank_type(tables, first_type + (base + threadIdx.x) % types, [&](int slot, int of, i64 at) {
         if (of == side) chosen[slot * gather_lines + threadIdx.x] = int(at);
       });
     }
     __syncthreads();
-    for (int line = threadIdx.x / warp_size; line < lines; line += blockDim.x / warp_size) {
+    for (int line = threadIdx.x / warp_size; line < count; line += blockDim.x / warp_size) {
       const Value* row = operand + (first_item + (base + line) / types) * operand_stride;
       if (!blocks) row += (first_type + (base + line) % types) * size;
       for (i64 entry = threadIdx.x % warp_size; entry < size; entry += warp_size) {
@@ -42,7 +42,7 @@ KS_KERNEL(256) gather(const Value* operand, i64 operand_stride, i64 first_item, 
           rank += offsets[chosen[slot * gather_lines + line] + digits % length];
           digits /= length;
         }
-        restricted[(base + line - first) * size + entry] = row[rank];
+        restricted[(base + line) * size + entry] = row[rank];
       }
     }
     __syncthreads();

@@ -1,7 +1,7 @@
 """What the scheduler asks of a backend."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -24,6 +24,19 @@ class Batch(NamedTuple):
     @property
     def size(self) -> int:
         return self.items * (self.end_task - self.first_task)
+
+
+def cut_batches(tasks: int, start: int, stop: int, size: int) -> Iterator[Batch]:
+    """Covers the flat task numbers from start to stop, cutting at multiples of `size`."""
+    while start < stop:
+        item, task = divmod(start, tasks)
+        if task == 0 and (whole := min(size, stop - start) // tasks):
+            batch = Batch(item, item + whole, 0, tasks)
+        else:
+            end = min(tasks, (task // size + 1) * size, task + stop - start)
+            batch = Batch(item, item + 1, task, end)
+        yield batch
+        start += batch.size
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..backends import native
-from ..backends.interface import Backend, Staffing, WorkerLost
+from ..backends.interface import Backend, Staffing, WorkerLost, cut_batches
 from ..backends.jobs import Job
 from ..backends.reference import NumpyBackend
 from ..errors import (
@@ -27,7 +27,7 @@ from . import accuracy
 from .options import available_memory, available_threads, check_options
 from .progress import Progress
 from .report import Planned, current_report
-from .scheduler import BatchQueue, batch_size, cut_batches, drain, stream
+from .scheduler import BatchQueue, batch_size, drain, stream
 from .tally import Tally
 
 INLINE_SECONDS = 5e-4  # shorter jobs are not worth a thread
@@ -135,15 +135,24 @@ class Run:
         )
 
     def estimate(self, job: Job) -> Estimate:
-        backend = NumpyBackend() if self.settings.backend == "numpy" else cpu_backend()
-        if self.uses_gpu(job) and self._gpu:
-            backend = self._gpu
         held = self.held_bytes + job.items * job.width * job.ring.dtype.itemsize
         is_small = job.operations * job.ring.cost < 1e7 and held < ALWAYS_FREE
         budget = self.settings.memory or (held + ALWAYS_FREE if is_small else self.memory)
-        staffing = backend.staff(job, self.threads, max(0, budget - held))
+        backend, staffing = self._staff(job, max(0, budget - held))
         seconds = job.operations / (staffing.rate * staffing.workers)
         return Estimate(backend, staffing, seconds, held + staffing.workers * staffing.bytes_each)
+
+    def _staff(self, job: Job, memory: int) -> tuple[Backend, Staffing]:
+        if self.uses_gpu(job) and self._gpu:
+            try:
+                return self._gpu, self._gpu.staff(job, self.threads, memory)
+            except (BudgetError, BackendError) as refusal:
+                if self.settings.backend == "cuda":
+                    raise
+                warn(f"{self.label} runs on the CPU, because {refusal}")
+                self._gpu_is_lost = True
+        backend = NumpyBackend() if self.settings.backend == "numpy" else cpu_backend()
+        return backend, backend.staff(job, self.threads, memory)
 
     def admit(self, job: Job, times: float = 1, other_operations: float = 0) -> None:
         """Refuses the work now unless `times` such jobs fit the budgets, in every ring."""

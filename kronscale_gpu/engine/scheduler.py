@@ -22,19 +22,6 @@ def batch_size(job: Job, staffing: Staffing, count: int, seconds: float = BATCH_
     return min(size, staffing.most_tasks or size)
 
 
-def cut_batches(tasks: int, start: int, stop: int, size: int) -> Iterator[Batch]:
-    """Covers the flat task numbers from start to stop, cutting at multiples of `size`."""
-    while start < stop:
-        item, task = divmod(start, tasks)
-        if task == 0 and (whole := min(size, stop - start) // tasks):
-            batch = Batch(item, item + whole, 0, tasks)
-        else:
-            end = min(tasks, (task // size + 1) * size, task + stop - start)
-            batch = Batch(item, item + 1, task, end)
-        yield batch
-        start += batch.size
-
-
 class BatchQueue:
     """One queue for all workers, so that a faster one simply takes more."""
 

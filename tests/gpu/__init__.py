@@ -1,0 +1,1 @@
+"""Stand-ins for a GPU: an emulator for the kernels, and a strict double of CuPy and NVML."""

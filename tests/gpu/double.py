@@ -1,0 +1,282 @@
+"""CuPy and NVML over the emulator. It refuses what real hardware would silently get wrong.
+
+Work is queued on its stream and runs as late as is legal, fresh and freed memory holds junk, and
+a launch must match its kernel's parameters exactly.
+"""
+
+import threading
+import weakref
+from collections import Counter, deque
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+
+from . import emulator
+
+JUNK = 0x7B
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"CUDA status {status}")
+        self.status = status
+
+
+class CUDADriverError(RuntimeError):
+    pass
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class Hardware:
+    """One card, and the faults planned for it."""
+
+    def __init__(self, number, capacity):
+        self.number, self.capacity = number, capacity
+        self.used = self.peak = self.uploaded = 0
+        self.launches = Counter()
+        self.streams_used, self.threads_used = set(), set()
+        self.is_lost = self.miscomputes = False
+        self.launches_until_loss = self.largest_block = float("inf")
+        self.hidden_bytes = 0  # free by CUDA's account, but not by NVML's
+        self.bus = f"0000:{0x90 - number:02X}:00.0"
+
+
+class Machine:
+    def __init__(self, capacities=(4 << 30, 256 << 20, 1 << 30), order=2):
+        self.cards = [Hardware(*card) for card in enumerate(capacities)]
+        self.order = order
+        self.status = 0  # what getDeviceCount raises
+        self.loss_is_sticky = self.nvml_fails = False
+        self.local = threading.local()
+        self.lock = threading.RLock()
+        self.null_streams = [Stream(self, card=card) for card in self.cards]
+
+    @property
+    def current(self):
+        return self.cards[getattr(self.local, "device", 0)]
+
+    def current_streams(self):
+        return self.local.__dict__.setdefault("streams", list(self.null_streams))
+
+    def current_stream(self):
+        return self.current_streams()[self.current.number]
+
+    def check(self, card):
+        if card.is_lost or (self.loss_is_sticky and any(other.is_lost for other in self.cards)):
+            raise CUDARuntimeError(700)
+
+    def empty(self, shape, dtype):
+        card, stream = self.current, self.current_stream()
+        self.check(card)
+        memory = np.empty(shape, dtype)
+        size = -(-memory.nbytes // 512) * 512
+        with self.lock:
+            if card.used + size > card.capacity or size > card.largest_block:
+                raise OutOfMemoryError(f"allocating {size} bytes")
+            card.used += size
+            card.peak = max(card.peak, card.used)
+        spoil = partial(memory.reshape(-1).view(np.uint8).fill, JUNK)
+        spoil()
+
+        def release():  # the pool hands the block to the next allocation on the same stream
+            with self.lock:
+                card.used -= size
+            stream.queue.append(spoil)
+
+        block = _Block()
+        weakref.finalize(block, release).atexit = False
+        return DeviceArray(self, card, block, memory)
+
+    def asarray(self, host):
+        array = self.empty(host.shape, host.dtype)
+        array.set(host.copy())
+        return array
+
+    def device_count(self):
+        if self.status or not self.cards:
+            raise CUDARuntimeError(self.status or 100)
+        return len(self.cards)
+
+    def as_cupy(self):
+        runtime = SimpleNamespace(
+            CUDARuntimeError=CUDARuntimeError,
+            driverGetVersion=lambda: 12090,
+            getDeviceCount=self.device_count,
+            getDeviceProperties=lambda number: {"name": b"Emulated", "major": 8, "minor": 0},
+        )
+        cuda = SimpleNamespace(
+            runtime=runtime,
+            driver=SimpleNamespace(CUDADriverError=CUDADriverError),
+            Device=partial(Device, self),
+            Stream=partial(Stream, self),
+            get_current_stream=self.current_stream,
+        )
+        return SimpleNamespace(
+            cuda=cuda,
+            empty=self.empty,
+            asarray=self.asarray,
+            RawModule=partial(RawModule, self),
+            get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
+        )
+
+    def as_nvml(self):
+        def memory_info(card):
+            if self.nvml_fails:
+                raise Exception("NVMLError_NotSupported")
+            return SimpleNamespace(free=card.capacity - card.used - card.hidden_bytes)
+
+        return SimpleNamespace(
+            nvmlInit=lambda: None,
+            nvmlShutdown=lambda: None,
+            nvmlDeviceGetHandleByPciBusId={card.bus: card for card in self.cards}.__getitem__,
+            nvmlDeviceGetMemoryInfo=memory_info,
+        )
+
+
+class _Block:
+    pass
+
+
+class Device:
+    def __init__(self, machine, number):
+        self._machine, self._card, self.id = machine, machine.cards[number], number
+
+    def __enter__(self):
+        self._before, self._machine.local.device = self._machine.current.number, self.id
+        return self
+
+    def __exit__(self, *_):
+        self._machine.local.device = self._before
+
+    @property
+    def pci_bus_id(self):
+        return self._card.bus
+
+    @property
+    def mem_info(self):
+        self._machine.check(self._card)
+        return self._card.capacity - self._card.used, self._card.capacity
+
+
+class Stream:
+    def __init__(self, machine, non_blocking=False, card=None):
+        assert non_blocking or card, "a blocking stream would wait for the null stream"
+        self._machine, self._card, self.queue = machine, card or machine.current, deque()
+        self._running = threading.Lock()
+
+    def __enter__(self):
+        if self._machine.current is not self._card:
+            raise RuntimeError("this stream was not created on the current device")
+        streams = self._machine.current_streams()
+        self._before, streams[self._card.number] = streams[self._card.number], self
+
+    def __exit__(self, *_):
+        self._machine.current_streams()[self._card.number] = self._before
+
+    def synchronize(self):
+        with self._running:
+            while self.queue:
+                self._machine.check(self._card)
+                self.queue.popleft()()
+        self._machine.check(self._card)
+
+
+class DeviceArray:
+    """Not a numpy array, and not convertible to one."""
+
+    __cuda_array_interface__ = None
+
+    def __init__(self, machine, card, block, memory):
+        self._machine, self._card, self._block, self._memory = machine, card, block, memory
+
+    dtype, shape, size, ndim, nbytes = (
+        property(lambda self, name=name: getattr(self._memory, name))
+        for name in ("dtype", "shape", "size", "ndim", "nbytes")
+    )
+
+    @property
+    def flags(self):
+        return SimpleNamespace(c_contiguous=self._memory.flags.c_contiguous)
+
+    @property
+    def device(self):
+        return Device(self._machine, self._card.number)
+
+    def __array__(self, *_, **__):
+        raise TypeError("implicit conversion to a numpy array is not allowed")
+
+    def __len__(self):
+        return len(self._memory)
+
+    def __getitem__(self, index):
+        return self._view(self._memory[index])
+
+    def reshape(self, *shape):
+        return self._view(self._memory.reshape(*shape))
+
+    def _view(self, memory):
+        assert not memory.size or np.may_share_memory(memory, self._memory), "a hidden copy"
+        return DeviceArray(self._machine, self._card, self._block, memory)
+
+    def _stream(self):
+        return self._machine.current_streams()[self._card.number]
+
+    def set(self, host):
+        assert self._machine.current is self._card and self.flags.c_contiguous
+        assert (host.dtype, host.shape) == (self.dtype, self.shape)
+        self._card.uploaded += host.nbytes
+        self._stream().queue.append(partial(np.copyto, self._memory, host))
+
+    def get(self, out=None):
+        self._stream().synchronize()
+        if out is None:
+            return self._memory.copy()
+        assert (out.dtype, out.shape) == (self.dtype, self.shape) and out.flags.c_contiguous
+        out[...] = self._memory
+        return out
+
+
+class RawModule:
+    def __init__(self, machine, *, code, options):
+        assert isinstance(options, tuple)
+        self._machine, self._code = machine, code
+
+    def get_function(self, name):
+        return partial(_launch, self._machine, emulator.Kernel(self._code, name))
+
+
+def _launch(machine, kernel, grid, block, arguments, *, shared_mem=0):
+    card, stream = machine.current, machine.current_stream()
+    machine.check(card)
+    ((blocks,), (threads,)) = grid, block
+    assert type(blocks) is type(threads) is type(shared_mem) is int
+    assert 0 < blocks < 2**31 and 0 < threads <= kernel.most_threads and shared_mem <= 48 * 1024
+    assert isinstance(arguments, tuple)
+    packed, memories = [], []
+    for index, (argument, wanted) in enumerate(zip(arguments, kernel.parameters, strict=True)):
+        where = f"argument {index} of {kernel.name} must be {wanted}"
+        if not wanted.startswith("*"):
+            assert isinstance(argument, np.generic) and argument.dtype == wanted, where
+            packed.append(argument.tobytes())
+        elif argument is None:
+            packed.append(bytes(8))
+        else:
+            assert isinstance(argument, DeviceArray) and argument.dtype == wanted[1:], where
+            assert argument._card is card and argument.flags.c_contiguous, where
+            memories.append(argument._memory)
+            packed.append(np.uint64(argument._memory.ctypes.data).tobytes())
+    card.launches[kernel.name] += 1
+    card.streams_used.add(stream), card.threads_used.add(threading.get_ident())
+
+    def run():
+        card.launches_until_loss -= 1
+        card.is_lost |= card.launches_until_loss < 0
+        kernel.run(blocks, threads, shared_mem, packed, machine.order)
+        if card.miscomputes and kernel.name == "reduce":
+            memories[-1][0] += 1
+
+    stream.queue.append(run)
