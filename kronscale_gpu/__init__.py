@@ -5,7 +5,10 @@ import pkgutil
 # From inside a clone, this finds the compiled extension of the installed package.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
+from . import circuits
 from .errors import AccuracyWarning, BackendError, BudgetError, InputError
+from .problems.matrix_functions import hafnian, hafnian_gradient, permanent, permanent_gradient
+from .problems.set_partitions import count_set_partitions
 from .tensors.decomposition import Decomposition
 from .tensors.kron import evaluate_kron_power, kron_apply
 from .tensors.layout import Layout
@@ -21,10 +24,16 @@ __all__ = [
     "Decomposition",
     "InputError",
     "Layout",
+    "circuits",
+    "count_set_partitions",
     "evaluate_P",
     "evaluate_kron_power",
     "gradient_P",
+    "hafnian",
+    "hafnian_gradient",
     "kron_apply",
+    "permanent",
+    "permanent_gradient",
     "plan_P",
     "subsets",
 ]

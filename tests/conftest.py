@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from gpu.double import Machine
 
 from kronscale_gpu import BackendError

@@ -109,3 +109,50 @@ class Gaussian:
 
 def side(n):
     return math.comb(3 * n, n)
+
+
+def permanent(matrix):
+    rows = np.asarray(matrix, object)
+    rows = (rows if rows.shape[0] <= rows.shape[1] else rows.T).tolist()
+    width = max(np.shape(matrix))
+
+    @cache
+    def rest(row, used):
+        if row == len(rows):
+            return 1
+        return sum(
+            rows[row][j] * rest(row + 1, used | 1 << j) for j in range(width) if not used >> j & 1
+        )
+
+    return rest(0, 0)
+
+
+def hafnian(matrix, loop=False):
+    @cache
+    def rest(left):
+        if not left:
+            return 1
+        first, *others = left
+        total = matrix[first][first] * rest(tuple(others)) if loop else 0
+        return total + sum(
+            matrix[first][j] * rest(tuple(o for o in others if o != j)) for j in others
+        )
+
+    return rest(tuple(range(len(matrix))))
+
+
+def set_partitions(sets, required, weights):
+    """Takes or leaves each set in turn."""
+
+    @cache
+    def rest(index, used):
+        if index == len(sets):
+            return int(used >= set(required))
+        taken = (
+            0
+            if used & set(sets[index])
+            else weights[index] * rest(index + 1, used | set(sets[index]))
+        )
+        return taken + rest(index + 1, used)
+
+    return rest(0, frozenset())

@@ -98,8 +98,8 @@ class Frontier {
         singles_(call.array<const State, u64>("singles")),
         option_bounds_(call.array<const i64>("option_bounds")),
         member_bounds_(call.array<const i64>("member_bounds")),
-        weights_(call.array<const Weight>("weights")),
-        free_copies_(call.array<const Weight>("free_copies")),
+        weights_(call.array<const Weight, char>("weights")),
+        free_copies_(call.array<const Weight, char>("free_copies")),
         has_members_(call.integer("members") > 0),
         buckets_(call.integer("states")) {}
 
@@ -246,7 +246,7 @@ void count(Call& call) {
     if (call.integer("words") > Words) return count<Ring, 2 * Words>(call);
   }
   const Ring ring(*call.array<const RingConstants, u64>("constants"));
-  *call.array<typename Ring::Value, typename Ring::Weight>("out") =
+  *call.array<typename Ring::Value, char>("out") =
       Frontier<Ring, Words>(call, ring).count();
 }
 

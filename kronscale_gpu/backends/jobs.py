@@ -29,6 +29,7 @@ class Job:
     kernel: ClassVar[str]
     on_gpu: ClassVar[bool] = True
     is_map: ClassVar[bool] = False  # its tasks fill the operand "target"
+    large_operands: ClassVar[tuple[str, ...]] = ()  # a checkpoint knows these by their origin
 
     ring: Ring
     items: int = 1
@@ -86,6 +87,7 @@ class DirectJob(Job):
     """
 
     kernel = "direct"
+    large_operands = ("x", "y", "z")
     n: int
 
     @property
@@ -146,6 +148,7 @@ class ScaledJob(Job):
     """
 
     kernel = "scaled"
+    large_operands = ("x", "y", "z")
     n: int
     blocks: int
     movable: int

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BackendError
-from ..rings import Array, Ring, on_host
+from ..rings import Array, on_host
 from . import scratch
 from .factors import sparse_factors
 from .interface import Backend, Batch, Cancelled, Staffing, Worker
@@ -48,13 +48,29 @@ def instruction_set() -> str:
 
 
 def run_kernel(
-    kernel: str, ring: Ring, fields: dict[str, Any], batch: Batch, memory: Array, stop: Array
+    kernel: str, ring: str, fields: dict[str, Any], batch: Batch, memory: Array, stop: Array
 ) -> None:
     target = instruction_set()
-    if target == "avx512clmul" and ring.kernel_name != "binary":
+    if target == "avx512clmul" and ring != "binary":
         target = "avx512"  # the two differ in carry-less multiplication alone
-    if not extension().run(target, kernel, ring.kernel_name, fields, *batch, memory, stop):
+    if not extension().run(target, kernel, ring, fields, *batch, memory, stop):
         raise Cancelled
+
+
+def prepare(job: Job, operand: str) -> Callable[[Array], Array]:
+    """A function from one operand to the job's sums, for tiny jobs that come again and again."""
+    scratch_bytes, _, fields = layout(job, 1, 0)
+    fields = job.fields() | fields | {"constants": job.ring.constants}
+    whole, never = Batch(0, job.items, 0, job.tasks), np.zeros(1, np.uint8)
+    kernel, ring, shape = job.kernel, job.ring, (job.items, job.width)
+
+    def run(value: Array) -> Array:
+        out, memory = np.zeros(shape, ring.dtype), np.empty(scratch_bytes, np.uint8)
+        given = fields | {operand: value, "out": out}
+        run_kernel(kernel, ring.kernel_name, given, whole, memory, never)
+        return out
+
+    return run
 
 
 class NativeBackend(Backend):
@@ -91,7 +107,7 @@ class _NativeWorker(Worker):
         job = self._job
         out = job.ring.zeros((batch.items, job.width))
         fields = self._fields | {"out": out}
-        run_kernel(job.kernel, job.ring, fields, batch, self._scratch, self._stop)
+        run_kernel(job.kernel, job.ring.kernel_name, fields, batch, self._scratch, self._stop)
         return lambda: out
 
     def cancel(self) -> None:

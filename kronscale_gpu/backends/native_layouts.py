@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .jobs import DirectJob, GradientJob, Job, KronJob, ScaledJob, binomial_table, table_size
-from .sieve_jobs import DeterminantJob, HafnianJob, LevelledJob, PermanentJob, ProductJob, SubsetsJob
+from .sieve_jobs import (
+    DeterminantJob,
+    HafnianJob,
+    LevelledJob,
+    PermanentJob,
+    ProductJob,
+    SubsetsJob,
+)
 
 MOST_LANES = 16
 _SLACK = 16_384  # for alignment

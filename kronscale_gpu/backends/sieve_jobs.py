@@ -255,6 +255,10 @@ class SubsetsJob(GraphJob):
         return len(self.starts)
 
     @property
+    def widest(self) -> int:
+        return max(super().widest, int(self.starts.max()) + 1)
+
+    @property
     def sizes(self) -> range:
         """Of the subsets at each level."""
         first = int(self.starts[0] >= 0)

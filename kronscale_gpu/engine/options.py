@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from ..errors import InputError, brief, one_of, whole_number
+from ..files import FilePath
 
 BACKENDS = ("auto", "numpy", "native", "cuda")
 DEFAULT_MAX_SECONDS = 30 * 86_400.0
@@ -25,6 +26,11 @@ class Options(TypedDict, total=False):
     memory: int | str | None
     max_seconds: float | None
     progress: bool | Callable[[float], object] | None
+    checkpoint: FilePath | None
+    checkpoint_every: float | None
+    shard: tuple[int, int] | str | None
+    client: Any
+    seed: int | None
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,11 @@ class Settings:
     memory: int | None = None
     max_seconds: float = DEFAULT_MAX_SECONDS
     progress: bool | Callable[[float], object] | None = None
+    checkpoint: Path | None = None
+    checkpoint_every: float = 60.0
+    shard: tuple[int, int] | None = None  # its number, from 0, and how many there are
+    client: Any = None
+    seed: int | None = None
 
 
 DEFAULTS = Settings()
@@ -50,6 +61,8 @@ def check_options(options: Mapping[str, Any]) -> Settings:
     given = {name: _CHECKS[name](value) for name, value in options.items() if value is not None}
     if "devices" in given and given.setdefault("backend", "cuda") not in ("auto", "cuda"):
         raise InputError(f"devices= picks GPUs, but backend={given['backend']!r}; drop one of them")
+    if "shard" in given and "checkpoint" not in given:
+        raise InputError("a shard's result is its checkpoint file; name one with checkpoint=")
     return Settings(**given) if given else DEFAULTS
 
 
@@ -83,6 +96,30 @@ def _progress(value: Any) -> Any:
     return value
 
 
+def _path(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not Path(value).name:
+        raise InputError(f"checkpoint={brief(value)}; pass the path of a file")
+    return Path(value)
+
+
+def _shard(value: Any) -> tuple[int, int]:
+    """Job arrays count from 0 or from 1, so shard K of K is shard 0."""
+    if isinstance(value, str) and re.fullmatch(r"\d{1,18}/\d{1,18}", value):
+        value = tuple(map(int, value.split("/")))
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise InputError(f'shard={brief(value)}; write "I/K" for shard I of K, as in "2/8"')
+    count = whole_number(value[1], "the number of shards", 1, 10**6)
+    return whole_number(value[0], "the shard's number", most=count) % count, count
+
+
+def _client(value: Any) -> Any:
+    if not all(hasattr(value, name) for name in ("submit", "scatter", "nthreads")):
+        raise InputError(f"client={brief(value)}; pass a dask.distributed.Client")
+    if value.asynchronous:
+        raise InputError("the client is asynchronous; pass one made with asynchronous=False")
+    return value
+
+
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "ring": lambda value: value,
     "backend": lambda value: one_of(value, "backend", BACKENDS),
@@ -91,6 +128,11 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "memory": parse_bytes,
     "max_seconds": lambda value: _positive(value, "max_seconds"),
     "progress": _progress,
+    "checkpoint": _path,
+    "checkpoint_every": lambda value: _positive(value, "checkpoint_every"),
+    "shard": _shard,
+    "client": _client,
+    "seed": lambda value: whole_number(value, "seed"),
 }
 
 

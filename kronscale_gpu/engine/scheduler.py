@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from ..backends.interface import Batch, Cancelled, Staffing, Worker
 from ..backends.jobs import Job
@@ -61,19 +62,26 @@ def drain(worker: Worker, queue: BatchQueue, tally: Tally, stop: threading.Event
 def stream(
     workers: Sequence[Worker], queue: BatchQueue, tally: Tally, tick: Callable[[], None]
 ) -> None:
-    """A thread for each worker. The caller's stays free for `tick` and for Ctrl-C."""
     stop = threading.Event()
-    failures: list[BaseException] = []
-    finished = threading.Semaphore(0)
 
     def halt() -> None:
         stop.set()
         for worker in workers:
             worker.cancel()
 
-    def work(worker: Worker) -> None:
+    in_threads([partial(drain, worker, queue, tally, stop) for worker in workers], halt, tick)
+
+
+def in_threads(
+    duties: Sequence[Callable[[], None]], halt: Callable[[], None], tick: Callable[[], None]
+) -> None:
+    """A thread for each duty. The caller's stays free for `tick` and for Ctrl-C."""
+    failures: list[BaseException] = []
+    finished = threading.Semaphore(0)
+
+    def work(duty: Callable[[], None]) -> None:
         try:
-            drain(worker, queue, tally, stop)
+            duty()
         except Cancelled:
             pass
         except BaseException as failure:
@@ -82,7 +90,7 @@ def stream(
         finally:
             finished.release()
 
-    threads = [threading.Thread(target=work, args=(w,), name="kronscale") for w in workers]
+    threads = [threading.Thread(target=work, args=(duty,), name="kronscale") for duty in duties]
     try:
         for thread in threads:
             thread.start()

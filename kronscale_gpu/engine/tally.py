@@ -14,13 +14,14 @@ class Tally:
 
     def __init__(self, job: Job, position: int = 0, sums: Array | None = None) -> None:
         self._ring, self._tasks = job.ring, job.tasks
-        self.position = self.done = position
+        self.position = self.done = position  # `done` also counts batches that came early
         self._sums = job.ring.zeros((job.items, job.width)) if sums is None else sums.copy()
         # Kahan's compensation for the item under way. Wide sums come in few batches.
         self._compensates = not job.ring.is_exact and job.width <= 2
         self._excess = job.ring.zeros(job.width if self._compensates else 1)
         self._early: dict[int, tuple[Batch, Array]] = {}
         self._lock = threading.Lock()
+        self._is_torn = False
 
     def add(self, batch: Batch, sums: Array) -> None:
         with self._lock, np.errstate(all="ignore"):
@@ -28,8 +29,10 @@ class Tally:
             self._early[batch.first_item * self._tasks + batch.first_task] = batch, sums
             while self.position in self._early:
                 batch, sums = self._early.pop(self.position)
+                self._is_torn = True  # Ctrl-C can land between the next two lines
                 self._absorb(batch, sums)
                 self.position += batch.size
+                self._is_torn = False
 
     def _absorb(self, batch: Batch, sums: Array) -> None:
         known = self._sums[batch.first_item : batch.end_item]
@@ -43,9 +46,9 @@ class Tally:
         else:
             known[...] = self._ring.add(known, sums)
 
-    def snapshot(self) -> tuple[int, Array]:
+    def snapshot(self) -> tuple[int, Array] | None:
         with self._lock:
-            return self.position, self._sums.copy()
+            return None if self._is_torn else (self.position, self._sums.copy())
 
     @property
     def sums(self) -> Array:

@@ -18,6 +18,7 @@ class Ring(ABC):
     constants: Array  # RingConstants in kernels/rings/scalar.h
     has_half: bool
     is_exact = True
+    takes_floats = False  # as a decomposition's entries
     cost: float  # of a typical operation on the native backend, with float64 as 1
 
     @abstractmethod

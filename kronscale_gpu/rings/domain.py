@@ -35,6 +35,7 @@ class Domain:
     denominator: int = 1
     field: Any = None
     avoid: int = 1  # no prime may divide it
+    prime_bits: int = 31
 
     @property
     def ring(self) -> Ring:
@@ -44,13 +45,13 @@ class Domain:
     def is_float(self) -> bool:
         return not self.rings[0].is_exact
 
-    def avoiding(self, denominator: int) -> "Domain":
-        """For an algorithm that divides by `denominator`."""
-        return replace(self, avoid=denominator).covering(0, ()) if self.exact else self
+    def avoiding(self, denominator: int, prime_bits: int = 31) -> "Domain":
+        """For an algorithm that divides by `denominator`, and is best with primes of that size."""
+        if not self.exact:
+            return self
+        return replace(self, avoid=denominator, prime_bits=prime_bits).covering(0, ())
 
-    def covering(
-        self, bits: float, degrees: Sequence[tuple[Numbers, int]], prime_bits: int = 31
-    ) -> "Domain":
+    def covering(self, bits: float, degrees: Sequence[tuple[Numbers, int]]) -> "Domain":
         """With enough primes for a value of size up to 2^bits.
 
         The value is a polynomial of at most the given degree in each input, with integer
@@ -66,7 +67,7 @@ class Domain:
             )
         avoid = self.avoid * math.prod(base for base, _ in clearing)
         rings: list[Ring] = []
-        for prime in primes_below(1 << prime_bits):
+        for prime in primes_below(1 << self.prime_bits):
             if avoid % prime == 0 or (self.exact == "complex" and prime % 4 != 1):
                 continue
             if self.exact == "complex":
@@ -91,6 +92,22 @@ class Domain:
                 return self.field(values.astype(self.field.dtypes[-1]))
             values = values.astype(np.int64 if values.ndim else object)
         return values if values.ndim else values[()]
+
+    def describe(self) -> dict[str, Any]:
+        """As JSON, with all that `answer` needs but the galois class."""
+        rings = [
+            [ring.modulus, ring.root]
+            if isinstance(ring, Modular)
+            else getattr(ring, "polynomial", str(ring))
+            for ring in self.rings
+        ]
+        return {"rings": rings, "exact": self.exact, "denominator": hex(self.denominator)}
+
+    @classmethod
+    def from_description(cls, description: dict[str, Any]) -> "Domain":
+        kinds: dict[type, Any] = {list: lambda pair: _modular(*pair), int: _binary, str: _floats}
+        rings = tuple(kinds[type(ring)](ring) for ring in description["rings"])
+        return cls(rings, description["exact"], int(description["denominator"], 16))
 
     def _reconstruct(self, outputs: Sequence[Array]) -> Array:
         rings: Sequence[Any] = self.rings

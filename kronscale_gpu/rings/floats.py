@@ -15,6 +15,7 @@ class Floats(Ring):
     constants = np.zeros(4, np.uint64)
     has_half = True
     is_exact = False
+    takes_floats = True
 
     def __init__(self, dtype: Any) -> None:
         self.dtype = np.dtype(dtype)

@@ -84,7 +84,7 @@ class Numbers:
         if array.dtype == object:
             return np.array([_log2(entry) for entry in array.flat], float).reshape(array.shape)
         wide = array.astype(complex if self.kind == "complex" else float)
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             return np.logaddexp2(2 * np.log2(abs(wide.real)), 2 * np.log2(abs(wide.imag))) / 2
 
     def log2_largest(self) -> float:

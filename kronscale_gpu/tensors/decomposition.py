@@ -177,6 +177,11 @@ class Decomposition:
     def _is_complex(self) -> bool:
         return self._is_float and np.iscomplexobj(self._terms.sides[0])
 
+    @property
+    def _identity(self) -> Any:
+        """For a checkpoint."""
+        return repr(self) if self._formula else (str(self._field), self._matrices)
+
     def _most_terms(self, group: Group) -> int:
         return FORMULAS[self._formula].rank(group) if self._formula else self.rank
 
@@ -205,7 +210,7 @@ class Decomposition:
         return u, v, ring.mul(w, ring.lift(self._terms.coefficients))
 
     def _require_usable(self, ring: Ring) -> None:
-        if self._is_float and ring.is_exact:
+        if self._is_float and not ring.takes_floats:
             raise InputError(
                 f"{self!r} has float entries, so it serves floats only; give it integer or "
                 "Fraction entries, or pass float input"

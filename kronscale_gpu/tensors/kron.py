@@ -102,6 +102,7 @@ def evaluate_kron_power(
     leading = next((k for k in range(s) if ranks[0] ** k >= 4 * MOST_LANES), max(0, s - 1))
 
     with Run(f"the Kronecker power {s}", options) as run:
+        run.identify(matrices, operands.sides)
         domain = choose_domain([*matrices, *operands.sides], run.settings.ring, keep_single=True)
 
         def admit(ring: Ring) -> ScaledJob:
@@ -182,7 +183,11 @@ def apply_factors(
         sizes = job.sizes()
         # A tile is read in full before it is written, so a pass of equal sizes can work in place.
         in_place = owns_rows and sizes[0] == sizes[-1]
-        target = rows if in_place else run.empty_like(job, rows, job.outer * sizes[-1] * job.inner)
+        target = (
+            rows
+            if in_place
+            else run.placement.empty_like(job, rows, job.outer * sizes[-1] * job.inner)
+        )
         own, end = factors[end - len(job.shapes) : end], end - len(job.shapes)
         if run.execute(job.bind(factors=own, source=rows, target=target)).any():
             raise _NotFinite
@@ -211,7 +216,7 @@ def _passes(
     """Jobs that each take some trailing factors through the cache, from the last to the first."""
     shapes = shapes or ((1, 1),)
     whole = KronJob(ring=ring, shapes=shapes, outer=outer, inner=inner, span=inner)
-    if run.uses_gpu(whole, on_device):  # which keeps the passes on the device
+    if run.placement.uses_gpu(whole, on_device):  # which keeps the passes on the device
         return [whole]
     entries = _TILE_ENTRIES // (2 if ring.dtype.kind == "c" else 1)
     jobs = []

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from fractions import Fraction
+from typing import Any
 
 from ..backends.jobs import DirectJob, GradientJob, Job
 from ..engine import Result, Run, scaled_sums
@@ -11,6 +12,7 @@ from ..rings import Array, Ring
 class Route(ABC):
     n: int
     denominator = 1  # an exact result's primes must not divide it
+    identity: Any = "direct"  # for a checkpoint
 
     @abstractmethod
     def job(self, run: Run, ring: Ring, items: int) -> Job:

@@ -46,6 +46,7 @@ class ScaledRoute(Route):
         self.layout = layout or Layout(decomposition.d)
         self.blocks = Blocks(n, min(self.layout.block, 3 * n))
         self.denominator = decomposition._denominator
+        self.identity = decomposition._identity, str(self.layout)
 
     @cached_property
     def type_count(self) -> int:

@@ -47,8 +47,9 @@ def evaluate_P(
     n = whole_number(n, "n", most=MOST_N)
     with Run(f"P_{n}", options) as run:
         route = route_for(max(n, 1), decomposition, layout)
-        run.note_method("direct" if decomposition is None else "scaled")
+        run.note("direct" if decomposition is None else "scaled")
         operands = _operands(run, n, (x, y, z), order)
+        run.identify(operands.sides, route.identity)
         domain = choose_domain(
             [*operands.sides, *ring_hints(decomposition, operands.sides)],
             run.settings.ring,
@@ -85,6 +86,7 @@ def gradient_P(
     n = whole_number(n, "n", most=MOST_N)
     with Run(f"the gradient of P_{n}", options) as run:
         operands = _operands(run, n, (x, y, z), order)
+        run.identify(operands.sides, shardable=False)
         domain = choose_domain(operands.sides, run.settings.ring, keep_single=True)
         length = math.comb(3 * n, n)
 

@@ -54,5 +54,7 @@ class Kernel:
         buffers = [ctypes.create_string_buffer(argument, 8) for argument in packed]
         pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
         with _one_launch:
-            complaint = self._launch(pointers, blocks, threads, ctypes.c_size_t(shared_bytes), order)
+            complaint = self._launch(
+                pointers, blocks, threads, ctypes.c_size_t(shared_bytes), order
+            )
         assert not complaint, f"{self.name}: {complaint.decode()}"

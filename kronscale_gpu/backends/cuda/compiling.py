@@ -24,7 +24,9 @@ def _nvrtc() -> Any:
     try:
         nvrtc.getVersion()
     except RuntimeError as error:
-        raise BackendError(f"NVRTC did not load ({error}); install the extra cuda12 or cuda13") from None
+        raise BackendError(
+            f"NVRTC did not load ({error}); install the extra cuda12 or cuda13"
+        ) from None
     return nvrtc
 
 
@@ -35,7 +37,7 @@ def architectures() -> list[str]:
 def compile_module(ring: str, architecture: str) -> list[Resources]:
     if architecture not in architectures():
         raise InputError(
-            f"this NVRTC cannot compile for {architecture!r}; choose from {', '.join(architectures())}"
+            f"NVRTC does not know {architecture!r}; choose from {', '.join(architectures())}"
         )
     nvrtc = _nvrtc()
     options = [*source.OPTIONS, *_ADDED_BY_CUPY, f"-arch={architecture}", "--ptxas-options=-v"]

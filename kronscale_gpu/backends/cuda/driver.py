@@ -32,7 +32,9 @@ def load_cupy() -> Any:
     except ImportError as error:
         raise BackendError(f"CuPy is not installed ({error}); {_INSTALL}") from None
     except OSError as error:
-        raise BackendError(f"CuPy did not load ({error}); set CUPY_CACHE_DIR to a writable folder") from None
+        raise BackendError(
+            f"CuPy did not load ({error}); set CUPY_CACHE_DIR to a writable folder"
+        ) from None
 
 
 def has_driver() -> bool:
@@ -175,7 +177,9 @@ class Lane:
     def synchronize(self) -> None:
         self._stream.synchronize()
 
-    def launch(self, name: str, blocks: int, threads: int, shared: int = 0, /, **given: Any) -> None:
+    def launch(
+        self, name: str, blocks: int, threads: int, shared: int = 0, /, **given: Any
+    ) -> None:
         """A parameter that is not given is the resident array of its name."""
         if self.is_cancelled:
             raise Cancelled

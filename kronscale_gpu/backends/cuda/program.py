@@ -75,7 +75,9 @@ def reduce(
         _launch_reduce(lane, many, range(count), _REDUCE_RUN, partials, 1, None)
         first, count, units_per_item = 0, runs, runs
     own = totals[2 * outputs * (item - first_item) :]
-    _launch_reduce(lane, partials, range(first, first + count), units_per_item, own, outputs, weight)
+    _launch_reduce(
+        lane, partials, range(first, first + count), units_per_item, own, outputs, weight
+    )
 
 
 def _launch_reduce(

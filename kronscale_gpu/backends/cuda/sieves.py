@@ -91,7 +91,9 @@ class HafnianProgram(_SieveProgram):
             if depth == 0:
                 rows = {"rows": lane.resident["states"], "row_stride": self.row_stride("states")}
                 slots = job.state_size(0)
-                lane.launch("hafnian_begin", blocks, _THREADS, **rows, **span, slots=slots, states=states)
+                lane.launch(
+                    "hafnian_begin", blocks, _THREADS, **rows, **span, slots=slots, states=states
+                )
                 return states
             lane.launch(
                 "hafnian_contract",

@@ -29,7 +29,9 @@ _LEAST_WORKSPACE = 1 << 12
 class CardLost(WorkerLost):
     def __init__(self, card: Card, cause: Exception) -> None:
         self.card, self.is_full = card, driver.is_out_of_memory(cause)
-        super().__init__(f"{card} ran out of memory" if self.is_full else f"{card} failed ({cause})")
+        super().__init__(
+            f"{card} ran out of memory" if self.is_full else f"{card} failed ({cause})"
+        )
 
 
 class CudaWorker(Worker):

@@ -74,7 +74,9 @@ class KronProgram(Program):
         job, limit = self.job, _tile_room(self.itemsize) // 2
         later = limit // _COALESCED_LINES
         groups = trailing_groups(job.shapes, limit if job.inner == 1 else later, later)
-        source, target = (job.operands[name].reshape(job.outer, -1) for name in ("source", "target"))
+        source, target = (
+            job.operands[name].reshape(job.outer, -1) for name in ("source", "target")
+        )
         for rows in pieces(range(batch.first_task, batch.end_task), self.capacity(self.row_values)):
             result = target[rows.start : rows.stop].reshape(-1)
             table, inner = lane.card.upload(source[rows.start : rows.stop]), job.inner
@@ -201,7 +203,9 @@ class ScaledProgram(Program):
                     lane,
                     stages.sides[side][modes.start : modes.stop],
                     (3 * signature + side) * most + modes.start,
-                    source=tables[side][(part.first_item * lines + part.first_task) * before[side] :],
+                    source=tables[side][
+                        (part.first_item * lines + part.first_task) * before[side] :
+                    ],
                     target=made[side],
                     outer=part.size,
                     inner=after[side],

@@ -1,0 +1,210 @@
+"""Arithmetic circuits, built with ordinary operators."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine import Result, Run
+from ..errors import InputError, whole_number
+from ..files import FilePath
+from ..rings import Ring, as_numbers, choose_domain
+from ..rings.numbers import field_class
+from ..tensors.operands import require_length
+from . import circuit_files, transforms
+from .program import Program
+from .tape import ONE, Kind, Tape
+
+_VALUES_AT_ONCE = 1 << 22
+
+
+class Circuit:
+    """A polynomial in numbered variables, as the sums and products that compute it.
+
+    Start from `Circuit.variables`, and use +, -, * and ** with other circuits, with numbers and
+    with galois scalars. Circuits never change, and share their common gates.
+
+    >>> x, y, z = Circuit.variables(3)
+    >>> p = (x + 2 * y) * (y + z)
+    >>> p.size, p.depth, p.degree, p.skewness
+    (8, 3, 2, 1)
+    >>> p.evaluate([1, 2, 3]), p.gradient().evaluate([1, 2, 3]).tolist()
+    (25, [5, 15, 5])
+    """
+
+    __array_ufunc__ = None  # so that a numpy scalar leaves `2.5 * circuit` to the circuit
+
+    def __init__(self, _tape: Tape, _outputs: int | Sequence[int], _variable_count: int) -> None:
+        self._tape, self._is_vector = _tape, not isinstance(_outputs, int)
+        self._outputs = [_outputs] if isinstance(_outputs, int) else list(_outputs)
+        self.variable_count = _variable_count
+
+    @classmethod
+    def variables(cls, count: int) -> list["Circuit"]:
+        """x_0, ..., x_{count-1}. A variable is known by its number alone."""
+        count, tape = whole_number(count, "count", most=circuit_files.MOST_VARIABLES), Tape()
+        return [cls(tape, tape.variable(index), count) for index in range(count)]
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(self._tape, self._outputs)
+
+    @property
+    def size(self) -> int:
+        """In arcs, as the paper counts: two for each sum and product."""
+        return 2 * int((self._program.kinds >= Kind.SUM).sum())
+
+    @property
+    def depth(self) -> int:
+        return int(self._program.depths.max(initial=0))
+
+    @property
+    def degree(self) -> int:
+        """Syntactic: a sum has the greater degree of its inputs, whatever cancels."""
+        return int(self._program.degrees.max(initial=0))
+
+    @property
+    def skewness(self) -> int:
+        """The least q such that every product has a factor of degree at most q."""
+        program = self._program
+        products = program.kinds == Kind.PRODUCT
+        factors = program.degrees[program.left[products]], program.degrees[program.right[products]]
+        return int(np.minimum(*factors).max(initial=0))
+
+    def __repr__(self) -> str:
+        outputs = f", {len(self._outputs)} outputs" if self._is_vector else ""
+        return f"<Circuit: {self.variable_count} variables, {self.size:,} arcs{outputs}>"
+
+    # Arithmetic
+
+    @property
+    def _output(self) -> int:
+        if self._is_vector:
+            raise InputError(f"{self!r} has several outputs; pick one, as in circuit[0]")
+        return self._outputs[0]
+
+    def __getitem__(self, index: int) -> "Circuit":
+        """One output of a gradient."""
+        if not self._is_vector:
+            raise TypeError("a circuit with one output cannot be indexed")
+        return Circuit(self._tape, self._outputs[index], self.variable_count)
+
+    def _combine(self, kind: Kind, other: Any) -> "Circuit":
+        tape, count = self._tape, self.variable_count
+        if isinstance(other, Circuit):
+            gate, count = other._output, max(count, other.variable_count)
+            if other._tape is not tape:
+                gate = other._program.copy_to(tape)[other._program.outputs[0]]
+        else:
+            gate = tape.constant(as_constant(other))
+        return Circuit(
+            tape, (tape.add if kind == Kind.SUM else tape.mul)(self._output, gate), count
+        )
+
+    def __add__(self, other: Any) -> "Circuit":
+        return self._combine(Kind.SUM, other)
+
+    def __mul__(self, other: Any) -> "Circuit":
+        return self._combine(Kind.PRODUCT, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Circuit":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Circuit":
+        return self + -(other if isinstance(other, Circuit) else as_constant(other))
+
+    def __rsub__(self, other: Any) -> "Circuit":
+        return -self + other
+
+    def __pow__(self, exponent: int) -> "Circuit":
+        """One factor at a time, which keeps the circuit as skew as it can be."""
+        power = ONE
+        for _ in range(whole_number(exponent, "the exponent", most=10**6)):
+            power = self._tape.mul(power, self._output)
+        return Circuit(self._tape, power, self.variable_count)
+
+    # Derived circuits
+
+    def homogenize(self, degree: int) -> "Circuit":
+        """The terms of exactly this degree, by a circuit in which every gate is homogeneous."""
+        tape, _ = Tape(), self._output
+        part = transforms.homogeneous_part(self._program, whole_number(degree, "degree"), tape)
+        return Circuit(tape, part, self.variable_count)
+
+    def gradient(self) -> "Circuit":
+        """An output for each variable, in at most four times the size (Baur and Strassen)."""
+        tape, _ = Tape(), self._output
+        slopes = transforms.derivatives(self._program, self.variable_count, tape)
+        return Circuit(tape, slopes, self.variable_count)
+
+    def evaluate(self, values: Any, *, ring: Any = None) -> Any:
+        """At a value for each variable, along the last axis. Leading axes are a batch.
+
+        The ring follows the values and the constants. In GF(2^k), integer values are bit
+        patterns, but integer constants count by their parity.
+        """
+        point, program = as_numbers(values, "values").on_host(), self._program
+        require_length(point, self.variable_count, "the circuit")
+        batch = point.array.shape[:-1]
+        degrees = [(point, self.degree), *program.constant_degrees]
+
+        def compute(ring: Ring) -> Result:
+            points = ring.encode(point).reshape(math.prod(batch), self.variable_count)
+            step = max(1, _VALUES_AT_ONCE // max(1, len(program)))
+            starts = range(0, max(1, len(points)), step)
+            outputs = np.concatenate(
+                [program.evaluate(ring, points[i : i + step].T).T for i in starts]
+            )
+            return Result(outputs.reshape(batch + (len(self._outputs),) * self._is_vector))
+
+        with Run("the circuit's value", {"ring": ring}) as run:
+            domain = choose_domain([numbers for numbers, _ in degrees], ring)
+            return run.evaluate(
+                domain, compute, degrees, lambda: program.log2_bound(point.log2_largest())
+            )
+
+    # Files
+
+    def save(self, path: FilePath) -> None:
+        """As JSON, with a version."""
+        circuit_files.save(path, self._program, self.variable_count, self._is_vector)
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Circuit":
+        return cls(*circuit_files.load(path))
+
+    def to_dot(self) -> str:
+        """For Graphviz. Gates have the numbers that error messages give them."""
+        return circuit_files.to_dot(self._program)
+
+
+def as_constant(value: Any) -> Any:
+    numbers = as_numbers(value, "a circuit's constant")
+    if numbers.array.ndim:
+        raise InputError(
+            f"a circuit's constant must be one number, not of shape {numbers.array.shape}"
+        )
+    numbers.require_finite()
+    if field_class(type(value)):
+        return value.copy()
+    constant = numbers.array.item()
+    return (
+        int(constant)
+        if isinstance(constant, int | Fraction) and constant.denominator == 1
+        else constant
+    )
+
+
+def program_of(circuit: Any) -> Program:
+    """For a function that takes one polynomial."""
+    if not isinstance(circuit, Circuit):
+        raise InputError(
+            f"circuit is of type {type(circuit).__name__}; build one from Circuit.variables(n)"
+        )
+    _ = circuit._output
+    return circuit._program

@@ -1,0 +1,124 @@
+"""A checkpoint on disk, as docs/formats.md describes it."""
+
+import errno
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from ..backends.jobs import NUMBERING_VERSION
+from ..errors import InputError
+from ..files import naming, require_version
+from ..rings import Array
+
+FORMAT, VERSION = "kronscale checkpoint", 1
+_OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+_DIGEST_BYTES = 16
+
+
+@dataclass
+class State:
+    call: str  # a fingerprint of the function, its inputs and its ring
+    label: str
+    seed: int
+    shard: tuple[int, int] | None = None
+    jobs: dict[str, tuple[int, Array]] = field(default_factory=dict)  # a position and its sums
+    # A finished shard's share of the answer: its domain, and its values and errors in each ring.
+    domain: dict[str, Any] | None = None
+    shares: list[Array] = field(default_factory=list)
+
+
+def write(path: Path, state: State) -> None:
+    """The file is either the old one or the whole new one, whenever the process dies."""
+    arrays = [*(sums for _, sums in state.jobs.values()), *state.shares]
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "numbering": NUMBERING_VERSION,
+        "label": state.label,
+        "call": state.call,
+        "seed": hex(state.seed),
+        "shard": state.shard,
+        "positions": {key: position for key, (position, _) in state.jobs.items()},
+        "domain": state.domain,
+        "arrays": [[array.dtype.str, array.shape] for array in arrays],
+    }
+    digest, partial = xxhash.xxh3_128(), path.with_name(f"{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            for part in (f"{json.dumps(header)}\n".encode(), *(a.tobytes() for a in arrays)):
+                digest.update(part)
+                file.write(part)
+            file.write(digest.digest())
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read(path: Path) -> State:
+    with naming(path), path.open("rb") as file:
+        if (opening := file.read(len(_OPENING))) != _OPENING:
+            raise InputError("it is damaged, or is not a checkpoint; delete it, or name another")
+        content = opening + file.read()
+        body, digest = memoryview(content)[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:]
+        offset = content.find(b"\n") + 1
+        is_whole = xxhash.xxh3_128_digest(body) == digest
+        with suppress(*() if is_whole else (json.JSONDecodeError, UnicodeError, KeyError)):
+            header = json.loads(content[:offset])
+            require_version(header, FORMAT, VERSION)  # a later one may be checked another way
+        if not is_whole:
+            raise InputError("it is damaged: its checksum fails; delete it to start again")
+        if header["numbering"] != NUMBERING_VERSION:
+            raise InputError("a later release numbered its tasks; upgrade kronscale")
+        arrays = []
+        for dtype, shape in header["arrays"]:
+            arrays.append(np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape))
+            offset += arrays[-1].nbytes
+        positions = header["positions"]
+        return State(
+            header["call"],
+            header["label"],
+            int(header["seed"], 16),
+            header["shard"] and tuple(header["shard"]),
+            dict(zip(positions, zip(positions.values(), arrays, strict=False), strict=True)),
+            header["domain"],
+            arrays[len(positions) :],
+        )
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """The system drops the lock with the process, so a killed run leaves none behind."""
+    import fcntl
+
+    lock = path.with_name(f"{path.name}.lock")
+    while True:
+        try:
+            file = lock.open("a")
+        except OSError as error:
+            raise InputError(f"{path} cannot be written: {error.strerror}") from None
+        with file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"{path} is in use by a live run; wait for it, or name another file"
+                ) from None
+            except OSError as error:  # some cluster file systems have no locks
+                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                    raise
+            if os.fstat(file.fileno()).st_nlink:  # else its last holder has just removed it
+                try:
+                    yield
+                finally:
+                    lock.unlink(missing_ok=True)
+                return

@@ -1,0 +1,1 @@
+"""The problems: counts (permanent, hafnian, set partitions) and searches (paths, cycles, bases)."""
