@@ -156,3 +156,40 @@ def set_partitions(sets, required, weights):
         return taken + rest(index + 1, used)
 
     return rest(0, frozenset())
+
+
+def _simple_paths(graph, path):
+    yield path
+    for other in graph[path[-1]]:
+        if other not in path:
+            yield from _simple_paths(graph, [*path, other])
+
+
+def longest_path(graph):
+    return max((len(path) for start in graph for path in _simple_paths(graph, [start])), default=0)
+
+
+def longest_cycle(graph):
+    least = 2 if graph.is_directed() else 3
+    paths = (path for start in graph for path in _simple_paths(graph, [start]))
+    return max((len(p) for p in paths if len(p) >= least and p[0] in graph[p[-1]]), default=0)
+
+
+def is_hamiltonian(graph):
+    """Held and Karp's programme."""
+    if len(graph) < (2 if graph.is_directed() else 3):
+        return False
+    start = next(iter(graph))
+    states = {(start, frozenset([start]))}
+    for _ in range(len(graph) - 1):
+        states = {(w, seen | {w}) for v, seen in states for w in graph[v] if w not in seen}
+    return any(start in graph[end] for end, _ in states)
+
+
+def is_walk(graph, vertices, closed=False):
+    steps = itertools.pairwise([*vertices, *vertices[:closed]])
+    return len(set(vertices)) == len(vertices) and all(graph.has_edge(*step) for step in steps)
+
+
+def are_disjoint(triples):
+    return all(len(set(labels)) == len(labels) for labels in zip(*triples, strict=True))

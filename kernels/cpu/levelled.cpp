@@ -25,15 +25,20 @@ void sieve(Call& call, const Ring ring) {
 
   for (i64 first = call.first_task; first < call.end_task; first += Ring::width) {
     const int count = lesser<i64>(Ring::width, call.end_task - first);
+    u64 common = first;  // the bits that every lane has are taken a vector at a time
+    for (int lane = 1; lane < count; ++lane) common &= first + lane;
     for (int form = 0; form < forms; ++form) {
       values[form] = Value{};
       for (int lane = 0; lane < count; ++lane) {
         Element value = first_point[form];
-        for (u64 bits = first + lane; bits; bits &= bits - 1) {
+        for (u64 bits = (first + lane) & ~common; bits; bits &= bits - 1) {
           value = ring.scalar.sub(value, coefficients[i64(inner + lowest_bit(bits)) * forms + form]);
         }
         ring.set(values[form], lane, value);
       }
+    }
+    for (; common; common &= common - 1) {
+      move_forms(ring, coefficients + i64(inner + lowest_bit(common)) * forms, forms, true, values);
     }
     for (int output = 0; output < outputs; ++output) sums[output] = {};
     for (u32 step = 0; step < 1u << inner; ++step) {

@@ -36,10 +36,10 @@ class Tables {
     if (start >= 0) previous.is_reached[start] = true, *table(previous, start) = ring_.scalar.one();
     int size = start >= 0;
     for (int level = 0; level < graph_.levels; ++level, ++size) {
-      const int first = graph_.layers[2 * level];
-      for (int node = first; node < graph_.layers[2 * level + 1]; ++node) {
+      const int *layer = graph_.layers + 3 * level, first = layer[0];
+      for (int node = first; node < layer[1]; ++node) {
         call_.poll();
-        current.is_reached[node - first] = fill(node, size, previous, current, table(current, node - first));
+        current.is_reached[node - first] = fill(node, layer[2], size, previous, current, table(current, node - first));
       }
       std::swap(previous, current);
     }
@@ -65,7 +65,7 @@ class Tables {
     return std::memcmp(&element, &zero, sizeof(Element)) == 0;
   }
 
-  bool fill(int node, int size, Level previous, Level current, Element* out) {
+  bool fill(int node, int first_form, int size, Level previous, Level current, Element* out) {
     const int kind = graph_.kinds[node], *bounds = graph_.bounds + 2 * node;
     if (kind == source_node) return *out = ring_.scalar.one(), true;
     const Level inputs = kind >= 0 ? previous : current;
@@ -79,7 +79,7 @@ class Tables {
       add_multiple(graph_.weights[edge], table(inputs, graph_.sources[edge]), count, sum);
     }
     if (is_reached && kind >= 0) {
-      const Element* form = forms_ + i64(kind) * variables_;
+      const Element* form = forms_ + i64(first_form + kind) * variables_;
       int lowest = 0;
       while (lowest < variables_ && is_zero(form[lowest])) ++lowest;
       clear(out, length(variables_, size));

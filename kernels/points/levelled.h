@@ -8,7 +8,7 @@ enum NodeKind { constant_node = -1, source_node = -2 };  // otherwise, the node'
 
 template <class Element>
 struct LevelledGraph {
-  const int* layers;  // [level]: its first node, and the end of them
+  const int* layers;  // [level]: its first node, the end of them, and its first form
   const int* kinds;   // [node]
   const int* bounds;  // [node]: its edges of weight 1, then its others; and one more
   const int* sources;
@@ -32,7 +32,7 @@ template <class Ring, class Element, class Values>
 KS_INLINE Values evaluate_levels(const Ring& ring, const LevelledGraph<Element>& graph,
                                  Values forms, Values previous, Values current) {
   for (int level = 0; level < graph.levels; ++level) {
-    const int first = graph.layers[2 * level], end = graph.layers[2 * level + 1];
+    const int *layer = graph.layers + 3 * level, first = layer[0], end = layer[1];
     for (int node = first; node < end; ++node) {
       const int kind = graph.kinds[node], *bounds = graph.bounds + 2 * node;
       const Values inputs = kind >= 0 ? previous : current;
@@ -44,7 +44,7 @@ KS_INLINE Values evaluate_levels(const Ring& ring, const LevelledGraph<Element>&
         sum = weighted_sum(ring, sum, inputs, graph.sources + bounds[1], graph.weights + bounds[1],
                            bounds[2] - bounds[1]);
       }
-      current[node - first] = kind >= 0 ? ring.mul(sum, forms[kind]) : sum;
+      current[node - first] = kind >= 0 ? ring.mul(sum, forms[layer[2] + kind]) : sum;
     }
     const Values finished = current;
     current = previous, previous = finished;

@@ -1,4 +1,4 @@
-// Hamiltonicity by representative matchings, along the steps of problems/walk.py.
+// Hamiltonicity by representative matchings, along the steps of problems/hamiltonicity/walk.py.
 #include <algorithm>
 #include <utility>
 
@@ -39,8 +39,6 @@ class Programme {
       stack_.back() = std::move(result_);
       result_ = Table(), index_ = List<u32>();
       if (step_.finished || step_.kind == Step::join) keep_representatives(stack_.back());
-      i64& peak = *call_.array<i64>("peak_entries");
-      peak = greater<i64>(peak, stack_.back().size());
       traces_.collect(call_, [&](auto visit) {
         for (Table& table : stack_) {
           for (Entry& entry : table) call_.poll(), visit(entry.trace);

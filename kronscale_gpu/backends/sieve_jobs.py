@@ -162,8 +162,8 @@ class GraphJob(Job):
     A node sums its incoming edges. One whose kind is a linear form reads the level before and
     multiplies by that form; a constant node reads earlier nodes of its own level.
 
-    layers    [level] the first node and the end; levels may share their nodes
-    kinds     [node] the number of a form, CONSTANT_NODE or SOURCE_NODE
+    layers    [level] the first node, the end, and the first form; levels may share their nodes
+    kinds     [node] a form, counted from the level's first; CONSTANT_NODE or SOURCE_NODE
     bounds    [2 node] where its edges of weight 1 begin, [2 node + 1] its others; and an end
     sources   [edge] counted within the layer
     ends      [output] a node, counted within the last layer
@@ -181,12 +181,13 @@ class GraphJob(Job):
 
     @property
     def widest(self) -> int:
-        return int(np.diff(self.layers).max(initial=1))
+        return int(np.diff(self.layers[:, :2]).max(initial=1))
 
     @property
     def level_sizes(self) -> Array:
         """Nodes and edges."""
-        return (np.diff(self.layers) + np.diff(self.bounds[2 * self.layers]))[:, 0].astype(float)
+        nodes = self.layers[:, :2]
+        return (np.diff(nodes) + np.diff(self.bounds[2 * nodes]))[:, 0].astype(float)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -206,7 +207,7 @@ class LevelledJob(GraphJob):
     @property
     def inner(self) -> int:
         """Leaves tasks enough for any machine, and keeps each one short."""
-        return max(0, min(self.free - 10, 6, 22 - int(self.level_sizes.sum()).bit_length()))
+        return max(0, min(self.free - 10, 6, 24 - int(self.level_sizes.sum()).bit_length()))
 
     @property
     def tasks(self) -> int:

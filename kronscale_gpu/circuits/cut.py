@@ -51,7 +51,7 @@ class _Thirds:
 
     def _feeders(self, level: int) -> Array:
         """Paths leave by a variable; counting from earlier nodes too would count them twice."""
-        above = range(*self.graph.layers[level + 1])
+        above = self.graph.nodes(level + 1)
         feeders = {u for node in above if self.graph.kinds[node] >= 0 for u in self._inputs(node)}
         return np.array(sorted(feeders), np.int32)
 
@@ -59,7 +59,7 @@ class _Thirds:
         """For the nodes of the last level, a bit for each start that leads there."""
         for level in levels:
             current: dict[int, int] = {}
-            for place, node in enumerate(range(*self.graph.layers[level])):
+            for place, node in enumerate(self.graph.nodes(level)):
                 kind = self.graph.kinds[node]
                 bits = int(kind == SOURCE_NODE)
                 for source in self._inputs(node):

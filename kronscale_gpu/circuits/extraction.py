@@ -89,7 +89,7 @@ class SubsetProgramme(Extraction):
 
     @staticmethod
     def is_modest(graph: LevelledGraph) -> bool:
-        widest = int(np.diff(graph.layers).max())
+        widest = int(np.diff(graph.layers[:, :2]).max())
         return widest * math.comb(graph.variables, graph.variables // 2) <= 1 << 24
 
 

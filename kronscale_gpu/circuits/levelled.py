@@ -30,9 +30,17 @@ class LevelledGraph:
     ends: Array
     form_count: int
 
+    @classmethod
+    def of(cls, tables: Sequence[Any], form_count: int) -> "LevelledGraph":
+        layers, kinds, bounds, sources, ends = (np.array(table, np.int32) for table in tables)
+        return cls(layers, kinds, bounds, sources, ends, form_count)
+
     @property
     def variables(self) -> int:
         return len(self.layers) - 1
+
+    def nodes(self, level: int) -> range:
+        return range(*self.layers[level, :2])
 
     def job_fields(self) -> dict[str, Any]:
         return vars(self) | {"variables": self.variables}
@@ -122,9 +130,8 @@ class GraphBuilder:
                 bounds.append(len(sources))
         listed = list(self._forms)
         terms = [(new, *term) for old, new in forms.items() for term in listed[old]]
-        layers = np.stack([starts[:-1], starts[1:]], 1)
-        tables: Sequence[Any] = layers, kinds, bounds, sources, [places[output]]
-        graph = LevelledGraph(*(np.array(table, np.int32) for table in tables), len(forms))  # type: ignore[call-arg,arg-type]
+        layers = np.stack([starts[:-1], starts[1:], 0 * starts[1:]], 1)
+        graph = LevelledGraph.of((layers, kinds, bounds, sources, [places[output]]), len(forms))
         return LabelledGraph(graph, np.array(labels, int), np.array(terms, int).reshape(-1, 3))
 
 

@@ -53,7 +53,8 @@ class SearchField:
                 f"the input mixes {' and '.join(sorted(map(str, fields)))}; use one field"
             )
         self._run = run
-        self.ring, self._images = _extension(fields.pop().polynomial if fields else 0b11)
+        self.subfield: BinaryField = fields.pop() if fields else BinaryField(0b11)
+        self.ring, self._images = _extension(self.subfield.polynomial)
 
     def embed(self, numbers: Numbers) -> Array:
         if not numbers.field:

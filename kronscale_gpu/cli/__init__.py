@@ -7,16 +7,25 @@ import sys
 import time
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from enum import IntEnum
 from importlib.metadata import version
+from typing import Any
 
 from ..engine.report import Planned, reporting
 from ..errors import BackendError, BudgetError, InputError
-from . import tensors
+from . import circuit, counts, doctor, merge, searches, tensors
 from .command import Answer, Command, add_shared_options
 from .output import print_answer
 
-COMMANDS: list[Command] = [*tensors.COMMANDS]
+COMMANDS: list[Command] = [
+    command
+    for module in (tensors, counts, searches, circuit, merge, doctor)
+    for command in module.COMMANDS
+]
+
+
+_UNPLANNED = ("verify", "doctor", "merge")  # short, and with nothing to estimate
 
 
 class Exit(IntEnum):
@@ -47,7 +56,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
         command.add_arguments(subparser)
         add_shared_options(subparser)
-        subparser.set_defaults(run=command.run)
+        subparser.set_defaults(command=command)
     return parser
 
 
@@ -77,22 +86,56 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> Exit:
     began = time.perf_counter()
-    with reporting(arguments.dry_run) as report:
+    command = arguments.command
+    if not command.is_resumable and (
+        arguments.checkpoint or arguments.shard or arguments.scheduler
+    ):
+        raise InputError(
+            f"{command.name} is not one sum of tasks, so it takes no --checkpoint, --shard or --scheduler"
+        )
+    with (
+        reporting(arguments.dry_run) as report,
+        _connected(arguments.scheduler) as arguments.client,
+    ):
         try:
-            answer = arguments.run(arguments)
+            if arguments.dry_run and command.name in _UNPLANNED:
+                raise Planned
+            answer = command.run(arguments)
+            if arguments.dry_run and command.name != "plan":  # it was settled on the way
+                raise Planned
         except Planned:
-            plan = {"method": ", ".join(report.methods)} | report.plan
+            plan = {"method": ", ".join(report.methods) or command.name} | report.plan
+            plan.setdefault("estimated time", "seconds at most; there is no long job to plan")
             answer = Answer(plan, "\n".join(f"{key:<16}{text}" for key, text in plan.items()))
+    if arguments.shard and not arguments.dry_run:
+        print(f"kronscale: shard {arguments.shard} is in {arguments.checkpoint}", file=sys.stderr)
     print_answer(answer, report, time.perf_counter() - began, arguments.json)
     return Exit.ANSWER if answer.passed else Exit.CHECK_FAILED
+
+
+def _connected(address: str | None) -> Any:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BackendError(
+            '--scheduler needs Dask; install the extra, as in `pip install ".[cluster]"`'
+        ) from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BackendError(f"no Dask scheduler answers at {address} ({error})") from None
 
 
 def _tell(kind: str, message: object) -> None:
     """The library's messages name keywords; here the remedy is a flag."""
     text = str(message).replace('ring="exact"', "--exact").replace("with ring=", "with --mod")
+    text = text.replace("client=", "--scheduler").replace("tree_decomposition", "--td")
     text = re.sub(r"Decomposition\.(\w+)\((\d+)\) holds", r"--decomposition \1:\2 holds", text)
-    flags = "max_seconds|memory|threads|backend|method|devices|checkpoint|format|shard"
+    flags = "max_seconds|memory|threads|backend|method|devices|checkpoint|checkpoint_every|format|shard|directed"
     text = re.sub(rf'\b({flags})=(?:"(\w+)")?(?=[ ,;]|$)', _as_flag, text)
+    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
     print(f"kronscale: {kind}: {text}", file=sys.stderr)
 
 

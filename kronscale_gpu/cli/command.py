@@ -2,10 +2,10 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from ..engine.options import BACKENDS
+from ..engine.options import BACKENDS, Options
 from ..errors import InputError
 from ..tensors.decomposition import Decomposition
 from ..tensors.formulas import FORMULAS
@@ -16,6 +16,7 @@ class Answer(NamedTuple):
     value: Any
     text: str | None = None  # for people; by default, the value
     passed: bool = True
+    facts: Mapping[str, Any] = {}  # more for --json
 
 
 class Command(NamedTuple):
@@ -24,6 +25,7 @@ class Command(NamedTuple):
     example: str
     add_arguments: Callable[[argparse.ArgumentParser], None]
     run: Callable[[argparse.Namespace], Answer]
+    is_resumable: bool = False  # one sum of tasks, which can be checkpointed and shared out
 
 
 def add_shared_options(parser: argparse.ArgumentParser) -> None:
@@ -34,8 +36,27 @@ def add_shared_options(parser: argparse.ArgumentParser) -> None:
     add("--memory", metavar="SIZE", help="such as 4GB; default: most of what is free")
     add("--max-seconds", type=float, metavar="S", help="refuse longer work; default: 30 days")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    add("--checkpoint", metavar="PATH", help="save progress there, and resume from it")
+    add("--checkpoint-every", type=float, metavar="SECONDS", help="default: 60")
+    add("--shard", metavar="I/K", help="do only slice I of K; `kronscale merge` adds them up")
+    add("--scheduler", metavar="ADDRESS", help="share the work out on that Dask cluster")
+    add("--seed", type=int, help="make a randomised search repeat")
     add("--json", action="store_true", help="print the value, method, backend and seconds as JSON")
     add("--dry-run", action="store_true", help="print the plan and a time estimate, and stop")
+
+
+def add_input(
+    parser: argparse.ArgumentParser,
+    holding: str,
+    formats: Collection[str],
+    methods: Collection[str],
+    takes_decomposition: bool = True,
+) -> None:
+    parser.add_argument("file", metavar="FILE", help=f"{holding}; - is standard input")
+    parser.add_argument("--format", choices=formats, type=str.lower, help="default: by the content")
+    parser.add_argument("--method", choices=methods, default="auto")
+    if takes_decomposition:
+        add_decomposition_option(parser)
 
 
 def add_ring_options(parser: argparse.ArgumentParser) -> None:
@@ -67,8 +88,16 @@ def integers(text: str) -> list[int]:
 
 
 def options_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = ("ring", "backend", "threads", "devices", "memory", "max_seconds", "progress")
-    return {name: getattr(arguments, name, None) for name in names}
+    return {name: getattr(arguments, name, None) for name in Options.__annotations__}
+
+
+def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """For a problem."""
+    route = {
+        "method": arguments.method,
+        "decomposition": decomposition_from(arguments.decomposition),
+    }
+    return options_from(arguments) | route
 
 
 def decomposition_from(spec: str | None) -> Any:

@@ -17,9 +17,10 @@ def print_answer(answer: Answer, report: Report, seconds: float, as_json: bool) 
             "method": "+".join(report.methods) or None,
             "backend": "+".join(report.backends) or None,
             "seconds": round(seconds, 6),
+            **_jsonable(dict(answer.facts)),
         }
         print(json.dumps(record), flush=True)
-    else:
+    elif answer.value is not None or answer.text is not None:  # a shard has no value of its own
         print(_text(answer.value) if answer.text is None else answer.text, flush=True)
 
 
@@ -27,7 +28,7 @@ def _text(value: Any) -> str:
     """A batch gives a value a line."""
     if isinstance(value, np.ndarray):
         return "\n".join(map(_text, value.flat))
-    return str(value).strip("()")
+    return str(value.item() if isinstance(value, np.complex128) else value).strip("()")
 
 
 def _jsonable(value: Any) -> Any:

@@ -151,6 +151,7 @@ COMMANDS = [
         "x.npy y.npy z.npy --decomposition pratt:3",
         _evaluate_arguments,
         _evaluate,
+        True,
     ),
     Command(
         "plan",

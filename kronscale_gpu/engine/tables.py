@@ -1,7 +1,6 @@
 """Running the table algorithms. They are not jobs, but obey the same budgets and Ctrl-C."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,11 +34,7 @@ def require_tables(run: Run, method: str) -> None:
 
 
 def run_table(
-    run: Run,
-    kernel: str,
-    fields: dict[str, Any],
-    ring: str = "",
-    advice: Callable[[], str] = lambda: "raise memory= to run it anyway",
+    run: Run, kernel: str, fields: dict[str, Any], ring: str = "", advice: str = "raise memory="
 ) -> None:
     """The kernel writes its results into arrays among the fields."""
     progress, stop = np.zeros(1), np.zeros(1, np.uint8)
@@ -48,18 +43,24 @@ def run_table(
     def work() -> None:
         native.run_kernel(kernel, ring, fields, Batch(0, 1, 0, 1), np.zeros(1, np.uint8), stop)
 
-    def tick() -> None:
-        run.progress.show(progress[0])
-        if time.monotonic() - run.began > run.settings.max_seconds:
-            raise BudgetError(
-                f"{run.label} was stopped at the limit of "
-                f"{format_seconds(run.settings.max_seconds)}; raise max_seconds= to let it finish"
-            )
-
     try:
-        in_threads([work], lambda: stop.fill(1), tick)
+        in_threads([work], lambda: stop.fill(1), lambda: keep_time(run, progress[0]))
     except MemoryError:
+        raise outgrown(run, advice) from None
+
+
+def keep_time(run: Run, fraction: float) -> None:
+    """A table's time cannot be foreseen well, so it is stopped at the limit."""
+    run.progress.show(fraction)
+    if time.monotonic() - run.began > run.settings.max_seconds:
         raise BudgetError(
-            f"the tables of {run.label} outgrew the {format_bytes(run.memory)} of memory "
-            f"{'allowed' if run.settings.memory else 'free'}; {advice()}"
-        ) from None
+            f"{run.label} was stopped at the limit of {format_seconds(run.settings.max_seconds)}; "
+            "raise max_seconds= to let it finish"
+        )
+
+
+def outgrown(run: Run, advice: str) -> BudgetError:
+    source = "allowed" if run.settings.memory else "free"
+    return BudgetError(
+        f"{run.label} outgrew the {format_bytes(run.memory)} of memory {source}; {advice}"
+    )

@@ -1,20 +1,131 @@
-"""numpy's own files. Nothing is ever unpickled."""
+"""numpy's, scipy's and MATLAB's own files. Nothing is ever unpickled."""
+
+import io
+import math
+import tokenize
+import warnings
+import zipfile
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..files import FilePath, naming
 from ..rings import Array
+from .source import MOST_BYTES, MOST_SIZE, Source, opened
+
+NPY, ZIP, MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB "
 
 
 def read_arrays(path: FilePath) -> dict[str, Array]:
-    """The arrays of a .npz file by name, or that of a .npy file, mapped and not read."""
-    with naming(path):
-        with open(path, "rb") as file:
-            magic = file.read(6)
-        if magic == b"\x93NUMPY":
-            return {"": np.load(path, mmap_mode="r", allow_pickle=False)}
-        if not magic.startswith(b"PK"):
-            raise InputError("it is neither a .npy nor a .npz file")
-        with np.load(path, allow_pickle=False) as archive:
-            return dict(archive)
+    """The arrays of a .npz file by name, or that of a .npy file, mapped if it can be."""
+    if path != "-":
+        with naming(path), open(path, "rb") as file:
+            if file.peek(6).startswith(NPY) and file.seekable():
+                dtype, shape, order = _header(file)
+                return {"": np.memmap(path, dtype, "r", file.tell(), shape, order)}
+    with opened(path) as source:
+        return numpy_arrays(source)
+
+
+def numpy_arrays(source: Source) -> dict[str, Array]:
+    if source.data.startswith(NPY):
+        return {"": _from_bytes(source.data)}
+    if not source.data.startswith(ZIP):
+        raise InputError("it is neither a .npy nor a .npz file")
+    try:
+        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+            members = archive.infolist()
+            if not all(member.filename.endswith(".npy") for member in members):
+                raise InputError("it is a workbook or another archive; save the matrix as CSV")
+            if sum(member.file_size for member in members) > max(MOST_BYTES, 20 * len(source.data)):
+                raise InputError("it unpacks to over 2 GB; save it uncompressed, or as .npy")
+            return {m.filename[:-4]: _from_bytes(archive.read(m)) for m in members}
+    except (OSError, RuntimeError) as error:  # of encryption, and of unknown compressions
+        raise InputError(f"the archive cannot be read ({error})") from None
+
+
+def _header(file: Any) -> tuple[np.dtype, tuple[int, ...], Any]:
+    formats = np.lib.format
+    is_first = formats.read_magic(file) == (1, 0)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            shape, is_fortran, dtype = (
+                formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+            )(file)
+    except (SyntaxError, tokenize.TokenError):
+        raise InputError("its header is damaged") from None
+    if dtype.hasobject:
+        raise InputError("it holds pickled objects, which are never loaded; save it as text")
+    return dtype, shape, "F" if is_fortran else "C"
+
+
+def _from_bytes(data: bytes) -> Array:
+    dtype, shape, order = _header(file := io.BytesIO(data))
+    if math.prod(shape) * dtype.itemsize > len(data) - file.tell() or min(shape, default=0) < 0:
+        raise InputError(f"it is cut short: its header declares the shape {shape}")
+    return (
+        np.frombuffer(data, dtype, math.prod(shape), file.tell()).reshape(shape, order=order).copy()
+    )
+
+
+def matrix_from_numpy(source: Source) -> Any:
+    arrays = numpy_arrays(source)
+    if not {"format", "shape", "data"} <= set(arrays):
+        return _the_matrix(arrays)
+    from scipy.sparse import load_npz
+
+    if arrays["shape"].max() > MOST_SIZE:
+        raise InputError(
+            f"it declares the shape {arrays['shape']}, above the limit of {MOST_SIZE:,}"
+        )
+    return _checked_sparse(load_npz(io.BytesIO(source.data)))
+
+
+def matrix_from_matlab(source: Source) -> Any:
+    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import MatReadError
+
+    try:
+        listed = whosmat(io.BytesIO(source.data))
+        if any(
+            max(shape, default=0) > MOST_SIZE
+            or (kind != "sparse" and math.prod(shape) > 1100 * len(source.data))
+            for _, shape, kind in listed
+        ):
+            raise InputError("it declares a matrix far larger than the file")
+        numeric = [
+            name
+            for name, _, kind in listed
+            if kind not in ("char", "cell", "struct", "object", "function", "opaque")
+        ]
+        variables = loadmat(io.BytesIO(source.data), variable_names=numeric)
+    except NotImplementedError:
+        raise InputError("it has MATLAB's version 7.3; save it again with -v7") from None
+    except (MatReadError, OSError, IndexError, UnboundLocalError) as error:
+        raise InputError(f"it is damaged, or is not a MATLAB file ({error})") from None
+    matrix = _the_matrix({name: variables[name] for name in numeric})
+    return _checked_sparse(matrix) if hasattr(matrix, "tocoo") else matrix
+
+
+def _checked_sparse(matrix: Any) -> Any:
+    if hasattr(matrix, "check_format"):  # scipy trusts the indices otherwise
+        matrix.check_format(full_check=True)
+    return matrix.tocoo()
+
+
+def _the_matrix(variables: dict[str, Any]) -> Any:
+    names = [name for name, value in variables.items() if value.ndim >= 2]
+    for is_likelier in (
+        lambda name: math.prod(variables[name].shape) != 1,
+        lambda name: name in ("A", "matrix"),
+    ):
+        names = list(filter(is_likelier, names)) or names
+    if len(names) != 1:
+        found = ", ".join(
+            f"{name or 'an array'} of shape {value.shape}" for name, value in variables.items()
+        )
+        raise InputError(f'it holds {found or "no numbers"}; keep one matrix, or call it "A"')
+    if (dtype := variables[names[0]].dtype).kind not in "biufc":
+        raise InputError(f"it holds dtype {dtype}, not numbers")
+    return variables[names[0]]

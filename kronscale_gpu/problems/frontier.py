@@ -200,5 +200,5 @@ class _Plan:
             "out": out.view(np.uint8),
         }
         advice = 'raise memory=, or take method="sieve", which needs little'
-        run_table(run, "frontier", fields | probing, ring, lambda: advice)
+        run_table(run, "frontier", fields | probing, ring, advice)
         return out, not left_range[0]

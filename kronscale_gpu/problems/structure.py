@@ -21,6 +21,12 @@ def components(count: int, tails: Array, heads: Array, connection: str = "weak")
     return connected_components(adjacency(count, tails, heads), connection=connection)[1]
 
 
+def grouped(groups: Array, least: int = 1) -> list[list[int]]:
+    """The members of each group that has at least so many."""
+    parts = np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
+    return [part.tolist() for part in parts if len(part) >= least]
+
+
 def sides(count: int, tails: Array, heads: Array) -> Array:
     """0 or 1 for the two sides of each bipartite component, and -1 in the other components."""
     both = np.concatenate([tails, heads]), np.concatenate([heads, tails]) + count

@@ -16,7 +16,7 @@ def _next_level(
     job: GraphJob, level: int, previous: Array, length: int, times: Callable[[int, Array], Array]
 ) -> Array:
     """A row of `length` values for each node. times(form, row) multiplies by a form."""
-    ring, (first, end) = job.ring, job.layers[level]
+    ring, (first, end, first_form) = job.ring, job.layers[level]
     current = ring.zeros((end - first, length))
     for node in range(first, end):
         kind, (start, weighted, stop) = job.kinds[node], job.bounds[2 * node : 2 * node + 3]
@@ -24,7 +24,7 @@ def _next_level(
         weights = job.operands["weights"][weighted:stop, None]
         inputs[weighted - start :] = ring.mul(inputs[weighted - start :], weights)
         total = ring.lift(1) if kind == SOURCE_NODE else ring.sum(inputs, 0)
-        current[node - first] = times(kind, total) if kind >= 0 else total
+        current[node - first] = times(first_form + kind, total) if kind >= 0 else total
     return current
 
 

@@ -1,0 +1,63 @@
+"""The subcommand that writes out the paper's circuits."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..circuits import circuit_hafnian, circuit_P, circuit_permanent
+from ..errors import InputError, format_count
+from .command import Answer, Command, add_decomposition_option, decomposition_from, layout_from
+
+_BUILDERS = {"P": circuit_P, "permanent": circuit_permanent, "hafnian": circuit_hafnian}
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", choices=_BUILDERS)
+    parser.add_argument("-n", "--n", type=int, required=True, help="P's n, or the matrix's order")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write it as .json or as .dot")
+    add_decomposition_option(parser, with_layout=True)
+
+
+def _ryser_arcs(problem: str, n: int) -> int:
+    """Of inclusion and exclusion, at two arcs an operation."""
+    if problem == "permanent":  # along a Gray code: n sums, n - 1 products and the total
+        return 4 * n * (2**n - 1)
+    if problem == "P":  # three subset-sum transforms, two products and the total
+        return 2 * (3 * 3 * n * 2 ** (3 * n - 1) + 3 * 2 ** (3 * n))
+    pairs = n // 2  # at each point, a product and a sum for each edge of the levelled graph
+    edges = sum((n - 2 * head) ** 2 for level in range(pairs) for head in range(level + 1))
+    return 4 * edges * 2**pairs
+
+
+def _circuit(arguments: Namespace) -> Answer:
+    layout, problem = layout_from(arguments), arguments.problem
+    if layout and problem != "P":
+        raise InputError("--layout is for the circuit of P")
+    keywords = {"layout": layout} if layout else {}
+    circuit = _BUILDERS[problem](
+        arguments.n, decomposition_from(arguments.decomposition), **keywords
+    )  # type: ignore[operator]
+    if arguments.output and arguments.output.lower().endswith((".dot", ".gv")):
+        Path(arguments.output).write_text(circuit.to_dot())
+    elif arguments.output:
+        circuit.save(arguments.output)
+    facts = {
+        "variables": circuit.variable_count,
+        "arcs": circuit.size,
+        "depth": circuit.depth,
+        "ryser_arcs": _ryser_arcs(problem, arguments.n),
+    }
+    names = {"ryser_arcs": "Ryser's arcs"}
+    return Answer(
+        facts, "\n".join(f"{names.get(k, k):<16}{format_count(v)}" for k, v in facts.items())
+    )
+
+
+COMMANDS = [
+    Command(
+        "circuit",
+        "Write out one of the paper's circuits, and give its size beside Ryser's.",
+        "permanent -n 9 --decomposition pratt:3 --output permanent9.json",
+        _arguments,
+        _circuit,
+    )
+]

@@ -1,0 +1,95 @@
+"""The subcommands that count: permanent, hafnian and partitions."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+from ..formats import matrices, sets
+from ..problems.choosing import METHODS
+from ..problems.matrix_functions import hafnian, permanent
+from ..problems.set_partitions import count_set_partitions
+from .command import Answer, Command, add_input, add_ring_options, integers, keywords_from
+
+
+def _matrix_arguments(parser: ArgumentParser) -> None:
+    add_input(parser, "a matrix", matrices.FORMATS, METHODS)
+    add_ring_options(parser)
+    parser.add_argument("--pattern", action="store_true", help="read what is not zero as 1")
+
+
+def _matrix(arguments: Namespace) -> Any:
+    matrix = matrices.read_matrix(
+        arguments.file, format=arguments.format, pattern=arguments.pattern
+    )
+    # MATLAB and numpy often keep whole numbers as floats.
+    if (
+        isinstance(arguments.ring, int)
+        and isinstance(matrix, np.ndarray)
+        and matrix.dtype.kind == "f"
+    ):
+        is_whole = (abs(matrix) <= 2**53).all() and (matrix == np.rint(matrix)).all()
+        return matrix.astype(np.int64) if is_whole else matrix
+    return matrix
+
+
+def _permanent_arguments(parser: ArgumentParser) -> None:
+    _matrix_arguments(parser)
+    parser.add_argument("--rows", type=integers, metavar="R,R", help="how often each row occurs")
+    parser.add_argument("--cols", type=integers, metavar="C,C", help="and each column")
+
+
+def _permanent(arguments: Namespace) -> Answer:
+    counts = {"rows": arguments.rows, "cols": arguments.cols}
+    return Answer(permanent(_matrix(arguments), **counts, **keywords_from(arguments)))
+
+
+def _hafnian_arguments(parser: ArgumentParser) -> None:
+    _matrix_arguments(parser)
+    parser.add_argument("--loop", action="store_true", help="let the diagonal weigh loops")
+    parser.add_argument(
+        "--repeats", type=integers, metavar="R,R", help="how often each index occurs"
+    )
+
+
+def _hafnian(arguments: Namespace) -> Answer:
+    matrix, keywords = _matrix(arguments), keywords_from(arguments)
+    return Answer(hafnian(matrix, arguments.loop, repeats=arguments.repeats, **keywords))
+
+
+def _partitions_arguments(parser: ArgumentParser) -> None:
+    add_input(parser, "a family of sets", sets.FORMATS, METHODS)
+    add_ring_options(parser)
+
+
+def _partitions(arguments: Namespace) -> Answer:
+    family = sets.read_sets(arguments.file, format=arguments.format)
+    return Answer(count_set_partitions(**family, **keywords_from(arguments)))
+
+
+COMMANDS = [
+    Command(
+        "permanent",
+        "The permanent of a matrix.",
+        "matrix.csv --mod 998244353",
+        _permanent_arguments,
+        _permanent,
+        True,
+    ),
+    Command(
+        "hafnian",
+        "The hafnian of a symmetric matrix.",
+        "graph.mtx --pattern",
+        _hafnian_arguments,
+        _hafnian,
+        True,
+    ),
+    Command(
+        "partitions",
+        "Count the exact covers by a family of sets.",
+        "queens.dlx",
+        _partitions_arguments,
+        _partitions,
+        True,
+    ),
+]

@@ -1,0 +1,157 @@
+"""The subcommand that says what works on this machine, and why the rest does not."""
+
+import math
+import platform
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from ..backends import native
+from ..backends.cuda import backend as cuda
+from ..backends.cuda import compiling, driver, source
+from ..backends.cuda.program import SHARED_BYTES
+from ..engine.options import available_memory, available_threads
+from ..errors import BackendError, format_bytes
+from ..problems.matrix_functions import hafnian, permanent
+from ..problems.paths import find_path
+from ..problems.set_partitions import count_set_partitions
+from ..tensors.decomposition import Decomposition
+from ..tensors.kron import kron_apply
+from ..tensors.rank_one import products_over_sets
+from ..tensors.tripartition import evaluate_P
+from .command import Answer, Command
+
+_WITH_SHARED_MEMORY = (
+    "direct_leaf",
+    "gather",
+    "permanent",
+    "permanent_grouped",
+    "product",
+    "reduce",
+    "yates",
+)
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--compile", metavar="ARCH", help="compile every CUDA kernel, as for sm_80; needs no GPU"
+    )
+
+
+def _doctor(arguments: Namespace) -> Answer:
+    if arguments.compile:
+        return _compile(arguments.compile)
+    facts = {
+        "kronscale": f"{version('kronscale-gpu')}, on Python {platform.python_version()}",
+        "machine": f"{available_threads()} threads, {format_bytes(available_memory())} to use",
+        "numpy": f"{np.__version__}; {_verdict(backend='numpy')}",
+    }
+    try:
+        sets = f"{native.instruction_set()}, of {', '.join(native.instruction_sets())}"
+        facts["native"] = f"{sets}; {_verdict(backend='native')}"
+    except BackendError as error:
+        facts["native"] = f"unavailable: {error}"
+    passed = not any("FAILED" in facts[name] for name in ("numpy", "native"))
+    facts |= _gpus(arguments.devices)
+    facts["dask"] = (
+        version("distributed")
+        if find_spec("distributed")
+        else "unavailable: install the extra cluster"
+    )
+    return Answer(facts, "\n".join(f"{name:<12}{text}" for name, text in facts.items()), passed)
+
+
+def _gpus(chosen: list[int] | None) -> Iterator[tuple[str, str]]:
+    try:
+        count = driver.device_count()
+    except BackendError as error:
+        yield "cuda", f"unavailable: {error}"
+        return
+    yield "cuda", f"{count} device(s)"
+    for number in chosen or range(count):
+        try:
+            cuda.open_backend([number])
+            card = cuda.registry.card(number)
+            state = f"{card.describe()}, {format_bytes(card.free_bytes())} free"
+            yield f"GPU {number}", f"{state}; {_verdict(backend='cuda', devices=number)}"
+        except BackendError as error:
+            yield f"GPU {number}", f"unavailable: {error}"
+
+
+def _verdict(**where: Any) -> str:
+    for name, compute, expected in _trials():
+        try:
+            found = np.asarray(compute(**where))
+        except RuntimeError as error:
+            return f"self-test FAILED in {name}: {error}"
+        tolerance = 1e4 * np.finfo(found.dtype).eps if found.dtype.kind in "fc" else 0
+        if not (abs(found - expected) <= tolerance * abs(expected)).all():
+            return f"self-test FAILED: {name} gave {found}, not {expected}"
+    return "self-test passed"
+
+
+def _trials() -> Iterator[tuple[str, Callable[..., Any], Any]]:
+    """Every kernel in every ring, on products and powers whose values are known."""
+    weights = np.arange(12) % 3 + 1
+    product, pratt = math.prod(weights.tolist()), Decomposition.pratt(2)
+    rank_one, side = np.outer(weights, weights), products_over_sets(4, weights)
+    hexagon = [[i, (i + 1) % 6] for i in range(6)]
+    for ring in (np.float32, np.complex64, float, complex, None, 2**31 - 1, 2**61 - 1):
+        modulus = ring if isinstance(ring, int) else None
+        x, matrix = (array.astype(int if modulus else ring or int) for array in (side, rank_one))
+        cases: dict[str, tuple[Callable[..., Any], int]] = {
+            "direct route": (partial(evaluate_P, 4, x, x, x), 34650 * product),
+            "scaled route": (partial(evaluate_P, 4, x, x, x, pratt), 34650 * product),
+            "kron_apply": (partial(kron_apply, [matrix[:1]] * 2, matrix.ravel()), 56**2),
+            "permanent": (
+                partial(permanent, matrix, method="sieve"),
+                math.factorial(12) * product**2,
+            ),
+            "hafnian": (partial(hafnian, matrix, method="sieve"), 10395 * product),
+            "partitions": (
+                partial(count_set_partitions, hexagon, 6, weights=matrix[0, :6], method="sieve"),
+                12,
+            ),
+        }
+        for name, (compute, value) in cases.items():
+            label = f"the {name}, modulo {modulus}" if modulus else f"the {name}, on {x.dtype}"
+            yield label, partial(compute, ring=modulus), value % modulus if modulus else value
+
+    def longest_path(**where: Any) -> int:
+        star = [(0, 1), (1, 2), (0, 3), (3, 4), (0, 5), (5, 6)]
+        return sum(find_path(star, k, method="sieve", **where) is not None for k in (5, 6))
+
+    yield "the path sieve, in GF(2^64)", longest_path, 1
+
+
+def _compile(architecture: str) -> Answer:
+    with ThreadPoolExecutor(available_threads()) as pool:
+        modules = pool.map(
+            partial(compiling.compile_module, architecture=architecture), source.RING_TYPES
+        )
+        kernels = sorted(kernel for module in modules for kernel in module)
+    lines = [f"{'kernel':<20}{'ring':<12}{'registers':>10}{'spills':>8}{'stack':>7}  shared memory"]
+    for kernel in kernels:
+        dynamic = f" + up to {SHARED_BYTES:,} at launch" * (kernel.kernel in _WITH_SHARED_MEMORY)
+        lines.append(
+            f"{kernel.kernel:<20}{kernel.ring:<12}{kernel.registers:>10}{kernel.spill_bytes:>8}"
+            f"{kernel.stack_bytes:>7}  {kernel.static_shared_bytes}{dynamic}"
+        )
+    return Answer([kernel._asdict() for kernel in kernels], "\n".join(lines))
+
+
+COMMANDS = [
+    Command(
+        "doctor",
+        "Test every backend, and say why any is unavailable.",
+        "--compile sm_80",
+        _arguments,
+        _doctor,
+    )
+]

@@ -1,0 +1,175 @@
+"""A matrix in delimited text, perhaps under a title and among headings.
+
+Wherever a row or column of numbers might be either data or headings, the square reading is taken,
+with a warning.
+"""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+from ..errors import InputError, brief
+from ..rings import Array
+from .cells import as_array, looks_like_data, number, parse, require_rectangle
+from .rows import Row, read_rows, without_margins
+from .source import Source
+
+_KEEP = 'if that is wrong, pass format="plain"'
+
+
+def read_table(source: Source, has_headings: bool = True) -> Array:
+    rows, separator = read_rows(source)
+    if separator == " ":
+        rows = [Row(row.line, _with_complex_numbers_joined(row.cells)) for row in rows]
+    first_column, scale = 1, 1
+    if has_headings:
+        rows, scale = _below_titles(rows)
+        rows = _below_sizes(source, without_margins(rows))
+        rows, has_index = _inside_headings(source, rows)
+        first_column += has_index
+    else:
+        rows = without_margins(rows)
+    if not rows or not rows[0].cells:
+        raise InputError("there are headings, but no numbers")
+    require_rectangle(rows)
+    values = [
+        number(cell, line, column)
+        for line, cells in _with_decimal_points(rows, separator)
+        for column, cell in enumerate(cells, first_column)
+    ]
+    return as_array(values if scale == 1 else [value * scale for value in values]).reshape(
+        len(rows), -1
+    )
+
+
+def _with_complex_numbers_joined(words: list[str]) -> list[str]:
+    """As MATLAB shows them: 1.5 + 2.0i."""
+    cells: list[str] = []
+    for word in words:
+        if len(cells) > 1 and cells[-1] in ("+", "-", "−") and word[-1:] in "ijIJ":
+            cells[-2:] = ["".join([*cells[-2:], word])]
+        else:
+            cells.append(word)
+    return cells
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row.cells if cell]
+
+
+def _is_text(cells: Sequence[str]) -> bool:
+    return not any(map(looks_like_data, cells))
+
+
+def _below_titles(rows: list[Row]) -> tuple[list[Row], int]:
+    """And the common factor that MATLAB prints above a matrix."""
+    scale = 1
+    for start, (row, following) in enumerate(itertools.pairwise(rows)):
+        if row.cells[1:] == ["*"] and parse(row.cells[0]):
+            scale = parse(row.cells[0])
+        elif not _is_title(row, following, len(_filled(rows[-1]))):
+            return rows[start:], scale
+    return rows[-1:], scale
+
+
+def _is_title(row: Row, following: Row, width: int) -> bool:
+    """What could be a row of the table is none, so that a damaged one is reported, not dropped."""
+    cells = _filled(row)
+    if not _is_text(cells[:1]) or not re.search(r"^\W*[^\W\d]", cells[0]):
+        return False
+    numbers = sum(map(looks_like_data, cells))
+    if numbers:
+        is_note = cells[0].endswith(":") and following.line.number > row.line.number + 1
+        return (
+            is_note
+            or numbers < min(width - 1, len(cells) - 1)
+            or (len(cells) < width and numbers < 2)
+        )
+    is_header = len(cells) in (width, width - 1) and (len(cells) > 1 or not row.cells[0])
+    return not is_header or _is_text(_filled(following)) or not following.cells[0]
+
+
+def _below_sizes(source: Source, rows: list[Row]) -> list[Row]:
+    """A first line may give the order, or the numbers of rows and columns."""
+    sizes, rest = list(map(parse, _filled(rows[0]))), rows[1:]
+    if (
+        not rest
+        or len(sizes) > 2
+        or not all(type(size) is int for size in sizes)
+        or not rows[0].cells[0]
+    ):
+        return rows
+    shape = [len(rest), len(rest[0].cells)]
+    if len(sizes) == 1 and (shape[1] > 1 or sizes == shape[:1] == [1]):
+        if len(rest) + 1 == shape[1] != sizes[0] or len(rows[0].cells) == shape[1] != sizes[0]:
+            return rows  # rather a first row with cells missing
+        if shape != sizes * 2:
+            raise rows[0].line.fault(
+                f"the order is given as {brief(sizes[0])}, but {shape[0]} row(s) follow, the first "
+                f"with {shape[1]} entries on line {rest[0].line.number}"
+            )
+        return rest
+    if sizes == shape == [2, 2]:
+        source.caution(rows[0].line, f"taken as the matrix's size; {_KEEP}")
+    return rest if sizes == shape and (shape[1] > 2 or shape == [2, 2]) else rows
+
+
+def _counts(cells: Sequence[str], starts: Sequence[int] = (0, 1)) -> bool:
+    values = list(map(parse, cells))
+    return any(values == list(range(start, start + len(cells))) for start in starts)
+
+
+def _inside_headings(source: Source, rows: list[Row]) -> tuple[list[Row], bool]:
+    (line, top), rest = rows[0], rows[1:]
+    side, width = [row.cells[0] for row in rest], len(rows[-1].cells)
+    has_names = bool(rest) and all(side) and _is_text(side)
+
+    def are_headings(cells: Sequence[str]) -> bool:
+        return all(cells) and (_is_text(cells) or _counts(cells) or list(cells) == side)
+
+    has_corner = not top[0] or top[0] == "Unnamed: 0" or (has_names and _is_text(top[:1]))
+    is_named_row = top[0] and not _is_text(top[1:]) and len(rows) == width - 1
+    if rest and len(top) == width > 1 and has_corner and are_headings(top[1:]) and not is_named_row:
+        return _without_first_column(rest), True
+    if (
+        len(rest) > 1
+        and len(top) == width - 1
+        and are_headings(top)
+        and (has_names or _counts(side))
+    ):
+        return _without_first_column(rest), True
+    if all(top) and _is_text(top) and rest:
+        require_rectangle(rows)
+        rows = rest
+    elif width > 1 and len(top) == width != len(rows) and _counts(top, [0]):
+        if len(rest) == width:
+            source.caution(line, f"taken as pandas's header row; {_KEEP}")
+            return rest, False
+        if not (len(rows) == width - 1 and _counts([top[0], *side], [0])):
+            source.caution(line, "taken as data, though it may be a header row; if so, delete it")
+    side = [row.cells[0] for row in rows]
+    if len(rows) > 1 and all(side) and _is_text(side):
+        return _without_first_column(rows), True
+    if len(rows) == width - 1 > 1 and _counts(side, [0, 1] if rows is rest else [0]):
+        source.caution(rows[0].line, f"the first column is taken as an index; {_KEEP}")
+        return _without_first_column(rows), True
+    return rows, False
+
+
+def _without_first_column(rows: Sequence[Row]) -> list[Row]:
+    return [Row(line, cells[1:]) for line, cells in rows]
+
+
+def _with_decimal_points(rows: list[Row], separator: str) -> list[Row]:
+    commas = [(line, cell) for line, cells in rows for cell in cells if "," in cell]
+    if not commas:
+        return rows
+    line, cell = commas[0]
+    may_be_thousands = all(re.fullmatch(r"\D?[1-9]\d?\d?(,\d{3})+", cell) for _, cell in commas)
+    has_points = any("." in cell for _, cells in rows for cell in cells)
+    if has_points or (may_be_thousands and separator != ";"):
+        raise line.fault(
+            f"the comma in {brief(cell)} may mark decimals or thousands; write numbers with one "
+            "kind of decimal mark and no thousands separators"
+        )
+    return [Row(line, [cell.replace(",", ".") for cell in cells]) for line, cells in rows]

@@ -1,0 +1,84 @@
+"""Perfect matchings of a bag's slots, and the basis of them that works modulo 2 (section 7).
+
+A set of ends is a bitmask, and a matching is a sorted tuple of sorted pairs.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+Edge = tuple[int, int]
+Matching = tuple[Edge, ...]
+_CACHED = 1 << 18
+
+
+def members(mask: int) -> list[int]:
+    return [bit for bit in range(mask.bit_length()) if mask >> bit & 1]
+
+
+def ends_of(edges: Iterable[Edge]) -> int:
+    return sum(1 << u | 1 << v for u, v in edges)
+
+
+def basis_size(ends: int) -> int:
+    return 1 << max(0, ends.bit_count() // 2 - 1)
+
+
+def opposite(ends: int, index: int) -> int:
+    """The one basis matching that makes a single cycle with this one."""
+    return index ^ basis_size(ends) - 1
+
+
+@lru_cache(_CACHED)
+def basis_matching(ends: int, index: int) -> Matching:
+    """Bit k of the index chooses which of the ends 2k + 1 and 2k + 2 meets the open one."""
+    if not ends:
+        return ()
+    (opened, *middle, last), edges = members(ends), []
+    for k in range(len(middle) // 2):
+        choice = index >> k & 1
+        edges.append((opened, middle[2 * k + choice]))
+        opened = middle[2 * k + 1 - choice]
+    return tuple(sorted([*edges, (opened, last)]))
+
+
+def glue(edges: Iterable[Edge]) -> tuple[Matching, int]:
+    """For a multigraph of degree at most 2: the ends of its paths, and how many cycles it has."""
+    mates: dict[int, int] = {}
+    cycles = 0
+    for u, v in edges:
+        a, b = mates.pop(u, u), mates.pop(v, v)
+        if a == v:
+            cycles += 1
+        else:
+            mates[a], mates[b] = b, a
+    return tuple(sorted(edge for edge in mates.items() if edge[0] < edge[1])), cycles
+
+
+@lru_cache(_CACHED)
+def in_basis(matching: Matching) -> tuple[int, ...]:
+    """The basis matchings whose sum, modulo 2, closes a single cycle just when this one does."""
+    ends = members(ends_of(matching))
+    mates = {u: v for edge in matching for u, v in (edge, edge[::-1])}
+    found = []
+
+    def extend(k: int, opened: int, index: int) -> None:
+        if 2 * k + 2 >= len(ends):
+            return found.append(index)
+        for choice in (0, 1):
+            met = ends[2 * k + 1 + choice]
+            a, b = mates[opened], mates[met]
+            if a != met:  # which would close a cycle early
+                mates[a], mates[b] = b, a
+                extend(k + 1, ends[2 * k + 2 - choice], index | (1 - choice) << k)
+                mates[a], mates[b] = opened, met
+
+    extend(0, ends[0] if ends else 0, 0)
+    return tuple(found)
+
+
+@lru_cache(_CACHED)
+def glued_basis(left: int, a: int, right: int, b: int) -> tuple[tuple[int, ...], int]:
+    """Two basis matchings glued: the paths in the basis, or nothing if there are cycles; and
+    the number of cycles."""
+    paths, cycles = glue(basis_matching(left, a) + basis_matching(right, b))
+    return () if cycles else in_basis(paths), cycles

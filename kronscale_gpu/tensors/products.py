@@ -1,0 +1,22 @@
+"""Entrywise products on the backends, where numpy's own would be slow: in GF(2^k) above all."""
+
+import numpy as np
+
+from ..backends.sieve_jobs import ProductJob
+from ..engine import Run
+from ..rings import Array, Ring
+
+
+def sum_of_products(run: Run, ring: Ring, left: Array, right: Array) -> Array:
+    """Over the first axis. The arrays broadcast."""
+    left, right = np.broadcast_arrays(left, right)
+    target = ring.zeros(left.shape[1:])
+    if left.size:
+        rows = (np.ascontiguousarray(side).reshape(len(left), -1) for side in (left, right))
+        job = ProductJob(ring=ring, terms=len(left), length=target.size)
+        run.execute(job.bind(left=next(rows), right=next(rows), target=target.reshape(-1)))
+    return target
+
+
+def multiply(run: Run, ring: Ring, a: Array, b: Array) -> Array:
+    return sum_of_products(run, ring, *(side[None] for side in np.broadcast_arrays(a, b)))

@@ -1,0 +1,139 @@
+"""Published values, other tools' pitfalls and public files. They are read in place."""
+
+import json
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+import oracles
+import pytest
+from conftest import DATA
+
+import kronscale_gpu as ks
+from kronscale_gpu.cli import main
+
+SLOW = {"derangements-32", "menage-30", "schur-29", "schur-31", "complete-50", "prime-sum-pairs-56"}
+
+
+def cases(name):
+    lines = (DATA / name).read_text().splitlines() if (DATA / name).exists() else []
+    for case in map(json.loads, lines):
+        label = case.get("id") or f"{case['path']}:{case['ask']}"
+        yield pytest.param(
+            case, id=label, marks=[pytest.mark.slow] * (label.split("/")[-1] in SLOW)
+        )
+
+
+def as_graph(description):
+    graph = nx.empty_graph(description["n"], nx.DiGraph if description.get("directed") else None)
+    graph.add_edges_from(description["edges"])
+    return graph
+
+
+@pytest.mark.parametrize("case", list(cases("published.jsonl")))
+def test_published(case):
+    kind, given, value = case["kind"], case["input"], case["value"]
+    if "exponents" in given:
+        roots = np.exp(2j * np.pi * np.array(given["exponents"]) / given["root_order"])
+        assert ks.permanent(roots) == pytest.approx(int(value), rel=1e-8)
+    elif kind in ("permanent", "hafnian"):
+        assert getattr(ks, kind)(given["matrix"]) == int(value)
+    elif kind == "set_partitions":
+        assert ks.count_set_partitions(given["sets"], given["n"]) == int(value)
+    elif kind == "three_dm":
+        for method in ("auto", "sieve"):
+            found = ks.find_3d_matching(given["triples"], given["q"], method=method)
+            assert (found is not None) == value
+    elif kind == "hamiltonian":
+        for method in ("auto", "treewidth"):
+            assert (ks.hamiltonian_cycle(as_graph(given), method=method) is not None) == value
+    else:
+        find, graph = ks.find_path if kind == "longest_path" else ks.find_cycle, as_graph(given)
+        found = find(graph, value)
+        assert len(found) == value and oracles.is_walk(graph, found, kind == "longest_cycle")
+        assert find(graph, value + 1) is None
+
+
+def decoded(argument):
+    if not isinstance(argument, dict):
+        return argument
+    if "edges" in argument:
+        return as_graph(argument)
+    array = np.array(
+        argument["array"], float if "complex" in argument["dtype"] else argument["dtype"]
+    )
+    if "complex" in argument["dtype"]:
+        array = array.view(complex)[..., 0] if array.size else array.astype(complex)
+    array = array.reshape(argument.get("shape", array.shape))
+    if argument["layout"] == "strided":
+        array = array.repeat(2, -1)[..., ::2]
+    array = np.asfortranarray(array) if argument["layout"] == "F" else array
+    array.flags.writeable = argument["layout"] != "readonly"
+    return array
+
+
+def check(found, expect):
+    if "list" in expect:
+        for own, wanted in zip(found, expect["list"], strict=True):
+            check(own, wanted)
+    elif "int" in expect:
+        assert type(found) is int and found == int(expect["int"])
+    elif "float" in expect:
+        assert found == pytest.approx(
+            complex(*np.ravel(expect["float"])), rel=expect["rtol"], abs=0
+        )
+    else:
+        assert (found is not None) == expect["found"]
+
+
+@pytest.mark.parametrize("case", list(cases("pitfalls.jsonl")))
+def test_pitfalls(case):
+    def call():
+        return getattr(ks, case["call"])(*map(decoded, case["args"]), **case["kwargs"])
+
+    if "error" in case["expect"]:
+        with pytest.raises((ks.InputError, ks.BudgetError), match=f"(?i){case['expect']['error']}"):
+            call()
+    else:
+        check(call(), case["expect"])
+
+
+@pytest.mark.parametrize("case", list(cases("files.jsonl")))
+def test_files(case, capsys):
+    path, ask, expected = str(DATA / case["path"]), case["ask"], case["expected"]
+    if ask == "shape":
+        assert list(ks.read_matrix(path).shape) == expected
+        return
+    command = {
+        "permanent": "permanent",
+        "permanent_float": "permanent",
+        "pattern_permanent": "permanent --pattern",
+        "hafnian": "hafnian",
+        "hafnian_mod_998244353": "hafnian --mod 998244353",
+        "longest_path": "path",
+        "longest_path_histogram": "path",
+    }.get(ask, "partitions" if path.endswith(".dlx") else "hamiltonian")
+    code = main(
+        [*command.split(), path, *(["--td", str(DATA / case["td"])] if "td" in case else [])]
+    )
+    out, err = capsys.readouterr()
+    lines = out.splitlines()
+    if ask == "valid":
+        assert code == (0 if expected or "empty-line" in path else 2), err
+        return
+    assert (code, err) == (0, "")
+    if ask == "permanent_float":
+        assert complex(out) == pytest.approx(
+            complex(*np.ravel(expected)), rel=1e-9, abs=1e-9 * (not expected)
+        )
+    elif ask in ("hamiltonian", "count_hamiltonian"):
+        assert len(lines) - lines.count("none") == expected
+    elif command == "path":
+        counts = Counter(int(line.split(":")[0]) for line in lines)
+        assert counts == (
+            {expected: 1}
+            if ask == "longest_path"
+            else {k: c for k, c in enumerate(expected, 1) if c}
+        )
+    else:
+        assert lines == [expected]
