@@ -25,6 +25,7 @@ from .matrix_graphs import hafnian_graph, permanent_graph
 from .tape import Kind, Tape
 
 MOST_OPERATIONS = 3 * 10**7
+_GATE_SECONDS = 1e-6
 _MOST_LEVELS = 24  # of a graph; no more would pass the limit above
 
 
@@ -128,7 +129,9 @@ def _begin(label: str, decomposition: Decomposition | None) -> tuple[Run, _Gates
         # Gates cannot be compared, so the decomposition is checked on numbers.
         primes = (p for p in primes_below(2**62) if decomposition._denominator % p)
         require_valid(
-            decomposition, run, Floats(float) if decomposition._is_float else Modular(next(primes))
+            decomposition,
+            run.aside(),
+            Floats(float) if decomposition._is_float else Modular(next(primes)),
         )
         decomposition._valid_in.add(_Gates())
     return run, ring
@@ -140,3 +143,5 @@ def _require_size(run: Run, operations: float) -> None:
             f"{run.label} takes about {format_count(operations)} operations to write out, above "
             f"the limit of {MOST_OPERATIONS:,}; choose a smaller size, or evaluate it directly"
         )
+    run.plan(operations * _GATE_SECONDS, operations=format_count(operations))
+    run.begin_work()

@@ -12,6 +12,7 @@ from enum import IntEnum
 from importlib.metadata import version
 from typing import Any
 
+from ..engine import Options
 from ..engine.report import Planned, reporting
 from ..errors import BackendError, BudgetError, InputError
 from . import circuit, counts, doctor, merge, searches, tensors
@@ -91,7 +92,8 @@ def _run(arguments: argparse.Namespace) -> Exit:
         arguments.checkpoint or arguments.shard or arguments.scheduler
     ):
         raise InputError(
-            f"{command.name} is not one sum of tasks, so it takes no --checkpoint, --shard or --scheduler"
+            f"{command.name} is not one sum of tasks, so it takes no --checkpoint, --shard or "
+            "--scheduler"
         )
     with (
         reporting(arguments.dry_run) as report,
@@ -133,7 +135,7 @@ def _tell(kind: str, message: object) -> None:
     text = str(message).replace('ring="exact"', "--exact").replace("with ring=", "with --mod")
     text = text.replace("client=", "--scheduler").replace("tree_decomposition", "--td")
     text = re.sub(r"Decomposition\.(\w+)\((\d+)\) holds", r"--decomposition \1:\2 holds", text)
-    flags = "max_seconds|memory|threads|backend|method|devices|checkpoint|checkpoint_every|format|shard|directed"
+    flags = "|".join([*Options.__annotations__.keys() - {"ring"}, "method", "format", "directed"])
     text = re.sub(rf'\b({flags})=(?:"(\w+)")?(?=[ ,;]|$)', _as_flag, text)
     text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
     print(f"kronscale: {kind}: {text}", file=sys.stderr)

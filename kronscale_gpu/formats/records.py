@@ -10,7 +10,8 @@ from .rows import Row, read_rows, without_margins
 from .source import Source
 
 _HEADING = re.compile(
-    r"(source|target|from|to|src|dst|dest|tail|head|start|end|node|vertex|weight|item|element)[ _]?[12ab]?|unnamed: 0"
+    r"(source|target|from|to|src|dst|dest|tail|head|start|end|node|vertex|weight|item|element)"
+    r"[ _]?[12ab]?|unnamed: 0"
 )
 
 

@@ -12,7 +12,7 @@ from .structure import grouped
 
 
 def heaviest_chain(graph: Graph) -> list[list[int]]:
-    """Of a connected graph: disjoint groups of vertices, in the order in which a path meets them."""
+    """Of a connected graph: disjoint groups of vertices, in the order of a path."""
     return _of_components(graph) if graph.is_directed else _of_blocks(graph)
 
 

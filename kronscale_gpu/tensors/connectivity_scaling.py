@@ -123,7 +123,7 @@ class Scaling:
         return entries
 
     def contract(self, run: Run, ring: Ring, x: Array, y: Array) -> Array:
-        """H_q with two sides filled in, in characteristic 2. Each small H_b is taken term by term."""
+        """H_q at x and y, in characteristic 2. Each small H_b is taken term by term."""
         factors = [[_selection(ring, size, side) for size in self.sizes] for side in range(3)]
         width = math.prod(len(places(size)) for size in self.sizes)
         step = max(1, _VALUES_AT_ONCE // math.prod(len(factor) for factor in factors[0]))

@@ -85,7 +85,8 @@ def _find(run: Run, whole: Graph, order: list[int] | None, method: str) -> list[
     most = (MOST_SCALED if method == "tensor" else MOST_SLOTS) - 1
     if width > most:
         raise BudgetError(
-            f"{run.label} has a decomposition of width {width}{' or more' * (width >= MOST_SLOTS)}, "
+            f"{run.label} has a decomposition of width {width}"
+            f"{' or more' * (width >= MOST_SLOTS)}, "
             f'but method="{method}" takes width up to {most}; pass a narrower tree_decomposition'
         )
     run.plan(seconds, width=str(width), entries=format_count(walk.cost))
