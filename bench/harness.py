@@ -11,6 +11,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import limits
 import numpy as np
 
 from kronscale_gpu.backends import native
@@ -58,6 +59,16 @@ class Suite:
         self.rows.append({"job": job, **figures})
         shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in figures.items())
         print(f"{job:<58}{', '.join(shown)}", flush=True)
+
+    @cached_property
+    def limits(self) -> dict[str, float]:
+        return limits.measure(self.threads, self.quick)
+
+    def share(self, limit: str, rate: float) -> None:
+        """Adds to the last row how much of one of the machine's limits its kernel reached."""
+        if peak := self.limits.get(limit):
+            self.rows[-1].setdefault("shares", {})[limit] = rate / peak
+            print(f"{'':<58}{limit}: {rate:.3g}/s, {rate / peak:.0%} of {peak:.3g}/s", flush=True)
 
     def faster(self, job: str, ours: float, peer: str, theirs: float, target: float) -> None:
         """Our speed as a multiple of the peer's, which should be at least `target`."""

@@ -1,6 +1,6 @@
 """Runs the benchmarks: python bench/run.py [--quick] [NAME ...]
 
-Peers that are missing are installed first. Figures go to the screen and to a JSON file.
+Peers that are missing are installed first. Figures go to the screen, a JSON file and plots.
 KRONSCALE_ISA=avx2 measures the build that most laptops run.
 """
 
@@ -11,11 +11,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import counts
+import gpus
+import long_runs
+import plots
+import searches
 import tripartition
 from harness import Suite, hardware
 
 BENCHMARKS = {
-    benchmark.__name__: benchmark for module in (tripartition,) for benchmark in module.BENCHMARKS
+    benchmark.__name__: benchmark
+    for module in (tripartition, counts, searches, long_runs, gpus)
+    for benchmark in module.BENCHMARKS
 }
 
 # By benchmark: each peer's module and its distribution.
@@ -26,6 +33,15 @@ PEERS = {
         "lazy_importer": "lazy-importer",
         "pyfastkron": "pyfastkron",
     },
+    "sweep": {"galois": "galois"},
+    "permanents": {"exqalibur": "exqalibur"},
+    "small_permanents": {"exqalibur": "exqalibur"},
+    "exact_permanents": {"flint": "python-flint"},
+    "hafnians": {"thewalrus": "thewalrus"},
+    "covers": {"xcover": "xcover"},
+    "accuracy": {"exqalibur": "exqalibur", "thewalrus": "thewalrus"},
+    "solver": {"ortools": "ortools"},
+    "dask": {"distributed": "distributed"},
 }
 
 
@@ -49,7 +65,7 @@ def main() -> None:
         parser.error(f"unknown: {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
 
     peers = {module: name for key in names for module, name in PEERS.get(key, {}).items()}
-    install(peers)
+    install(peers | {"matplotlib": "matplotlib"})
     machine = hardware(list(peers.values()))
     print(json.dumps(machine))
     suite = Suite(arguments.quick)
@@ -57,9 +73,12 @@ def main() -> None:
         BENCHMARKS[name](suite)
 
     arguments.output.mkdir(parents=True, exist_ok=True)
+    machine["limits"] = suite.limits
     record = {"version": 1, "quick": suite.quick, "hardware": machine, "results": suite.rows}
     path = arguments.output / f"{machine['instruction_set']}.json"
     path.write_text(json.dumps(record, indent=1) + "\n")
+    title = f"{machine['processor']}, {suite.threads} threads, {machine['instruction_set']}"
+    plots.draw(suite.rows, path.with_suffix(""), title + ", smoke test" * suite.quick)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """P_n by both routes, and Kronecker products, beside their peers."""
 
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, reduce
 from typing import Any
@@ -9,6 +10,9 @@ import numpy as np
 from harness import Suite, peak_bytes, require_equal
 
 import kronscale_gpu as ks
+from kronscale_gpu.backends.jobs import DirectJob
+from kronscale_gpu.engine.options import available_memory
+from kronscale_gpu.rings import Floats
 from kronscale_gpu.tensors.rank_one import P_of_products, products_over_sets
 
 PRIME = 2**31 - 1
@@ -17,7 +21,7 @@ PRIME = 2**31 - 1
 def inputs(suite: Suite, n: int, ring: Any = np.float64) -> tuple[list[np.ndarray], Any]:
     """x, y and z of a dtype or modulo a number, and P_n of them in closed form."""
     if isinstance(ring, int):
-        weights = suite.random.integers(1, 40, (3, 3 * n))
+        weights = suite.random.integers(1, 20, (3, 3 * n))
         sides = [products_over_sets(n, row) % ring for row in weights]
         return sides, P_of_products(n, weights) % ring
     weights = suite.random.uniform(0.5, 1.5, (3, 3 * n)).astype(ring)
@@ -53,6 +57,7 @@ def direct(suite: Suite) -> None:
     plan = ks.subsets(n) % points, signs, np.empty((3, points))
     theirs = suite.time(lambda: by_fht(n, sides, plan), expected).seconds
     suite.faster(f"direct P_{n}, float64", ours, "scatter and fht_cpu", theirs, 5)
+    suite.share("arithmetic", DirectJob(ring=Floats(float), n=n).operations / ours)
     suite.within(f"direct P_{n}, modulo 2^31 - 1", modular.seconds, "float64", ours, 3)
 
 
@@ -65,6 +70,7 @@ def scaled(suite: Suite) -> None:
     modular = suite.time(lambda: evaluate(*residues, ring=PRIME), residue).seconds
     job = f"scaled P_{n}, pratt(3), Layout(3)"
     suite.within(f"{job}, float64", ours, "2048 x 2048 product", suite.matmul_seconds, 12)
+    suite.share("arithmetic", ks.plan_P(n, pratt).operations / ours)
     suite.within(f"{job}, modulo 2^31 - 1", modular, "float64", ours, 3)
 
 
@@ -124,8 +130,71 @@ def kron(suite: Suite) -> None:
         best = min(times, key=times.__getitem__)
         job = f"kron_apply, {shape[0]} x {shape[1]}, {len(factors)} modes, batch {batch}"
         suite.faster(job, ours.seconds, best, times[best], 1)
+        suite.share("bandwidth", (x.nbytes + ours.value.nbytes) / ours.seconds)
         ratios.append(times[best] / ours.seconds)
     suite.record("kron_apply, geometric mean", speedup=math.prod(ratios) ** 0.2, at_least=1.5)
 
 
-BENCHMARKS = [direct, scaled, budget, kron]
+def field_inputs(suite: Suite, n: int) -> tuple[list[np.ndarray], Any]:
+    """Over GF(2^64): each side is one constant times products of 0 and 1."""
+    import galois
+
+    field = galois.GF(2**64, irreducible_poly=2**64 + 0x1B, primitive_element=2, verify=False)
+    weights, factors = (
+        np.ones((3, 3 * n), np.uint8),
+        suite.random.integers(2**63, size=3, dtype=np.uint64),
+    )
+    for side in range(3):  # leaves an odd number of partitions: each side has its own elements
+        weights[side, (side + 1) % 3 :: 3] = weights[side, (side + 2) % 3 :: 3] = 0
+    sides = [
+        products_over_sets(n, row) * factor for row, factor in zip(weights, factors, strict=True)
+    ]
+    return sides, math.prod((field(int(factor)) for factor in factors), start=field(1))
+
+
+def sweep(suite: Suite) -> None:
+    """Both routes in each ring, while the inputs fit and a step stays within a minute or two."""
+    rings = {"float32": np.float32, "float64": np.float64, "complex128": np.complex128}
+    rings |= {"modulo 2^31 - 1": PRIME, "modulo 2^62": 2**62, "GF(2^64)": None}
+    per_point = {}
+    for route, growth in (("direct", 8), ("scaled", 27)):
+        for name, ring in rings.items():
+            formula = ks.Decomposition.ryser if ring in (None, 2**62) else ks.Decomposition.pratt
+            seconds, n = 0.0, 4
+            while (n := n + 1) <= suite.size(21, 5) and seconds * growth < 150:
+                if (
+                    3 * math.comb(3 * n, n) * (16 if name == "complex128" else 8) * 2
+                    > available_memory()
+                ):
+                    break
+                sides, expected = inputs(suite, n, ring) if ring else field_inputs(suite, n)
+                options = {
+                    "ring": type(expected)
+                    if ring is None
+                    else ring
+                    if isinstance(ring, int)
+                    else None
+                }
+                work = partial(
+                    ks.evaluate_P,
+                    n,
+                    *sides,
+                    formula(3) if route == "scaled" else None,
+                    backend="native",
+                    **options,
+                )
+                began = time.perf_counter()
+                peak, value = peak_bytes(work)
+                seconds = time.perf_counter() - began
+                require_equal(value, expected, 1e-3 if name == "float32" else 1e-9)
+                seconds = suite.time(work).seconds if seconds < 3 else seconds
+                figures = {"route": route, "ring": name, "n": n, "seconds": seconds}
+                suite.record("sweep", **figures, peak_MB=peak / 1e6)
+                per_point[route, name, n] = seconds / 2 ** (3 * n)
+                del sides, work
+    if ("direct", "float64", 11) in per_point:
+        first, last = (per_point["direct", "float64", n] for n in (8, 11))
+        suite.within("direct route, time per point at n = 11", last, "that at n = 8", first, 2)
+
+
+BENCHMARKS = [direct, scaled, budget, kron, sweep]

@@ -1,0 +1,181 @@
+"""Permanents, hafnians and exact covers, beside the tools that their users have."""
+
+import ctypes
+import math
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from harness import Suite
+
+import kronscale_gpu as ks
+from kronscale_gpu.backends.sieve_jobs import HafnianJob
+from kronscale_gpu.rings import Floats
+
+NATIVE: dict[str, Any] = {"backend": "native"}
+PENTOMINOES = (
+    ".##/##./.#. ##### ####/#... ###./..## ###/##. ###/.#./.#. #.#/### #../#../### #../##./.## "
+    ".#./###/.#. ####/.#.. ##./.#./.##"
+)
+
+
+def gaussian(suite: Suite, shape: tuple[int, ...], kind: str) -> np.ndarray:
+    real = suite.random.normal(size=shape)
+    return real if kind == "real" else real + 1j * suite.random.normal(size=shape)
+
+
+def by_exqalibur(suite: Suite, matrix: np.ndarray) -> Any:
+    import exqalibur
+
+    exqalibur.Config.compute_max_thread_count = suite.threads
+    permanent = exqalibur.permanent_cx if matrix.dtype == complex else exqalibur.permanent_fl
+    return partial(permanent, ptype="glynn")
+
+
+def by_thewalrus(matrix: np.ndarray) -> Any:
+    import thewalrus
+
+    return thewalrus.hafnian(matrix, method="recursive")
+
+
+def permanents(suite: Suite) -> None:
+    n = suite.size(27, 12)
+    for kind, operations in (("real", 2), ("complex", 6)):  # for each column at a point
+        matrix = gaussian(suite, (n, n), kind)
+        theirs = suite.time(partial(by_exqalibur(suite, matrix), matrix))
+        ours = suite.time(partial(ks.permanent, matrix, **NATIVE), theirs.value, 1e-6).seconds
+        suite.faster(f"permanent, n = {n}, {kind}", ours, "exqalibur", theirs.seconds, 20)
+        suite.share("arithmetic", operations * n * 2 ** (n - 1) / ours)
+
+
+def small_permanents(suite: Suite) -> None:
+    batch = gaussian(suite, (suite.size(100_000, 100), 8, 8), "complex")
+    peer = by_exqalibur(suite, batch)
+    peers = [peer, peer.func]  # with Glynn's method named, and with its own choice
+    theirs = min(
+        (suite.time(lambda p=p: np.array([p(m) for m in batch])) for p in peers),
+        key=lambda t: t.seconds,
+    )
+    ours = suite.time(lambda: ks.permanent(batch), theirs.value).seconds
+    suite.faster(
+        f"{len(batch):,} complex permanents of order 8", ours, "exqalibur", theirs.seconds, 5
+    )
+    each = suite.time(lambda: np.array([ks.permanent(m) for m in batch]), theirs.value).seconds
+    suite.within(
+        "one complex permanent of order 8",
+        each / len(batch),
+        "exqalibur's call",
+        theirs.seconds / len(batch),
+        25,
+    )
+
+
+def by_flint(suite: Suite, matrix: np.ndarray) -> int:
+    """python-flint has no permanent, but the library in its wheel does."""
+    import flint
+
+    path = next(Path(flint.__file__).parents[1].glob("python_flint.libs/libflint*"))
+    library, order = ctypes.CDLL(str(path)), ctypes.c_long(len(matrix))
+    library.flint_set_num_threads(suite.threads)
+    library.fmpz_get_str.restype = ctypes.c_char_p
+    storage, value = (ctypes.c_void_p * 4)(), ctypes.c_long(0)
+    library.fmpz_mat_init(storage, order, order)
+    ctypes.memmove(storage[0], matrix.astype(np.int64).tobytes(), 8 * matrix.size)
+    library.fmpz_mat_permanent(ctypes.byref(value), storage)
+    library.fmpz_mat_clear(storage)
+    return int(library.fmpz_get_str(None, 10, ctypes.byref(value)))
+
+
+def exact_permanents(suite: Suite) -> None:
+    n = suite.size(27, 12)
+    for name, low, high in (("0/1", 0, 2), ("two-digit", 10, 100)):
+        matrix = suite.random.integers(low, high, (n, n))
+        theirs = suite.time(partial(by_flint, suite, matrix))
+        ours = suite.time(partial(ks.permanent, matrix, **NATIVE), theirs.value).seconds
+        suite.faster(f"exact permanent, n = {n}, {name}", ours, "FLINT", theirs.seconds, 8)
+
+
+def hafnians(suite: Suite) -> None:
+    order = suite.size(38, 12)
+    job = HafnianJob(ring=Floats(float), pairs=order // 2, loop=False, outer=1)
+    # Two convolutions, of (d + 1)(d + 2) / 2 products each, for every entry of a node's children.
+    products = sum(
+        2 ** max(0, d - 1) * (math.comb(job.vertices(d + 1), 2) + 0.5) * (d + 1) * (d + 2)
+        for d in range(job.pairs - 1)
+    )
+    for kind, operations in (("real", 1), ("complex", 4)):
+        matrix = gaussian(suite, (order, order), kind)
+        matrix += matrix.T
+        by_thewalrus(matrix[:8, :8].copy())  # compiles
+        theirs = suite.time(partial(by_thewalrus, matrix))
+        ours = suite.time(partial(ks.hafnian, matrix, **NATIVE), theirs.value, 1e-6).seconds
+        suite.faster(f"hafnian, order {order}, {kind}", ours, "thewalrus", theirs.seconds, 15)
+        suite.share("arithmetic", operations * products / ours)
+
+
+def pentomino_placements(height: int, width: int) -> list[list[int]]:
+    """Cells are numbered row by row, and the twelve pieces follow."""
+    placements = set()
+    for piece, drawing in enumerate(PENTOMINOES.split()):
+        shape = np.array([list(row) for row in drawing.split("/")]) == "#"
+        for turned in (np.rot90(side, turns) for side in (shape, shape.T) for turns in range(4)):
+            rows, columns = np.nonzero(turned)
+            for row, column in np.ndindex(
+                *np.maximum(0, np.subtract((height + 1, width + 1), turned.shape))
+            ):
+                placements.add(
+                    (*((rows + row) * width + columns + column).tolist(), height * width + piece)
+                )
+    return sorted(map(list, placements))
+
+
+def covers(suite: Suite) -> None:
+    import xcover
+
+    (height, width), tilings = suite.size(((4, 15), 1472), ((3, 20), 8))
+    sets = pentomino_placements(height, width)
+    list(xcover.covers([[0], [1]]))  # compiles
+    ours = suite.time(lambda: ks.count_set_partitions(sets, 72), tilings).seconds
+    theirs = suite.time(lambda: sum(1 for _ in xcover.covers(sets)), tilings).seconds
+    suite.faster(f"pentomino tilings of {height} x {width}", ours, "xcover", theirs, 10)
+    board = nx.to_numpy_array(nx.grid_2d_graph(12, 12), dtype=int)
+    seconds = suite.time(lambda: ks.hafnian(board), 53060477521960000).seconds
+    suite.record("domino tilings of 12 x 12, a hafnian of order 144", seconds=seconds)
+
+
+def accuracy(suite: Suite) -> None:
+    """Relative errors against ring="exact", which the tests hold against the definitions."""
+    n = suite.size(24, 8)
+    positive, scales = suite.random.random((n, n)), 10.0 ** suite.random.uniform(-6, 6, (n, 1))
+    spiked = positive + positive.T
+    spiked[0, 1] = spiked[1, 0] = spiked[1, 2] = spiked[2, 1] = 1e9
+    normal = gaussian(suite, (n, n), "complex")
+    cases = {
+        "permanent, uniform in [0, 1]": positive,
+        "permanent, complex Gaussian": normal,
+        "permanent, rows and columns over 12 decades": positive * scales * scales.T,
+        "permanent, triangular": np.triu(positive),
+        "hafnian, uniform in [0, 2]": positive + positive.T,
+        "hafnian, complex Gaussian": normal + normal.T,
+        "hafnian, rows and columns over 12 decades": (positive + positive.T) * (scales * scales.T),
+        "hafnian, two entries of 1e9": spiked,
+    }
+    for name, matrix in cases.items():
+        is_hafnian = name.startswith("hafnian")
+        ours = ks.hafnian if is_hafnian else ks.permanent
+        peer = by_thewalrus if is_hafnian else by_exqalibur(suite, matrix)
+        exact = ours(matrix, ring="exact")
+        with warnings.catch_warnings(action="error", category=ks.AccuracyWarning):
+            error, theirs = (float(abs(f(matrix) / exact - 1)) for f in (ours, peer))
+        suite.record(
+            f"{name}, n = {n}",
+            error=error,
+            peer="thewalrus" if is_hafnian else "exqalibur",
+            peer_error=theirs,
+        )
+
+
+BENCHMARKS = [permanents, small_permanents, exact_permanents, hafnians, covers, accuracy]
