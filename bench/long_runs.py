@@ -60,7 +60,8 @@ def lost_seconds(folder: str, matrix: np.ndarray, whole: float) -> float:
     np.save(f"{folder}/matrix.npy", matrix)
     code = (
         "import sys, time, numpy, kronscale_gpu as ks\n"
-        "ks.permanent(numpy.load('matrix.npy'), backend='native', checkpoint='killed', checkpoint_every=1,"
+        "ks.permanent(numpy.load('matrix.npy'), backend='native', checkpoint='killed',"
+        " checkpoint_every=1,"
         " progress=lambda done: print(time.time(), done, flush=True))"
     )
     with subprocess.Popen(

@@ -145,7 +145,10 @@ def test_files(tmp_path):
     path = tmp_path / "gradient.json"
     (a * b + a).gradient().save(path)
     assert Circuit.load(path).evaluate([3, 4]).tolist() == [5, 3]
-    stored = '{"format":"kronscale circuit","version":1,"variables":1,"outputs":2,"gates":[["x",0],["c","1/2"],["*",0,1]]}'
+    stored = (
+        '{"format":"kronscale circuit","version":1,"variables":1,"outputs":2,'
+        '"gates":[["x",0],["c","1/2"],["*",0,1]]}'
+    )
     path.write_text(stored)
     assert Circuit.load(path).evaluate([3]) == Fraction(3, 2)
     for old, new, message in [

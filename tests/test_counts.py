@@ -8,7 +8,7 @@ import numpy as np
 import oracles
 import pytest
 import scipy.sparse
-from number_kinds import ALL_KINDS, FLOAT64, INTEGERS, KERNEL_KINDS, MONTGOMERY
+from number_kinds import ALL_KINDS, COMPLEX128, FLOAT64, INTEGERS, KERNEL_KINDS, MONTGOMERY
 
 import kronscale_gpu as ks
 
@@ -78,6 +78,19 @@ def test_the_pipeline_on_every_backend(kind, backend, random):
     for method in ("tensor", "pipeline"):
         check_permanents(kind, random, [(7, 7), (4, 6)], backend=backend, **by(method, kind))
         check_hafnians(kind, random, [6], backend=backend, **by(method, kind))
+
+
+@pytest.mark.parametrize("kind", [FLOAT64, COMPLEX128], ids=repr)
+def test_large_float_permanents_with_and_without_a_row_to_divide_by(kind, backend, random):
+    matrices = kind.draw(random, (2, 17, 17))
+    for batch in (matrices, matrices * (1 - np.eye(17))):
+        kind.check(ks.permanent(batch, backend=backend), ks.permanent(batch, ring="exact"))
+
+
+def test_an_exact_permanent_with_more_primes_than_one_pass_takes(backend, random):
+    a, b = random.integers(1000, 1400, (2, 20 if backend == "native" else 9))
+    expected = math.factorial(len(a)) * math.prod([*a.tolist(), *b.tolist()])
+    assert ks.permanent(np.outer(a, b) * [[[1]], [[0]]], backend=backend).tolist() == [expected, 0]
 
 
 def test_sieves_with_many_tasks(backend, random):

@@ -1,6 +1,7 @@
 """Published values, other tools' pitfalls and public files. They are read in place."""
 
 import json
+import re
 from collections import Counter
 
 import networkx as nx
@@ -12,16 +13,17 @@ from conftest import DATA
 import kronscale_gpu as ks
 from kronscale_gpu.cli import main
 
-SLOW = {"derangements-32", "menage-30", "schur-29", "schur-31", "complete-50", "prime-sum-pairs-56"}
+SLOW = re.compile(
+    "derangements-32|menage-30|schur-(29|31)|plane-5|hypercube-6|complete-50|triples-27|14x14"
+    "|divisibility-2[359]|karate.mtx:longest|n_upto_8|histogram"
+)
 
 
 def cases(name):
     lines = (DATA / name).read_text().splitlines() if (DATA / name).exists() else []
     for case in map(json.loads, lines):
         label = case.get("id") or f"{case['path']}:{case['ask']}"
-        yield pytest.param(
-            case, id=label, marks=[pytest.mark.slow] * (label.split("/")[-1] in SLOW)
-        )
+        yield pytest.param(case, id=label, marks=[pytest.mark.slow] * bool(SLOW.search(label)))
 
 
 def as_graph(description):

@@ -173,8 +173,8 @@ def test_graphs_come_in_many_forms():
 
 
 def test_a_seed_makes_a_run_repeat():
-    latin = [(i, j, (i + j) % 31) for i in range(31) for j in range(31)]
-    found = [ks.find_3d_matching(latin, 29, seed=seed) for seed in (1, 1, 2)]
+    latin = [(i, j, (i + j) % 32) for i in range(32) for j in range(32)]
+    found = [ks.find_3d_matching(latin, 30, seed=seed) for seed in (1, 1, 2)]
     assert found[0] == found[1] != found[2]
 
 

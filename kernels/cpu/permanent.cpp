@@ -19,7 +19,6 @@ struct MatrixRows {
   }
 };
 
-// `Ring` adds up the columns. Weights multiply in another ring if the products are grouped.
 template <class Ring>
 class Tasks {
  public:
@@ -43,8 +42,7 @@ class Tasks {
         weights_(call.array<const Element>("weights")) {}
 
   // Sets the sums for each lane's first point, and returns the lanes' weights.
-  template <class Weighing>
-  Value begin(TaskLanes<Ring::width> lanes, const Weighing& weighing) {
+  Value begin(TaskLanes<Ring::width> lanes) {
     if (lanes.item[0] != loaded_ || lanes.item[Ring::width - 1] != loaded_) {
       load_items<Ring>(call_, "matrix", lanes, shape.rows * shape.columns, matrix.entries);
       for (int i = 0; i < greater(1, shape.inner) * shape.columns; ++i) {
@@ -52,7 +50,7 @@ class Tasks {
       }
       loaded_ = lanes.item[0] == lanes.item[Ring::width - 1] ? lanes.item[0] : -1;
     }
-    Value weight = weighing.one();
+    Value weight = ring_.one();
     for (int row = 0; row < shape.rows; ++row) {
       const int first = digit_starts_[row], radix = digit_starts_[row + 1] - first;
       Value coefficient = ring_.splat(coefficients_[first]);
@@ -63,7 +61,7 @@ class Tasks {
           coefficients[lane] = coefficients_[at], weights[lane] = weights_[at];
         }
         coefficient = ring_.load(coefficients);
-        weight = weighing.mul(weight, ring_.load(weights));
+        weight = ring_.mul(weight, ring_.load(weights));
       }
       add_row(ring_, matrix, row, shape.columns, coefficient, sums);
     }
@@ -78,44 +76,27 @@ class Tasks {
   i64 loaded_ = -1;
 };
 
-// Its own function, so that the registers are the loop's alone.
-template <int Bits, class Ring, class Value>
+// Its own function, so that the registers are the loops' alone.
+template <class Ring, class Value>
 __attribute__((noinline)) Sum<Ring> walk(const Ring ring, const PermanentShape shape,
                                          const MatrixRows<Value> matrix, Value* __restrict sums) {
-  return sum_products<Bits>(ring, shape, matrix, sums);
+  // Enough independent products to hide their latency, and few enough to stay in registers.
+  constexpr int fewer = !Ring::is_float ? 1 : 2 + (Ring::registers >= 32) - Ring::split;
+  return sum_task<Ring::is_float ? 3 - Ring::split : 1, fewer>(ring, shape, matrix, sums);
 }
-
-// Residues in doubles, as for_task_lanes wants a ring.
-struct GroupedLanes : DoubleModular<Vector<double>> {
-  using Scalar = DoubleModular<double>;
-  static constexpr int width = lanes_of<Vector<double>>;
-  Scalar scalar;
-
-  explicit GroupedLanes(const RingConstants& c) : DoubleModular(c), scalar(c) {}
-  static Sum<Scalar> lane(const Sum<GroupedLanes>& sum, int lane) { return {sum.value[lane], 0}; }
-};
 
 }  // namespace
 
 void permanent(Call& call) {
   with_double_ring(call, [&](auto ring) {
     using Ring = decltype(ring);
-    // Enough independent products to hide their latency, and few enough to stay in registers.
-    constexpr int bits = !Ring::is_float ? 1 : Ring::registers >= 32 || !Ring::split ? 3 : 2;
     Tasks<Ring> tasks(call, ring);
-    const PermanentShape& shape = tasks.shape;
     const double tame = __builtin_ldexp(1, call.integer("tame_exponent"));
     auto* out = call.array<Sum<typename Ring::Scalar>, typename Ring::Element>("out");
     auto sums = [&](const TaskLanes<Ring::width>& lanes) {
-      const auto weight = tasks.begin(lanes, ring);
-      Sum<Ring> sum;
-      if (shape.degree < shape.columns) {
-        sum = sum_symmetric(ring, shape, tasks.matrix, tasks.sums, tasks.sums + shape.columns);
-      } else {
-        sum = (shape.inner < bits ? walk<0, Ring, typename Ring::Value>
-                                  : walk<bits, Ring, typename Ring::Value>)(ring, shape, tasks.matrix, tasks.sums);
-      }
-      add_size_floor(shape, tasks.matrix, tame, sum);
+      const auto weight = tasks.begin(lanes);
+      Sum<Ring> sum = walk(ring, tasks.shape, tasks.matrix, tasks.sums);
+      add_size_floor(tasks.shape, tasks.matrix, tame, sum);
       return sum.times(ring, weight);
     };
     for_task_lanes(call, ring, sums, [&](i64 item, auto sum) { out[item] = sum; });
@@ -123,19 +104,23 @@ void permanent(Call& call) {
 }
 
 void permanent_grouped(Call& call) {
-  constexpr int bits = vector_registers >= 32 ? 3 : 2;
-  const auto& constants = *call.array<const RingConstants, u64>("constants");
-  const GroupedLanes ring(constants);
+  using Word = Vector<double>;
+  constexpr int bits = 3, width = lanes_of<Word>;
   Tasks<Lanes<Real, double>> tasks(call, Lanes<Real, double>({}));
-  const int group = call.integer("group");
-  u64* out = call.array<u64>("out");
-  auto sums = [&](const TaskLanes<GroupedLanes::width>& lanes) {
-    const auto weight = tasks.begin(lanes, ring);
-    const auto sum = sum_grouped_products<bits>(ring, tasks.shape, group, tasks.matrix, tasks.sums);
-    return Sum<GroupedLanes>{ring.mul(sum.value, weight)};
-  };
-  for_task_lanes(call, ring, sums, [&](i64 item, auto sum) {
-    out[2 * item] = least_residue(sum.value, constants.modulus);
+  const int group = call.integer("group"), primes = call.integer("moduli");
+  const double* moduli = call.array<const double>("moduli");  // [prime]: it, and its reciprocal
+  auto rings = [=](int prime) { return DoubleModular<Word>(moduli[2 * prime], moduli[2 * prime + 1]); };
+  Word *const room = call.take<Word>(tasks.shape.columns << bits), *const totals = call.take<Word>(primes);
+  for_lanes<width>(call, [&](const TaskLanes<width>& lanes) {
+    const Word sign = tasks.begin(lanes);
+    sum_grouped_products<bits, Word>(rings, primes, tasks.shape, group, tasks.matrix, tasks.sums, room, totals);
+    for (int lane = 0; lane < lanes.count; ++lane) {
+      u64* const out = call.row<u64>("out", lanes.item[lane] - call.first_item);
+      for (int prime = 0; prime < primes; ++prime) {
+        const double sum = double(out[2 * prime]) + sign[lane] * totals[prime][lane];
+        out[2 * prime] = least_residue(sum, u64(moduli[2 * prime]));
+      }
+    }
   });
 }
 

@@ -85,6 +85,27 @@ struct SieveField {
   }
 };
 
+// Additions alone take the widest vectors.
+KS_INLINE SieveField::Value plain_sum(const SieveField&, SieveField::Value* values, const int* sources, int count) {
+  constexpr int parts = sizeof(SieveField::Value) / sizeof(Vector<u64>);
+  const auto* wide = reinterpret_cast<const Vector<u64>*>(values);
+  Vector<u64> sums[parts] = {};
+  _Pragma("GCC unroll 4")
+  for (int edge = 0; edge < count; ++edge) {
+    KS_UNROLL
+    for (int i = 0; i < parts; ++i) sums[i] ^= wide[i64(sources[edge]) * parts + i];
+  }
+  SieveField::Value sum;
+  std::memcpy(&sum, sums, sizeof sum);
+  return sum;
+}
+
+KS_INLINE void move_forms(const SieveField&, const u64* coefficients, int count, bool, SieveField::Value* forms) {
+  constexpr int parts = sizeof(SieveField::Value) / sizeof(Vector<u64>);
+  auto* wide = reinterpret_cast<Vector<u64>*>(forms);
+  for (i64 i = 0; i < i64(count) * parts; ++i) wide[i] ^= coefficients[i / parts];
+}
+
 KS_INLINE SieveField::Value weighted_sum(const SieveField& ring, SieveField::Value start,
                                          SieveField::Value* values, const int* sources,
                                          const u64* weights, int count) {

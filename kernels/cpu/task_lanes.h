@@ -13,22 +13,28 @@ struct TaskLanes {
   u64 task[Width];
 };
 
-// Calls sums(lanes) until the batch is done, and adds each lane's Sum to its item's total, which
-// it hands to finish(item counted from the batch's first, sum).
-template <class Ring, class Sums, class Finish>
-void for_task_lanes(const Call& call, const Ring& ring, Sums sums, Finish finish) {
-  i64 item = call.first_item, task = call.first_task;
-  Total<typename Ring::Scalar> total;
-  while (item < call.end_item) {
+template <int Width, class Visit>
+void for_lanes(const Call& call, Visit visit) {
+  for (i64 item = call.first_item, task = call.first_task; item < call.end_item;) {
     call.poll();
-    TaskLanes<Ring::width> lanes = {};
-    for (int lane = 0; lane < Ring::width; ++lane) {
+    TaskLanes<Width> lanes = {};
+    for (int lane = 0; lane < Width; ++lane) {
       const bool is_spare = item == call.end_item;
       lanes.item[lane] = is_spare ? lanes.item[lane - 1] : item;
       lanes.task[lane] = is_spare ? lanes.task[lane - 1] : task;
       lanes.count += !is_spare;
       if (!is_spare && ++task == call.end_task) ++item, task = call.first_task;
     }
+    visit(lanes);
+  }
+}
+
+// Adds each lane of sums(lanes) to its item's total, which it hands to finish(item counted from
+// the batch's first, sum).
+template <class Ring, class Sums, class Finish>
+void for_task_lanes(const Call& call, const Ring& ring, Sums sums, Finish finish) {
+  Total<typename Ring::Scalar> total;
+  for_lanes<Ring::width>(call, [&](const TaskLanes<Ring::width>& lanes) {
     const Sum<Ring> result = sums(lanes);
     for (int lane = 0; lane < lanes.count; ++lane) {
       total.add(ring.scalar, ring.lane(result, lane));
@@ -36,7 +42,7 @@ void for_task_lanes(const Call& call, const Ring& ring, Sums sums, Finish finish
       finish(lanes.item[lane] - call.first_item, total.result(ring.scalar));
       total = {};
     }
-  }
+  });
 }
 
 // values[i], in each lane, is entry i of that lane's item's row of an operand.

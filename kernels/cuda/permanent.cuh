@@ -30,16 +30,16 @@ KS_INLINE Strided<Entry> column_sums(Entry* shared, Entry* spilled) {
 }
 
 // Sets the sums for the task's first point, and returns the task's weight.
-template <class Arithmetic, class Weights, class Entry>
-KS_INLINE Entry begin_task(const MatrixRows<Arithmetic>& matrix, const Weights& weighing,
+template <class Arithmetic, class Entry>
+KS_INLINE Entry begin_task(const MatrixRows<Arithmetic>& matrix,
                            const PermanentShape& shape, const int* digit_starts,
                            const Entry* coefficients, const Entry* weights, u64 task,
                            Strided<Entry> sums) {
-  Entry weight = weighing.one();
+  Entry weight = matrix.ring.one();
   for (int row = 0; row < shape.rows; ++row) {
     const int at = digit_starts[row] + next_digit(task, digit_starts[row + 1] - digit_starts[row]);
     add_row(matrix.ring, matrix, row, shape.columns, coefficients[at], sums);
-    weight = weighing.mul(weight, weights[at]);
+    weight = matrix.ring.mul(weight, weights[at]);
   }
   return weight;
 }
@@ -57,33 +57,34 @@ KS_KERNEL(128) permanent(const u64* constants, const Value* matrices, i64 matrix
   for (i64 task = first + first_index(); task < end; task += index_step()) {
     const MatrixRows<Ring> matrix = {ring, matrices + task / tasks * matrix_stride, columns};
     const Value weight =
-        begin_task(matrix, ring, shape, digit_starts, coefficients, weights, task % tasks, sums);
-    Sum<Ring> sum = degree < columns        ? sum_symmetric(ring, shape, matrix, sums, sums + columns)
-                    : inner < permanent_bits ? sum_products<0>(ring, shape, matrix, sums)
-                                             : sum_products<permanent_bits>(ring, shape, matrix, sums);
+        begin_task(matrix, shape, digit_starts, coefficients, weights, task % tasks, sums);
+    Sum<Ring> sum = sum_task<permanent_bits, permanent_bits>(ring, shape, matrix, sums);
     add_size_floor(shape, matrix, tame, sum);
     store_sum(partials, task - first, sum.times(ring, weight), ring, false);
   }
 }
 
 #ifdef KS_RING_barrett
-KS_KERNEL(128) permanent_grouped(const u64* constants, const double* matrices, i64 matrix_stride,
-                                 int rows, int columns, int group, int inner,
+// A thread's room holds its column sums, its totals and its groups' products.
+KS_KERNEL(128) permanent_grouped(const double* moduli, int primes, const double* matrices,
+                                 i64 matrix_stride, int rows, int columns, int group, int inner,
                                  const int* digit_starts, const double* coefficients,
                                  const double* weights, i64 tasks, i64 first, i64 end,
                                  double* spilled, Value* partials) {
   const Real<double> exact({});
-  const DoubleModular<double> ring({constants[0], 0, 0, 0});
   KS_SHARED(double, room);
   const PermanentShape shape = {rows, columns, columns, inner};
-  const Strided<double> sums = column_sums(room, spilled);
+  const Strided<double> sums = column_sums(room, spilled), totals = sums + columns;
+  auto rings = [&](int prime) { return DoubleModular<double>(moduli[2 * prime], moduli[2 * prime + 1]); };
   for (i64 task = first + first_index(); task < end; task += index_step()) {
     const MatrixRows<Real<double>> matrix = {exact, matrices + task / tasks * matrix_stride, columns};
-    const double weight =
-        begin_task(matrix, ring, shape, digit_starts, coefficients, weights, task % tasks, sums);
-    const double sum = sum_grouped_products<2>(ring, shape, group, matrix, sums).value;
-    partials[2 * (task - first)] = least_residue(ring.mul(sum, weight), constants[0]);
-    partials[2 * (task - first) + 1] = 0;
+    const double sign = begin_task(matrix, shape, digit_starts, coefficients, weights, task % tasks, sums);
+    sum_grouped_products<2, double>(rings, primes, shape, group, matrix, sums, totals + primes, totals);
+    for (int prime = 0; prime < primes; ++prime) {
+      const i64 at = prime * (end - first) + task - first;
+      partials[2 * at] = least_residue(sign * totals[prime], u64(moduli[2 * prime]));
+      partials[2 * at + 1] = 0;
+    }
   }
 }
 #endif

@@ -11,15 +11,16 @@ KS_KERNEL(256) clear(Value* values, i64 count) {
 
 // totals[item][output] += weights[weight] * the sum of partials[output][unit] over the item's
 // units. Units are numbered from the first item of `totals`; `partials` holds [first, end).
-KS_KERNEL(256) reduce(const u64* constants, const Value* partials, i64 first, i64 end,
+// Each output may have a modulus of its own.
+KS_KERNEL(256) reduce(const u64* constants, int constants_stride, const Value* partials, i64 first, i64 end,
                       i64 units_per_item, i64 outputs, const Value* weights, i64 weight,
                       Value* totals) {
-  const Ring ring(constants);
   KS_SHARED(Value, room);
   const i64 first_item = first / units_per_item;
   const i64 segments = ((end - 1) / units_per_item + 1 - first_item) * outputs;
   for (i64 segment = blockIdx.x; segment < segments; segment += gridDim.x) {
     const i64 item = first_item + segment / outputs, output = segment % outputs;
+    const Ring ring(constants + output * constants_stride);
     const i64 stop = lesser(end, (item + 1) * units_per_item);
     Total<Ring> total;
     for (i64 unit = greater(first, item * units_per_item) + threadIdx.x; unit < stop;

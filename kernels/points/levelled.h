@@ -16,7 +16,15 @@ struct LevelledGraph {
   int levels;
 };
 
-// start + the sum over edges of weight * values[source]. A lane type may overload this.
+// The sum over edges of values[source]. A lane type may overload this, and the two below.
+template <class Ring, class Values>
+KS_INLINE typename Ring::Value plain_sum(const Ring& ring, Values values, const int* sources, int count) {
+  typename Ring::Value sum{};
+  for (int edge = 0; edge < count; ++edge) sum = ring.add(sum, values[sources[edge]]);
+  return sum;
+}
+
+// start + the sum over edges of weight * values[source].
 template <class Ring, class Values, class Element>
 KS_INLINE typename Ring::Value weighted_sum(const Ring& ring, typename Ring::Value start,
                                             Values values, const int* sources,
@@ -36,10 +44,8 @@ KS_INLINE Values evaluate_levels(const Ring& ring, const LevelledGraph<Element>&
     for (int node = first; node < end; ++node) {
       const int kind = graph.kinds[node], *bounds = graph.bounds + 2 * node;
       const Values inputs = kind >= 0 ? previous : current;
-      auto sum = kind == source_node ? ring.one() : typename Ring::Value{};
-      for (int edge = bounds[0]; edge < bounds[1]; ++edge) {
-        sum = ring.add(sum, inputs[graph.sources[edge]]);
-      }
+      auto sum = plain_sum(ring, inputs, graph.sources + bounds[0], bounds[1] - bounds[0]);
+      if (kind == source_node) sum = ring.one();
       if (bounds[1] < bounds[2]) {
         sum = weighted_sum(ring, sum, inputs, graph.sources + bounds[1], graph.weights + bounds[1],
                            bounds[2] - bounds[1]);

@@ -11,21 +11,16 @@ struct DoubleModular {
   using Value = Word;
   Word modulus, inverse;
 
-  KS_INLINE explicit DoubleModular(const RingConstants& c)
-      : modulus(spread<Word>(double(c.modulus))), inverse(spread<Word>(1 / double(c.modulus))) {}
+  KS_INLINE DoubleModular(double prime, double reciprocal)
+      : modulus(spread<Word>(prime)), inverse(spread<Word>(reciprocal)) {}
 
-  KS_INLINE Value one() const { return Word{} + 1; }
-  KS_INLINE Value add(Value a, Value b) const { return less_multiple(a + b); }
-  KS_INLINE Value sub(Value a, Value b) const { return less_multiple(a - b); }
+  KS_INLINE Value add(Value a, Value b) const { return reduced(a + b); }
   // The quotient is below 2^50, so it is off by at most 1/2 + 2^50 * 2^-52 * 3/2 < 1.
   KS_INLINE Value mul(Value a, Value b) const {
     const Word rounded = a * b;
-    return less_multiple(rounded) + fused(a, b, -rounded);
+    return reduced(rounded) + fused(a, b, -rounded);
   }
-  KS_INLINE Value add_size(Value size, Value) const { return size; }
-
- private:
-  KS_INLINE Value less_multiple(Word a) const {
+  KS_INLINE Value reduced(Word a) const {
     constexpr double rounder = 0x1.8p52;  // adding it leaves no fraction bits
     const Word quotient = (a * inverse + rounder) - rounder;
     return fused(-quotient, modulus, a);

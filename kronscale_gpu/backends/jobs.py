@@ -58,6 +58,14 @@ class Job:
         count = self.items * self.tasks
         return count * self.task_operations if count < 2**900 else math.inf
 
+    @property
+    def constants(self) -> Array:
+        return self.ring.constants
+
+    def add(self, a: Array, b: Array) -> Array:
+        """Of two arrays of sums."""
+        return self.ring.add(a, b)
+
     def bind(self, **operands: Any) -> Self:
         return replace(self, operands=self.operands | operands)
 

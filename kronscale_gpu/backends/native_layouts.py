@@ -13,6 +13,7 @@ import numpy as np
 from .jobs import DirectJob, GradientJob, Job, KronJob, ScaledJob, binomial_table, table_size
 from .sieve_jobs import (
     DeterminantJob,
+    GroupedPermanentJob,
     HafnianJob,
     LevelledJob,
     PermanentJob,
@@ -128,7 +129,8 @@ def _in_lanes(job: Job, values: int, other_bytes: int = 0) -> Layout:
 
 @layout.register
 def _permanent(job: PermanentJob, workers: int, memory: int) -> Layout:
-    return _in_lanes(job, (len(job.copies) + job.inner + 2) * job.columns + job.degree + 1)
+    room = (8 * job.columns + job.width) * isinstance(job, GroupedPermanentJob)
+    return _in_lanes(job, (len(job.copies) + job.inner + 2) * job.columns + job.degree + 1 + room)
 
 
 @layout.register

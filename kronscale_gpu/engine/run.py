@@ -63,7 +63,8 @@ class Run:
         )
         self._identity: tuple[Any, ...] | None = None
         self._checkpoint: Checkpoint | None = None
-        self._rings, self._sums_taken = 1, 0
+        self.rings: Sequence[Ring] = ()  # all those that the value under way is computed in
+        self._sums_taken = 0
         self._expected = self._done = 0.0  # operations
 
     def __enter__(self) -> Self:
@@ -79,6 +80,10 @@ class Run:
     @cached_property
     def memory(self) -> int:
         return self.settings.memory or available_memory()
+
+    @property
+    def _rings(self) -> int:
+        return len(self.rings) or 1
 
     def note(self, method: str | None = None, backend: str | None = None) -> None:
         if self.report:
@@ -287,11 +292,11 @@ class Run:
         return domain.answer([result.values for result in results])
 
     def in_each_ring(self, domain: Domain, compute: Callable[[Ring], Result]) -> list[Result]:
-        self._rings, self._expected, self._done = len(domain.rings), 0.0, 0.0
+        self.rings, self._expected, self._done = domain.rings, 0.0, 0.0
         try:
             return [compute(ring) for ring in domain.rings]
         finally:
-            self._rings = 1
+            self.rings = ()
 
     def _keep_share(self, domain: Domain, results: list[Result]) -> None:
         """The results must be linear in the jobs' sums, or else have needed no job at all."""

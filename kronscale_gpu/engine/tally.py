@@ -13,7 +13,7 @@ class Tally:
     """The sums of all tasks before `position`, where task t of item i is number i * tasks + t."""
 
     def __init__(self, job: Job, position: int = 0, sums: Array | None = None) -> None:
-        self._ring, self._tasks = job.ring, job.tasks
+        self._add, self._tasks = job.add, job.tasks
         self.position = self.done = position  # `done` also counts batches that came early
         self._sums = job.ring.zeros((job.items, job.width)) if sums is None else sums.copy()
         # Kahan's compensation for the item under way. Wide sums come in few batches.
@@ -44,7 +44,7 @@ class Tally:
             self._excess = total - known[0] - term
             known[0] = total
         else:
-            known[...] = self._ring.add(known, sums)
+            known[...] = self._add(known, sums)
 
     def snapshot(self) -> tuple[int, Array] | None:
         with self._lock:

@@ -11,6 +11,7 @@ from .signed_sums import OnGraph
 METHODS = ("auto", "sieve", "tensor", "frontier")
 _GLANCE_SECONDS = 2e-3  # a sieve this short is done before its structure could be studied
 _MERGED_ORDER = 12  # smaller parts share one pass of the frontier count
+_SURER = 3  # a sieve's cost is known, where the frontier's is only estimated
 _TABLE_BYTES = 4e9
 _PATIENCE = 600.0  # seconds of sieving that are better than tables that may not fit
 
@@ -56,4 +57,4 @@ def _cheaper(run: Run, ring: Ring, problem: Problem) -> Method:
         is_saved and frontier.seconds(ring) > 60
     ):
         return frontier if seconds > max(_PATIENCE, 100 * frontier.seconds(ring)) else sieve
-    return frontier if frontier.seconds(ring) < seconds else sieve
+    return frontier if _SURER * frontier.seconds(ring) < seconds else sieve

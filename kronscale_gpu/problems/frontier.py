@@ -18,7 +18,7 @@ from .method import Count, Method, Problem
 from .ordering import narrow_order
 
 _STATE_SECONDS, _OPTION_SECONDS = 3e-8, 4e-9  # for each state, and each option that it tries
-_PLAN_SECONDS = 2.0
+_PLAN_SECONDS, _QUICK_SECONDS, _MEMBER_SECONDS = 2.0, 0.01, 1e-6
 _PROBE_ABOVE_SECONDS = 0.05
 _BEAM = 256
 _DOUBT = 100  # how far the estimate may be too high: only what is hopeless even so is refused
@@ -39,10 +39,10 @@ class Frontier(Method):
             self._seconds = self.peak_bytes = 0.0
             return
         side, budget = run.aside(), min(_PLAN_SECONDS, rival_seconds / 30)
-        plans = [_Plan(side, cover, budget)]
+        plans = [_refined_plan(side, cover, budget)]
         if cover.is_optional.any() and plans[0].seconds > _PROBE_ABOVE_SECONDS:
             every = cover.with_singletons(np.flatnonzero(cover.is_optional))
-            plans.append(_Plan(side, every, min(budget, plans[0].seconds / 10)))
+            plans.append(_refined_plan(side, every, min(budget, plans[0].seconds / 10)))
         self._plan = min(plans, key=lambda plan: plan.seconds)
         self._seconds, self.peak_bytes = self._plan.seconds, self._plan.peak_bytes
 
@@ -127,23 +127,32 @@ class Frontier(Method):
         return out, is_in_range
 
 
+def _refined_plan(run: Run, cover: Cover, most_seconds: float) -> "_Plan":
+    """A quick plan's probe tells what a longer search could save."""
+    quick = min(most_seconds, _QUICK_SECONDS + _MEMBER_SECONDS * len(cover.members))
+    plan = _Plan(run, cover, quick, np.flatnonzero(~cover.is_optional))
+    if (longer := min(most_seconds, plan.seconds / 10)) < 2 * quick:
+        return plan
+    return min(plan, _Plan(run, cover, longer, plan.order), key=lambda own: own.seconds)
+
+
 class _Plan:
     """An order, and an estimate of the states at each of its steps."""
 
-    def __init__(self, run: Run, cover: Cover, most_seconds: float) -> None:
+    def __init__(self, run: Run, cover: Cover, most_seconds: float, start: Array) -> None:
         def bits(item: Array, dealt: Array, degree: Array) -> Array:
-            """The entropy of being covered already, if each option were as likely."""
+            """The entropy of being covered already, if each option were as likely. Its root
+            allows for the unlikely states, which take as much room as the others."""
             chance = np.where(
                 dealt < degree, dealt / np.maximum(1, degree + cover.is_optional[item]), 0
             )
             entropy = sum(-p * np.log2(np.maximum(p, 1e-300)) for p in (chance, 1 - chance))
-            return entropy * np.log2(cover.copies[item] + 1)
+            return np.sqrt(entropy) * np.log2(cover.copies[item] + 1)
 
-        required = np.flatnonzero(~cover.is_optional)
-        per_state = _STATE_SECONDS + _OPTION_SECONDS * len(cover.bounds) / len(required)
+        per_state = _STATE_SECONDS + _OPTION_SECONDS * len(cover.bounds) / len(start)
         sets = len(cover.copies), cover.bounds, cover.members
-        order, widths = narrow_order(run, *sets, required, bits, most_seconds, per_state)
-        self.steps = steps = Steps(cover, order)
+        self.order, widths = narrow_order(run, *sets, start, bits, most_seconds, per_state)
+        self.steps = steps = Steps(cover, self.order)
         self.weights = cover.weights
         self.free_copies = np.arange(cover.copies.max(), 0, -1)
         buckets = cover.copies[steps.items]

@@ -95,6 +95,7 @@ def _launch_reduce(
         blocks_for(units.stop, units_per_item) * outputs,
         threads,
         16 * lane.ring.dtype.itemsize,
+        constants_stride=4 * (lane.resident["constants"].size > 4),
         partials=partials,
         first=units.start,
         end=units.stop,

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from ..interface import Batch
-from ..sieve_jobs import HafnianJob, LevelledJob, PermanentJob
+from ..sieve_jobs import GroupedPermanentJob, HafnianJob, LevelledJob, PermanentJob
 from .driver import DeviceArray, Lane
 from .program import SHARED_BYTES, Program, blocks_for, pieces, reduce, units_of, walk_tree
 
@@ -33,19 +33,21 @@ class PermanentProgram(_SieveProgram):
     @property
     def thread_values(self) -> int:
         job = self.job
+        if isinstance(job, GroupedPermanentJob):
+            return job.columns + len(job.primes) + 4 * blocks_for(job.columns, job.group)
         return job.columns + (job.degree + 1) * (job.degree < job.columns)
 
     @property
     def least_bytes(self) -> int:
-        return 32 * (self.thread_values + 2) * self.itemsize
+        return 32 * (self.thread_values + self.job.width) * self.itemsize
 
     def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
         job, matrices = self.job, lane.resident["matrix"]
         in_shared = min(_THREADS, SHARED_BYTES // (self.thread_values * self.itemsize) // 32 * 32)
         threads = in_shared or 32
-        capacity = self.capacity(2 if in_shared else self.thread_values + 2)
+        capacity = self.capacity(job.width + self.thread_values * (not in_shared))
         for tasks in pieces(units_of(batch, job.tasks), capacity):
-            blocks, partials = blocks_for(len(tasks), threads), lane.empty(2 * len(tasks))
+            blocks, partials = blocks_for(len(tasks), threads), lane.empty(job.width * len(tasks))
             spilled = 0 if in_shared else blocks * threads * self.thread_values
             lane.launch(
                 job.kernel,
@@ -56,13 +58,14 @@ class PermanentProgram(_SieveProgram):
                 matrices=matrices,
                 matrix_stride=self.row_stride("matrix"),
                 tame=2.0 ** self.integers["tame_exponent"],
+                primes=job.width // 2,
                 tasks=job.tasks,
                 first=tasks.start,
                 end=tasks.stop,
                 spilled=lane.empty(spilled, matrices.dtype) if spilled else None,
                 partials=partials,
             )
-            reduce(lane, partials, tasks, job.tasks, totals, batch.first_item)
+            reduce(lane, partials, tasks, job.tasks, totals, batch.first_item, job.width // 2)
 
 
 class HafnianProgram(_SieveProgram):

@@ -58,7 +58,7 @@ class CudaWorker(Worker):
 
     def _open_lanes(self) -> list[Lane]:
         card, ring = self._card, self._job.ring
-        arrays = self._program.resident() | {"constants": ring.constants}
+        arrays = self._program.resident() | {"constants": self._job.constants}
         with card.selected():
             resident = {name: card.upload(array) for name, array in arrays.items()}
         return [Lane(card, stream, ring, resident) for stream in card.streams()]

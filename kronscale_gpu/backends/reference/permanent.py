@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...rings import Array, Ring
+from ...rings import Array, Floats, Modular, Ring
 from ..interface import Batch
-from ..sieve_jobs import PermanentJob
+from ..sieve_jobs import GroupedPermanentJob, PermanentJob
 from .kernel import Poll, ReferenceKernel, negate_odd, rows_of
 
 
@@ -22,9 +22,7 @@ def _symmetric(ring: Ring, sums: Array, degree: int) -> Array:
 def permanent(job: PermanentJob, batch: Batch, poll: Poll) -> Array:
     ring = job.ring
     matrix = rows_of(job, "matrix", batch).reshape(batch.items, 1, -1, job.columns)
-    if job.kernel == "permanent_grouped":
-        matrix = ring.lift(matrix)
-    coefficients, weights = ring.lift(job.digits()[0]), job.digit_tables()[1].astype(ring.dtype)
+    coefficients, weights = job.digit_tables()
     tasks = np.arange(batch.first_task, batch.end_task)
     sums, weight, first = ring.zeros((batch.items, len(tasks), job.columns)), ring.lift(1), 0
     for row, free in enumerate(job.free_copies):
@@ -42,10 +40,20 @@ def permanent(job: PermanentJob, batch: Batch, poll: Poll) -> Array:
     return totals
 
 
+def grouped(job: GroupedPermanentJob, batch: Batch, poll: Poll) -> Array:
+    sizes = {name: getattr(job, name) for name in ("items", "copies", "columns", "inner")}
+    sums = []
+    for ring in map(Modular, job.primes):
+        plain = PermanentJob(ring=ring, **sizes).bind(matrix=ring.lift(job.operands["matrix"]))
+        sums.append(permanent(plain, batch, poll))
+    return np.hstack(sums)
+
+
 def _size_floor(job: PermanentJob, matrices: Array) -> Array:
     """As `add_size_floor` in kernels/points/permanent.h."""
     largest = np.maximum(abs(matrices.real), abs(matrices.imag)).max(1)
-    floor = 2**job.inner * (0.35 * largest).prod(1) * (job.degree == job.columns)
+    floor = 2**job.inner * _symmetric(Floats(float), 0.35 * largest, job.degree)
+    floor *= job.columns - job.degree < 2
     is_wild = (largest > 0) & (abs(np.log2(largest)) > 900 // job.degree)
     return np.where(is_wild.any(1), np.inf, floor)
 
@@ -54,4 +62,7 @@ def _values(job: PermanentJob) -> int:
     return job.columns * (2**job.inner + len(job.copies) // 4)
 
 
-KERNELS = dict.fromkeys(("permanent", "permanent_grouped"), ReferenceKernel(permanent, _values))
+KERNELS = {
+    "permanent": ReferenceKernel(permanent, _values),
+    "permanent_grouped": ReferenceKernel(grouped, _values),
+}
