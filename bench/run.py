@@ -65,7 +65,8 @@ def main() -> None:
         parser.error(f"unknown: {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
 
     peers = {module: name for key in names for module, name in PEERS.get(key, {}).items()}
-    install(peers | {"matplotlib": "matplotlib"})
+    has_plots = names != ["gpu"]  # which then runs in the Docker image as it is
+    install(peers | ({"matplotlib": "matplotlib"} if has_plots else {}))
     machine = hardware(list(peers.values()))
     print(json.dumps(machine))
     suite = Suite(arguments.quick)
@@ -78,7 +79,8 @@ def main() -> None:
     path = arguments.output / f"{machine['instruction_set']}.json"
     path.write_text(json.dumps(record, indent=1) + "\n")
     title = f"{machine['processor']}, {suite.threads} threads, {machine['instruction_set']}"
-    plots.draw(suite.rows, path.with_suffix(""), title + ", smoke test" * suite.quick)
+    if has_plots:
+        plots.draw(suite.rows, path.with_suffix(""), title + ", smoke test" * suite.quick)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def forget_self_tests(gpus):
     ks.evaluate_P(1, *np.ones((3, 3), int), ring=PRIME, backend="cuda")
     for card in gpus.cards:
         card.launches.clear(), card.threads_used.clear(), card.streams_used.clear()
-        card.uploaded = card.peak = 0
+        card.uploads.clear()
 
 
 def test_batches_go_to_every_card_which_gets_its_inputs_once(gpus, sides):
@@ -40,7 +40,7 @@ def test_batches_go_to_every_card_which_gets_its_inputs_once(gpus, sides):
     for card in gpus.cards:
         assert card.launches["gather"] and card.launches["product"]
         assert (len(card.threads_used), len(card.streams_used)) == (1, 2)
-        assert 4 * sides.size <= card.uploaded < 2 * 4 * sides.size
+        assert card.uploads.count(4 * oracles.side(5)) == 3
         assert card.used == 0
 
 
@@ -89,8 +89,9 @@ def test_many_partial_sums_are_reduced_in_two_steps(gpus, monkeypatch):
 def test_out_of_memory_halves_the_work(gpus, sides):
     forget_self_tests(gpus)
     for card in gpus.cards:
-        card.largest_block = 16_384
+        card.largest_block = 28_000
     assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
+    assert all(card.refusals for card in gpus.cards)
 
 
 def test_a_card_that_stays_full_hands_its_work_on(gpus, sides):
@@ -144,9 +145,9 @@ def test_device_arrays_are_used_in_place(gpus, random):
     with cupy.cuda.Device(2):
         sides = [cupy.asarray(host) for host in hosts]  # still queued, on the null stream
         x = cupy.asarray(hosts[:, :36])
-    before = gpus.cards[2].uploaded
+    gpus.cards[2].uploads.clear()
     assert ks.evaluate_P(5, *sides, devices=2) == pytest.approx(ks.evaluate_P(5, *hosts))
-    assert gpus.cards[2].uploaded - before < hosts[0].nbytes
+    assert hosts[0].nbytes not in gpus.cards[2].uploads
     assert ks.evaluate_P(5, *sides, PRATT) == pytest.approx(ks.evaluate_P(5, *hosts))
     factors = random.random((2, 5, 6))
     product = ks.kron_apply(factors, x)

@@ -60,7 +60,9 @@ def batches(monkeypatch):
     run_kernel = native.run_kernel
 
     def counted(kernel, ring, fields, batch, *rest):
-        if kernel != "subsets" and (kernel != "levelled" or fields["variables"] > 1):
+        if kernel not in ("subsets", "products") and (
+            kernel != "levelled" or fields["variables"] > 1
+        ):
             if Counter.calls >= Counter.limit:
                 raise KeyboardInterrupt
             Counter.tasks, Counter.calls = Counter.tasks + batch.size, Counter.calls + 1

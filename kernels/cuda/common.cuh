@@ -19,7 +19,8 @@
   extern __shared__ __align__(16) unsigned char shared[]; \
   Type* const name = reinterpret_cast<Type*>(shared)
 #endif
-#define KS_KERNEL(most_threads) extern "C" __global__ void __launch_bounds__(most_threads)
+// Asking for just one resident block keeps ptxas from spilling to fit more.
+#define KS_KERNEL(most_threads) extern "C" __global__ void __launch_bounds__(most_threads, 1)
 
 namespace KS_TARGET {
 

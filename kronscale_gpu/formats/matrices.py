@@ -55,7 +55,7 @@ def detect(source: Source) -> str:
     if source.lines[0].text.lstrip().lower().startswith(BANNER) or source.suffix == ".mtx":
         return "mtx"
     opening = "\n".join(line.text for line in source.without_comments("#", "%")[:5])
-    if source.suffix == ".json" or re.match(r'\s*\{\s*"', opening):
+    if source.suffix == ".json" or re.match(r'\s*(\{\s*"|\[\s*\[\s*[\[{])', opening):
         return "json"
     return "pasted" if pasted.OPENING.match(opening) else "table"
 

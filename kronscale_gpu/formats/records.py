@@ -15,21 +15,27 @@ _HEADING = re.compile(
 )
 
 
-def read_records(source: Source, least: int) -> list[Row]:
-    """The rows below any title and header, without pandas's index column."""
-    rows, _ = read_rows(source)
-    rows = without_margins(
-        [_unbracketed(row) for row in rows if any(_unbracketed(row).cells)] or rows
-    )
-    is_numeric = [all(type(parse(cell)) is int for cell in row.cells[:least]) for row in rows]
-    # Words above nothing but numbers are no labels, unless numbers stand beside them.
-    start = is_numeric.index(True) if True in is_numeric else 0
-    if (
-        not all(is_numeric[start:])
-        or any(map(_has_label, rows[:start]))
-        or (start > 1 and start >= len(rows) - start + 3)
-    ):
-        start = next((i for i, row in enumerate(rows[:5]) if _is_header(row)), -1) + 1
+def read_records(source: Source, labels: int | None = None) -> list[Row]:
+    """The rows below any title and header, without pandas's index column.
+
+    `labels` is how many cells of a row name things, if not all.
+    """
+    given = read_rows(source)[0]
+    rows = without_margins([row for row in map(_unbracketed, given) if any(row.cells)] or given)
+    is_numeric = [
+        all(type(parse(cell)) is int for cell in row.cells[:labels] if cell) for row in rows
+    ]
+    is_numeric[0] &= not _is_header(rows[0])
+    # A few lines of words above nothing but numbers are no labels.
+    start = is_numeric.index(True) if any(is_numeric) else 0
+    is_few = start == 1 or start < len(rows) - start + 3
+    if not (start and is_few and all(is_numeric[start:])) or any(map(_has_label, rows[:start])):
+        start = next((i + 1 for i, row in enumerate(rows[:5]) if _is_header(row)), 0)
+        names = set(rows[start - 1].cells[:labels]) - {"", "0", "1", "2"}
+        if any(names.intersection(row.cells) for row in rows[start:]):  # so they are labels
+            start = 0
+    elif labels is None and not _is_header(rows[start - 1]):
+        source.caution(rows[0].line, "taken as a title, since all the items below are numbers")
     if start == len(rows):
         raise InputError("there is a header, but nothing below it")
     if start and rows[start - 1].cells[0].lower() in ("", "unnamed: 0"):
@@ -54,10 +60,9 @@ def _is_header(row: Row) -> bool:
 
 
 def as_labels(groups: Sequence[Sequence[str]]) -> list[list[Any]]:
-    """Integers, if all of them are and no two spellings mean the same one."""
+    """Integers, if all of them are."""
     numbers = {word: parse(word) for group in groups for word in group}
-    plain = {re.sub(r"\.0*$", "", word) for word in numbers}
-    if all(type(n) is int for n in numbers.values()) and len(set(numbers.values())) == len(plain):
+    if all(type(number) is int for number in numbers.values()):
         return [[numbers[word] for word in group] for group in groups]
     return [list(group) for group in groups]
 

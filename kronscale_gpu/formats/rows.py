@@ -39,7 +39,8 @@ def _separator(texts: Sequence[str]) -> str:
     ]
     for separator in ";\t,":
         having = [text for text in bare if separator in text]
-        if having and (2 * len(having) >= len(bare) or separator in bare[-1]):
+        is_alone = not any(re.search(r"[\s;,]", text) for text in bare if separator not in text)
+        if having and (2 * len(having) >= len(bare) or separator in bare[-1] or is_alone):
             is_decimal = separator == "," and all(map(_SPACED_DECIMAL_COMMAS.fullmatch, having))
             return (
                 " "

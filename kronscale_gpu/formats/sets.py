@@ -22,9 +22,12 @@ def read_sets(path: FilePath, *, format: str | None = None) -> dict[str, Any]:
         is_chosen, format = format is not None, format or _detect(source)
         if format != "lines":
             return _json(source) if format == "json" else _dlx(source)
-        rows = read_records(source, 10**9)
+        rows = read_records(source)
         # Spreadsheets pad short rows.
         cells = [[cell for cell in row.cells if cell] for row in rows]
+        for row, own in zip(rows, cells, strict=True):
+            if '"' not in row.line.text and any(re.search("[,;]", cell) for cell in own):
+                raise row.line.fault("its items are separated in another way than on other lines")
         sets = as_labels(cells)
         for row, members in zip(rows, sets, strict=True):
             _require_distinct(row.line, members)

@@ -21,7 +21,7 @@ def read_table(source: Source, has_headings: bool = True) -> Array:
     rows, separator = read_rows(source)
     if separator == " ":
         rows = [Row(row.line, _with_complex_numbers_joined(row.cells)) for row in rows]
-    first_column, scale = 1, 1
+    first_column, scale, last = 1, 1, rows[-1]
     if has_headings:
         rows, scale = _below_titles(rows)
         rows = _below_sizes(source, without_margins(rows))
@@ -32,6 +32,8 @@ def read_table(source: Source, has_headings: bool = True) -> Array:
     if not rows or not rows[0].cells:
         raise InputError("there are headings, but no numbers")
     require_rectangle(rows)
+    if len(rows) == len(rows[0].cells) + 1 and not last.cells[-1]:
+        source.caution(last.line, "the last column is empty, and is left out")
     values = [
         number(cell, line, column)
         for line, cells in _with_decimal_points(rows, separator)
@@ -80,12 +82,9 @@ def _is_title(row: Row, following: Row, width: int) -> bool:
     numbers = sum(map(looks_like_data, cells))
     if numbers:
         is_note = cells[0].endswith(":") and following.line.number > row.line.number + 1
-        return (
-            is_note
-            or numbers < min(width - 1, len(cells) - 1)
-            or (len(cells) < width and numbers < 2)
-        )
-    is_header = len(cells) in (width, width - 1) and (len(cells) > 1 or not row.cells[0])
+        return is_note or len(cells) - numbers > 1 or (len(cells) < width and numbers < 2)
+    is_as_wide = len(cells) in (width, width - 1) or len(row.cells) == len(following.cells)
+    is_header = is_as_wide and (len(cells) > 1 or not row.cells[0]) and cells[-1] != "="
     return not is_header or _is_text(_filled(following)) or not following.cells[0]
 
 
@@ -139,7 +138,8 @@ def _inside_headings(source: Source, rows: list[Row]) -> tuple[list[Row], bool]:
     ):
         return _without_first_column(rest), True
     if all(top) and _is_text(top) and rest:
-        require_rectangle(rows)
+        if len(top) != width - 1:  # which is a title
+            require_rectangle(rows)
         rows = rest
     elif width > 1 and len(top) == width != len(rows) and _counts(top, [0]):
         if len(rest) == width:

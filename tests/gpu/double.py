@@ -36,7 +36,8 @@ class Hardware:
 
     def __init__(self, number, capacity):
         self.number, self.capacity = number, capacity
-        self.used = self.peak = self.uploaded = 0
+        self.used = self.refusals = 0
+        self.uploads = []  # their sizes
         self.launches = Counter()
         self.streams_used, self.threads_used = set(), set()
         self.is_lost = self.miscomputes = False
@@ -76,9 +77,9 @@ class Machine:
         size = -(-memory.nbytes // 512) * 512
         with self.lock:
             if card.used + size > card.capacity or size > card.largest_block:
+                card.refusals += 1
                 raise OutOfMemoryError(f"allocating {size} bytes")
             card.used += size
-            card.peak = max(card.peak, card.used)
         spoil = partial(memory.reshape(-1).view(np.uint8).fill, JUNK)
         spoil()
 
@@ -228,7 +229,7 @@ class DeviceArray:
     def set(self, host):
         assert self._machine.current is self._card and self.flags.c_contiguous
         assert (host.dtype, host.shape) == (self.dtype, self.shape)
-        self._card.uploaded += host.nbytes
+        self._card.uploads.append(host.nbytes)
         self._stream().queue.append(partial(np.copyto, self._memory, host))
 
     def get(self, out=None):

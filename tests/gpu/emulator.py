@@ -32,7 +32,7 @@ def build(code):
             expanded = subprocess.run(
                 ["g++", "-E", "-xc++", "-"], input=code, stdout=subprocess.PIPE, **compiler
             )
-            names = re.findall(r"__launch_bounds__\(\d+\)\s+(\w+)\(", expanded.stdout)
+            names = re.findall(r"__launch_bounds__\(\d+, 1\)\s+(\w+)\(", expanded.stdout)
             text = f'#include "{HEADER}"\n{code}\n' + "".join(f"EXPORT({n})\n" for n in names)
             partial = library.with_suffix(".partial")
             subprocess.run(["g++", *flags, "-xc++", "-", "-o", partial], input=text, **compiler)

@@ -113,6 +113,7 @@ def walk_tree(
     expand: Callable[[int, Any, range, range], Any],
     finish: Callable[[Any, range], None],
     roots: tuple[Any, range],
+    level: int = 0,
 ) -> None:
     """Breadth first within pieces, and depth first across them.
 
@@ -120,14 +121,18 @@ def walk_tree(
     expand(level, the parents' buffers, the parents, nodes) makes those nodes' buffers, and
     finish(buffers, nodes) takes the leaves.
     """
-
-    def descend(level: int, buffers: Any, stored: range) -> None:
-        if level == len(levels):
-            return finish(buffers, stored)
-        (bits, capacity), below = levels[level], sum(bits for bits, _ in levels[level + 1 :])
-        first = max(stored.start << bits, leaves.start >> below)
-        end = min(stored.stop << bits, (leaves.stop - 1 >> below) + 1)
-        for nodes in pieces(range(first, end), 1 << capacity.bit_length() - 1):
-            descend(level + 1, expand(level, buffers, stored, nodes), nodes)
-
-    descend(0, *roots)
+    buffers, stored = roots
+    if level == len(levels):
+        return finish(buffers, stored)
+    (bits, capacity), below = levels[level], sum(bits for bits, _ in levels[level + 1 :])
+    first = max(stored.start << bits, leaves.start >> below)
+    end = min(stored.stop << bits, (leaves.stop - 1 >> below) + 1)
+    for nodes in pieces(range(first, end), 1 << capacity.bit_length() - 1):
+        walk_tree(
+            leaves,
+            levels,
+            expand,
+            finish,
+            (expand(level, buffers, stored, nodes), nodes),
+            level + 1,
+        )

@@ -96,4 +96,6 @@ class CudaWorker(Worker):
         for lane in self._lanes:  # the inputs must outlive all that is queued
             with suppress(Exception), lane.selected():
                 lane.synchronize()
+        for lane in self._lanes:  # a traceback may keep the lanes alive
+            lane.resident.clear()
         self._lanes = []
