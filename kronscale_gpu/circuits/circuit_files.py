@@ -42,7 +42,7 @@ def load(path: FilePath) -> tuple[Tape, int | list[int], int]:
         record = json.loads(Path(path).read_bytes())
         require_version(record, FORMAT, VERSION)
         variables = whole_number(record["variables"], "variables", most=MOST_VARIABLES)
-        tape, numbers = Tape(), []
+        tape, numbers = Tape(), list[int]()
 
         def earlier(gate: Any) -> int:
             return numbers[whole_number(gate, "a gate's number", most=len(numbers) - 1)]
@@ -51,7 +51,8 @@ def load(path: FilePath) -> tuple[Tape, int | list[int], int]:
             if sign in ("+", "*"):
                 numbers.append((tape.add if sign == "+" else tape.mul)(*map(earlier, rest)))
             elif sign == "x":
-                numbers.append(tape.variable(whole_number(*rest, "a variable", most=variables - 1)))
+                (index,) = rest
+                numbers.append(tape.variable(whole_number(index, "a variable", most=variables - 1)))
             else:
                 numbers.append(tape.constant(_constant(sign, *from_json(rest))))
         outputs = record["outputs"]

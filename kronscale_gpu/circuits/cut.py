@@ -72,7 +72,7 @@ class _Thirds:
     def job(self, ring: Ring, side: int, starts: Array) -> SubsetsJob:
         layers = self.graph.layers[self.levels[side - 1] + 1 if side else 0 : self.levels[side] + 1]
         ends = (self.tops, self.bottoms, self.graph.ends)[side]
-        fields = self.graph.job_fields() | {"layers": layers, "ends": ends}
+        fields: dict[str, Any] = self.graph.job_fields() | {"layers": layers, "ends": ends}
         return SubsetsJob(ring=ring, starts=starts, **fields)
 
     def jobs(self, ring: Ring) -> list[SubsetsJob]:

@@ -1,13 +1,14 @@
 """The subcommand that writes out the paper's circuits."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from pathlib import Path
 
-from ..circuits import circuit_hafnian, circuit_P, circuit_permanent
+from ..circuits import Circuit, circuit_hafnian, circuit_P, circuit_permanent
 from ..errors import InputError, format_count
 from .command import Answer, Command, add_decomposition_option, decomposition_from, layout_from
 
-_BUILDERS = {"P": circuit_P, "permanent": circuit_permanent, "hafnian": circuit_hafnian}
+_BUILDERS: dict[str, Callable[..., Circuit]] = {"P": circuit_P, "permanent": circuit_permanent, "hafnian": circuit_hafnian}
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -35,7 +36,7 @@ def _circuit(arguments: Namespace) -> Answer:
     keywords = {"layout": layout} if layout else {}
     circuit = _BUILDERS[problem](
         arguments.n, decomposition_from(arguments.decomposition), **keywords
-    )  # type: ignore[operator]
+    )
     if arguments.output and arguments.output.lower().endswith((".dot", ".gv")):
         Path(arguments.output).write_text(circuit.to_dot())
     elif arguments.output:

@@ -102,7 +102,8 @@ def _trials() -> Iterator[tuple[str, Callable[..., Any], Any]]:
     product, pratt = math.prod(weights.tolist()), Decomposition.pratt(2)
     rank_one, side = np.outer(weights, weights), products_over_sets(4, weights)
     hexagon = [[i, (i + 1) % 6] for i in range(6)]
-    for ring in (np.float32, np.complex64, float, complex, None, 2**31 - 1, 2**61 - 1):
+    rings: tuple[Any, ...] = np.float32, np.complex64, float, complex, None, 2**31 - 1, 2**61 - 1
+    for ring in rings:
         modulus = ring if isinstance(ring, int) else None
         x, matrix = (array.astype(int if modulus else ring or int) for array in (side, rank_one))
         cases: dict[str, tuple[Callable[..., Any], int]] = {

@@ -111,7 +111,7 @@ def _crew(parcel: Parcel, threads: int) -> _Crew | None:
 def open_parcel(parcel: Parcel, threads: int) -> tuple[str, Staffing] | None:
     """The worker's backend and pace, or None if it cannot see a mapped file."""
     crew = _crew(parcel, threads)
-    return crew and (crew.backend.name, replace(crew.staffing, details={}))
+    return (crew.backend.name, replace(crew.staffing, details={})) if crew else None
 
 
 def run_batch(parcel: Parcel, threads: int, batch: Batch) -> Array:

@@ -13,7 +13,7 @@ class Result(NamedTuple):
     """Ring elements and, for floats, an estimate of each one's absolute error."""
 
     values: Array
-    errors: Array | None = None
+    errors: Any = None  # an array, or None
     is_vetted: bool = False  # known to be finite, and accurate as far as anyone will check
 
     def reshape(self, shape: tuple[int, ...]) -> "Result":

@@ -10,7 +10,7 @@ MOST_ISOLATED = 10**6  # vertices that a header may declare beyond those its edg
 
 
 class Numbered(NamedTuple):
-    count: int
+    vertices: int
     edges: list[tuple[int, int]]
     is_directed: bool = False
 

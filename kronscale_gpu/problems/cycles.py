@@ -134,8 +134,8 @@ class _CycleSieve:
 
     def _job(self, order: int, s: Array, t: Array) -> DeterminantJob:
         """The sieved adjugate is z^rank times a polynomial of degree below order - rank."""
-        sizes = {"order": order, "variables": self.rank, "items": order - self.rank}
-        return DeterminantJob(ring=self._field.ring, places=s * order + t, **sizes)
+        ring, items = self._field.ring, order - self.rank
+        return DeterminantJob(ring=ring, items=items, order=order, variables=self.rank, places=s * order + t)
 
     def _adjugate(self, order: int, s: Array, t: Array, forms: Array) -> Array:
         ring, job = self._field.ring, self._job(order, s, t)

@@ -35,7 +35,7 @@ def greedy(ring: BinaryField, matrices: Sequence[Array], k: int, order: Array) -
     """Up to k columns that are independent in every matrix, taking the first that fits."""
     chosen: list[int] = []
     while len(chosen) < k:
-        fits = order[np.all([matrix.any(0)[order] for matrix in matrices], 0)]
+        fits = order[np.logical_and.reduce([matrix.any(0) for matrix in matrices])[order]]
         if not len(fits):
             break
         chosen.append(int(fits[0]))

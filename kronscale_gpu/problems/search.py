@@ -46,7 +46,7 @@ def backtrack(
         return sorted(vertices, key=lambda v: (stages[v], ways_in[v]), reverse=True)
 
     starts = ranked(range(len(graph)))
-    path, choices = [], [starts[-1:] if is_cycle and k == len(graph) else starts]
+    path, choices = list[int](), [starts[-1:] if is_cycle and k == len(graph) else starts]
     while choices:
         if not choices[-1]:
             choices.pop()

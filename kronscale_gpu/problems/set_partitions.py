@@ -122,8 +122,8 @@ class SetPartitions(Problem):
         """Lemma 5.5's product of 1 + x^S, with the sets of one least item in one factor."""
         full, count = self._full, self.variables
         groups: list[list[tuple[list[int], int]]] = [[] for _ in range(count)]
-        for label, members in enumerate(np.split(full.members, full.bounds[1:-1]), 2):
-            groups[members[0]].append((members.tolist(), label))
+        for label, own in enumerate(np.split(full.members, full.bounds[1:-1]), 2):
+            groups[own[0]].append((own.tolist(), label))
         builder = GraphBuilder(count)
         nodes: list[Node] = [builder.SOURCE, *[None] * count]
         for least, sets in enumerate(groups):

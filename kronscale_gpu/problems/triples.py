@@ -63,7 +63,7 @@ def _numbered(triples: Any) -> Array:
     rows = []
     for index, triple in enumerate(listed(triples, "triples")):
         try:
-            a, b, c = () if isinstance(triple, set | frozenset) else triple
+            a, b, c = [] if isinstance(triple, set | frozenset) else list(triple)
             rows.append([numbers.setdefault(key, len(numbers)) for key in enumerate((a, b, c))])
         except (TypeError, ValueError):
             raise InputError(

@@ -97,7 +97,8 @@ def _scaled_plan(run: Run, ring: Ring, route: ScaledRoute, direct: Plan) -> Plan
         job = route.job(run, ring, 1)
         ranks = np.where(job.modes >= 0, job.shapes[job.modes, 0], 1).astype(object).prod(1)
         terms = int(ranks @ np.diff(job.starts).astype(object))
-        return Plan(*head, *counts, terms, *_costs(run, job), direct=direct)
+        operations, peak_bytes, seconds = _costs(run, job)
+        return Plan(*head, *counts, terms, operations, peak_bytes, seconds, direct=direct)
 
     note = "Too large to build, so its terms, operations and memory are upper bounds."
     size = min(blocks.size * route.layout.group, 3 * route.n)  # of a group

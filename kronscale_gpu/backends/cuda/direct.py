@@ -110,7 +110,7 @@ class DirectProgram(Program):
             return children
 
         def finish(sides: Any, nodes: range) -> None:
-            partials, tables = lane.empty(2 * len(nodes)), {}
+            partials, tables = lane.empty(2 * len(nodes)), dict[str, Any]()
             for name, (table, stride) in zip("xyz", sides, strict=True):
                 tables |= {name: table, f"{name}_stride": stride}
             lane.launch(

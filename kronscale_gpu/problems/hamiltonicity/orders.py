@@ -45,8 +45,8 @@ def best_walk(run: Run, graph: Graph, entry_seconds: float) -> Walk:
             from networkx.algorithms import approximation
 
             tree = getattr(approximation, name)(graph.as_networkx())[1]
-            order = elimination_order(replace(graph, labels=range(len(graph))), tree)
-            best = min(best, Walk(graph, order), key=lambda walk: walk.cost)
+            numbered = replace(graph, labels=range(len(graph)))
+            best = min(best, Walk(graph, elimination_order(numbered, tree)), key=lambda walk: walk.cost)
     return best
 
 

@@ -118,7 +118,7 @@ class Walk:
     def steps(self) -> tuple[list[Step], list[tuple[int, int]]]:
         """And the edges, by their numbers."""
         masks, degree = self._slot_masks(), self._degree
-        steps, edges = [], []
+        steps, edges = [], list[tuple[int, int]]()
         tables: list[tuple[dict[int, int], int, int, int]] = []  # edges so far, live, needy, seen
         for kind, u, v in self._events():
             if kind == LEAF:
