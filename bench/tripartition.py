@@ -153,7 +153,7 @@ def field_inputs(suite: Suite, n: int) -> tuple[list[np.ndarray], Any]:
 
 
 def sweep(suite: Suite) -> None:
-    """Both routes in each ring, while the inputs fit and a step stays within a minute or two."""
+    """Both routes in each ring, while the inputs fit and a step stays within about a minute."""
     rings = {"float32": np.float32, "float64": np.float64, "complex128": np.complex128}
     rings |= {"modulo 2^31 - 1": PRIME, "modulo 2^62": 2**62, "GF(2^64)": None}
     per_point = {}
@@ -161,7 +161,7 @@ def sweep(suite: Suite) -> None:
         for name, ring in rings.items():
             formula = ks.Decomposition.ryser if ring in (None, 2**62) else ks.Decomposition.pratt
             seconds, n = 0.0, 4
-            while (n := n + 1) <= suite.size(21, 5) and seconds * growth < 150:
+            while (n := n + 1) <= suite.size(21, 5) and seconds * growth < 80:
                 if (
                     3 * math.comb(3 * n, n) * (16 if name == "complex128" else 8) * 2
                     > available_memory()

@@ -18,7 +18,8 @@ class Contraction {
   Contraction(Call& call, const Ring& ring, const int* modes, int most) : ring_(ring), call_(call) {
     const Factors<Ring> factors(call);
     for (; modes_ < most && modes[modes_] >= 0; ++modes_) {
-      for (int side = 0; side < 3; ++side) factors_[modes_][side] = factors[3 * modes[modes_] + side];
+      for (int side = 0; side < 3; ++side)
+        factors_[modes_][side] = factors[3 * modes[modes_] + side];
     }
     i64 widest = 1;
     const i64 limit = call.integer("breadth");
@@ -68,7 +69,8 @@ class Contraction {
       terms = 1;
       for (int mode = depth_; mode < modes_ - 1; ++mode) {
         Value* out = (modes_ - mode) % 2 ? spare_ : ready_[side];
-        apply_factor(ring_, factors_[mode][side], tables[side], terms * sizes_[mode + 1][side], out);
+        apply_factor(ring_, factors_[mode][side], tables[side], terms * sizes_[mode + 1][side],
+                     out);
         terms *= factors_[mode][side].rows;
         tables[side] = out;
       }

@@ -100,7 +100,8 @@ void sweep_items(Call& call, bool differentiating) {
       const i64 side = sweep.side_length();
       Element* out = call.array<Element>("out");
       for (i64 item = call.first_item; item < call.end_item; ++item) {
-        const Element* const tables[3] = {call.row<Element>("x", item), call.row<Element>("y", item),
+        const Element* const tables[3] = {call.row<Element>("x", item),
+                                          call.row<Element>("y", item),
                                           call.row<Element>("z", item)};
         Total<Ring> total;
         if (differentiating) {

@@ -152,8 +152,8 @@ class Pass {
     }
   }
 
-  void expand(const Ring& ring, const Element* const* in, Element* const* tile,
-              Element* const* out, i64 count) const {
+  void expand(const Ring& ring, const Element* const* in, Element* const* tile, Element* const* out,
+              i64 count) const {
     if (expanded <= 3) return stage(ring, expanded, 0, in, out, count);
     stage(ring, 3, 0, in, tile, count);
     stage(ring, expanded - 3, 3, tile, out, count);
@@ -171,8 +171,8 @@ class Pass {
   }
 
   template <int Bits>
-  static void butterflies(const Ring ring, const Element* const* in, Element* const* out,
-                          int shift, i64 count) {
+  static void butterflies(const Ring ring, const Element* const* in, Element* const* out, int shift,
+                          i64 count) {
     const Element* from[1 << Bits];
     Element* to[1 << Bits];
     for (int j = 0; j < 1 << Bits; ++j) from[j] = in[j << shift], to[j] = out[j << shift];

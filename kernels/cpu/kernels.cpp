@@ -1,9 +1,9 @@
 // The table of kernels, compiled once per instruction set. The names are Job.kernel in Python.
 #include "call.h"
 
-#define KS_KERNELS(each) \
+#define KS_KERNELS(each)                                                                      \
   each(direct) each(gradient) each(scaled) each(kron) each(permanent) each(permanent_grouped) \
-  each(hafnian) each(levelled) each(subsets) each(determinant) each(products)
+      each(hafnian) each(levelled) each(subsets) each(determinant) each(products)
 #define KS_DECLARE(name) void name(Call&);
 #define KS_ENTRY(name) {#name, name},
 

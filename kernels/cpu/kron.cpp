@@ -111,7 +111,8 @@ class Tiles {
       ring.transpose(block);
       KS_UNROLL
       for (int lane = 0; lane < Ring::width; ++lane) {
-        if (lane < count) ring.store(target_ + (first + lane) * rows_ + row, block[lane], rows_ - row);
+        if (lane < count)
+          ring.store(target_ + (first + lane) * rows_ + row, block[lane], rows_ - row);
       }
     }
   }

@@ -11,8 +11,8 @@ void sieve(Call& call, const Ring ring) {
   using Element = typename Ring::Element;
   using Value = typename Ring::Value;
   const LevelledGraph<Element> graph = {
-      call.array<const int>("layers"),  call.array<const int>("kinds"),
-      call.array<const int>("bounds"),  call.array<const int>("sources"),
+      call.array<const int>("layers"),      call.array<const int>("kinds"),
+      call.array<const int>("bounds"),      call.array<const int>("sources"),
       call.array<const Element>("weights"), int(call.integer("layers"))};
   const Element* coefficients = call.array<const Element>("coefficients");
   const Element* first_point = call.array<const Element>("first_point");
@@ -32,7 +32,8 @@ void sieve(Call& call, const Ring ring) {
       for (int lane = 0; lane < count; ++lane) {
         Element value = first_point[form];
         for (u64 bits = (first + lane) & ~common; bits; bits &= bits - 1) {
-          value = ring.scalar.sub(value, coefficients[i64(inner + lowest_bit(bits)) * forms + form]);
+          value =
+              ring.scalar.sub(value, coefficients[i64(inner + lowest_bit(bits)) * forms + form]);
         }
         ring.set(values[form], lane, value);
       }

@@ -12,11 +12,21 @@
 
 namespace nb = nanobind;
 
-namespace portable { extern const Kernel kernels[]; }
-namespace tables { extern const Kernel kernels[]; }
-namespace avx2 { extern const Kernel kernels[]; }
-namespace avx512 { extern const Kernel kernels[]; }
-namespace avx512clmul { extern const Kernel kernels[]; }
+namespace portable {
+extern const Kernel kernels[];
+}
+namespace tables {
+extern const Kernel kernels[];
+}
+namespace avx2 {
+extern const Kernel kernels[];
+}
+namespace avx512 {
+extern const Kernel kernels[];
+}
+namespace avx512clmul {
+extern const Kernel kernels[];
+}
 
 namespace {
 

@@ -82,7 +82,7 @@ __attribute__((noinline)) Sum<Ring> walk(const Ring ring, const PermanentShape s
                                          const MatrixRows<Value> matrix, Value* __restrict sums) {
   // Enough independent products to hide their latency, and few enough to stay in registers.
   constexpr int fewer = !Ring::is_float ? 1 : 2 + (Ring::registers >= 32) - Ring::split;
-  return sum_task<Ring::is_float ? 3 - Ring::split : 1, fewer>(ring, shape, matrix, sums);
+  return sum_task < Ring::is_float ? 3 - Ring::split : 1, fewer > (ring, shape, matrix, sums);
 }
 
 }  // namespace
@@ -109,11 +109,15 @@ void permanent_grouped(Call& call) {
   Tasks<Lanes<Real, double>> tasks(call, Lanes<Real, double>({}));
   const int group = call.integer("group"), primes = call.integer("moduli");
   const double* moduli = call.array<const double>("moduli");  // [prime]: it, and its reciprocal
-  auto rings = [=](int prime) { return DoubleModular<Word>(moduli[2 * prime], moduli[2 * prime + 1]); };
-  Word *const room = call.take<Word>(tasks.shape.columns << bits), *const totals = call.take<Word>(primes);
+  auto rings = [=](int prime) {
+    return DoubleModular<Word>(moduli[2 * prime], moduli[2 * prime + 1]);
+  };
+  Word *const room = call.take<Word>(tasks.shape.columns << bits), *const totals =
+                                                                       call.take<Word>(primes);
   for_lanes<width>(call, [&](const TaskLanes<width>& lanes) {
     const Word sign = tasks.begin(lanes);
-    sum_grouped_products<bits, Word>(rings, primes, tasks.shape, group, tasks.matrix, tasks.sums, room, totals);
+    sum_grouped_products<bits, Word>(rings, primes, tasks.shape, group, tasks.matrix, tasks.sums,
+                                     room, totals);
     for (int lane = 0; lane < lanes.count; ++lane) {
       u64* const out = call.row<u64>("out", lanes.item[lane] - call.first_item);
       for (int prime = 0; prime < primes; ++prime) {

@@ -9,8 +9,8 @@ void products(Call& call) {
     using Element = typename Ring::Element;
     const i64 terms = call.integer("terms"), length = call.integer("length");
     const i64 span = call.integer("span"), end = lesser(length, call.end_task * span);
-    const Element *left = call.array<const Element>("left");
-    const Element *right = call.array<const Element>("right");
+    const Element* left = call.array<const Element>("left");
+    const Element* right = call.array<const Element>("right");
     Element* target = call.array<Element>("target");
     for (i64 i = call.first_task * span; i < end; i += Ring::width) {
       typename Ring::Value sum{};

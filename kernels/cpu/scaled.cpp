@@ -14,7 +14,8 @@ class Signature {
 
   Signature(Call& call, const Ring& ring, i64 index, i64 arrangements)
       : ring_(ring),
-        contraction_(call, ring, call.array<const int>("modes") + index * call.integer("most_modes"),
+        contraction_(call, ring,
+                     call.array<const int>("modes") + index * call.integer("most_modes"),
                      call.integer("most_modes")),
         offsets_(call.array<const i64>("offsets")) {
     const int blocks = call.integer("blocks");

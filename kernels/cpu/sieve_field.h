@@ -40,7 +40,9 @@ struct SieveField {
   static KS_INLINE void set(Value& value, int lane, u64 element) {
     value.piece[lane / piece_width][lane % piece_width] = element;
   }
-  static Sum<Scalar> lane(const Sum<SieveField>& sum, int lane) { return {get(sum.value, lane), 0}; }
+  static Sum<Scalar> lane(const Sum<SieveField>& sum, int lane) {
+    return {get(sum.value, lane), 0};
+  }
 
   KS_INLINE Value one() const { return splat(1); }
   KS_INLINE Value add(const Value& a, const Value& b) const {
@@ -86,12 +88,12 @@ struct SieveField {
 };
 
 // Additions alone take the widest vectors.
-KS_INLINE SieveField::Value plain_sum(const SieveField&, SieveField::Value* values, const int* sources, int count) {
+KS_INLINE SieveField::Value plain_sum(const SieveField&, SieveField::Value* values,
+                                      const int* sources, int count) {
   constexpr int parts = sizeof(SieveField::Value) / sizeof(Vector<u64>);
   const auto* wide = reinterpret_cast<const Vector<u64>*>(values);
   Vector<u64> sums[parts] = {};
-  _Pragma("GCC unroll 4")
-  for (int edge = 0; edge < count; ++edge) {
+  _Pragma("GCC unroll 4") for (int edge = 0; edge < count; ++edge) {
     KS_UNROLL
     for (int i = 0; i < parts; ++i) sums[i] ^= wide[i64(sources[edge]) * parts + i];
   }
@@ -100,7 +102,8 @@ KS_INLINE SieveField::Value plain_sum(const SieveField&, SieveField::Value* valu
   return sum;
 }
 
-KS_INLINE void move_forms(const SieveField&, const u64* coefficients, int count, bool, SieveField::Value* forms) {
+KS_INLINE void move_forms(const SieveField&, const u64* coefficients, int count, bool,
+                          SieveField::Value* forms) {
   constexpr int parts = sizeof(SieveField::Value) / sizeof(Vector<u64>);
   auto* wide = reinterpret_cast<Vector<u64>*>(forms);
   for (i64 i = 0; i < i64(count) * parts; ++i) wide[i] ^= coefficients[i / parts];
@@ -114,7 +117,8 @@ KS_INLINE SieveField::Value weighted_sum(const SieveField& ring, SieveField::Val
     const auto weight = spread<SieveField::Piece>(weights[edge]);
     const SieveField::Value& value = values[sources[edge]];
     KS_UNROLL
-    for (int i = 0; i < SieveField::pieces; ++i) ring.accumulate(products, i, value.piece[i], weight);
+    for (int i = 0; i < SieveField::pieces; ++i)
+      ring.accumulate(products, i, value.piece[i], weight);
   }
   return ring.add(start, ring.reduce(products));
 }

@@ -39,7 +39,8 @@ class Tables {
       const int *layer = graph_.layers + 3 * level, first = layer[0];
       for (int node = first; node < layer[1]; ++node) {
         call_.poll();
-        current.is_reached[node - first] = fill(node, layer[2], size, previous, current, table(current, node - first));
+        current.is_reached[node - first] =
+            fill(node, layer[2], size, previous, current, table(current, node - first));
       }
       std::swap(previous, current);
     }
@@ -104,7 +105,8 @@ class Tables {
   KS_INLINE void add_multiple(Element factor, const Element* in, i64 count, Element* out) const {
     const auto lanes = ring_.splat(factor);
     for (i64 i = 0; i < count; i += Ring::width) {
-      const auto sum = ring_.mul_add(lanes, ring_.load(in + i, count - i), ring_.load(out + i, count - i));
+      const auto sum =
+          ring_.mul_add(lanes, ring_.load(in + i, count - i), ring_.load(out + i, count - i));
       ring_.store(out + i, sum, count - i);
     }
   }

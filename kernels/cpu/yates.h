@@ -60,10 +60,9 @@ KS_INLINE void row_sums(const Ring& ring, const Factor<Ring>& factor, int row, c
     each(bounds[1], bounds[2], [&](Value sum, Value value, Value) { return ring.sub(sum, value); });
     first = bounds[2];
   }
-  each(first, bounds[3], [&](Value sum, Value value, Value coefficient)
-                             KS_INLINE_LAMBDA {
-                               return ring.mul_add(coefficient, value, sum);
-                             });
+  each(first, bounds[3], [&](Value sum, Value value, Value coefficient) KS_INLINE_LAMBDA {
+    return ring.mul_add(coefficient, value, sum);
+  });
 }
 
 // Covers [0, count) by calls of body(first, length) with lengths known at compile time.

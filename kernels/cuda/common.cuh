@@ -48,7 +48,8 @@ KS_INLINE Parts<Word> from_lane_above(Parts<Word> value, int distance) {
 
 KS_INLINE Sum<Ring> warp_sum(const Ring& ring, Sum<Ring> sum) {
   for (int distance = warp_size / 2; distance; distance /= 2) {
-    sum.add(ring, Sum<Ring>{from_lane_above(sum.value, distance), from_lane_above(sum.size, distance)});
+    sum.add(ring,
+            Sum<Ring>{from_lane_above(sum.value, distance), from_lane_above(sum.size, distance)});
   }
   return sum;
 }

@@ -20,10 +20,10 @@ KS_INLINE void butterfly_of_eight(const Ring& ring, bool signs, Value (&values)[
 // elements at the node's own point and `expanded` (up to 3) at all points, so a thread reads one
 // entry of up to eight contiguous streams for each folded subset, and writes eight children.
 // streams[degree][folded subset][expanded subset] is a place in the parent's table, or -1.
-KS_KERNEL(256) direct_pass(const u64* constants, const Value* parents, i64 parent_stride,
-                           i64 first_parent, Value* children, const i64* degree_starts,
-                           i64 child_size, const i64* streams, int folded, int expanded,
-                           int node_bits, int signs, i64 first, i64 end) {
+KS_KERNEL(256)
+direct_pass(const u64* constants, const Value* parents, i64 parent_stride, i64 first_parent,
+            Value* children, const i64* degree_starts, i64 child_size, const i64* streams,
+            int folded, int expanded, int node_bits, int signs, i64 first, i64 end) {
   const Ring ring(constants);
   const i64 first_group = first >> expanded;
   const i64 count = (((end - 1) >> expanded) + 1 - first_group) * child_size;
@@ -82,10 +82,10 @@ KS_INLINE void transform_leaf(const Ring& ring, bool signs, const Value* table, 
 
 // A block for each of the nodes [first, end): the dense transform of the last `bits` elements,
 // fused with the product and the sum. `places` lists the subsets of the table, then all others.
-KS_KERNEL(512) direct_leaf(const u64* constants, const Value* x, i64 x_stride, const Value* y,
-                           i64 y_stride, const Value* z, i64 z_stride, i64 first_stored, int size,
-                           const int* places, int bits, int signs, i64 nodes_per_item, i64 first,
-                           i64 end, Value* partials) {
+KS_KERNEL(512)
+direct_leaf(const u64* constants, const Value* x, i64 x_stride, const Value* y, i64 y_stride,
+            const Value* z, i64 z_stride, i64 first_stored, int size, const int* places, int bits,
+            int signs, i64 nodes_per_item, i64 first, i64 end, Value* partials) {
   const Ring ring(constants);
   KS_SHARED(Value, dense);
   const int rounds = greater(1, (bits + 2) / 3);
@@ -93,7 +93,7 @@ KS_KERNEL(512) direct_leaf(const u64* constants, const Value* x, i64 x_stride, c
     Value terms[8] = {};
     for (int side = 0; side < 3; ++side) {
       const i64 row = node - first_stored;
-      const Value* table = side == 0 ? x + row * x_stride
+      const Value* table = side == 0   ? x + row * x_stride
                            : side == 1 ? y + row * y_stride
                                        : z + row * z_stride;
       Value values[8] = {};

@@ -10,10 +10,11 @@ namespace KS_TARGET {
 constexpr int gather_lines = 32;  // a warp unranks them, and the whole block gathers
 
 // Writes one side's restriction for so many lines, each `size` long.
-KS_KERNEL(256) gather(const Value* operand, i64 operand_stride, i64 first_item, int side,
-                      const u64* kinds, const int* slots, const i64* offsets, i64 signature,
-                      i64 arrangements, int blocks, int movable, int n, int block_subsets,
-                      i64 first_type, i64 types, i64 lines, i64 size, Value* restricted) {
+KS_KERNEL(256)
+gather(const Value* operand, i64 operand_stride, i64 first_item, int side, const u64* kinds,
+       const int* slots, const i64* offsets, i64 signature, i64 arrangements, int blocks,
+       int movable, int n, int block_subsets, i64 first_type, i64 types, i64 lines, i64 size,
+       Value* restricted) {
   KS_SHARED(int, chosen);  // [slot][line]: where its table of offsets begins
   const TypeTables tables = {kinds + signature * blocks,
                              slots + signature * blocks * 3 * slot_fields,

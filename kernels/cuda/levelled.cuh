@@ -8,11 +8,11 @@
 
 namespace KS_TARGET {
 
-KS_KERNEL(128) levelled(const u64* constants, const int* layers, int levels, const int* kinds,
-                        const int* bounds, const int* sources, const Value* weights,
-                        const Value* coefficients, const Value* first_point, int forms,
-                        const int* ends, int outputs, int widest, int inner, i64 first, i64 end,
-                        Value* room, Value* partials) {
+KS_KERNEL(128)
+levelled(const u64* constants, const int* layers, int levels, const int* kinds, const int* bounds,
+         const int* sources, const Value* weights, const Value* coefficients,
+         const Value* first_point, int forms, const int* ends, int outputs, int widest, int inner,
+         i64 first, i64 end, Value* room, Value* partials) {
   const Ring ring(constants);
   const LevelledGraph<Value> graph = {layers, kinds, bounds, sources, weights, levels};
   for (i64 i = first_index(); i < end - first; i += index_step()) {

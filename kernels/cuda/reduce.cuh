@@ -12,9 +12,9 @@ KS_KERNEL(256) clear(Value* values, i64 count) {
 // totals[item][output] += weights[weight] * the sum of partials[output][unit] over the item's
 // units. Units are numbered from the first item of `totals`; `partials` holds [first, end).
 // Each output may have a modulus of its own.
-KS_KERNEL(256) reduce(const u64* constants, int constants_stride, const Value* partials, i64 first, i64 end,
-                      i64 units_per_item, i64 outputs, const Value* weights, i64 weight,
-                      Value* totals) {
+KS_KERNEL(256)
+reduce(const u64* constants, int constants_stride, const Value* partials, i64 first, i64 end,
+       i64 units_per_item, i64 outputs, const Value* weights, i64 weight, Value* totals) {
   KS_SHARED(Value, room);
   const i64 first_item = first / units_per_item;
   const i64 segments = ((end - 1) / units_per_item + 1 - first_item) * outputs;

@@ -47,8 +47,8 @@ KS_INLINE Value* apply_modes(const Ring& ring, const Value* factors, const i64* 
     entries = rest * rows;
     for (int i = threadIdx.x; i < entries * lines; i += blockDim.x) {
       const int line = i % lines, row = i / lines % rows, place = i / lines / rows;
-      spare[i] = row_sum(ring, factor + row * columns, columns, tile + place * lines + line,
-                         rest * lines);
+      spare[i] =
+          row_sum(ring, factor + row * columns, columns, tile + place * lines + line, rest * lines);
     }
     __syncthreads();
     Value* const finished = spare;
@@ -80,30 +80,29 @@ KS_INLINE Value probed(const Ring& ring, Value value, Value* probe) {
   return value;
 }
 
-KS_KERNEL(256) yates(const u64* constants, const Value* factors, const i64* modes, i64 first_mode,
-                     int mode_count, const Value* source, Value* target, i64 outer, i64 inner, int columns, int rows, int widest,
-                     int tile_lines, Value* probe) {
+KS_KERNEL(256)
+yates(const u64* constants, const Value* factors, const i64* modes, i64 first_mode, int mode_count,
+      const Value* source, Value* target, i64 outer, i64 inner, int columns, int rows, int widest,
+      int tile_lines, Value* probe) {
   const Ring ring(constants);
   KS_SHARED(Value, staged);
   Value *const tile = staged + factor_room, *const spare = tile + widest * tile_lines;
   for (i64 first = i64(blockIdx.x) * tile_lines; first < outer * inner;
        first += i64(gridDim.x) * tile_lines) {
     const int lines = int(lesser<i64>(tile_lines, outer * inner - first));
-    each_entry(first, lines, columns, inner,
-               [&](int near, i64 far) { tile[near] = source[far]; });
+    each_entry(first, lines, columns, inner, [&](int near, i64 far) { tile[near] = source[far]; });
     const Value* result = apply_modes(ring, factors, modes + 3 * first_mode, mode_count, columns,
                                       lines, tile, spare, staged);
-    each_entry(first, lines, rows, inner, [&](int near, i64 far) {
-      target[far] = probed(ring, result[near], probe);
-    });
+    each_entry(first, lines, rows, inner,
+               [&](int near, i64 far) { target[far] = probed(ring, result[near], probe); });
     __syncthreads();
   }
 }
 
 // One mode that is too wide for a tile, straight from global memory.
-KS_KERNEL(256) yates_wide(const u64* constants, const Value* factors, const i64* modes, i64 mode,
-                          const Value* source, Value* target,
-                          i64 outer, i64 inner, Value* probe) {
+KS_KERNEL(256)
+yates_wide(const u64* constants, const Value* factors, const i64* modes, i64 mode,
+           const Value* source, Value* target, i64 outer, i64 inner, Value* probe) {
   const Ring ring(constants);
   const i64 rows = modes[3 * mode], columns = modes[3 * mode + 1];
   for (i64 i = first_index(); i < outer * rows * inner; i += index_step()) {
@@ -116,10 +115,10 @@ KS_KERNEL(256) yates_wide(const u64* constants, const Value* factors, const i64*
 // The last modes of x, y and z, fused with their product and its sum, so that the terms never
 // reach global memory. Each of `groups` runs of `group_lines` lines gets its own partial sums.
 // The three sides' modes lie `side_modes` apart.
-KS_KERNEL(256) product(const u64* constants, const Value* factors, const i64* modes,
-                       i64 first_mode, int mode_count, int side_modes, const Value* x,
-                       const Value* y, const Value* z, i64 groups, i64 group_lines, int terms,
-                       int widest, int tile_lines, Value* partials) {
+KS_KERNEL(256)
+product(const u64* constants, const Value* factors, const i64* modes, i64 first_mode,
+        int mode_count, int side_modes, const Value* x, const Value* y, const Value* z, i64 groups,
+        i64 group_lines, int terms, int widest, int tile_lines, Value* partials) {
   const Ring ring(constants);
   KS_SHARED(Value, staged);
   Value *const tile = staged + factor_room, *const spare = tile + widest * tile_lines;

@@ -55,8 +55,8 @@ KS_INLINE void contract_entry(const Ring& ring, State state, int vertices, int l
   const int slot = j ? pair_slot(j, k) : 0, u = vertices - 1, v = vertices - 2;
   const State old = state + slot * length;
   const State a = j ? state + pair_slot(u, j) * length : old;
-  const State b = j ? state + pair_slot(v, k) * length
-                    : closing_weight(ring, state, vertices, length, loop);
+  const State b =
+      j ? state + pair_slot(v, k) * length : closing_weight(ring, state, vertices, length, loop);
   const int place = slot * (length + 1);
   emit(place, old[0], Value{});
   for (int first = 0; first < length; first += hafnian_block) {

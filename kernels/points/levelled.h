@@ -18,7 +18,8 @@ struct LevelledGraph {
 
 // The sum over edges of values[source]. A lane type may overload this, and the two below.
 template <class Ring, class Values>
-KS_INLINE typename Ring::Value plain_sum(const Ring& ring, Values values, const int* sources, int count) {
+KS_INLINE typename Ring::Value plain_sum(const Ring& ring, Values values, const int* sources,
+                                         int count) {
   typename Ring::Value sum{};
   for (int edge = 0; edge < count; ++edge) sum = ring.add(sum, values[sources[edge]]);
   return sum;

@@ -42,7 +42,9 @@ struct Binary {
   int shift;
 
   KS_INLINE explicit Binary(const RingConstants& c)
-      : tail(spread<Word>(c.modulus)), reciprocal(spread<Word>(c.reciprocal)), shift(int(c.shift)) {}
+      : tail(spread<Word>(c.modulus)),
+        reciprocal(spread<Word>(c.reciprocal)),
+        shift(int(c.shift)) {}
 
   KS_INLINE Value one() const { return Word{} + 1; }
   KS_INLINE Value add(Value a, Value b) const { return a ^ b; }

@@ -41,7 +41,8 @@ struct Noisy {
   }
   Value times(const Value& value, Weight weight) {
     const u64 bits = mix(++random);
-    const Weight noise = {Float(int(bits)) * Float(0x1p-31), Float(int(bits >> 32)) * Float(0x1p-31)};
+    const Weight noise = {Float(int(bits)) * Float(0x1p-31),
+                          Float(int(bits >> 32)) * Float(0x1p-31)};
     const Weight number = complex.mul(value.number, weight);
     return {number, complex.mul_add(number, noise, complex.mul(value.error, weight))};
   }
@@ -56,7 +57,9 @@ template <int Words>
 struct Key {
   u64 word[Words];  // the top bit of the first is always set, so an empty slot is zero
 
-  i64 count(const Field& field) const { return word[Words > 1 ? field.word : 0] >> field.shift & field.mask; }
+  i64 count(const Field& field) const {
+    return word[Words > 1 ? field.word : 0] >> field.shift & field.mask;
+  }
   void increment(const Field& field) { word[Words > 1 ? field.word : 0] += 1ull << field.shift; }
   bool matches(const Key& mask, const Key& wanted) const {
     u64 differences = 0;
@@ -144,7 +147,8 @@ class Frontier {
   void expand(const Entry& entry, i64 step) {
     call_.poll();
     const State none = {};
-    for (i64 option = option_bounds_[step], end = option_bounds_[step + 1]; option < end; ++option) {
+    for (i64 option = option_bounds_[step], end = option_bounds_[step + 1]; option < end;
+         ++option) {
       if (entry.state.matches(singles_[option], none)) take(entry, step, option);
     }
   }
@@ -201,7 +205,8 @@ class Frontier {
 
   void grow(Table& table) const {
     const std::size_t slots = table.entries.size();
-    List<Entry> larger = zeroed<Entry>(call_, slots < 1 << 18 ? greater<u64>(8, 4 * slots) : 2 * slots);
+    List<Entry> larger =
+        zeroed<Entry>(call_, slots < 1 << 18 ? greater<u64>(8, 4 * slots) : 2 * slots);
     for (const Entry& entry : table.entries) {
       call_.poll();
       if (entry.state.word[0]) slot(larger, entry.state, entry.state.hash()) = entry;
@@ -246,8 +251,7 @@ void count(Call& call) {
     if (call.integer("words") > Words) return count<Ring, 2 * Words>(call);
   }
   const Ring ring(*call.array<const RingConstants, u64>("constants"));
-  *call.array<typename Ring::Value, char>("out") =
-      Frontier<Ring, Words>(call, ring).count();
+  *call.array<typename Ring::Value, char>("out") = Frontier<Ring, Words>(call, ring).count();
 }
 
 }  // namespace

@@ -82,7 +82,8 @@ class Orderer {
     width_ = 0;
   }
 
-  // Places an item (+1) or takes it back (-1), calling touched(item) for those newly on the frontier.
+  // Places an item (+1) or takes it back (-1), calling touched(item) for those newly on the
+  // frontier.
   template <class Touched>
   void move(int item, int step, Touched touched) {
     width_ -= share(item), is_placed_[item] = step > 0, width_ += share(item);

@@ -94,7 +94,8 @@ class Programme {
     Table right = std::move(stack_.back());
     stack_.pop_back();
     Table& left = stack_.back();
-    for (Table* table : {&left, &right}) sort(table->data(), table->data() + table->size(), step_.touched);
+    for (Table* table : {&left, &right})
+      sort(table->data(), table->data() + table->size(), step_.touched);
     descend(left.data(), left.data() + left.size(), right.data(), right.data() + right.size(),
             step_.touched);
   }
@@ -157,7 +158,8 @@ class Programme {
   }
 
   void insert(const Pending& pending) {
-    u32& place = find(result_, pending.hash, [&](auto& entry) { return entry.same(pending.entry); });
+    u32& place =
+        find(result_, pending.hash, [&](auto& entry) { return entry.same(pending.entry); });
     if (place) return;
     if (result_.size() >= ~0u - 1) throw std::bad_alloc();
     if (result_.size() == result_.capacity()) enlarge();
@@ -194,7 +196,8 @@ class Programme {
     List<u32> earlier = zeroed<u32>(call_, table.size()), sizes = zeroed<u32>(call_, table.size());
     for (std::size_t i = 0; i < table.size(); ++i) {
       call_.poll();
-      if (i + 8 < table.size()) __builtin_prefetch(&index_[table[i + 8].degrees_hash() & (index_.size() - 1)]);
+      if (i + 8 < table.size())
+        __builtin_prefetch(&index_[table[i + 8].degrees_hash() & (index_.size() - 1)]);
       const Entry& entry = table[i];
       if (count_bits(entry.ones) < 4) continue;
       u32& last = find(table, entry.degrees_hash(), [&](auto& e) { return e.same_degrees(entry); });

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Blocks:
 
     def count_types(self, weight: Callable[[Counts], int] = lambda counts: 1) -> int:
         """The sum over types of the product of their blocks' weights."""
-        table = self._start()
+        table: Any = self._start()
         for size in [self.size] * self.full + [self.rest] * (self.rest > 0):
             table = sum(weight(kind) * self._shifted(table, kind) for kind in self.kinds(size))
         return table[-1, -1]

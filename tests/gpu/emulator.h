@@ -156,7 +156,8 @@ static void run_warp(unsigned warp, const std::vector<unsigned>& lanes) {
     if (!agree(own, 32)) complaint = "a warp diverged at a barrier or a shuffle";
     if (own->state != State::at_shuffle) return;
     for (int lane = 0; lane < 32; ++lane) {
-      own[lane].delivered = own[lane + own[lane].distance < 32 ? lane + own[lane].distance : lane].posted;
+      own[lane].delivered =
+          own[lane + own[lane].distance < 32 ? lane + own[lane].distance : lane].posted;
     }
   }
 }
@@ -189,8 +190,12 @@ static const char* launch(void (*kernel)(void**), void** given, unsigned blocks,
 // A parameter's type, as numpy names it, after a star for a pointer.
 template <class T>
 std::string type_name() {
-  if constexpr (std::is_pointer_v<T>) return "*" + type_name<std::remove_cv_t<std::remove_pointer_t<T>>>();
-  const char* kind = std::is_class_v<T> ? "c" : std::is_floating_point_v<T> ? "f" : std::is_signed_v<T> ? "i" : "u";
+  if constexpr (std::is_pointer_v<T>)
+    return "*" + type_name<std::remove_cv_t<std::remove_pointer_t<T>>>();
+  const char* kind = std::is_class_v<T>            ? "c"
+                     : std::is_floating_point_v<T> ? "f"
+                     : std::is_signed_v<T>         ? "i"
+                                                   : "u";
   return kind + std::to_string(sizeof(T));
 }
 
@@ -221,16 +226,17 @@ void call(void (*kernel)(Parameters...), void** given) {
 #define blockDim emulator::block_size
 #define gridDim emulator::grid_size
 #define __syncthreads() emulator::pause(emulator::State::at_barrier, __LINE__)
-#define __shfl_down_sync(mask, value, distance) emulator::shuffle_down(mask, value, distance, __LINE__)
+#define __shfl_down_sync(mask, value, distance) \
+  emulator::shuffle_down(mask, value, distance, __LINE__)
 #define __popcll __builtin_popcountll
 #define __ffsll __builtin_ffsll
 #define __umul64hi(a, b) static_cast<unsigned long long>((unsigned __int128)(a) * (b) >> 64)
 #define KS_SHARED(Type, name) Type* const name = reinterpret_cast<Type*>(emulator::shared_memory)
 
-#define EXPORT(name)                                                                          \
-  extern "C" const char* name##_signature() { return emulator::signature(device::name); }     \
-  extern "C" const char* name##_launch(void** given, unsigned blocks, unsigned threads,       \
-                                       std::size_t shared_bytes, int order) {                 \
-    return emulator::launch([](void** own) { emulator::call(device::name, own); }, given,     \
-                            blocks, threads, shared_bytes, order);                            \
+#define EXPORT(name)                                                                              \
+  extern "C" const char* name##_signature() { return emulator::signature(device::name); }         \
+  extern "C" const char* name##_launch(void** given, unsigned blocks, unsigned threads,           \
+                                       std::size_t shared_bytes, int order) {                     \
+    return emulator::launch([](void** own) { emulator::call(device::name, own); }, given, blocks, \
+                            threads, shared_bytes, order);                                        \
   }
