@@ -78,10 +78,10 @@ def treewidth(suite: Suite) -> None:
     for shape in grids:
         figures = by_treewidth(suite, nx.grid_2d_graph(*shape), shape[0] * shape[1] % 2 == 0)
         suite.record("Hamiltonian cycle, grid {} x {}".format(*shape), **figures)
-    for order in suite.size(range(100, 300, 20), [30]):
+    for order in suite.size(range(100, 300, 10), [30]):
         figures = by_treewidth(suite, nx.random_regular_graph(3, order, seed=1))
         suite.record(f"Hamiltonian cycle, random cubic, {order} vertices", **figures)
-        if figures["seconds"] > 8:
+        if figures["seconds"] > 15:
             break
 
 
@@ -114,7 +114,7 @@ def solver(suite: Suite) -> None:
             "grid 13 x 13": nx.grid_2d_graph(13, 13),
             "GP(99, 2)": petersen(99),
             "GP(101, 2)": petersen(101),
-            "random cubic, 160 vertices": nx.random_regular_graph(3, 160, seed=1),
+            "random cubic, 120 vertices": nx.random_regular_graph(3, 120, seed=1),
         },
         {"GP(11, 2)": petersen(11)},
     )

@@ -8,7 +8,11 @@ from ..circuits import Circuit, circuit_hafnian, circuit_P, circuit_permanent
 from ..errors import InputError, format_count
 from .command import Answer, Command, add_decomposition_option, decomposition_from, layout_from
 
-_BUILDERS: dict[str, Callable[..., Circuit]] = {"P": circuit_P, "permanent": circuit_permanent, "hafnian": circuit_hafnian}
+_BUILDERS: dict[str, Callable[..., Circuit]] = {
+    "P": circuit_P,
+    "permanent": circuit_permanent,
+    "hafnian": circuit_hafnian,
+}
 
 
 def _arguments(parser: ArgumentParser) -> None:

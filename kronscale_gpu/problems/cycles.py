@@ -135,7 +135,9 @@ class _CycleSieve:
     def _job(self, order: int, s: Array, t: Array) -> DeterminantJob:
         """The sieved adjugate is z^rank times a polynomial of degree below order - rank."""
         ring, items = self._field.ring, order - self.rank
-        return DeterminantJob(ring=ring, items=items, order=order, variables=self.rank, places=s * order + t)
+        return DeterminantJob(
+            ring=ring, items=items, order=order, variables=self.rank, places=s * order + t
+        )
 
     def _adjugate(self, order: int, s: Array, t: Array, forms: Array) -> Array:
         ring, job = self._field.ring, self._job(order, s, t)

@@ -150,7 +150,12 @@ def _walks(
 ) -> LevelledGraph:
     """The source, a node for each vertex on level 1, and more that all later levels share."""
     vertices = np.arange(count)
-    degrees: list[Any] = [[0], np.ones(count, int), np.bincount(heads, minlength=count), [len(ends)]]
+    degrees: list[Any] = [
+        [0],
+        np.ones(count, int),
+        np.bincount(heads, minlength=count),
+        [len(ends)],
+    ]
     layers = [(0, 1, 0), (1, 1 + count, 0)]
     layers += [
         (1 + count, 1 + 2 * count + (is_summed and i == k - 1), i * count) for i in range(1, k)

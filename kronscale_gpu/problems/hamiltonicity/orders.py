@@ -35,7 +35,7 @@ def best_walk(run: Run, graph: Graph, entry_seconds: float) -> Walk:
         sets = len(graph), np.arange(0, edges.size + 1, 2), edges.ravel()
         budget = spare_seconds() + overhead, entry_seconds * len(edges) / len(graph)
         order, _ = narrow_order(run.aside(), *sets, np.arange(len(graph)), bits, *budget)
-        best = min(best, Walk(graph, order.tolist()), key=lambda walk: walk.cost)
+        best = min(best, Walk(graph, order.tolist(), is_path=True), key=lambda walk: walk.cost)
     for name, pair_seconds in _HEURISTICS.items():
         crowding = max(1, min(best.slots, MOST_SLOTS) / 8) ** 2
         if (
@@ -46,7 +46,9 @@ def best_walk(run: Run, graph: Graph, entry_seconds: float) -> Walk:
 
             tree = getattr(approximation, name)(graph.as_networkx())[1]
             numbered = replace(graph, labels=range(len(graph)))
-            best = min(best, Walk(graph, elimination_order(numbered, tree)), key=lambda walk: walk.cost)
+            best = min(
+                best, Walk(graph, elimination_order(numbered, tree)), key=lambda walk: walk.cost
+            )
     return best
 
 

@@ -19,7 +19,7 @@ from .tree_decompositions import elimination_order
 from .walk import MOST_SLOTS, Walk
 
 METHODS = ("auto", "treewidth", "fingerprint", "tensor")
-_ENTRY_SECONDS = {"treewidth": 3e-8, "fingerprint": 3e-6, "tensor": 1e-3}
+_ENTRY_SECONDS = {"treewidth": 5e-8, "fingerprint": 3e-6, "tensor": 1e-3}
 
 
 def hamiltonian_cycle(

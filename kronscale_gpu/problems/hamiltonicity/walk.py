@@ -3,6 +3,7 @@
 Eliminating a vertex joins the tables in which it is the first live vertex, and adds its edges to
 later vertices. A vertex is live from its first edge until its last, and holds a slot meanwhile. So
 no more slots are needed than the largest bag of a tree decomposition that gave the order.
+A path-like order keeps a single table instead, and has no joins.
 """
 
 import itertools
@@ -17,7 +18,9 @@ from ..graphs import Graph
 LEAF, EDGE, JOIN = range(3)
 MOST_SLOTS = 64
 _MATCHING_BITS = 0.25  # what the choice of paths adds to a live vertex's degrees, roughly
-_JOIN_COST = 2.0  # of a pair, against that of an entry at an edge
+# Of a pair that the degrees allow, against an entry at an edge. Few such pairs occur: on grids and
+# random regular graphs, the measured ratio was from 0.001 to 0.03.
+_JOIN_COST = 0.01
 
 
 class Step(NamedTuple):
@@ -54,7 +57,7 @@ def _pair_bits(first: int, second: int, left: int) -> float:
 class Walk:
     """For a connected graph whose degrees are at least 2. `cost` estimates the entries handled."""
 
-    def __init__(self, graph: Graph, order: Sequence[int]) -> None:
+    def __init__(self, graph: Graph, order: Sequence[int], is_path: bool = False) -> None:
         self._graph, self._order = graph, order
         self._places = places = dict(zip(order, itertools.count()))
         self._degree = degree = list(map(len, graph.neighbours))
@@ -84,7 +87,8 @@ class Walk:
                 waiting_bits(c, degree[v] - c) for v, c in live.items()
             )
             if live:
-                self._children[min(live, key=places.__getitem__)].append(vertex)
+                parent = order[places[vertex] + 1] if is_path else min(live, key=places.__getitem__)
+                self._children[parent].append(vertex)
             elif dealt:
                 self._root = vertex
 
