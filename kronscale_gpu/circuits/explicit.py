@@ -80,7 +80,7 @@ def circuit_P(
 
 
 def circuit_permanent(n: int, decomposition: Decomposition | None = None) -> Circuit:
-    """Theorem 1.1's circuit for the permanent of order n. A[i, j] is variable i * n + j.
+    """Theorem 1.3's circuit for the permanent of order n. A[i, j] is variable i * n + j.
 
     >>> circuit_permanent(2, Decomposition.pratt(1)).evaluate([1, 2, 3, 4]) == 10
     True
