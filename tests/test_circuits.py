@@ -146,7 +146,7 @@ def test_files(tmp_path):
     (a * b + a).gradient().save(path)
     assert Circuit.load(path).evaluate([3, 4]).tolist() == [5, 3]
     stored = (
-        '{"format":"kronscale circuit","version":1,"variables":1,"outputs":2,'
+        '{"format":"kronscale-circuit","version":1,"variables":1,"outputs":2,'
         '"gates":[["x",0],["c","1/2"],["*",0,1]]}'
     )
     path.write_text(stored)

@@ -12,7 +12,7 @@ from ..files import FilePath, from_json, naming, require_version, to_json
 from .program import Program
 from .tape import Kind, Tape
 
-FORMAT, VERSION = "kronscale circuit", 1
+FORMAT, VERSION = "kronscale-circuit", 1
 MOST_VARIABLES = 10**7
 _SIGNS = {Kind.SUM: "+", Kind.PRODUCT: "*"}
 

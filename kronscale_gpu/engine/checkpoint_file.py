@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..files import naming, require_version
 from ..rings import Array
 
-FORMAT, VERSION = "kronscale checkpoint", 1
+FORMAT, VERSION = "kronscale-checkpoint", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _DIGEST_BYTES = 16
 
