@@ -43,12 +43,12 @@ def by_thewalrus(matrix: np.ndarray) -> Any:
 
 def permanents(suite: Suite) -> None:
     n = suite.size(27, 12)
-    for kind, operations in (("real", 2), ("complex", 6)):  # for each column at a point
+    for kind, operations in (("real", 3), ("complex", 10)):  # for each column at a point
         matrix = gaussian(suite, (n, n), kind)
         theirs = suite.time(partial(by_exqalibur(suite, matrix), matrix))
         ours = suite.time(partial(ks.permanent, matrix, **NATIVE), theirs.value, 1e-6).seconds
         suite.faster(f"permanent, n = {n}, {kind}", ours, "exqalibur", theirs.seconds, 20)
-        suite.share("arithmetic", operations * n * 2 ** (n - 1) / ours)
+        suite.share("arithmetic", operations * n * 2 ** (n - 2) / ours)
 
 
 def small_permanents(suite: Suite) -> None:

@@ -30,6 +30,7 @@ class Suite:
         self.quick = quick
         self.threads = available_threads()
         self.random = np.random.default_rng(0)
+        self.limits: dict[str, float] = {}  # the best seen so far
         self.rows: list[dict[str, Any]] = []
 
     def size(self, full: Any, quick: Any) -> Any:
@@ -61,11 +62,13 @@ class Suite:
         print(f"{job:<58}{', '.join(shown)}", flush=True)
 
     @cached_property
-    def limits(self) -> dict[str, float]:
-        return limits.measure(self.threads, self.quick)
+    def _probes(self) -> dict[str, Callable[[], float]]:
+        return limits.probes(self.threads, self.quick)
 
     def share(self, limit: str, rate: float) -> None:
         """Adds to the last row how much of one of the machine's limits its kernel reached."""
+        if limit in self._probes:  # afresh, since a shared machine's limits move
+            self.limits[limit] = max(self.limits.get(limit, 0), self._probes[limit]())
         if peak := self.limits.get(limit):
             self.rows[-1].setdefault("shares", {})[limit] = rate / peak
             print(f"{'':<58}{limit}: {rate:.3g}/s, {rate / peak:.0%} of {peak:.3g}/s", flush=True)

@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,8 @@ FLAGS = {
 }
 
 
-def measure(threads: int, quick: bool) -> dict[str, float]:
-    """Rates a second. Without a C++ compiler there are none."""
+def probes(threads: int, quick: bool) -> dict[str, Callable[[], float]]:
+    """Functions that measure rates a second. Without a C++ compiler there are none."""
     if not (compiler := shutil.which("c++")):
         return {}
     with tempfile.TemporaryDirectory() as folder:
@@ -40,9 +41,12 @@ def measure(threads: int, quick: bool) -> dict[str, float]:
             began = time.perf_counter()
             return sum(pool.map(work, range(threads))) / (time.perf_counter() - began)
 
+    def best_rate(work: Callable[[int], float]) -> float:
+        return max(rate(work) for _ in range(5))
+
     works = {
         "arithmetic": lambda _: loops.multiply_adds(rounds),
         "carry-less products": lambda _: loops.carryless_products(rounds),
         "bandwidth": lambda i: loops.bytes_read(memory[i].ctypes, ctypes.c_long(memory[i].nbytes)),
     }
-    return {name: max(rate(work) for _ in range(5)) for name, work in works.items()}
+    return {name: partial(best_rate, work) for name, work in works.items()}

@@ -42,6 +42,7 @@ def test_links_and_cited_tests_exist():
         for target, anchor in re.findall(r"\]\(([^):#]*)(?:#([\w-]+))?\)", text):
             linked = page.parent / target if target else page
             assert linked.exists(), f"{page.name} links to {target}"
-            assert not anchor or f"# {anchor}\n" in re.sub(r"(?<=\w) ", "-", linked.read_text().lower())
+            if anchor:
+                assert f"# {anchor}\n" in re.sub(r"(?<=\w) ", "-", linked.read_text().lower())
         for file, test in re.findall(r"(test_\w+\.py)::(\w+)", text):
             assert f"def {test}(" in (ROOT / "tests" / file).read_text()

@@ -76,11 +76,6 @@ class Job:
 
 
 @cache
-def binomial_table() -> Array:
-    return np.array([[math.comb(n, k) for k in range(64)] for n in range(64)], np.int64)
-
-
-@cache
 def table_size(n: int, elements: int) -> int:
     """Coefficients that the direct route keeps while `elements` of the 3n are left."""
     return sum(math.comb(elements, k) for k in range(max(0, elements - 2 * n), n + 1))

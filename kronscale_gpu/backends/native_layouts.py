@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jobs import DirectJob, GradientJob, Job, KronJob, ScaledJob, binomial_table, table_size
+from .colex import binomial_table
+from .jobs import DirectJob, GradientJob, Job, KronJob, ScaledJob, table_size
 from .sieve_jobs import (
     DeterminantJob,
     GroupedPermanentJob,

@@ -133,8 +133,6 @@ def as_matrix(value: Any) -> tuple[Matrix, tuple[int, ...], Numbers | None]:
     scipy_sparse = sys.modules.get("scipy.sparse")
     if scipy_sparse and scipy_sparse.issparse(value) and value.ndim == 2:
         return _from_scipy(value), (), None
-    if isinstance(value, Sparse):
-        return value, (), None
     given = as_numbers(value, "A").on_host()
     shape = (0, 0) if given.array.shape == (0,) else given.array.shape
     if len(shape) < 2:

@@ -46,7 +46,7 @@ def count_set_partitions(
     family = [listed(members, f"sets[{i}]") for i, members in enumerate(listed(sets, "sets"))]
     spare = dict.fromkeys(in_fixed_order(optional, "optional"))
     if isinstance(universe, Integral):
-        items: Sequence[Any] = range(whole_number(universe, "universe", most=10**8))
+        items: Sequence[Any] = range(whole_number(universe, "universe", most=10**7))
     else:
         items = in_fixed_order(universe, "universe")
     values = as_numbers(

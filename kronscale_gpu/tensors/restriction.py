@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backends.colex import masks_of_size
 from ..rings import Array
-from .subsets import masks_of_size
 
 Counts = tuple[int, int, int]  # the elements of a block that go to x, y and z
 Group = tuple[Counts, ...]

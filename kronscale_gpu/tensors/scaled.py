@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backends.colex import masks_of_size
 from ..backends.jobs import ScaledJob
 from ..engine import Result, Run, scaled_sums
 from ..errors import BudgetError, InputError, brief, format_count
@@ -17,7 +18,7 @@ from .layout import Layout
 from .restriction import Group, Restricted, side_lengths
 from .route import Route
 from .steinitz import Balancer
-from .subsets import colex_ranks, masks_of_size
+from .subsets import colex_ranks
 from .types import Blocks
 
 MOST_SIGNATURES = 50_000

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.jobs import binomial_table
+from ..backends.colex import binomial_table, masks_of_size
 from ..engine import Run
 from ..errors import whole_number
 from ..rings import Array
@@ -22,15 +22,6 @@ def subsets(n: int, **options: Any) -> Array:
     n = whole_number(n, "n", most=MOST_N)
     Run(f"listing the subsets for n = {n}", options).require_bytes(24 * math.comb(3 * n, n))
     return masks_of_size(3 * n, n)
-
-
-def masks_of_size(elements: int, size: int) -> Array:
-    masks = np.zeros(1, np.int64)
-    for count in range(1, size + 1):
-        # The sets below an element are a prefix of those with one member fewer.
-        tops = range(count - 1, elements - size + count)
-        masks = np.concatenate([masks[: math.comb(top, count - 1)] | 1 << top for top in tops])
-    return masks
 
 
 def colex_ranks(masks: Array, first: int = 0, before: Any = 0) -> Array:

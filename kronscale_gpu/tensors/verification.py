@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..backends.colex import masks_of_size
 from ..rings import Array, Ring
 from .restriction import Terms
-from .subsets import masks_of_size
 
 
 def _slices(d: int, entries: Callable[[int], Array]) -> Iterator[tuple[Array, Array]]:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...rings import Array
+from ..colex import binomial_table
 from ..interface import Batch
-from ..jobs import DirectJob, binomial_table, table_size
+from ..jobs import DirectJob, table_size
 from .driver import DeviceArray, Lane
 from .program import Program, blocks_for, reduce, units_of, walk_tree
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...rings import Array
+from ..colex import masks_of_size
 from ..interface import Batch
 from ..sieve_jobs import SOURCE_NODE, GraphJob, LevelledJob, SubsetsJob
 from .kernel import Poll, ReferenceKernel, negate_odd
@@ -42,13 +43,7 @@ def levelled(job: LevelledJob, batch: Batch, poll: Poll) -> Array:
     return ring.total(negate_odd(ring, values[job.ends], points)).reshape(1, -1)
 
 
-@lru_cache(2)
-def _masks(variables: int, size: int) -> Array:
-    masks = np.zeros(1, np.int64)
-    for count in range(1, size + 1):
-        tops = range(count - 1, variables - size + count)
-        masks = np.concatenate([masks[: math.comb(top, count - 1)] | 1 << top for top in tops])
-    return masks
+_masks = lru_cache(2)(masks_of_size)
 
 
 def subsets(job: SubsetsJob, batch: Batch, poll: Poll) -> Array:
