@@ -15,6 +15,13 @@ from harness import Suite
 import kronscale_gpu as ks
 from kronscale_gpu.engine import checkpoint_file, cluster
 
+# Dask's profiler and timers would otherwise share the workers' cores.
+QUIET_DASK = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+
 
 def rank_one(suite: Suite, order: int) -> tuple[np.ndarray, float]:
     a, b = suite.random.uniform(0.5, 1.5, (2, order))
@@ -76,9 +83,10 @@ def lost_seconds(folder: str, matrix: np.ndarray, whole: float) -> float:
 
 
 def dask(suite: Suite) -> None:
+    from dask import config
     from distributed import Client, LocalCluster
 
-    matrix, expected = rank_one(suite, suite.size(36, 22))
+    matrix, expected = rank_one(suite, suite.size(35, 22))
     local = suite.time(partial(ks.permanent, matrix, backend="native", threads=2), expected).seconds
     shape = {
         "n_workers": 2,
@@ -86,7 +94,7 @@ def dask(suite: Suite) -> None:
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with LocalCluster(**shape) as workers, Client(workers) as client:
+    with config.set(QUIET_DASK), LocalCluster(**shape) as workers, Client(workers) as client:
         work = partial(ks.permanent, backend="native", client=client)
         work(matrix[:22, :22])  # the workers import the package
         ours = suite.time(partial(work, matrix), expected).seconds

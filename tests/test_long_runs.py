@@ -134,6 +134,20 @@ def test_foreign_and_damaged_files_are_refused_and_left_alone(path):
         ks.permanent(MATRIX[:5, :5], checkpoint=path)
 
 
+def test_version_1_files_resume(path, batches):
+    header = (
+        '{"format": "kronscale-checkpoint", "version": 1, "numbering": 1, "label": "the permanent '
+        'of order 5", "call": "a25754ef1c69fd47987e667b5de9b178", "seed": "0x1", "shard": null, '
+        '"positions": {"fc0094097bfb95bcf48433f6083fd9da 1": 8}, "domain": null, '
+        '"arrays": [["<u4", [1, 2]]]}\n'
+    )
+    rest = bytes.fromhex("b06f6700000000007dcf72d40bef993ad98c0eb0e8fd6f4e")
+    path.write_bytes(header.encode() + rest)
+    matrix = np.arange(25).reshape(5, 5)
+    assert ks.permanent(matrix, checkpoint=path) == oracles.permanent(matrix)
+    assert batches.tasks == 0
+
+
 def test_a_full_disk_warns_and_keeps_the_last_good_file(path, monkeypatch):
     fsync, written = os.fsync, []
 

@@ -24,9 +24,9 @@ from .parcel import Parcel, open_parcel, run_batch
 from .scheduler import TICK_SECONDS, batch_size
 from .tally import Tally
 
-LEAST_BATCH_SECONDS = 0.25
-SECONDS_PER_THREAD = 0.02  # batches grow with the cluster, so that the scheduler sees 50 a second
-ROLL_CALL_SECONDS = 0.5
+LEAST_BATCH_SECONDS = 3.0  # by the cost model; Dask spends some 15 ms on each batch
+SECONDS_PER_THREAD = 0.1  # batches grow with the cluster, so that the scheduler sees 10 a second
+ROLL_CALL_SECONDS = 1.0
 MOST_LOSSES = 5  # of one batch, which must then be what kills its workers
 _PATIENCE = 10  # seconds, for a worker that may have died to answer
 _LOSSES = (CancelledError, KilledWorker, OSError)  # timeouts are OSErrors too
@@ -111,9 +111,9 @@ class ClusterStream:
             is_opening = any(not other.staffing for other in self._posts.values())
             if not (post and post.staffing) or (is_opening and self._is_ending(post, seconds)):
                 return
-            size = batch_size(
-                self._job, replace(post.staffing, workers=threads), self._count, seconds
-            )
+            # They shrink near the end, so that all workers finish together.
+            span = min(self._count, max(3 * (self._stop - self._next), self._count // 16))
+            size = batch_size(self._job, replace(post.staffing, workers=threads), span, seconds)
             self._submit(post, self._take(size))
 
     def _is_ending(self, post: _Post, seconds: float) -> bool:
