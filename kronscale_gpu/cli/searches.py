@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from ..circuits.sieves import SEARCH_METHODS
+from ..engine.report import Planned
 from ..errors import BudgetError, InputError
 from ..formats import graphs
 from ..formats.sets import read_triples
@@ -36,27 +37,23 @@ def _add_directed(parser: ArgumentParser) -> None:
 def _largest(find: Find, keywords: dict[str, Any]) -> list[Any] | None:
     """Leaps while the answers are quick. Then it goes up by one, each step costing all before."""
     best: list[Any] = []
-    leap = 1
-    while leap:
+    leap, hasty = 1, keywords | {"max_seconds": _GLANCE_SECONDS}
+    while True:
         found = None
-        with suppress(BudgetError):
-            found = (
-                find(len(best) + leap, **keywords | {"max_seconds": _GLANCE_SECONDS})
-                if leap > 1
-                else None
-            )
-        if leap == 1 and not (found := find(len(best) + 1, **keywords)):
-            break
+        if leap > 1:
+            with suppress(BudgetError, Planned):
+                found = find(len(best) + leap, **hasty)
+        elif not (found := find(len(best) + 1, **keywords)):
+            return best or None
         best, leap = (found, 2 * leap) if found else (best, leap // 4 or 1)
-    return best or None
 
 
 def _search(arguments: Namespace, find: Find) -> list[Any] | None:
     keywords = keywords_from(arguments)
     if arguments.k is not None:
         return find(arguments.k, **keywords)
-    if arguments.checkpoint or arguments.dry_run:
-        raise InputError("--checkpoint and --dry-run are for one search; name its size with -k")
+    if arguments.checkpoint:
+        raise InputError("a checkpoint is for one search; name its size with -k")
     return _largest(find, keywords)
 
 

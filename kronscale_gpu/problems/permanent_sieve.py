@@ -68,18 +68,13 @@ class PermanentSieve(SignedSum):
         problem, sizes = self.problem, self._sizes
         is_plain = problem.is_plain and problem.is_square and problem.degree < 64
         is_plain &= problem.numbers.kind == "integer"
-        if (
-            not is_plain
-            or sizes["inner"] < GROUPED_LEAST_INNER
-            or problem.numbers.log2_largest() > 24
-        ):
+        is_plain &= sizes["inner"] >= GROUPED_LEAST_INNER
+        if not is_plain or problem.numbers.log2_largest() > 24:
             return 0
-        largest = int(abs(problem.matrix.dense().array.astype(float)).sum(1).max())
-        group = next(
-            g
-            for g in range(GROUPED_PRIME_BITS)
-            if max(2, largest) ** (g + 1) >= 2 ** (GROUPED_PRIME_BITS - 1)
-        )
+        largest = max(2, int(abs(problem.matrix.dense().array.astype(float)).sum(1).max()))
+        group = 0
+        while largest ** (group + 1) < 2 ** (GROUPED_PRIME_BITS - 1):
+            group += 1
         return group if group > 1 else 0
 
     @property
@@ -160,10 +155,8 @@ def _divided_by_a_row(matrices: Array) -> tuple[Array, Array] | None:
         is_other = np.arange(matrices.shape[1]) != rows[:, None]
         others = matrices[is_other].reshape(len(items), -1, divisors.shape[1]) / divisors[:, None]
         # Neither a quotient nor a partial product may come near the ends of the float range.
-        is_safe = (abs(np.log2(abs(divisors))) < _MOST_DIVISOR_BITS).all() and (
-            abs(others) < 2**_MOST_DIVISOR_BITS
-        ).all()
-    return (others, divisors.prod(1)) if is_safe else None
+        bits = np.maximum(abs(np.log2(abs(divisors))).max(), np.log2(abs(others).max()))
+    return (others, divisors.prod(1)) if bits < _MOST_DIVISOR_BITS else None
 
 
 def quick_permanent(matrix: Array) -> Any:

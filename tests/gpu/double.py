@@ -132,7 +132,6 @@ class Machine:
 
         return SimpleNamespace(
             nvmlInit=lambda: None,
-            nvmlShutdown=lambda: None,
             nvmlDeviceGetHandleByPciBusId={card.bus: card for card in self.cards}.__getitem__,
             nvmlDeviceGetMemoryInfo=memory_info,
         )

@@ -117,12 +117,9 @@ class Card:
             free = int(device.mem_info[0])
             with suppress(Exception):  # NVML is absent, or refuses, on MIG slices among others
                 nvml = importlib.import_module("pynvml")
-                nvml.nvmlInit()
-                try:  # NVML numbers the cards its own way
-                    handle = nvml.nvmlDeviceGetHandleByPciBusId(device.pci_bus_id)
-                    free = min(free, int(nvml.nvmlDeviceGetMemoryInfo(handle).free))
-                finally:
-                    nvml.nvmlShutdown()
+                nvml.nvmlInit()  # slow only the first time, so it is never shut down
+                handle = nvml.nvmlDeviceGetHandleByPciBusId(device.pci_bus_id)  # its numbers differ
+                free = min(free, int(nvml.nvmlDeviceGetMemoryInfo(handle).free))
             return free + int(self.cupy.get_default_memory_pool().free_bytes())
 
     def kernel(self, ring: str, name: str) -> Any:
