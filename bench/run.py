@@ -50,6 +50,8 @@ def install(peers: dict[str, str]) -> None:
         if importlib.util.find_spec(module) is None:
             flags = ["--no-deps"] * (module == "pyfastkron")  # it would pull in torch, unused
             pip = [sys.executable, "-m", "pip", "install", "--quiet"]
+            if importlib.util.find_spec("uv"):  # far quicker, and its environments have no pip
+                pip.insert(2, "uv")
             subprocess.run([*pip, *flags, distribution], check=True)
     importlib.invalidate_caches()
 
