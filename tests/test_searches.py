@@ -173,8 +173,8 @@ def test_graphs_come_in_many_forms():
 
 
 def test_a_seed_makes_a_run_repeat():
-    latin = [(i, j, (i + j) % 32) for i in range(32) for j in range(32)]
-    found = [ks.find_3d_matching(latin, 30, seed=seed) for seed in (1, 1, 2)]
+    family = np.random.default_rng(0).integers(100, size=(600, 3))  # where greed is not enough
+    found = [ks.find_3d_matching(family, 90, seed=seed) for seed in (1, 1, 2)]
     assert found[0] == found[1] != found[2]
 
 
