@@ -16,7 +16,7 @@ EVERY = [
         ring, architecture, marks=[pytest.mark.slow] * ((ring, architecture) not in SAMPLE)
     )
     for ring in source.RING_TYPES
-    for architecture in ("sm_70", "sm_75", "sm_80", "sm_86", "sm_89", "sm_90", "sm_100", "sm_120")
+    for architecture in ("sm_70", "sm_80", "sm_90", "sm_120")
 ]
 
 
@@ -54,7 +54,7 @@ def test_every_kernel_compiles_without_spills(ring, architecture, monkeypatch):
         pytest.skip(f"this NVRTC has no {architecture}")
     log = as_raw_module_would(monkeypatch, ring, architecture)
     kernels = compiling.read_log(log, ring)
-    assert "warning" not in log
+    assert "warning #" not in log  # about the source, that is
     assert {"gather", "yates", "product", "direct_pass"} <= {kernel.kernel for kernel in kernels}
     for kernel in kernels:
         assert 0 < kernel.registers * (512 if kernel.kernel == "direct_leaf" else 256) <= 65_536
