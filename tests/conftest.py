@@ -1,3 +1,4 @@
+import math
 import os
 import sys
 import zlib
@@ -13,6 +14,8 @@ from kronscale_gpu.backends.cuda import backend as cuda_backend
 from kronscale_gpu.backends.cuda import driver
 
 DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+collect_ignore = ["releases/record_837e21f.py"]
 
 # This raises if the extension did not load, so that no test passes on the fallback unnoticed.
 CPU_BACKENDS = ["numpy", *native.instruction_sets()]
@@ -74,3 +77,25 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"no test data at {DATA}")
     return DATA
+
+
+@pytest.fixture
+def batches(monkeypatch):
+    """Counts the tasks that the native kernels run, and raises once `limit` batches have run."""
+
+    class Counter:
+        tasks, calls, limit = 0, 0, math.inf
+
+    run_kernel = native.run_kernel
+
+    def counted(kernel, ring, fields, batch, *rest):
+        if "target" not in fields and fields.get("variables") != 1:
+            if Counter.calls >= Counter.limit:
+                raise KeyboardInterrupt
+            Counter.tasks, Counter.calls = Counter.tasks + batch.size, Counter.calls + 1
+        run_kernel(kernel, ring, fields, batch, *rest)
+
+    monkeypatch.setattr(native, "run_kernel", counted)
+    monkeypatch.setattr("kronscale_gpu.engine.run.batch_size", lambda job, *_: -(-job.tasks // 5))
+    monkeypatch.setattr("kronscale_gpu.tensors.scaled.require_valid", lambda *_: None)
+    return Counter

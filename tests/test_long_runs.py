@@ -15,7 +15,6 @@ import oracles
 import pytest
 
 import kronscale_gpu as ks
-from kronscale_gpu.backends import native
 from kronscale_gpu.cli import main
 from kronscale_gpu.engine import checkpoint_file
 from kronscale_gpu.engine.report import reporting
@@ -48,29 +47,6 @@ def same(found, expected):
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.ckpt"
-
-
-@pytest.fixture
-def batches(monkeypatch):
-    """Counts the tasks that the native kernels run, and raises once `limit` batches have run."""
-
-    class Counter:
-        tasks, calls, limit = 0, 0, math.inf
-
-    run_kernel = native.run_kernel
-
-    def counted(kernel, ring, fields, batch, *rest):
-        if kernel not in ("subsets", "products") and (
-            kernel != "levelled" or fields["variables"] > 1
-        ):
-            if Counter.calls >= Counter.limit:
-                raise KeyboardInterrupt
-            Counter.tasks, Counter.calls = Counter.tasks + batch.size, Counter.calls + 1
-        run_kernel(kernel, ring, fields, batch, *rest)
-
-    monkeypatch.setattr(native, "run_kernel", counted)
-    monkeypatch.setattr("kronscale_gpu.engine.run.batch_size", lambda job, *_: -(-job.tasks // 5))
-    return Counter
 
 
 @pytest.mark.parametrize("name", [*SUMS][:-1])
