@@ -12,31 +12,42 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")  # the kernels unroll by hand; -O3 only builds slower
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
+find_program(CMAKE_CXX_COMPILER_LAUNCHER ccache)
+if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  set(CMAKE_CXX_COMPILER_LAUNCHER "")
+endif()
 
-nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/cpu/module.cpp kernels/cpu/call.cpp)
+nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/common/module.cpp kernels/common/call.cpp)
 
-set(KERNELS kernels direct scaled kron permanent hafnian levelled subsets determinant products)
-list(TRANSFORM KERNELS REPLACE "(.+)" "kernels/cpu/\\1.cpp")
-
-# The same sources once per instruction set, each in its own namespace; module.cpp picks one.
-function(add_instruction_set name)
-  add_library(${name} OBJECT ${KERNELS})
-  target_compile_definitions(${name} PRIVATE KS_TARGET=${name})
-  target_compile_options(${name} PRIVATE -ffp-contract=fast -fno-strict-aliasing ${ARGN})
-  target_link_libraries(_native PRIVATE ${name})
-endfunction()
-
-set(TABLES kernels frontier order treewidth)
-list(TRANSFORM TABLES REPLACE "(.+)" "kernels/tables/\\1.cpp")
+file(GLOB TABLES CONFIGURE_DEPENDS kernels/*/table.cpp)
 add_library(tables OBJECT ${TABLES})
 target_compile_definitions(tables PRIVATE KS_TARGET=tables)
 target_compile_options(tables PRIVATE -ffp-contract=off -fno-strict-aliasing)
 target_link_libraries(_native PRIVATE tables)
 
+set(KS_INSTRUCTION_SETS ON CACHE STRING
+    "Beside the portable kernels: ON for every set, LOCAL for this processor's, or OFF")
+file(GLOB JOBS CONFIGURE_DEPENDS kernels/*/cpu.cpp)
+include(CheckCXXSourceRuns)
+
+# The same sources once per instruction set, each in its own namespace; module.cpp picks one.
+function(add_instruction_set name)
+  if(KS_INSTRUCTION_SETS STREQUAL "LOCAL" AND NOT name STREQUAL "portable")
+    set(CMAKE_REQUIRED_INCLUDES ${PROJECT_SOURCE_DIR}/kernels/common)
+    check_cxx_source_runs("#include <processor.h>\nint main() { return !has_${name}(); }" RUNS_${name})
+    if(NOT RUNS_${name})
+      return()
+    endif()
+  endif()
+  add_library(${name} OBJECT kernels/common/kernels.cpp ${JOBS})
+  target_compile_definitions(${name} PRIVATE KS_TARGET=${name})
+  target_compile_options(${name} PRIVATE -ffp-contract=fast -fno-strict-aliasing ${ARGN})
+  target_compile_definitions(_native PRIVATE KS_BUILT_${name})
+  target_link_libraries(_native PRIVATE ${name})
+endfunction()
+
 add_instruction_set(portable)
-option(KS_INSTRUCTION_SETS "Build the AVX2 and AVX-512 kernels too" ON)
 if(KS_INSTRUCTION_SETS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  target_compile_definitions(_native PRIVATE KS_X86)
   set(AVX2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt -mpclmul)
   set(AVX512 ${AVX2} -mavx512f -mavx512dq -mavx512bw -mavx512vl)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
@@ -49,4 +60,14 @@ if(KS_INSTRUCTION_SETS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_instruction_set(avx512clmul ${AVX512} ${COPY_512} -mvpclmulqdq -DKS_BINARY_ONLY)
 endif()
 
+# The digests of what was compiled, by which the tests notice that the extension is stale.
+file(GLOB SOURCES CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
+     CMakeLists.txt kernels/kernels.def kernels/*/*.cpp kernels/*/*.h)
+list(TRANSFORM SOURCES PREPEND ${PROJECT_SOURCE_DIR}/ OUTPUT_VARIABLE SOURCE_PATHS)
+add_custom_command(OUTPUT _native.sha256 DEPENDS _native ${SOURCE_PATHS}
+  COMMAND ${CMAKE_COMMAND} -E sha256sum ${SOURCES} > ${PROJECT_BINARY_DIR}/_native.sha256
+  WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+add_custom_target(digests ALL DEPENDS _native.sha256)
+
 install(TARGETS _native LIBRARY DESTINATION kronscale_gpu)
+install(FILES ${PROJECT_BINARY_DIR}/_native.sha256 DESTINATION kronscale_gpu)

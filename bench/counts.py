@@ -12,7 +12,7 @@ import numpy as np
 from harness import Suite
 
 import kronscale_gpu as ks
-from kronscale_gpu.backends.sieve_jobs import HafnianJob
+from kronscale_gpu.jobs.hafnian.job import HafnianJob
 from kronscale_gpu.rings import Floats
 
 NATIVE: dict[str, Any] = {"backend": "native"}

@@ -10,7 +10,7 @@ from tripartition import PRIME, inputs
 
 import kronscale_gpu as ks
 from kronscale_gpu.backends.cuda import driver
-from kronscale_gpu.backends.jobs import DirectJob, table_size
+from kronscale_gpu.jobs.direct.job import DirectJob, table_size
 from kronscale_gpu.rings import Floats
 
 _PEAK = """extern "C" __global__ void peak(double* out, double factor, int rounds) {

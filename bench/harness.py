@@ -15,7 +15,7 @@ import limits
 import numpy as np
 
 from kronscale_gpu.backends import native
-from kronscale_gpu.engine.options import available_threads
+from kronscale_gpu.engine.limits import available_threads
 
 
 class Timing(NamedTuple):

@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 import counts
+import estimates
 import gpus
 import long_runs
 import plots
@@ -21,7 +22,7 @@ from harness import Suite, hardware
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
-    for module in (tripartition, counts, searches, long_runs, gpus)
+    for module in (tripartition, counts, searches, estimates, long_runs, gpus)
     for benchmark in module.BENCHMARKS
 }
 
@@ -41,6 +42,7 @@ PEERS = {
     "covers": {"xcover": "xcover"},
     "accuracy": {"exqalibur": "exqalibur", "thewalrus": "thewalrus"},
     "solver": {"ortools": "ortools"},
+    "estimates": {"galois": "galois"},
     "dask": {"distributed": "distributed"},
 }
 

@@ -1,6 +1,7 @@
 """The k-path sieve, and Hamiltonicity beside a constraint solver."""
 
 import itertools
+import re
 import time
 from functools import partial
 from typing import Any
@@ -9,7 +10,6 @@ import networkx as nx
 from harness import Suite, peak_bytes, require_equal
 
 import kronscale_gpu as ks
-from kronscale_gpu.engine.report import reporting
 
 sieve = partial(ks.find_path, method="sieve", backend="native")
 
@@ -66,11 +66,10 @@ def blow_up(suite: Suite) -> None:
 
 
 def by_treewidth(suite: Suite, graph: nx.Graph, expected: bool | None = None) -> dict[str, Any]:
-    with reporting() as report:
-        timing = suite.time(
-            partial(answer, ks.hamiltonian_cycle, graph, method="treewidth"), expected
-        )
-    return {"seconds": timing.seconds, "width": int(report.plan["width"]), "cycle": timing.value}
+    timing = suite.time(partial(answer, ks.hamiltonian_cycle, graph, method="treewidth"), expected)
+    width = re.search(r"width (\d+)", str(ks.plan(ks.hamiltonian_cycle, graph, method="treewidth")))
+    assert width
+    return {"seconds": timing.seconds, "width": int(width[1]), "cycle": timing.value}
 
 
 def treewidth(suite: Suite) -> None:

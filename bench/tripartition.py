@@ -10,10 +10,10 @@ import numpy as np
 from harness import Suite, peak_bytes, require_equal
 
 import kronscale_gpu as ks
-from kronscale_gpu.backends.jobs import DirectJob
-from kronscale_gpu.engine.options import available_memory
+from kronscale_gpu.engine.limits import available_memory
+from kronscale_gpu.jobs.direct.job import DirectJob
 from kronscale_gpu.rings import Floats
-from kronscale_gpu.tensors.rank_one import P_of_products, products_over_sets
+from kronscale_gpu.tensors.tripartition.rank_one import P_of_products, products_over_sets
 
 PRIME = 2**31 - 1
 

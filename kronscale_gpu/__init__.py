@@ -5,27 +5,35 @@ import pkgutil
 # From inside a clone, this finds the compiled extension of the installed package.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from . import circuits
+from . import circuits, pickles
+from .counts.hafnian import hafnian, hafnian_gradient
+from .counts.permanent import permanent, permanent_gradient
+from .counts.set_partitions import count_set_partitions
+from .engine.options import Options
+from .engine.plan import plan
+from .engine.shards import merge
 from .errors import AccuracyWarning, BackendError, BudgetError, InputError
 from .formats.graphs import read_graph
 from .formats.matrices import read_matrix
 from .formats.sets import read_sets
 from .formats.tree_decompositions import read_tree_decomposition
-from .problems.cycles import find_cycle
-from .problems.hamiltonicity import hamiltonian_cycle
-from .problems.matrix_functions import hafnian, hafnian_gradient, permanent, permanent_gradient
-from .problems.matroids import find_common_independent_set
-from .problems.paths import find_path
-from .problems.set_partitions import count_set_partitions
-from .problems.triples import find_3d_matching
-from .tensors.connectivity import evaluate_H
-from .tensors.decomposition import Decomposition
-from .tensors.fingerprints import fingerprints
-from .tensors.kron import evaluate_kron_power, kron_apply
-from .tensors.layout import Layout
-from .tensors.plan import plan_P
+from .searches.cycles import find_cycle
+from .searches.hamiltonicity import hamiltonian_cycle
+from .searches.matroids import find_common_independent_set
+from .searches.paths import find_path
+from .searches.triples import find_3d_matching
+from .tensors.connectivity.evaluate import evaluate_H
+from .tensors.connectivity.fingerprints import fingerprints
+from .tensors.decompositions.decomposition import Decomposition
+from .tensors.kronecker.apply import kron_apply
+from .tensors.kronecker.power import evaluate_kron_power
 from .tensors.subsets import subsets
-from .tensors.tripartition import evaluate_P, gradient_P
+from .tensors.tripartition.evaluate import evaluate_P
+from .tensors.tripartition.gradient import gradient_P
+from .tensors.tripartition.layout import Layout
+from .tensors.tripartition.route_costs import plan_P
+
+pickles.register_old_modules()
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,6 +43,7 @@ __all__ = [
     "Decomposition",
     "InputError",
     "Layout",
+    "Options",
     "circuits",
     "count_set_partitions",
     "evaluate_H",
@@ -50,8 +59,10 @@ __all__ = [
     "hafnian_gradient",
     "hamiltonian_cycle",
     "kron_apply",
+    "merge",
     "permanent",
     "permanent_gradient",
+    "plan",
     "plan_P",
     "read_graph",
     "read_matrix",

@@ -44,6 +44,10 @@ def require_version(header: Any, kind: str, newest: int) -> None:
         )
 
 
+def require_pickle_version(state: dict[str, Any], newest: int) -> None:
+    require_version({"format": "pickle", "version": state.get("version", 1)}, "pickle", newest)
+
+
 def to_json(value: Any) -> Any:
     """Numbers that JSON would round or lacks become text: "1/4", "(1+2j)", long integers."""
     if isinstance(value, list):

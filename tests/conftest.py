@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from fresh_build import require_fresh_build
 from gpu.double import Machine
 
 from kronscale_gpu import BackendError
@@ -17,6 +18,7 @@ DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared
 
 collect_ignore = ["releases/record_837e21f.py"]
 
+require_fresh_build()
 # This raises if the extension did not load, so that no test passes on the fallback unnoticed.
 CPU_BACKENDS = ["numpy", *native.instruction_sets()]
 
@@ -89,13 +91,31 @@ def batches(monkeypatch):
     run_kernel = native.run_kernel
 
     def counted(kernel, ring, fields, batch, *rest):
-        if "target" not in fields and fields.get("variables") != 1:
+        is_aside = kernel == "levelled" and fields["variables"] == 1
+        if not (is_aside or {"target", "progress"} & fields.keys()):  # neither a map nor a table
             if Counter.calls >= Counter.limit:
                 raise KeyboardInterrupt
             Counter.tasks, Counter.calls = Counter.tasks + batch.size, Counter.calls + 1
         run_kernel(kernel, ring, fields, batch, *rest)
 
     monkeypatch.setattr(native, "run_kernel", counted)
-    monkeypatch.setattr("kronscale_gpu.engine.run.batch_size", lambda job, *_: -(-job.tasks // 5))
-    monkeypatch.setattr("kronscale_gpu.tensors.scaled.require_valid", lambda *_: None)
+    monkeypatch.setattr(
+        "kronscale_gpu.engine.session.batch_size", lambda job, *_: -(-job.tasks // 5)
+    )
+    monkeypatch.setattr("kronscale_gpu.tensors.tripartition.scaled.checking", lambda *_: None)
     return Counter
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.ckpt"
+
+
+@pytest.fixture
+def command(tmp_path, path):
+    """A run of a second or two, over several primes, and its answer."""
+    a, b = np.random.default_rng(1).integers(10**5, size=(2, 22))
+    np.savetxt(tmp_path / "matrix.txt", np.outer(a, b), "%d")
+    line = [sys.executable, "-m", "kronscale_gpu", "permanent", tmp_path / "matrix.txt"]
+    line += ["--checkpoint", path, "--checkpoint-every", "0.001", "--threads", "1"]
+    return list(map(str, line)), math.factorial(22) * math.prod([*a.tolist(), *b.tolist()])

@@ -44,5 +44,5 @@ def test_links_and_cited_tests_exist():
             assert linked.exists(), f"{page.name} links to {target}"
             if anchor:
                 assert f"# {anchor}\n" in re.sub(r"(?<=\w) ", "-", linked.read_text().lower())
-        for file, test in re.findall(r"(test_\w+\.py)::(\w+)", text):
+        for file, test in re.findall(r"(\w+/test_\w+\.py)::(\w+)", text):
             assert f"def {test}(" in (ROOT / "tests" / file).read_text()

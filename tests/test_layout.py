@@ -1,55 +1,81 @@
 """The shape of the package: which way imports point, and what is public."""
 
 import ast
+import graphlib
+import hashlib
 import importlib.util
+import re
 from pathlib import Path
+
+import fresh_build
 
 import kronscale_gpu as ks
 
-PACKAGE = Path(ks.__file__).parent
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "kronscale_gpu"
 # Each may import only itself and those after it.
-LAYERS = [
-    "__main__",
-    "cli",
-    "__init__",
-    "problems",
-    "formats",
-    "circuits",
-    "tensors",
-    "engine",
-    "backends",
-    "rings",
-    "files",
-    "errors",
-]
+LAYERS = """
+    __main__ cli __init__ pickles searches counts formats graphs circuits tensors.connectivity
+    tensors.tripartition tensors.decompositions tensors.kronecker tensors engine jobs backends
+    rings files errors
+""".split()  # noqa: SIM905
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imported_layers(path):
-    package = ".".join(["kronscale_gpu", *path.relative_to(PACKAGE).parts[:-1]])
+def imported_by(path):
+    """Wherever they stand: imports inside functions, and those for types alone, count too."""
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            names = [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
+        if isinstance(node, ast.ImportFrom) and node.level:
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            names = [f"{base}.{alias.name}" for alias in node.names]
-        else:
-            continue
-        yield from (name.split(".")[1] for name in names if name.startswith("kronscale_gpu."))
+            for alias in node.names:
+                name = f"{base}.{alias.name}".removeprefix("kronscale_gpu.")
+                yield name if name in MODULES else name.rpartition(".")[0] or "__init__"
+
+
+IMPORTS = {name: set(imported_by(path)) for name, path in MODULES.items()}
+
+
+def layer(module):
+    return next(i for i, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}."))
 
 
 def test_imports_point_downward():
-    checked = 0
-    for path in PACKAGE.rglob("*.py"):
-        own = Path(path.relative_to(PACKAGE).parts[0]).stem
-        for layer in imported_layers(path):
-            assert LAYERS.index(layer) >= LAYERS.index(own), f"{path} imports {layer}"
-            checked += 1
-    assert checked > 500
+    pairs = [(module, other) for module, others in IMPORTS.items() for other in others]
+    assert len(pairs) > 500
+    assert [pair for pair in pairs if layer(pair[1]) < layer(pair[0])] == []
+
+
+def test_imports_make_no_circle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(MODULES)
+
+
+def test_backends_name_no_kernel():
+    kernels = re.findall(r"KS_JOB\((\w+)\)", (ROOT / "kernels" / "kernels.def").read_text())
+    assert sorted(kernels) == sorted(path.parent.name for path in PACKAGE.glob("jobs/*/job.py"))
+    for path in (PACKAGE / "backends").rglob("*.py"):
+        assert not re.findall(f'"({"|".join(kernels)})"', path.read_text()), path
 
 
 def test_the_public_names_are_those_of_the_manual():
-    manual = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
+    manual = (ROOT / "docs" / "api.md").read_text()
     for module in (ks, ks.circuits):
         assert [
             name for name in module.__all__ if f"`{name}" not in manual and f".{name}" not in manual
         ] == []
+
+
+def test_a_changed_kernel_is_noticed(tmp_path):
+    (tmp_path / "kernels" / "new").mkdir(parents=True)
+    (source := tmp_path / "kernels" / "new" / "cpu.cpp").write_text("old")
+    digests = f"{hashlib.sha256(b'old').hexdigest()}  kernels/new/cpu.cpp\n"
+    assert fresh_build.changed_sources(digests, tmp_path) == []
+    source.write_text("new")
+    source.with_name("point.h").write_text("")
+    assert fresh_build.changed_sources(digests, tmp_path) == [
+        "kernels/new/cpu.cpp",
+        "kernels/new/point.h",
+    ]

@@ -21,7 +21,7 @@ KS_INLINE Word carryless_low_product(Word a, Word b) {
   return result;
 }
 
-// Karatsuba on the halves. cpu/vectors.h overloads this where there is an instruction for it.
+// Karatsuba on the halves. common/vectors.h overloads this where there is an instruction for it.
 template <class Word>
 KS_INLINE DoubleWord<Word> carryless_product(Word a, Word b) {
   const Word low = carryless_low_product<Word>(a, b);

@@ -1,8 +1,8 @@
 // Types and scalar primitives under every ring.
 //
-// The headers in rings/ and points/ are compiled by C++ and by NVRTC, which has no standard
+// The rings and each kernel's point.h are compiled by C++ and by NVRTC, which has no standard
 // library, so they include nothing. A ring is a template over its Word: a scalar here, or a SIMD
-// vector once cpu/vectors.h has overloaded these primitives.
+// vector once common/vectors.h has overloaded these primitives.
 #pragma once
 
 // One namespace per instruction set, or the linker would keep one copy of each inline function.

@@ -1,1 +1,1 @@
-"""Jobs, and the numpy, native and CUDA backends that run batches of their tasks."""
+"""What a job is, and the numpy, native and CUDA backends that run any job."""

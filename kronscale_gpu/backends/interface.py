@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..rings import Array
-from .jobs import Job
+from .job import Job
 
 
 class Batch(NamedTuple):
@@ -40,15 +40,15 @@ def cut_batches(tasks: int, start: int, stop: int, size: int) -> Iterator[Batch]
 
 
 @dataclass(frozen=True)
-class Staffing:
+class Allocation:
     """How a backend would run a job. Working it out allocates nothing."""
 
     workers: int
     rate: float  # operations a second, for one worker
-    bytes_each: int  # of host memory
+    host_bytes: int  # for all workers together
     grain: int = 1  # batches are best cut at multiples of this many tasks
     most_tasks: int | None = None  # in one batch
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Any = None  # the backend's own
 
 
 class Cancelled(Exception):
@@ -80,11 +80,11 @@ class Backend(ABC):
     name: str
 
     @abstractmethod
-    def staff(self, job: Job, threads: int, memory: int) -> Staffing:
+    def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
         """The fastest way within `memory` bytes or, if there is none, the smallest."""
 
     @abstractmethod
-    def workers(self, job: Job, staffing: Staffing) -> list[Worker]: ...
+    def workers(self, job: Job, allocation: Allocation) -> list[Worker]: ...
 
     def after_loss(self, loss: WorkerLost) -> "Backend | None":
         """The backend that carries on, or None if the CPU must."""

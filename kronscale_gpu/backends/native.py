@@ -1,4 +1,4 @@
-"""The C++ backend: one call into kernels/cpu for each batch, without the GIL."""
+"""The C++ backend: one call into a kernel for each batch, without the GIL."""
 
 import importlib
 import os
@@ -11,13 +11,12 @@ import numpy as np
 from ..errors import BackendError
 from ..rings import Array, on_host
 from . import scratch
-from .factors import sparse_factors
-from .interface import Backend, Batch, Cancelled, Staffing, Worker
-from .jobs import Job
-from .native_layouts import layout
+from .interface import Allocation, Backend, Batch, Cancelled, Worker
+from .job import Job
+from .scratch import Arrangement
 
-# Rough float64 operations a second on one core, for estimates and batch sizes.
-_RATES = {"avx512clmul": 8e9, "avx512": 8e9, "avx2": 5e9, "portable": 2e9}
+# Beside AVX2, for which each job states its rate: operations a second on one core.
+_SPEEDS = {"avx512clmul": 1.2, "avx512": 1.2, "avx2": 1.0, "portable": 0.35}
 
 
 @cache
@@ -59,8 +58,8 @@ def run_kernel(
 
 def prepare(job: Job, operand: str) -> Callable[[Array], Array]:
     """A function from one operand to the job's sums, for tiny jobs that come again and again."""
-    scratch_bytes, _, fields = layout(job, 1, 0)
-    fields = job.fields() | fields | {"constants": job.ring.constants}
+    arrangement = job.module("native").arrange(job, 1, 0)
+    scratch_bytes, fields = arrangement.scratch_bytes, _fields(job, arrangement)
     whole, never = Batch(0, job.items, 0, job.tasks), np.zeros(1, np.uint8)
     kernel, ring, shape = job.kernel, job.ring, (job.items, job.width)
 
@@ -73,28 +72,31 @@ def prepare(job: Job, operand: str) -> Callable[[Array], Array]:
     return run
 
 
+def _fields(job: Job, arrangement: Arrangement) -> dict[str, Any]:
+    fields = getattr(job.module("native"), "fields", type(job).fields)(job)
+    fields |= {**arrangement.fields, "constants": job.ring.constants}
+    return {name: on_host(value) for name, value in fields.items()}
+
+
 class NativeBackend(Backend):
     name = "native"
 
-    def staff(self, job: Job, threads: int, memory: int) -> Staffing:
-        rate = _RATES[instruction_set()] / job.cost
+    def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
+        kernel = job.module("native")
+        rate = kernel.rate(job) * _SPEEDS[instruction_set()]
+        # A wide sum is held by its worker, and once more while it waits its turn.
+        sums = 2 * job.width * job.ring.dtype.itemsize
         workers = max(1, min(threads, job.items * job.tasks))
         while True:
-            scratch_bytes, grain, fields = layout(job, workers, memory // workers)
-            # A wide sum is held by its worker, and once more while it waits its turn.
-            bytes_each = scratch_bytes + 2 * job.width * job.ring.dtype.itemsize
-            if workers == 1 or workers * bytes_each <= memory:
-                details = {"scratch_bytes": scratch_bytes, "fields": fields}
-                return Staffing(workers, rate, bytes_each, grain, details=details)
+            own = kernel.arrange(job, workers, max(0, memory // workers - sums))
+            host_bytes = workers * (own.scratch_bytes + sums) + own.shared_bytes
+            if workers == 1 or host_bytes <= memory:
+                return Allocation(workers, rate, host_bytes, own.grain, details=own)
             workers -= 1
 
-    def workers(self, job: Job, staffing: Staffing) -> list[Worker]:
-        fields = job.fields() | staffing.details["fields"] | {"constants": job.ring.constants}
-        if "factors" in fields:
-            fields |= sparse_factors(job.ring, fields.pop("factors"))
-        fields = {name: on_host(value) for name, value in fields.items()}
-        scratch_bytes = staffing.details["scratch_bytes"]
-        return [_NativeWorker(job, fields, scratch_bytes) for _ in range(staffing.workers)]
+    def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
+        fields, scratch_bytes = _fields(job, allocation.details), allocation.details.scratch_bytes
+        return [_NativeWorker(job, fields, scratch_bytes) for _ in range(allocation.workers)]
 
 
 class _NativeWorker(Worker):

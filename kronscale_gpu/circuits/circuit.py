@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import Result, Run
+from ..engine import Plan, Request, Result, Session, Step, in_domain, planned
 from ..errors import InputError, whole_number
-from ..files import FilePath
+from ..files import FilePath, require_pickle_version
 from ..rings import Ring, as_numbers, choose_domain
 from ..rings.numbers import field_class
 from ..tensors.operands import require_length
@@ -18,6 +18,8 @@ from . import circuit_files, transforms
 from .program import Program
 from .tape import ONE, Kind, Tape
 
+PICKLE_VERSION = 2
+_PICKLED = ("_tape", "_is_vector", "_outputs", "variable_count")
 _VALUES_AT_ONCE = 1 << 22
 
 
@@ -77,6 +79,14 @@ class Circuit:
     def __repr__(self) -> str:
         outputs = f", {len(self._outputs)} outputs" if self._is_vector else ""
         return f"<Circuit: {self.variable_count} variables, {self.size:,} arcs{outputs}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": PICKLE_VERSION} | {name: getattr(self, name) for name in _PICKLED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 1 had no number, and kept its caches."""
+        require_pickle_version(state, PICKLE_VERSION)
+        vars(self).update({name: state[name] for name in _PICKLED})
 
     # Arithmetic
 
@@ -142,7 +152,8 @@ class Circuit:
         slopes = transforms.derivatives(self._program, self.variable_count, tape)
         return Circuit(tape, slopes, self.variable_count)
 
-    def evaluate(self, values: Any, *, ring: Any = None) -> Any:
+    @planned
+    def evaluate(self, values: Any, *, ring: Any = None) -> Plan[Any]:
         """At a value for each variable, along the last axis. Leading axes are a batch.
 
         The ring follows the values and the constants. In GF(2^k), integer values are bit
@@ -150,23 +161,26 @@ class Circuit:
         """
         point, program = as_numbers(values, "values").on_host(), self._program
         require_length(point, self.variable_count, "the circuit")
-        batch = point.array.shape[:-1]
+        batch, request = point.array.shape[:-1], Request("the circuit's value", {"ring": ring})
+        shape = batch + (len(self._outputs),) * self._is_vector
         degrees = [(point, self.degree), *program.constant_degrees]
+        domain = choose_domain([numbers for numbers, _ in degrees], ring)
 
-        def compute(ring: Ring) -> Result:
+        def action(session: Session, ring: Ring) -> Result:
             points = ring.encode(point).reshape(math.prod(batch), self.variable_count)
-            step = max(1, _VALUES_AT_ONCE // max(1, len(program)))
-            starts = range(0, max(1, len(points)), step)
-            outputs = np.concatenate(
-                [program.evaluate(ring, points[i : i + step].T).T for i in starts]
-            )
-            return Result(outputs.reshape(batch + (len(self._outputs),) * self._is_vector))
+            size = max(1, _VALUES_AT_ONCE // max(1, len(program)))
+            starts = range(0, max(1, len(points)), size)
+            outputs = [program.evaluate(ring, points[i : i + size].T).T for i in starts]
+            return Result(np.concatenate(outputs).reshape(shape))
 
-        with Run("the circuit's value", {"ring": ring}) as run:
-            domain = choose_domain([numbers for numbers, _ in degrees], ring)
-            return run.evaluate(
-                domain, compute, degrees, lambda: program.log2_bound(point.log2_largest())
-            )
+        def log2_bound() -> float:
+            return program.log2_bound(point.log2_largest())
+
+        seconds = program.seconds(domain.ring, math.prod(batch))
+        step = Step("every gate", action, seconds=seconds, method="gates", backend="numpy")
+        return Plan(
+            request, in_domain(request, domain, step, degrees, log2_bound, math.prod(shape))
+        )
 
     # Files
 

@@ -5,18 +5,20 @@ to v, and h_v from v to the output, the coefficient is the sum of P_d(f_u, g_uv,
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..backends.sieve_jobs import SOURCE_NODE, SubsetsJob
-from ..engine import Result, Run
+from ..engine import JobStep, Request, Result, Session, Step
 from ..errors import InputError, one_of
+from ..jobs.levelled.job import SOURCE_NODE
+from ..jobs.subsets.job import SubsetsJob
 from ..rings import Array, Floats, Ring
-from ..tensors.route import Route
-from ..tensors.tripartition import route_for
-from .extraction import Extraction, Sieve, SubsetProgramme, fill_tables
+from ..tensors.tripartition.scaled import route_for
+from .extraction import Extraction, SubsetProgramme, fill_tables
 from .levelled import LevelledGraph
 
 _VALUES_AT_ONCE = 1 << 21  # a side; fixed, so that a run's jobs are the same on every machine
@@ -79,6 +81,14 @@ class _Thirds:
         starts = np.array([-1], np.int32), self.tops, self.bottoms
         return [self.job(ring, side, own) for side, own in enumerate(starts)]
 
+    def pairs(self, size: int) -> Iterator[tuple[int, int, Array, Array]]:
+        """Runs of so many tops, each with its pairs that have a path, counted from its start."""
+        for start in range(0, len(self.tops), size):
+            partners = enumerate(self.partners[start : start + size])
+            if pairs := [(u, v) for u, own in partners for v in own]:
+                u, v = np.array(pairs).T
+                yield start, start + size, u, v
+
     def pad(self, side: int, tables: Array) -> Array:
         """Sets that hold the largest element so far come last in colex order."""
         if not self.padding:
@@ -91,62 +101,56 @@ class _Thirds:
 class Cut(Extraction):
     name = "tensor"
 
-    def __init__(self, decomposition: Any = None) -> None:
-        self.route = lru_cache(None)(lambda d: route_for(d, decomposition))
-        self.thirds = lru_cache(1)(_Thirds)
+    def __init__(self, decomposition: Any = None, layout: Any = None) -> None:
+        self.decomposition = decomposition
+        self.route = lru_cache(None)(lambda d: route_for(d, decomposition, layout))
         self.denominator, self.identity = self.route(1).denominator, self.route(1).identity
 
-    def require_feasible(self, run: Run, ring: Ring, variables: int) -> None:
-        super().require_feasible(run, ring, variables)
+    def require_feasible(self, request: Request, ring: Ring, variables: int) -> None:
+        super().require_feasible(request, ring, variables)
         d = max(1, -(-variables // 3))
-        run.require_bytes(3 * math.comb(3 * d, d) * ring.dtype.itemsize)
-        self.route(d).job(run, ring, 1)
+        self.route(d).require_serving(request, ring)
 
-    def operations(self, run: Run, ring: Ring, graph: LevelledGraph) -> float:
-        thirds = self.thirds(graph)
-        one_call = self.route(thirds.d).job(run, ring, 1).operations
-        return thirds.calls * one_call + sum(job.operations for job in thirds.jobs(ring))
+    def step(self, request: Request, ring: Ring, graph: LevelledGraph) -> Step:
+        if graph.variables < 2:  # too few levels to cut
+            return replace(
+                SubsetProgramme(is_aside=True).step(request, ring, graph), method=self.name
+            )
+        thirds = _Thirds(graph)
+        if not thirds.calls:
+            return Step("no path", lambda _, ring, *__: Result(ring.zeros(1)), method=self.name)
+        jobs, length = thirds.jobs(ring), math.comb(3 * thirds.d, thirds.d)
+        first, middle, last = (JobStep(job, is_aside=True) for job in jobs)
+        calls = self.route(thirds.d).step(request, ring, thirds.calls)
 
-    def admit(self, run: Run, ring: Ring, graph: LevelledGraph, times: float = 1) -> None:
-        if graph.variables < 2 or not (thirds := self.thirds(graph)).calls:
-            return
-        length, jobs = math.comb(3 * thirds.d, thirds.d), thirds.jobs(ring)
+        def action(session: Session, ring: Ring, weights: Array, forms: Array) -> Result:
+            def tables(step: JobStep, job: SubsetsJob) -> Array:
+                return fill_tables(session, step, job.over(ring), weights, forms)
+
+            f, h = (
+                thirds.pad(0, tables(first, jobs[0])[0]),
+                thirds.pad(2, tables(last, jobs[2])[:, 0]),
+            )
+            total = Result(ring.zeros(1))
+            for start, stop, u, v in thirds.pairs(max(1, _VALUES_AT_ONCE // h.size)):
+                job = thirds.job(ring, 1, thirds.tops[start:stop])
+                g = tables(middle, job).reshape(-1, job.length)
+                sides = _rows(f, start + u), thirds.pad(1, _rows(g, u * len(h) + v)), _rows(h, v)
+                values = session.run(calls, ring, *sides, (graph, weights, forms, start))
+                total = total.plus(ring, _added(ring, values, sides))
+            return total
+
         nodes = len(thirds.tops) + 2 * len(thirds.bottoms)
         copies = 4 * min(thirds.calls * length, max(_VALUES_AT_ONCE, len(thirds.bottoms) * length))
         values = nodes * length + copies * (thirds.calls > 1 or thirds.padding > 0)
-        run.held_bytes = values * ring.dtype.itemsize
-        run.require_bytes(max(run.estimate(job).peak_bytes for job in jobs))
-        tables = sum(job.operations for job in jobs) * times
-        run.admit(self.route(thirds.d).job(run, ring, thirds.calls), times, tables)
-
-    def evaluate(
-        self, run: Run, ring: Ring, graph: LevelledGraph, weights: Array, forms: Array
-    ) -> Result:
-        if graph.variables < 2:  # too few levels to cut
-            return SubsetProgramme().evaluate(run, ring, graph, weights, forms)
-        thirds = self.thirds(graph)
-        values, errors = ring.zeros(1), np.zeros(1)
-        if not thirds.calls:
-            return Result(values)
-        first, _, last = thirds.jobs(ring)
-        f = thirds.pad(0, fill_tables(run, first, weights, forms)[0])
-        h = thirds.pad(2, fill_tables(run, last, weights, forms)[:, 0])
-        step = max(1, _VALUES_AT_ONCE // h.size)
-        for start in range(0, len(thirds.tops), step):
-            pairs = [
-                (u, v) for u, own in enumerate(thirds.partners[start : start + step]) for v in own
-            ]
-            if not pairs:
-                continue
-            u, v = np.array(pairs).T
-            middle = thirds.job(ring, 1, thirds.tops[start : start + step])
-            g = fill_tables(run, middle, weights, forms).reshape(-1, middle.length)
-            sides = _rows(f, start + u), thirds.pad(1, _rows(g, u * len(h) + v)), _rows(h, v)
-            run.origin = graph, weights, forms, start
-            part = _sum_of_calls(run, ring, self.route(thirds.d), sides)
-            with np.errstate(all="ignore"):
-                values, errors = ring.add(values, part.values), errors + part.errors
-        return Result(values, None if ring.is_exact else errors)
+        return Step(
+            f"the cut into {thirds.calls:,} call(s) of P_{thirds.d}",
+            action,
+            [first, last, middle, calls],
+            seconds=3 * thirds.calls * length * 3e-9,
+            held_bytes=values * ring.dtype.itemsize,
+            method=self.name,
+        )
 
 
 def _rows(tables: Array, rows: Array) -> Array:
@@ -154,28 +158,23 @@ def _rows(tables: Array, rows: Array) -> Array:
     return tables[rows[0], None] if (rows == rows[0]).all() else tables[rows]
 
 
-def _sum_of_calls(run: Run, ring: Ring, route: Route, sides: tuple[Array, ...]) -> Result:
-    values, errors, _ = route.evaluate(run, ring, *sides)
+def _added(ring: Ring, calls: Result, sides: tuple[Array, ...]) -> Result:
     with np.errstate(all="ignore"):
         if not isinstance(ring, Floats):
-            return Result(ring.sum(values[None]), np.zeros(1))
+            return Result(ring.sum(calls.values[None]))
         # The norms are the typical size of a term, of which rounding inside it takes an ulp.
         typical = math.prod(np.linalg.norm(side, axis=1) for side in sides)
-        return Result(
-            ring.sum(values[None]), np.maximum(errors, ring.epsilon * typical).sum(keepdims=True)
-        )
+        errors = np.maximum(calls.errors, ring.epsilon * typical)
+        return Result(ring.sum(calls.values[None]), errors.sum(keepdims=True))
 
 
-def resolve_method(method: Any, decomposition: Any, choices: tuple[str, ...]) -> str:
+def resolve_method(
+    method: Any, decomposition: Any, layout: Any, choices: tuple[str, ...]
+) -> tuple[str, Cut | None]:
+    """The method's name, and the cut if that is "tensor", as it is with a decomposition."""
     one_of(method, "method", choices)
-    if decomposition is None:
-        return str(method)
-    if method not in ("auto", "tensor"):
+    if decomposition is not None and method not in ("auto", "tensor"):
         raise InputError(f'decomposition= belongs to method="tensor", not to method="{method}"')
-    return "tensor"
-
-
-def extraction_for(method: str, decomposition: Any) -> Extraction:
-    if method == "tensor":
-        return Cut(decomposition)
-    return SubsetProgramme() if method == "subsets" else Sieve()
+    if method == "tensor" or decomposition is not None or layout is not None:
+        return "tensor", Cut(decomposition, layout)
+    return method, None

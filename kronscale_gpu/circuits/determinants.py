@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
-from ..rings import Array
+from ..rings import Array, Poll
 from .tape import ONE, ZERO, Tape
 
 
-def determinant(tape: Tape, entries: Array, marks: Array | None = None) -> int:
+def determinant(tape: Tape, entries: Array, poll: Poll, marks: Array | None = None) -> int:
     """Of a matrix of gates; with `marks`, the coefficient of e in det(entries + e marks).
 
     A walk leaves its head, stays above it and returns, and the heads increase. All sequences of
@@ -20,6 +20,7 @@ def determinant(tape: Tape, entries: Array, marks: Array | None = None) -> int:
         following: dict[tuple[int, int, int], int] = defaultdict(int)
         closed = defaultdict(int)
         for (head, place, used), gate in walks.items():
+            poll()
             for more, matrix in enumerate(matrices[: len(matrices) - used]):
                 for to in range(head, order):
                     if (step := tape.mul(gate, matrix[place][to])) == ZERO:

@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import Run
+from ..engine import Plan, Request, Session, Step, planned, settled
 from ..errors import BudgetError, format_count, whole_number
-from ..rings import Array, Floats, Modular, Numbers, Ring
-from ..rings.primes import primes_below
-from ..tensors.decomposition import Decomposition
-from ..tensors.first_use import require_valid
-from ..tensors.layout import Layout
+from ..rings import Array, Numbers, Ring
+from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.subsets import MOST_N
-from ..tensors.tripartition import route_for
+from ..tensors.tripartition.layout import Layout
+from ..tensors.tripartition.scaled import route_for
 from .circuit import Circuit, as_constant
 from .cut import Cut
 from .levelled import LabelledGraph, value_table
@@ -25,7 +23,6 @@ from .matrix_graphs import hafnian_graph, permanent_graph
 from .tape import Kind, Tape
 
 MOST_OPERATIONS = 3 * 10**7
-_GATE_SECONDS = 1e-6
 _MOST_LEVELS = 24  # of a graph; no more would pass the limit above
 
 
@@ -61,9 +58,10 @@ class _Gates(Ring):
         return np.array([self.tape.variable(index) for index in range(count)], np.int64)
 
 
+@planned
 def circuit_P(
     n: int, decomposition: Decomposition | None = None, *, layout: Layout | None = None
-) -> Circuit:
+) -> Plan[Circuit]:
     """Theorem 4.2: a circuit for P_n. Its variables are x, y and z, end to end in colex order.
 
     Without a decomposition it is Ryser's sum, by Yates's algorithm.
@@ -72,76 +70,87 @@ def circuit_P(
     450
     """
     n = whole_number(n, "n", 1, MOST_N)
-    route, count = route_for(n, decomposition, layout), 3 * math.comb(3 * n, n)
-    run, ring = _begin(f"the circuit for P_{n}", decomposition)
-    _require_size(run, route.job(run, ring, 1).operations)
-    output = route.evaluate(run, ring, *ring.variables(count).reshape(3, 1, -1)).values
-    return Circuit(ring.tape, output.item(), count)
+    route, request = route_for(n, decomposition, layout), _request(f"P_{n}")
+    step = route.step(request, _Gates(), 1)
+    return _writing(
+        request, step, 3 * math.comb(3 * n, n), lambda _, gates: gates.reshape(3, 1, -1)
+    )
 
 
-def circuit_permanent(n: int, decomposition: Decomposition | None = None) -> Circuit:
+@planned
+def circuit_permanent(
+    n: int, decomposition: Decomposition | None = None, *, layout: Layout | None = None
+) -> Plan[Circuit]:
     """Theorem 1.3's circuit for the permanent of order n. A[i, j] is variable i * n + j.
 
     >>> circuit_permanent(2, Decomposition.pratt(1)).evaluate([1, 2, 3, 4]) == 10
     True
     """
-    return _by_cut("permanent", whole_number(n, "n", 1), 1, permanent_graph, decomposition)
+    order = whole_number(n, "n", 1)
+    return _by_cut("permanent", order, order, permanent_graph, Cut(decomposition, layout))
 
 
-def circuit_hafnian(n: int, decomposition: Decomposition | None = None) -> Circuit:
+@planned
+def circuit_hafnian(
+    n: int, decomposition: Decomposition | None = None, *, layout: Layout | None = None
+) -> Plan[Circuit]:
     """The same for the hafnian of order n. A[i, j] is variable i * n + j, and only i > j is read.
 
     >>> circuit_hafnian(4).evaluate([1] * 16)
     3
     """
-    if whole_number(n, "n", 1) % 2:
-        return Circuit(Tape(), 0, n * n)
+    order, cut = whole_number(n, "n", 1), Cut(decomposition, layout)
+    if order % 2:
+        return Plan(
+            _request(f"the hafnian of order {order}"), settled(Circuit(Tape(), 0, order**2))
+        )
 
     def graph(labels: Array) -> LabelledGraph:
         return hafnian_graph(np.maximum(labels, labels.T))
 
-    return _by_cut("hafnian", n, 2, graph, decomposition)
+    return _by_cut("hafnian", order, order // 2, graph, cut)
 
 
 def _by_cut(
-    name: str,
-    order: int,
-    rows_a_level: int,
-    build: Callable[[Array], LabelledGraph],
-    decomposition: Decomposition | None,
-) -> Circuit:
-    cut, levels = Cut(decomposition), order // rows_a_level
-    run, ring = _begin(f"the circuit for the {name} of order {order}", decomposition)
+    name: str, order: int, levels: int, build: Callable[[Array], LabelledGraph], cut: Cut
+) -> Plan[Circuit]:
+    request = _request(f"the {name} of order {order}")
     if levels > _MOST_LEVELS:
-        _require_size(run, 2.0 ** min(levels, 1000))
+        _require_size(request, 2.0 ** min(levels, 1000))
     labelled = build(2 + np.arange(order**2).reshape(order, order))
-    if levels > 1:
-        _require_size(run, cut.operations(run, ring, labelled.graph))
-    operands = labelled.operands(ring, value_table(ring, ring.variables(order**2)))
-    output = cut.evaluate(run, ring, labelled.graph, *operands).values
-    return Circuit(ring.tape, output.item(), order**2)
+    step = cut.step(request, _Gates(), labelled.graph)
+    return _writing(
+        request,
+        step,
+        order**2,
+        lambda ring, gates: labelled.operands(ring, value_table(ring, gates)),
+    )
 
 
-def _begin(label: str, decomposition: Decomposition | None) -> tuple[Run, _Gates]:
-    run, ring = Run(label, {"backend": "numpy"}), _Gates()
-    if isinstance(decomposition, Decomposition):
-        decomposition._require_usable(ring)
-        # Gates cannot be compared, so the decomposition is checked on numbers.
-        primes = (p for p in primes_below(2**62) if decomposition._denominator % p)
-        require_valid(
-            decomposition,
-            run.aside(),
-            Floats(float) if decomposition._is_float else Modular(next(primes)),
-        )
-        decomposition._valid_in.add(_Gates())
-    return run, ring
+def _request(subject: str) -> Request:
+    return Request(f"the circuit for {subject}", {"backend": "numpy"})
 
 
-def _require_size(run: Run, operations: float) -> None:
+def _writing(
+    request: Request, step: Step, variables: int, operands: Callable[[Ring, Array], Any]
+) -> Plan[Circuit]:
+    """Runs the step in the ring of gates, on operands made of so many variables."""
+
+    def action(session: Session) -> Circuit:
+        ring = _Gates()
+        output = session.run(step, ring, *operands(ring, ring.variables(variables))).values
+        return Circuit(ring.tape, output.item(), variables)
+
+    plan: Plan[Circuit] = Plan(
+        request, Step("writing out the gates", action, [step], method="gates")
+    )
+    _require_size(request, plan.operations)
+    return plan
+
+
+def _require_size(request: Request, operations: float) -> None:
     if operations > MOST_OPERATIONS:
         raise BudgetError(
-            f"{run.label} takes about {format_count(operations)} operations to write out, above "
-            f"the limit of {MOST_OPERATIONS:,}; choose a smaller size, or evaluate it directly"
+            f"{request.label} takes about {format_count(operations)} operations to write out, "
+            f"above the limit of {MOST_OPERATIONS:,}; choose a smaller size, or evaluate it"
         )
-    run.plan(operations * _GATE_SECONDS, operations=format_count(operations))
-    run.begin_work()

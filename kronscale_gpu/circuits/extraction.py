@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.sieve_jobs import LevelledJob, SubsetsJob
-from ..engine import Result, Run, scaled_sums
+from ..engine import JobStep, Request, Result, Session, Step, scaled_sums
 from ..errors import BudgetError
+from ..jobs.levelled.job import LevelledJob
+from ..jobs.subsets.job import SubsetsJob
 from ..rings import Array, Floats, Ring
 from .levelled import LevelledGraph
 
@@ -21,23 +22,18 @@ class Extraction(ABC):
     denominator = 1  # an exact result's primes must not divide it
     identity: Any = None  # for a checkpoint
 
-    def require_feasible(self, run: Run, ring: Ring, variables: int) -> None:
+    def require_feasible(self, request: Request, ring: Ring, variables: int) -> None:
         """Refuses hopeless work before its graph is built."""
-        run.require_seconds(2.0 ** min(variables, 1000) * variables / (1e11 * run.threads))
+        request.require_seconds(2.0 ** min(variables, 1000) * variables / (1e11 * request.threads))
         if variables > MOST_VARIABLES:
             raise BudgetError(
-                f"{run.label} needs 2^{variables} points, above the limit of 2^{MOST_VARIABLES}; "
-                "try a smaller instance or another method"
+                f"{request.label} needs 2^{variables} points, above the limit of "
+                f"2^{MOST_VARIABLES}; try a smaller instance or another method"
             )
 
     @abstractmethod
-    def admit(self, run: Run, ring: Ring, graph: LevelledGraph, times: float = 1) -> None: ...
-
-    @abstractmethod
-    def evaluate(
-        self, run: Run, ring: Ring, graph: LevelledGraph, weights: Array, forms: Array
-    ) -> Result:
-        """The coefficient at each of the graph's outputs."""
+    def step(self, request: Request, ring: Ring, graph: LevelledGraph) -> Step:
+        """From a ring, the weights and the forms, to the coefficient at each output."""
 
 
 class Sieve(Extraction):
@@ -45,30 +41,32 @@ class Sieve(Extraction):
 
     name = "sieve"
 
-    def job(self, ring: Ring, graph: LevelledGraph) -> LevelledJob:
-        return LevelledJob(ring=ring, **graph.job_fields())
+    def step(self, request: Request, ring: Ring, graph: LevelledGraph) -> Step:
+        sizes = LevelledJob(ring=ring, **graph.job_fields())
+        points = JobStep(sizes)
 
-    def admit(self, run: Run, ring: Ring, graph: LevelledGraph, times: float = 1) -> None:
-        run.admit(self.job(ring, graph), times)
+        def action(session: Session, ring: Ring, weights: Array, forms: Array) -> Result:
+            job = sizes.over(ring).bind(weights=weights, forms=forms)
+            result = scaled_sums(ring, session.execute(points, job).reshape(-1, 2), job.scale)
+            if not isinstance(ring, Floats):
+                return result
+            return result._replace(
+                errors=result.errors + ring.epsilon * _typical_term(session, job)
+            )
 
-    def evaluate(
-        self, run: Run, ring: Ring, graph: LevelledGraph, weights: Array, forms: Array
-    ) -> Result:
-        job = self.job(ring, graph).bind(weights=weights, forms=forms)
-        result = scaled_sums(ring, run.execute(job).reshape(-1, 2), job.scale)
-        if not isinstance(ring, Floats):
-            return result
-        return result._replace(errors=result.errors + ring.epsilon * _typical_term(run, job))
+        held_bytes = 3 * graph.form_count * graph.variables * ring.dtype.itemsize
+        name = f"the sieve over {graph.variables} variables"
+        return Step(name, action, [points], held_bytes=held_bytes, method=self.name)
 
 
-def _typical_term(run: Run, job: LevelledJob) -> Array:
+def _typical_term(session: Session, job: LevelledJob) -> Array:
     """The root of the sum of the paths' squares. Rounding inside a term is about an ulp of it."""
     with np.errstate(all="ignore"):
         weights, forms = (abs(job.operands[name]) ** 2 for name in ("weights", "forms"))
         # One variable makes one point, at which the job halves the forms.
         forms = 2 * forms.sum(1, keepdims=True)
     squares = replace(job, ring=Floats(float), variables=1).bind(weights=weights, forms=forms)
-    return np.sqrt(run.aside().execute(squares)[0, ::2])
+    return np.sqrt(session.execute_aside(squares)[0, ::2])
 
 
 class SubsetProgramme(Extraction):
@@ -76,16 +74,18 @@ class SubsetProgramme(Extraction):
 
     name = "subsets"
 
-    def job(self, ring: Ring, graph: LevelledGraph) -> SubsetsJob:
-        return SubsetsJob(ring=ring, starts=np.array([-1], np.int32), **graph.job_fields())
+    def __init__(self, is_aside: bool = False) -> None:
+        self._is_aside = is_aside
 
-    def admit(self, run: Run, ring: Ring, graph: LevelledGraph, times: float = 1) -> None:
-        run.admit(self.job(ring, graph), times)
+    def step(self, request: Request, ring: Ring, graph: LevelledGraph) -> Step:
+        job = SubsetsJob(ring=ring, starts=np.array([-1], np.int32), **graph.job_fields())
+        tables = JobStep(job, self._is_aside)
 
-    def evaluate(
-        self, run: Run, ring: Ring, graph: LevelledGraph, weights: Array, forms: Array
-    ) -> Result:
-        return Result(fill_tables(run, self.job(ring, graph), weights, forms).reshape(-1))
+        def action(session: Session, ring: Ring, weights: Array, forms: Array) -> Result:
+            return Result(fill_tables(session, tables, job.over(ring), weights, forms).reshape(-1))
+
+        method = None if self._is_aside else self.name
+        return Step("the subset programme", action, [tables], method=method)
 
     @staticmethod
     def is_modest(graph: LevelledGraph) -> bool:
@@ -93,8 +93,10 @@ class SubsetProgramme(Extraction):
         return widest * math.comb(graph.variables, graph.variables // 2) <= 1 << 24
 
 
-def fill_tables(run: Run, job: SubsetsJob, weights: Array, forms: Array) -> Array:
+def fill_tables(
+    session: Session, step: JobStep, job: SubsetsJob, weights: Array, forms: Array
+) -> Array:
     """(start, end, subset)"""
     target = job.ring.zeros((job.tasks, len(job.ends) * job.length))
-    run.execute(job.bind(weights=weights, forms=forms, target=target))
+    session.execute(step, job.bind(weights=weights, forms=forms, target=target))
     return target.reshape(job.tasks, len(job.ends), job.length)

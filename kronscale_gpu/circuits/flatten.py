@@ -7,6 +7,7 @@ variable at a time. These chains pass through every level, which the paper's gat
 from collections import defaultdict
 
 from ..errors import InputError
+from ..rings import Poll
 from .levelled import GraphBuilder, LabelledGraph, Node
 from .program import Program
 from .tape import ONE, ZERO, Kind, Tape
@@ -17,7 +18,7 @@ Terms = dict[tuple[int, ...], int]  # from sorted variables to a gate that gives
 
 
 def flatten(
-    program: Program, levels: int, skew: int | None = None, shifted: bool = False
+    program: Program, levels: int, poll: Poll, skew: int | None = None, shifted: bool = False
 ) -> tuple[LabelledGraph, Program]:
     """The multilinear terms of degree `levels`, and a program for the graph's table of values.
 
@@ -30,6 +31,7 @@ def flatten(
     terms: dict[int, Terms] = {}
     nodes: dict[int, dict[int, Node]] = {}
     for gate, (kind, a, b) in enumerate(gates):
+        poll()
         if gate in low:
             if kind == Kind.CONSTANT:
                 terms[gate] = {(): scalars.constant(program.constants[a])}

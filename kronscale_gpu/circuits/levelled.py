@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.sieve_jobs import CONSTANT_NODE, SOURCE_NODE
+from ..jobs.levelled.job import CONSTANT_NODE, SOURCE_NODE
 from ..rings import Array, Ring
 from .tape import ONE, ZERO
 

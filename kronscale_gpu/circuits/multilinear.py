@@ -2,25 +2,30 @@
 
 from typing import Any, Unpack
 
-from ..engine import Options, Result, Run
+from ..engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
 from ..errors import whole_number
 from ..rings import Ring, choose_domain
-from ..tensors.decomposition import Decomposition
-from ..tensors.tripartition import ring_hints
+from ..tensors.decompositions.decomposition import Decomposition
+from ..tensors.tripartition.layout import Layout
+from ..tensors.tripartition.scaled import ring_hints
 from .circuit import Circuit, program_of
-from .cut import extraction_for, resolve_method
-from .extraction import SubsetProgramme
+from .cut import resolve_method
+from .extraction import Sieve, SubsetProgramme
 from .flatten import flatten
 
+_METHODS = ("auto", "subsets", "sieve", "tensor")
 
+
+@planned
 def multilinear_coefficient(
     circuit: Circuit,
     *,
     method: str = "auto",
     decomposition: Decomposition | None = None,
+    layout: Layout | None = None,
     skew: int | None = None,
     **options: Unpack[Options],
-) -> Any:
+) -> Plan[Any]:
     """The coefficient of the product of all the circuit's variables.
 
     The methods are "subsets" (the subset programme), "sieve" (polynomial space) and "tensor" (the
@@ -32,28 +37,24 @@ def multilinear_coefficient(
     6
     """
     program, count = program_of(circuit), circuit.variable_count
-    method = resolve_method(method, decomposition, ("auto", "subsets", "sieve", "tensor"))
+    method, cut = resolve_method(method, decomposition, layout, _METHODS)
     skew = None if skew is None else whole_number(skew, "skew")
-    with Run(f"the coefficient of {count} variables", options) as run:
-        extraction, settings = extraction_for(method, decomposition), run.settings
-        run.identify(program.identity, method, extraction.identity)
-        constants = [numbers for numbers, _ in program.constant_degrees]
-        domain = choose_domain([*constants, *ring_hints(decomposition, constants)], settings.ring)
-        domain = domain.avoiding(extraction.denominator)
-        extraction.require_feasible(run, domain.ring, count)
-        labelled, scalars = flatten(program, count, skew)
-        is_local = (
-            settings.backend != "cuda" and not settings.checkpoint and settings.client is None
-        )
-        if method == "auto" and is_local and SubsetProgramme.is_modest(labelled.graph):
-            extraction = SubsetProgramme()
-        run.note(extraction.name)
+    request = Request(f"the coefficient of {count} variables", options)
+    extraction = cut or (SubsetProgramme() if method == "subsets" else Sieve())
+    constants, settings = [numbers for numbers, _ in program.constant_degrees], request.settings
+    domain = choose_domain([*constants, *ring_hints(decomposition, constants)], settings.ring)
+    domain = domain.avoiding(extraction.denominator)
+    extraction.require_feasible(request, domain.ring, count)
+    labelled, scalars = flatten(program, count, request.keep_time, skew)
+    is_local = settings.backend != "cuda" and not settings.checkpoint and settings.client is None
+    if method == "auto" and is_local and SubsetProgramme.is_modest(labelled.graph):
+        extraction = SubsetProgramme()
+    extract = extraction.step(request, domain.ring, labelled.graph)
 
-        def compute(ring: Ring) -> Result:
-            extraction.admit(run, ring, labelled.graph)
-            operands = labelled.operands(ring, scalars.evaluate(ring, ring.zeros(0)))
-            return extraction.evaluate(run, ring, labelled.graph, *operands).reshape(())
+    def action(session: Session, ring: Ring) -> Result:
+        operands = labelled.operands(ring, scalars.evaluate(ring, ring.zeros(0)))
+        return session.run(extract, ring, *operands).reshape(())
 
-        return run.evaluate(
-            domain, compute, program.constant_degrees, lambda: program.log2_bound(0)
-        )
+    step = Step("the graph's weights", action, [extract], seconds=scalars.seconds(domain.ring, 1))
+    step = in_domain(request, domain, step, program.constant_degrees, lambda: program.log2_bound(0))
+    return Plan(request, step, (program.identity, method, extraction.identity))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..rings import Array, BinaryField, Numbers, Ring, as_numbers
+from ..rings.reproducible import log2_add
 from .tape import Kind, Tape
 
 Operation = Callable[[Array, Array], Array]
@@ -71,6 +72,10 @@ class Program:
         stages = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
         return [gates for gates in stages if len(gates) and self.kinds[gates[0]] >= Kind.SUM]
 
+    def seconds(self, ring: Ring, points: int) -> float:
+        """To evaluate it in numpy."""
+        return 2e-5 * len(self._stages) + len(self) * points * 1e-8 * ring.cost
+
     def sweep(self, constants: Array, variables: Array, add: Operation, mul: Operation) -> Array:
         """Every gate's value. Axes of `variables` after the first are a batch."""
         values = np.zeros((len(self), *variables.shape[1:]), variables.dtype)
@@ -125,7 +130,7 @@ class Program:
 
     @cached_property
     def constant_degrees(self) -> list[tuple[Numbers, int]]:
-        """For `Run.evaluate`. Whole constants need no denominator, so they count for nothing."""
+        """For `in_domain`. Whole constants need no denominator, so they count for nothing."""
         is_fractional = [isinstance(value, Fraction | float | complex) for value in self.constants]
         degree = self._degrees(list(map(int, is_fractional)), 0)[self.outputs].max(initial=0)
         return [(numbers, degree) for _, numbers in self._constant_groups]
@@ -137,5 +142,5 @@ class Program:
             sizes[places] = numbers.log2_sizes()
         inputs = np.full(self._inputs, log2_input, float)
         return float(
-            self.sweep(sizes, inputs, np.logaddexp2, np.add)[self.outputs].max(initial=-math.inf)
+            self.sweep(sizes, inputs, log2_add, np.add)[self.outputs].max(initial=-math.inf)
         )

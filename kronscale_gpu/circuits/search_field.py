@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import Run
+from ..engine import Request, Session
 from ..errors import InputError
 from ..rings import Array, BinaryField, Numbers, as_numbers
 from ..rings.domain import named_ring
@@ -36,9 +36,9 @@ def binary_matrix(value: Any, name: str) -> Numbers:
 
 
 class SearchField:
-    def __init__(self, run: Run, inputs: Sequence[Numbers] = ()) -> None:
-        if run.settings.ring is not None:
-            raise InputError(f"{run.label} chooses its own field; leave ring= out")
+    def __init__(self, request: Request, inputs: Sequence[Numbers] = ()) -> None:
+        if request.settings.ring is not None:
+            raise InputError(f"{request.label} chooses its own field; leave ring= out")
         for numbers in inputs:
             if numbers.field and numbers.field.characteristic != 2:
                 raise InputError(
@@ -52,7 +52,6 @@ class SearchField:
             raise InputError(
                 f"the input mixes {' and '.join(sorted(map(str, fields)))}; use one field"
             )
-        self._run = run
         self.subfield: BinaryField = fields.pop() if fields else BinaryField(0b11)
         self.ring, self._images = _extension(self.subfield.polynomial)
 
@@ -64,8 +63,8 @@ class SearchField:
             result ^= (bits >> bit & 1) * image
         return result
 
-    def draw(self, *shape: int) -> Array:
-        return self._run.random.integers(2**self.ring.degree, size=shape, dtype=np.uint64)
+    def draw(self, session: Session, *shape: int) -> Array:
+        return session.random.integers(2**self.ring.degree, size=shape, dtype=np.uint64)
 
     def trials(self, degree: int) -> int:
         """Enough that a polynomial of this degree is missed with probability below 2^-40."""

@@ -5,19 +5,19 @@ mixed term of (x + y)^2 are no terms: give such monomials distinct coefficients 
 variables of their own.
 """
 
-from collections.abc import Callable
 from typing import Any, Unpack
 
 import numpy as np
 
-from ..engine import Options, Run
+from ..engine import Options, Plan, Request, Session, Step, planned, settled
 from ..errors import whole_number
 from ..rings import Array, BinaryField
-from ..tensors.decomposition import Decomposition
+from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.operands import require_length
+from ..tensors.tripartition.layout import Layout
 from .circuit import Circuit, program_of
-from .cut import extraction_for, resolve_method
-from .extraction import Extraction
+from .cut import resolve_method
+from .extraction import Extraction, Sieve
 from .flatten import flatten
 from .program import Program
 from .search_field import SearchField, binary_matrix
@@ -25,15 +25,17 @@ from .search_field import SearchField, binary_matrix
 SEARCH_METHODS = ("auto", "sieve", "tensor")
 
 
+@planned
 def has_multilinear_term(
     circuit: Circuit,
     k: int,
     *,
     method: str = "auto",
     decomposition: Decomposition | None = None,
+    layout: Layout | None = None,
     skew: int | None = None,
     **options: Unpack[Options],
-) -> bool:
+) -> Plan[bool]:
     """Whether some term is a product of exactly k distinct variables.
 
     A term is a monomial whose coefficient is not zero in characteristic 2, where even
@@ -43,18 +45,21 @@ def has_multilinear_term(
     >>> has_multilinear_term(x * (x + y), 2), has_multilinear_term((x + y) * (x + y), 2)
     (True, False)
     """
-    return _decide(circuit, whole_number(k, "k"), False, method, decomposition, skew, options)
+    _, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
+    return _deciding(circuit, whole_number(k, "k"), False, cut or Sieve(), skew, options)
 
 
+@planned
 def determinantal_sieve(
     circuit: Circuit,
     matrix: Any,
     *,
     method: str = "auto",
     decomposition: Decomposition | None = None,
+    layout: Layout | None = None,
     skew: int | None = None,
     **options: Unpack[Options],
-) -> bool:
+) -> Plan[bool]:
     """Theorem 6.1: whether some multilinear term's variables index a basis among the columns.
 
     The matrix has k rows and a column for each variable. It is over GF(2^a) as a galois array,
@@ -65,20 +70,21 @@ def determinantal_sieve(
     >>> determinantal_sieve(x * y, matrix), determinantal_sieve(x * y + y * z, matrix)
     (False, True)
     """
-    return _decide(
-        circuit, binary_matrix(matrix, "matrix"), False, method, decomposition, skew, options
-    )
+    _, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
+    return _deciding(circuit, binary_matrix(matrix, "matrix"), False, cut or Sieve(), skew, options)
 
 
+@planned
 def odd_sieve(
     circuit: Circuit,
     matrix: Any,
     *,
     method: str = "auto",
     decomposition: Decomposition | None = None,
+    layout: Layout | None = None,
     skew: int | None = None,
     **options: Unpack[Options],
-) -> bool:
+) -> Plan[bool]:
     """Theorem 6.3: whether, in some term of any degree, the variables with odd exponents index
     columns of full row rank. The rest is as in `determinantal_sieve`.
 
@@ -86,71 +92,63 @@ def odd_sieve(
     >>> odd_sieve(x**3 * y, [[1, 0], [0, 1]]), odd_sieve(x**2 * y, [[1, 0], [0, 1]])
     (True, False)
     """
-    return _decide(
-        circuit, binary_matrix(matrix, "matrix"), True, method, decomposition, skew, options
-    )
+    _, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
+    return _deciding(circuit, binary_matrix(matrix, "matrix"), True, cut or Sieve(), skew, options)
 
 
-def _decide(
-    circuit: Circuit,
-    columns: Any,
-    is_odd: bool,
-    method: str,
-    decomposition: Any,
-    skew: Any,
-    options: Any,
-) -> bool:
+def _deciding(
+    circuit: Circuit, columns: Any, is_odd: bool, extraction: Extraction, skew: Any, options: Any
+) -> Plan[bool]:
     """`columns` is the matrix, or the number of rows of a random one."""
     program, count = program_of(circuit), circuit.variable_count
-    extraction = extraction_for(
-        resolve_method(method, decomposition, SEARCH_METHODS), decomposition
-    )
     is_random = isinstance(columns, int)
     if not is_random:
         require_length(columns, count, "a column for each of the circuit's variables")
     rank = columns if is_random else len(columns.array)
-    with Run(f"the sieve of rank {rank}", options) as run:
-        run.identify(program.identity, columns, is_odd, extraction.identity, shardable=False)
-        run.note(extraction.name)
-        constants = [numbers for numbers, _ in program.constant_degrees]
-        field = SearchField(run, constants + [columns] * (not is_random))
-        if rank > min(count, circuit.degree):
-            return False
-        skew = None if skew is None else whole_number(skew, "skew")
-        sieve = circuit_sieve(run, field, extraction, program, rank, is_odd, skew)
-        for _ in range(field.trials(rank + circuit.degree * is_odd)):
-            if is_random:
-                forms = field.draw(count, rank)
-            else:
-                forms = field.ring.mul(field.embed(columns).T, field.draw(count, 1))
-            if sieve(forms, field.draw(count)):
-                return True
-        return False
+    request = Request(f"the sieve of rank {rank}", options)
+    identity = program.identity, columns, is_odd, extraction.identity
+    constants = [numbers for numbers, _ in program.constant_degrees]
+    field = SearchField(request, constants + [columns] * (not is_random))
+    if rank > min(count, circuit.degree):
+        return Plan(request, settled(False), identity, is_shardable=False)
+    skew = None if skew is None else whole_number(skew, "skew")
+    trials = field.trials(rank + circuit.degree * is_odd)
+    sieve = circuit_sieve(request, field, extraction, program, rank, is_odd, skew).repeated(trials)
+
+    def trial(session: Session) -> int:
+        if is_random:
+            forms = field.draw(session, count, rank)
+        else:
+            forms = field.ring.mul(field.embed(columns).T, field.draw(session, count, 1))
+        return session.run(sieve, forms, field.draw(session, count))
+
+    step = Step(
+        "random trials", lambda session: any(trial(session) for _ in range(trials)), [sieve]
+    )
+    return Plan(request, step, identity, is_shardable=False)
 
 
 def circuit_sieve(
-    run: Run,
+    request: Request,
     field: SearchField,
     extraction: Extraction,
     program: Program,
     rank: int,
     shifted: bool,
     skew: int | None = None,
-) -> Callable[[Array, Array], int]:
-    """A function of `forms` and `shifts`. It puts forms[i] . y, plus shifts[i] if `shifted`, in
+) -> Step:
+    """A step that takes `forms` and `shifts`. It puts forms[i] . y, plus shifts[i] if `shifted`, in
     place of each x_i, and gives the coefficient of the product of the `rank` variables y."""
     ring: BinaryField = field.ring
-    extraction.require_feasible(run, ring, rank)
-    labelled, scalars = flatten(program, rank, skew, shifted)
+    extraction.require_feasible(request, ring, rank)
+    labelled, scalars = flatten(program, rank, request.keep_time, skew, shifted)
+    extract = extraction.step(request, ring, labelled.graph)
     form, variable, label = labelled.terms.T
 
-    def sieve(forms: Array, shifts: Array) -> int:
-        extraction.admit(run, ring, labelled.graph)
+    def action(session: Session, forms: Array, shifts: Array) -> int:
         table = scalars.evaluate(ring, shifts, field.embed)
         combined = ring.zeros((labelled.graph.form_count, rank))
         np.bitwise_xor.at(combined, form, ring.mul(forms[variable], table[label, None]))
-        return extraction.evaluate(
-            run, ring, labelled.graph, table[labelled.labels], combined
-        ).values.item()
+        return session.run(extract, ring, table[labelled.labels], combined).values.item()
 
-    return sieve
+    return Step("the graph's weights", action, [extract], seconds=scalars.seconds(ring, 1))

@@ -12,8 +12,8 @@ from enum import IntEnum
 from importlib.metadata import version
 from typing import Any
 
-from ..engine import Options
-from ..engine.report import Planned, reporting
+from ..engine import Options, Plan
+from ..engine.description import describe, facts
 from ..errors import BackendError, BudgetError, InputError
 from . import circuit, counts, doctor, merge, searches, tensors
 from .command import Answer, Command, add_shared_options
@@ -24,9 +24,6 @@ COMMANDS: list[Command] = [
     for module in (tensors, counts, searches, circuit, merge, doctor)
     for command in module.COMMANDS
 ]
-
-
-_UNPLANNED = ("verify", "doctor", "merge")  # short, and with nothing to estimate
 
 
 class Exit(IntEnum):
@@ -95,24 +92,30 @@ def _run(arguments: argparse.Namespace) -> Exit:
             f"{command.name} is not one sum of tasks, so it takes no --checkpoint, --shard or "
             "--scheduler"
         )
-    with (
-        reporting(arguments.dry_run) as report,
-        _connected(arguments.scheduler) as arguments.client,
-    ):
-        try:
-            if arguments.dry_run and command.name in _UNPLANNED:
-                raise Planned
-            answer = command.run(arguments)
-            if arguments.dry_run and command.name != "plan":  # it was settled on the way
-                raise Planned
-        except Planned:
-            plan = {"method": ", ".join(report.methods) or command.name} | report.plan
-            plan.setdefault("estimated time", "seconds at most; there is no long job to plan")
-            answer = Answer(plan, "\n".join(f"{key:<16}{text}" for key, text in plan.items()))
-    if arguments.shard and not arguments.dry_run:
+    with _connected(arguments.scheduler) as arguments.client:
+        work = command.prepare(arguments)
+        if arguments.dry_run and command.name != "plan":
+            plans = list(work.plans)
+            print_answer(
+                _described(command, plans), [], time.perf_counter() - began, arguments.json
+            )
+            for plan in plans:
+                plan.admit()
+            return Exit.ANSWER
+        outcomes = [plan.execute() for plan in work.plans]
+        answer = work.answer(outcomes)
+    if arguments.shard:
         print(f"kronscale: shard {arguments.shard} is in {arguments.checkpoint}", file=sys.stderr)
-    print_answer(answer, report, time.perf_counter() - began, arguments.json)
+    print_answer(answer, outcomes, time.perf_counter() - began, arguments.json)
     return Exit.ANSWER if answer.passed else Exit.CHECK_FAILED
+
+
+def _described(command: Command, plans: list[Plan[Any]]) -> Answer:
+    if not plans:
+        short = {"method": command.name, "estimated time": "seconds at most; there is no long job"}
+        return Answer(short, "\n".join(f"{name:<16}{text}" for name, text in short.items()))
+    label, costs = plans[0].request.label, [plan.cost for plan in plans]
+    return Answer(facts(label, costs), describe(label, costs))
 
 
 def _connected(address: str | None) -> Any:

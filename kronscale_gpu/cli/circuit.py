@@ -2,11 +2,21 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from ..circuits import Circuit, circuit_hafnian, circuit_P, circuit_permanent
-from ..errors import InputError, format_count
-from .command import Answer, Command, add_decomposition_option, decomposition_from, layout_from
+from ..engine.plan import plan
+from ..errors import format_count
+from .command import (
+    Answer,
+    Command,
+    Work,
+    add_decomposition_option,
+    decomposition_from,
+    layout_from,
+    one_plan,
+)
 
 _BUILDERS: dict[str, Callable[..., Circuit]] = {
     "P": circuit_P,
@@ -19,7 +29,7 @@ def _arguments(parser: ArgumentParser) -> None:
     parser.add_argument("problem", choices=_BUILDERS)
     parser.add_argument("-n", "--n", type=int, required=True, help="P's n, or the matrix's order")
     parser.add_argument("-o", "--output", metavar="FILE", help="write it as .json or as .dot")
-    add_decomposition_option(parser, with_layout=True)
+    add_decomposition_option(parser)
 
 
 def _ryser_arcs(problem: str, n: int) -> int:
@@ -33,14 +43,13 @@ def _ryser_arcs(problem: str, n: int) -> int:
     return 4 * edges * 2**pairs
 
 
-def _circuit(arguments: Namespace) -> Answer:
-    layout, problem = layout_from(arguments), arguments.problem
-    if layout and problem != "P":
-        raise InputError("--layout is for the circuit of P")
-    keywords = {"layout": layout} if layout else {}
-    circuit = _BUILDERS[problem](
-        arguments.n, decomposition_from(arguments.decomposition), **keywords
-    )
+def _circuit(arguments: Namespace) -> Work:
+    decomposition, layout = decomposition_from(arguments.decomposition), layout_from(arguments)
+    writing = plan(_BUILDERS[arguments.problem], arguments.n, decomposition, layout=layout)
+    return one_plan(writing, partial(_written, arguments))
+
+
+def _written(arguments: Namespace, circuit: Circuit) -> Answer:
     if arguments.output and arguments.output.lower().endswith((".dot", ".gv")):
         Path(arguments.output).write_text(circuit.to_dot())
     elif arguments.output:
@@ -49,7 +58,7 @@ def _circuit(arguments: Namespace) -> Answer:
         "variables": circuit.variable_count,
         "arcs": circuit.size,
         "depth": circuit.depth,
-        "ryser_arcs": _ryser_arcs(problem, arguments.n),
+        "ryser_arcs": _ryser_arcs(arguments.problem, arguments.n),
     }
     names = {"ryser_arcs": "Ryser's arcs"}
     return Answer(

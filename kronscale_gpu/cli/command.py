@@ -2,14 +2,16 @@
 
 import argparse
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from ..engine import Plan
 from ..engine.options import BACKENDS, Options
+from ..engine.plan import Outcome
 from ..errors import InputError
-from ..tensors.decomposition import Decomposition
-from ..tensors.formulas import FORMULAS
-from ..tensors.layout import Layout
+from ..tensors.decompositions.decomposition import Decomposition
+from ..tensors.decompositions.formulas import FORMULAS
+from ..tensors.tripartition.layout import Layout
 
 
 class Answer(NamedTuple):
@@ -19,12 +21,30 @@ class Answer(NamedTuple):
     facts: Mapping[str, Any] = {}  # more for --json
 
 
+class Work(NamedTuple):
+    """The plans of a command, which run in turn, and what it makes of their outcomes."""
+
+    plans: Iterable[Plan[Any]]
+    answer: Callable[[list[Outcome]], Answer]
+
+
+def one_plan(plan: Plan[Any], present: Callable[[Any], Answer] = Answer) -> Work:
+    return Work([plan], lambda outcomes: present(outcomes[0].value))
+
+
+def unplanned(
+    answer: Callable[[argparse.Namespace], Answer],
+) -> Callable[[argparse.Namespace], Work]:
+    """For a short command, with nothing to estimate."""
+    return lambda arguments: Work([], lambda _: answer(arguments))
+
+
 class Command(NamedTuple):
     name: str
     summary: str
     example: str
     add_arguments: Callable[[argparse.ArgumentParser], None]
-    run: Callable[[argparse.Namespace], Answer]
+    prepare: Callable[[argparse.Namespace], Work]
     is_resumable: bool = False  # one sum of tasks, which can be checkpointed and shared out
 
 
@@ -71,16 +91,15 @@ def add_ring_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_decomposition_option(parser: argparse.ArgumentParser, with_layout: bool = False) -> None:
+def add_decomposition_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--decomposition",
         metavar="SPEC",
         help="take the scaled route, with pratt:D, ryser:D, naive:D or a .json or .npz file",
     )
-    if with_layout:
-        parser.add_argument(
-            "--layout", type=integers, metavar="BLOCK[,GROUP]", help="default: blocks of D"
-        )
+    parser.add_argument(
+        "--layout", type=integers, metavar="BLOCK[,GROUP]", help="default: blocks of D"
+    )
 
 
 def integers(text: str) -> list[int]:
@@ -96,6 +115,7 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
     route = {
         "method": arguments.method,
         "decomposition": decomposition_from(arguments.decomposition),
+        "layout": layout_from(arguments),
     }
     return options_from(arguments) | route
 

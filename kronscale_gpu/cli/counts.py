@@ -5,11 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from ..counts.choosing import METHODS
+from ..counts.hafnian.functions import hafnian
+from ..counts.permanent.functions import permanent
+from ..counts.set_partitions import count_set_partitions
+from ..engine.plan import plan
 from ..formats import matrices, sets
-from ..problems.choosing import METHODS
-from ..problems.matrix_functions import hafnian, permanent
-from ..problems.set_partitions import count_set_partitions
-from .command import Answer, Command, add_input, add_ring_options, integers, keywords_from
+from .command import (
+    Command,
+    Work,
+    add_input,
+    add_ring_options,
+    integers,
+    keywords_from,
+    one_plan,
+)
 
 
 def _matrix_arguments(parser: ArgumentParser) -> None:
@@ -39,9 +49,9 @@ def _permanent_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--cols", type=integers, metavar="C,C", help="and each column")
 
 
-def _permanent(arguments: Namespace) -> Answer:
+def _permanent(arguments: Namespace) -> Work:
     counts = {"rows": arguments.rows, "cols": arguments.cols}
-    return Answer(permanent(_matrix(arguments), **counts, **keywords_from(arguments)))
+    return one_plan(plan(permanent, _matrix(arguments), **counts, **keywords_from(arguments)))
 
 
 def _hafnian_arguments(parser: ArgumentParser) -> None:
@@ -52,9 +62,9 @@ def _hafnian_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def _hafnian(arguments: Namespace) -> Answer:
+def _hafnian(arguments: Namespace) -> Work:
     matrix, keywords = _matrix(arguments), keywords_from(arguments)
-    return Answer(hafnian(matrix, arguments.loop, repeats=arguments.repeats, **keywords))
+    return one_plan(plan(hafnian, matrix, arguments.loop, repeats=arguments.repeats, **keywords))
 
 
 def _partitions_arguments(parser: ArgumentParser) -> None:
@@ -62,9 +72,9 @@ def _partitions_arguments(parser: ArgumentParser) -> None:
     add_ring_options(parser)
 
 
-def _partitions(arguments: Namespace) -> Answer:
+def _partitions(arguments: Namespace) -> Work:
     family = sets.read_sets(arguments.file, format=arguments.format)
-    return Answer(count_set_partitions(**family, **keywords_from(arguments)))
+    return one_plan(plan(count_set_partitions, **family, **keywords_from(arguments)))
 
 
 COMMANDS = [

@@ -16,16 +16,18 @@ from ..backends import native
 from ..backends.cuda import backend as cuda
 from ..backends.cuda import compiling, driver, source
 from ..backends.cuda.program import SHARED_BYTES
-from ..engine.options import available_memory, available_threads
+from ..counts.hafnian.functions import hafnian
+from ..counts.permanent.functions import permanent
+from ..counts.set_partitions import count_set_partitions
+from ..engine.limits import available_memory, available_threads
 from ..errors import BackendError, format_bytes
-from ..problems.matrix_functions import hafnian, permanent
-from ..problems.paths import find_path
-from ..problems.set_partitions import count_set_partitions
-from ..tensors.decomposition import Decomposition
-from ..tensors.kron import kron_apply
-from ..tensors.rank_one import products_over_sets
-from ..tensors.tripartition import evaluate_P
-from .command import Answer, Command
+from ..jobs import trial_jobs
+from ..searches.paths import find_path
+from ..tensors.decompositions.decomposition import Decomposition
+from ..tensors.kronecker.apply import kron_apply
+from ..tensors.tripartition.evaluate import evaluate_P
+from ..tensors.tripartition.rank_one import products_over_sets
+from .command import Answer, Command, unplanned
 
 _WITH_SHARED_MEMORY = (
     "direct_leaf",
@@ -76,7 +78,7 @@ def _gpus(chosen: list[int] | None) -> Iterator[tuple[str, str]]:
     yield "cuda", f"{count} device(s)"
     for number in chosen or range(count):
         try:
-            cuda.open_backend([number])
+            cuda.open_backend([number], trial_jobs)
             card = cuda.registry.card(number)
             state = f"{card.describe()}, {format_bytes(card.free_bytes())} free"
             yield f"GPU {number}", f"{state}; {_verdict(backend='cuda', devices=number)}"
@@ -153,6 +155,6 @@ COMMANDS = [
         "Test every backend, and say why any is unavailable.",
         "--compile sm_80",
         _arguments,
-        _doctor,
+        unplanned(_doctor),
     )
 ]

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from ..engine.shards import merge
-from .command import Answer, Command
+from .command import Answer, Command, unplanned
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -14,4 +14,6 @@ def _merge(arguments: Namespace) -> Answer:
     return Answer(merge(arguments.files))
 
 
-COMMANDS = [Command("merge", "Add up the shards of a run.", "shard-*.ckpt", _arguments, _merge)]
+COMMANDS = [
+    Command("merge", "Add up the shards of a run.", "shard-*.ckpt", _arguments, unplanned(_merge))
+]

@@ -1,21 +1,25 @@
 """Answers on standard output, as plain text or as JSON."""
 
 import json
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ..engine.report import Report
+from ..engine.description import distinct
+from ..engine.plan import Outcome
 from .command import Answer
 
 
-def print_answer(answer: Answer, report: Report, seconds: float, as_json: bool) -> None:
+def print_answer(
+    answer: Answer, outcomes: Sequence[Outcome], seconds: float, as_json: bool
+) -> None:
     if as_json:
         record = {
             "value": _jsonable(answer.value),
-            "method": "+".join(report.methods) or None,
-            "backend": "+".join(report.backends) or None,
+            "method": distinct(name for outcome in outcomes for name in outcome.methods) or None,
+            "backend": distinct(name for outcome in outcomes for name in outcome.backends) or None,
             "seconds": round(seconds, 6),
             **_jsonable(dict(answer.facts)),
         }

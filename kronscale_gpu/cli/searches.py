@@ -1,6 +1,7 @@
 """The subcommands that find a witness: path, cycle, matching and hamiltonian."""
 
 import json
+import math
 import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable
@@ -9,16 +10,16 @@ from functools import partial
 from typing import Any
 
 from ..circuits.sieves import SEARCH_METHODS
-from ..engine.report import Planned
+from ..engine import CappedStep, Plan, Request, Session
+from ..engine.plan import Outcome, plan
 from ..errors import BudgetError, InputError
 from ..formats import graphs
 from ..formats.sets import read_triples
-from ..problems.cycles import find_cycle
-from ..problems.hamiltonicity import hamiltonian_cycle
-from ..problems.hamiltonicity.solver import METHODS
-from ..problems.paths import find_path
-from ..problems.triples import find_3d_matching
-from .command import Answer, Command, add_input, keywords_from, options_from
+from ..searches.cycles import find_cycle
+from ..searches.hamiltonicity.solver import METHODS, hamiltonian_cycle
+from ..searches.paths import find_path
+from ..searches.triples import find_3d_matching
+from .command import Answer, Command, Work, add_input, keywords_from, one_plan, options_from
 
 Find = Callable[..., list[Any] | None]
 _GLANCE_SECONDS = 0.05
@@ -34,27 +35,41 @@ def _add_directed(parser: ArgumentParser) -> None:
     )
 
 
-def _largest(find: Find, keywords: dict[str, Any]) -> list[Any] | None:
+def _largest(find: Find, given: Any, keywords: dict[str, Any]) -> Plan[Any]:
     """Leaps while the answers are quick. Then it goes up by one, each step costing all before."""
-    best: list[Any] = []
-    leap, hasty = 1, keywords | {"max_seconds": _GLANCE_SECONDS}
-    while True:
-        found = None
-        if leap > 1:
-            with suppress(BudgetError, Planned):
-                found = find(len(best) + leap, **hasty)
-        elif not (found := find(len(best) + 1, **keywords)):
-            return best or None
-        best, leap = (found, 2 * leap) if found else (best, leap // 4 or 1)
+    plan(find, given, 0, **keywords)  # refuses bad input and options now
+
+    def attempt(session: Session, k: int, seconds: float) -> list[Any] | None:
+        session.keep_time()
+        seconds = max(min(seconds, session.seconds_left), 1e-9)
+        outcome = plan(find, given, k, **keywords | {"max_seconds": seconds}).execute()
+        session.note(outcome.methods, outcome.backends)
+        return outcome.value
+
+    def action(session: Session) -> list[Any] | None:
+        best, leap = list[Any](), 1
+        while True:
+            found = None
+            if leap > 1:
+                with suppress(BudgetError):
+                    found = attempt(session, len(best) + leap, _GLANCE_SECONDS)
+            elif not (found := attempt(session, len(best) + 1, math.inf)):
+                return best or None
+            best, leap = (found, 2 * leap) if found else (best, leap // 4 or 1)
+
+    request = Request(
+        "finding the largest k", {"max_seconds": keywords["max_seconds"], "progress": False}
+    )
+    method = "tensor" if keywords["decomposition"] else keywords["method"].replace("auto", "search")
+    return Plan(request, CappedStep("a search for each of some k", action, method=method))
 
 
-def _search(arguments: Namespace, find: Find) -> list[Any] | None:
-    keywords = keywords_from(arguments)
+def _search(arguments: Namespace, find: Find, keywords: dict[str, Any], given: Any) -> Plan[Any]:
     if arguments.k is not None:
-        return find(arguments.k, **keywords)
+        return plan(find, given, arguments.k, **keywords)
     if arguments.checkpoint:
         raise InputError("a checkpoint is for one search; name its size with -k")
-    return _largest(find, keywords)
+    return _largest(find, given, keywords)
 
 
 def _word(label: Any) -> str:
@@ -69,16 +84,20 @@ def _line(arguments: Namespace, words: list[str] | None) -> str:
     return f"{len(words or ())}: {line}" if vars(arguments).get("k", 0) is None else line
 
 
-def _for_each_graph(arguments: Namespace, solve: Callable[[Any], list[Any] | None]) -> Answer:
+def _for_each_graph(arguments: Namespace, planner: Callable[[Any], Plan[Any]]) -> Work:
     read = graphs.read_graph(arguments.file, format=arguments.format, directed=arguments.directed)
     is_many = isinstance(read, list)
     if is_many and arguments.checkpoint:
         raise InputError(f"{arguments.file} holds {len(read)} graphs, but a checkpoint is for one")
-    witnesses = list(map(solve, read if is_many else [read]))
-    lines = (_line(arguments, found and list(map(_word, found))) for found in witnesses)
-    sizes = [len(found or ()) for found in witnesses]
-    value, size = (witnesses, sizes) if is_many else (witnesses[0], sizes[0])
-    return Answer(value, "\n".join(lines), facts={"k": size})
+
+    def answer(outcomes: list[Outcome]) -> Answer:
+        witnesses = [outcome.value for outcome in outcomes]
+        lines = (_line(arguments, found and list(map(_word, found))) for found in witnesses)
+        sizes = [len(found or ()) for found in witnesses]
+        value, size = (witnesses, sizes) if is_many else (witnesses[0], sizes[0])
+        return Answer(value, "\n".join(lines), facts={"k": size})
+
+    return Work(map(planner, read if is_many else [read]), answer)
 
 
 def _walk_arguments(meaning: str, parser: ArgumentParser) -> None:
@@ -87,8 +106,8 @@ def _walk_arguments(meaning: str, parser: ArgumentParser) -> None:
     _add_directed(parser)
 
 
-def _walk(find: Find, arguments: Namespace) -> Answer:
-    return _for_each_graph(arguments, lambda graph: _search(arguments, partial(find, graph)))
+def _walk(find: Find, arguments: Namespace) -> Work:
+    return _for_each_graph(arguments, partial(_search, arguments, find, keywords_from(arguments)))
 
 
 def _matching_arguments(parser: ArgumentParser) -> None:
@@ -96,12 +115,15 @@ def _matching_arguments(parser: ArgumentParser) -> None:
     _add_k(parser, "the number of triples")
 
 
-def _matching(arguments: Namespace) -> Answer:
+def _matching(arguments: Namespace) -> Work:
     triples = read_triples(arguments.file)
-    found = _search(arguments, partial(find_3d_matching, triples))
-    chosen = [triples[index] for index in found or ()]
-    words = None if found is None else [",".join(map(_word, triple)) for triple in chosen]
-    return Answer(found, _line(arguments, words), facts={"k": len(chosen), "triples": chosen})
+
+    def answer(found: list[int] | None) -> Answer:
+        chosen = [triples[index] for index in found or ()]
+        words = None if found is None else [",".join(map(_word, triple)) for triple in chosen]
+        return Answer(found, _line(arguments, words), facts={"k": len(chosen), "triples": chosen})
+
+    return one_plan(_search(arguments, find_3d_matching, keywords_from(arguments), triples), answer)
 
 
 def _hamiltonian_arguments(parser: ArgumentParser) -> None:
@@ -110,10 +132,10 @@ def _hamiltonian_arguments(parser: ArgumentParser) -> None:
     _add_directed(parser)
 
 
-def _hamiltonian(arguments: Namespace) -> Answer:
+def _hamiltonian(arguments: Namespace) -> Work:
     keywords = options_from(arguments) | {"method": arguments.method}
     return _for_each_graph(
-        arguments, partial(hamiltonian_cycle, tree_decomposition=arguments.td, **keywords)
+        arguments, partial(plan, hamiltonian_cycle, tree_decomposition=arguments.td, **keywords)
     )
 
 

@@ -1,29 +1,32 @@
 """The subcommands about P_n itself: demo, evaluate, plan and verify."""
 
 import math
-import time
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import numpy as np
 
+from ..engine.plan import Outcome, plan
 from ..errors import InputError, format_count, whole_number
 from ..formats.arrays import read_arrays
-from ..tensors.decomposition import MOST_D, Decomposition
-from ..tensors.layout import Layout
-from ..tensors.plan import plan_P
-from ..tensors.rank_one import P_of_products, products_over_sets
+from ..tensors.decompositions.decomposition import MOST_D, Decomposition
+from ..tensors.decompositions.worth import Worth
 from ..tensors.subsets import MOST_N
-from ..tensors.tripartition import evaluate_P
-from ..tensors.worth import Worth
+from ..tensors.tripartition.evaluate import evaluate_P
+from ..tensors.tripartition.layout import Layout
+from ..tensors.tripartition.rank_one import P_of_products, products_over_sets
+from ..tensors.tripartition.route_costs import plan_P
 from .command import (
     Answer,
     Command,
+    Work,
     add_decomposition_option,
     add_ring_options,
     decomposition_from,
     layout_from,
+    one_plan,
     options_from,
+    unplanned,
 )
 
 
@@ -31,7 +34,7 @@ def _demo_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-n", "--n", type=int, default=6, choices=(2, 4, 6), help="default: 6")
 
 
-def _demo(arguments: Namespace) -> Answer:
+def _demo(arguments: Namespace) -> Work:
     n, options = arguments.n, options_from(arguments)
     weights = np.random.default_rng(0).uniform(0.5, 1.5, (3, 3 * n))
     x, y, z = (products_over_sets(n, row) for row in weights)
@@ -40,21 +43,23 @@ def _demo(arguments: Namespace) -> Answer:
     pratt = Decomposition.pratt(2)
     decomposition = Decomposition(pratt.U, pratt.V, pratt.W, scale=pratt.scale)
     layout = Layout(2, 3)
-    lines = [str(plan_P(n, decomposition, layout=layout, **options)), ""]
-    lines.append(f"{'closed form':<16}{expected:.15e}")
-    values = {"closed form": expected}
-    routes: dict[str, Any] = {
-        "direct route": {},
-        "scaled route": {"decomposition": decomposition, "layout": layout},
+    plans = {
+        "direct route": plan(evaluate_P, n, x, y, z, **options),
+        "scaled route": plan(evaluate_P, n, x, y, z, decomposition, layout=layout, **options),
     }
-    for name, route in routes.items():
-        began = time.perf_counter()
-        values[name] = evaluate_P(n, x, y, z, **route, **options)
-        seconds, error = time.perf_counter() - began, abs(values[name] / expected - 1)
-        lines.append(f"{name:<16}{values[name]:.15e}   error {error:.0e}   {seconds:.3f} s")
-    passed = all(math.isclose(value, expected, rel_tol=1e-10) for value in values.values())
-    lines.append("Both routes agree with the closed form." if passed else "MISMATCH")
-    return Answer(values, "\n".join(lines), passed)
+
+    def answer(outcomes: list[Outcome]) -> Answer:
+        lines = [str(plan_P(n, decomposition, layout=layout, **options)), ""]
+        lines.append(f"{'closed form':<16}{expected:.15e}")
+        values = {"closed form": expected}
+        for name, (value, *_, seconds) in zip(plans, outcomes, strict=True):
+            values[name], error = value, abs(value / expected - 1)
+            lines.append(f"{name:<16}{value:.15e}   error {error:.0e}   {seconds:.3f} s")
+        passed = all(math.isclose(value, expected, rel_tol=1e-10) for value in values.values())
+        lines.append("Both routes agree with the closed form." if passed else "MISMATCH")
+        return Answer(values, "\n".join(lines), passed)
+
+    return Work(plans.values(), answer)
 
 
 def _evaluate_arguments(parser: ArgumentParser) -> None:
@@ -67,10 +72,10 @@ def _evaluate_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-n", "--n", type=int, help="default: from the arrays' length")
     parser.add_argument("--order", choices=("colex", "lex"), default="colex")
     add_ring_options(parser)
-    add_decomposition_option(parser, with_layout=True)
+    add_decomposition_option(parser)
 
 
-def _evaluate(arguments: Namespace) -> Answer:
+def _evaluate(arguments: Namespace) -> Work:
     x, y, z = _read_sides(arguments.files)
     sizes = {math.comb(3 * n, n): n for n in range(MOST_N + 1)}
     n = sizes.get(x.shape[-1] if x.ndim else 0) if arguments.n is None else arguments.n
@@ -81,8 +86,8 @@ def _evaluate(arguments: Namespace) -> Answer:
         )
     decomposition, layout = decomposition_from(arguments.decomposition), layout_from(arguments)
     options = options_from(arguments)
-    return Answer(
-        evaluate_P(n, x, y, z, decomposition, layout=layout, order=arguments.order, **options)
+    return one_plan(
+        plan(evaluate_P, n, x, y, z, decomposition, layout=layout, order=arguments.order, **options)
     )
 
 
@@ -104,7 +109,7 @@ def _read_sides(paths: list[str]) -> list[Any]:
 def _plan_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-n", "--n", type=int, help="plan an evaluation of P_n")
     add_ring_options(parser)
-    add_decomposition_option(parser, with_layout=True)
+    add_decomposition_option(parser)
     parser.add_argument("--d", type=int, help="with --rank: what that rank of P_D would be worth")
     parser.add_argument("--rank", type=int, metavar="R")
 
@@ -118,9 +123,9 @@ def _plan(arguments: Namespace) -> Answer:
         return Answer(worth.summary(), str(worth))
     if arguments.n is not None and arguments.d is None and arguments.rank is None:
         layout = layout_from(arguments)
-        plan = plan_P(arguments.n, decomposition, layout=layout, **options_from(arguments))
+        costs = plan_P(arguments.n, decomposition, layout=layout, **options_from(arguments))
         names = ("types", "signatures", "terms", "operations", "peak_bytes", "seconds")
-        return Answer({name: getattr(plan, name) for name in names}, str(plan))
+        return Answer({name: getattr(costs, name) for name in names}, str(costs))
     if decomposition is not None:
         worth = Worth(decomposition.d, decomposition.rank)
         return Answer(worth.summary(), str(worth))
@@ -133,14 +138,17 @@ def _verify_arguments(parser: ArgumentParser) -> None:
     add_ring_options(parser)
 
 
-def _verify(arguments: Namespace) -> Answer:
+def _verify(arguments: Namespace) -> Work:
     decomposition = decomposition_from(arguments.decomposition)
-    holds = decomposition.verify(arguments.ring, arguments.rtol)
-    verdict = "valid: a" if holds else "invalid: not a"
-    text = (
-        f"{verdict} decomposition of P_{decomposition.d} of rank {format_count(decomposition.rank)}"
-    )
-    return Answer(holds, text, holds)
+
+    def verdict(holds: bool) -> Answer:
+        opening, rank = "valid: a" if holds else "invalid: not a", format_count(decomposition.rank)
+        return Answer(
+            holds, f"{opening} decomposition of P_{decomposition.d} of rank {rank}", holds
+        )
+
+    budgets = {name: getattr(arguments, name) for name in ("memory", "max_seconds", "progress")}
+    return one_plan(plan(decomposition.verify, arguments.ring, arguments.rtol, **budgets), verdict)
 
 
 COMMANDS = [
@@ -158,7 +166,7 @@ COMMANDS = [
         "Cost an evaluation of P_n, or say what a rank of P_d would be worth.",
         "--d 2 --rank 29",
         _plan_arguments,
-        _plan,
+        unplanned(_plan),
     ),
     Command(
         "verify",

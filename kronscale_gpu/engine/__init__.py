@@ -1,7 +1,24 @@
-"""Running jobs: budgets, the scheduler, checkpoints, and the loop over an exact result's primes."""
+"""The way from a plan to an answer: budgets, placement, the scheduler, checkpoints and Dask."""
 
+from .domains import in_domain
 from .options import Options
+from .plan import Plan, planned
+from .request import Request
 from .result import Result, scaled_sums
-from .run import Run
+from .session import Session
+from .steps import CappedStep, JobStep, Step, settled
 
-__all__ = ["Options", "Result", "Run", "scaled_sums"]
+__all__ = [
+    "CappedStep",
+    "JobStep",
+    "Options",
+    "Plan",
+    "Request",
+    "Result",
+    "Session",
+    "Step",
+    "in_domain",
+    "planned",
+    "scaled_sums",
+    "settled",
+]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import AccuracyWarning, InputError, warn
 from ..rings import Array, Numbers
+from .result import Result
 
 WARN_ABOVE = {64: 1e-6, 32: 1e-2}  # estimated relative error, by the float's bits
 
@@ -25,13 +26,16 @@ def relative_errors(values: Array, errors: Array) -> Array:
         return np.where(errors == 0, 0.0, np.nan_to_num(errors / abs(values), nan=np.inf))
 
 
-def vet(values: Array, errors: Array | None, inputs: Sequence[Numbers], label: str) -> None:
-    """Raises for a result that is not finite, and warns about an inaccurate one."""
-    if not np.isfinite(values).all():
+def finished(result: Result, inputs: Sequence[Numbers], label: str) -> Array:
+    """The plain floats. It raises if they are not finite, and warns if they are not accurate."""
+    values = result.at(0).values if np.any(result.exponents) else result.values
+    if not (result.is_finite or np.isfinite(values).all()):
         trace_non_finite(inputs, values.dtype)
-    if errors is None:
-        return
-    worst = relative_errors(values, errors).max(initial=0)
+    if result.errors is None:
+        return values
+    if ((abs(values) < 1e-317) & (abs(result.values) > result.errors)).any():
+        warn(f"{label} underflows float64; scale the input up, or pass Fractions", AccuracyWarning)
+    worst = relative_errors(result.values, result.errors).max(initial=0)
     if worst > WARN_ABOVE[np.finfo(values.dtype).bits]:
         loss = f"its relative error may be {worst:.0e}" if worst < 1 else "no digit may be right"
         warn(
@@ -39,3 +43,4 @@ def vet(values: Array, errors: Array | None, inputs: Sequence[Numbers], label: s
             "value",
             AccuracyWarning,
         )
+    return values

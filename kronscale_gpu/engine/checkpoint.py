@@ -1,26 +1,38 @@
 """Keeping a run's progress: how far each of its jobs has come, and with what sums."""
 
+import secrets
 import signal
 import threading
 import time
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any, NoReturn
 
-from ..backends.jobs import Job
+import numpy as np
+
+from ..backends.job import Job
 from ..errors import InputError, warn
+from ..rings import Domain
 from . import checkpoint_file
 from .checkpoint_file import State
 from .fingerprint import fingerprint
 from .options import Settings
+from .request import Request
+from .result import Result
 from .tally import Tally
 
 
 class Checkpoint:
     """It holds the file's lock from now until `close`."""
 
-    def __init__(self, settings: Settings, fresh: State) -> None:
+    def __init__(self, request: Request, identity: Any) -> None:
+        settings = request.settings
         assert settings.checkpoint
+        ring = getattr(settings.ring, "irreducible_poly", None), settings.ring
+        call = fingerprint(request.label, ring, identity)
+        seed = secrets.randbits(128) if settings.seed is None else settings.seed
+        fresh = State(call, request.label, seed, settings.shard, request.numbering.version)
         self._path, self._interval = settings.checkpoint.absolute(), settings.checkpoint_every
         self._occurrences: Counter[str] = Counter()
         self._current: tuple[str, Tally] | None = None
@@ -47,6 +59,8 @@ class Checkpoint:
             difference = "shard {}/{}".format(*stored.shard) if stored.shard else "a whole run"
         elif settings.seed not in (None, stored.seed):
             difference = "another seed"
+        elif stored.numbering != fresh.numbering:
+            difference = "another release than this was planned for"
         else:
             return
         raise InputError(
@@ -59,17 +73,34 @@ class Checkpoint:
         A job is known by what it is and not by its turn, so a resumed run that takes another
         way, on another backend, can never be given the wrong sums.
         """
-        fields = vars(job) | {"operands": dict(job.operands)}
-        for name in job.large_operands:  # these may round differently elsewhere
-            fields["operands"][name] = None
-        key = fingerprint(job.kernel, fields, origin if job.large_operands else None)
+        # Large operands may round differently elsewhere.
+        known = job.bind(**dict.fromkeys(job.large_operands)).reduced()
+        key = fingerprint(job.kernel, vars(known), origin if job.large_operands else None)
         self._occurrences[key] += 1
         key = f"{key} {self._occurrences[key]}"
-        self._record()
+        self._snapshot()
         self._current = key, Tally(job, *self.state.jobs.get(key, (start, None)))
         return self._current[1]
 
-    def _record(self) -> None:
+    def record(self, what: str, subject: Any, choice: Any) -> None:
+        made = fingerprint(choice)
+        if self.state.choices.setdefault(f"{what} {fingerprint(subject)}", made) != made:
+            raise InputError(
+                f"{self._path} was begun with other {what}; resume it on the kind of machine that "
+                "began it, or name another file"
+            )
+
+    def keep_share(self, domain: Domain, results: Sequence[Result]) -> None:
+        """The results must be linear in the jobs' sums, or else have needed no job at all."""
+        assert self.state.shard
+        shares = [result.values for result in results]
+        if domain.is_float:
+            shares = list(results[0].filled()[:3])
+        if self.state.shard[0] and not self._occurrences:
+            shares = [np.zeros_like(share) for share in shares]
+        self.state.domain, self.state.shares = domain.describe(), list(map(np.asarray, shares))
+
+    def _snapshot(self) -> None:
         if self._current and (snapshot := self._current[1].snapshot()):
             self.state.jobs[self._current[0]] = snapshot
 
@@ -79,7 +110,7 @@ class Checkpoint:
 
     def save(self, must: bool = False) -> None:
         self._saved_at = time.monotonic()
-        self._record()
+        self._snapshot()
         try:
             checkpoint_file.write(self._path, self.state)
             self._is_failing = False

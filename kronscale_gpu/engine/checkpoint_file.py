@@ -4,6 +4,7 @@ import errno
 import json
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -13,12 +14,12 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from ..backends.jobs import NUMBERING_VERSION
 from ..errors import InputError
 from ..files import naming, require_version
 from ..rings import Array
+from .numberings import CURRENT, NUMBERINGS
 
-FORMAT, VERSION = "kronscale-checkpoint", 1
+FORMAT, VERSION = "kronscale-checkpoint", 2
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _DIGEST_BYTES = 16
 
@@ -29,8 +30,11 @@ class State:
     label: str
     seed: int
     shard: tuple[int, int] | None = None
+    numbering: int = CURRENT.version
     jobs: dict[str, tuple[int, Array]] = field(default_factory=dict)  # a position and its sums
-    # A finished shard's share of the answer: its domain, and its values and errors in each ring.
+    choices: dict[str, str] = field(default_factory=dict)  # of pivots and scales, as fingerprints
+    # A finished shard's share of the answer: its domain, and its values in each ring. Those of
+    # floats are followed by their errors and, from version 2, their exponents.
     domain: dict[str, Any] | None = None
     shares: list[Array] = field(default_factory=list)
 
@@ -41,12 +45,13 @@ def write(path: Path, state: State) -> None:
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "numbering": NUMBERING_VERSION,
+        "numbering": state.numbering,
         "label": state.label,
         "call": state.call,
         "seed": hex(state.seed),
         "shard": state.shard,
         "positions": {key: position for key, (position, _) in state.jobs.items()},
+        "choices": state.choices,
         "domain": state.domain,
         "arrays": [[array.dtype.str, array.shape] for array in arrays],
     }
@@ -77,7 +82,7 @@ def read(path: Path) -> State:
             require_version(header, FORMAT, VERSION)  # a later one may be checked another way
         if not is_whole:
             raise InputError("it is damaged: its checksum fails; delete it to start again")
-        if header["numbering"] != NUMBERING_VERSION:
+        if header["numbering"] not in NUMBERINGS:
             raise InputError("a later release numbered its tasks; upgrade kronscale")
         arrays = []
         for dtype, shape in header["arrays"]:
@@ -89,10 +94,20 @@ def read(path: Path) -> State:
             header["label"],
             int(header["seed"], 16),
             header["shard"] and tuple(header["shard"]),
+            header["numbering"],
             dict(zip(positions, zip(positions.values(), arrays, strict=False), strict=True)),
+            header.get("choices", {}),
             header["domain"],
             arrays[len(positions) :],
         )
+
+
+def numbering_of(path: Path) -> int | None:
+    """From the start of the file alone. Whatever is wrong with it is left for `read` to say."""
+    with suppress(OSError), path.open("rb") as file:
+        if found := re.search(rb'"numbering": (\d{1,9})', file.read(100)):
+            return int(found[1])
+    return None
 
 
 @contextmanager

@@ -1,126 +1,236 @@
-"""Streaming a job's batches to the workers of a Dask cluster.
+"""Streaming jobs' batches to the workers of a Dask cluster.
 
-Every batch is pinned to one worker, and only this process adds up results. So a lost worker's
-batches are simply sent again, and none can count twice.
+Every batch is pinned to one worker, and only this process adds up results. So the batches of a
+worker that dies or pauses are simply sent to another, and none can count twice.
 """
 
+import math
 import queue
+import sys
 import time
+import uuid
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from distributed import KilledWorker
 
-from ..backends.interface import Batch, Staffing, cut_batches
-from ..backends.jobs import Job
-from ..errors import BackendError
+from ..backends.interface import Allocation, Batch, cut_batches
+from ..backends.job import Job, Unreduced
+from ..errors import BackendError, BudgetError, format_bytes, format_seconds
 from .options import Settings
-from .parcel import Parcel, open_parcel, run_batch
+from .payload import USABLE_SHARE, Assignment, Payload, open_job, run_batch
 from .scheduler import TICK_SECONDS, batch_size
 from .tally import Tally
 
 LEAST_BATCH_SECONDS = 3.0  # by the cost model; Dask spends some 15 ms on each batch
 SECONDS_PER_THREAD = 0.1  # batches grow with the cluster, so that the scheduler sees 10 a second
-ROLL_CALL_SECONDS = 1.0
-MOST_LOSSES = 5  # of one batch, which must then be what kills its workers
-_PATIENCE = 10  # seconds, for a worker that may have died to answer
+REFRESH_SECONDS = 1.0
+MOST_LOSSES = 5  # of one batch or of the inputs in a row, which must then be what kills workers
+MOST_PAUSED_SECONDS = 30.0  # with every worker paused
+_TIMEOUT = 5  # seconds, for a worker that may have died to answer
 _LOSSES = (CancelledError, KilledWorker, OSError)  # timeouts are OSErrors too
+_ADVICE = "see their logs, and raise their memory_limit or lower memory="
+
+
+class Cluster:
+    """One call's use of it. The user's exact numbers stay on the workers from prime to prime."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.client = settings.client
+        self.settings = Settings(
+            backend=settings.backend, devices=settings.devices, memory=settings.memory
+        )
+        self.cannot_map: set[str] = set()  # workers that do not see the caller's files
+        self._inputs: dict[str, Any] = {}
+        self._packed = cache(partial(Payload, self._inputs))
+        self._sent: dict[str, Any] = {}  # futures of the inputs, by worker
+
+    def add_up(self, job: Job, tally: Tally, stop: int, tick: Callable[[], None]) -> str:
+        """Returns the backends that the workers used."""
+        operands = job.operands.items()
+        inputs = {k: o for k, o in operands if isinstance(o, Unreduced) or k in job.plain_operands}
+        if {k: id(o) for k, o in inputs.items()} != {k: id(o) for k, o in self._inputs.items()}:
+            self.close()
+            self._inputs, self._packed = inputs, cache(partial(Payload, inputs))
+        own = replace(job, operands={k: o for k, o in operands if k not in inputs})
+        stream = _Stream(self, own, tally, stop)
+        stream.run(tick)
+        return f"dask:{'+'.join(sorted(stream.backends))}"
+
+    def scatter(self, payload: Payload, address: str) -> Any:
+        return self.client.scatter([payload], [address], hash=False, timeout=_TIMEOUT)[0]
+
+    def inputs_on(self, address: str) -> Any:
+        if not self._inputs:
+            return Payload({}, by_path=False)
+        if address not in self._sent or self._sent[address].status != "finished":
+            self._sent[address] = self.scatter(
+                self._packed(address not in self.cannot_map), address
+            )
+        return self._sent[address]
+
+    def require_room(self, worker: Mapping[str, Any], payload: Payload, address: str) -> None:
+        """Sending more than a worker can hold would only get it killed."""
+        inputs = self._packed(address not in self.cannot_map)
+        size, limit = sum(map(sys.getsizeof, (inputs, payload))), worker["memory_limit"]
+        if limit and size > USABLE_SHARE * limit:
+            raise BudgetError(
+                f"the inputs take {format_bytes(size)} on each worker, but {address} has a "
+                f"memory_limit of {format_bytes(limit)}; raise it, or map them from a shared file"
+            )
+
+    def forget(self, address: str) -> None:
+        if future := self._sent.pop(address, None):
+            future.release()
+
+    def close(self) -> None:
+        for address in list(self._sent):
+            self.forget(address)
+
+    def workers(self) -> dict[str, dict[str, Any]]:
+        """As the scheduler knows them now. `scheduler_info` may be stale, or list only five."""
+        if self.client.status not in ("closing", "closed"):
+            with suppress(OSError):
+                return self.client.sync(self.client.scheduler.identity)["workers"]
+        raise BackendError("the Dask client has lost its scheduler; connect again and resume")
 
 
 @dataclass
-class _Post:
+class _Remote:
     """One worker."""
 
     address: str
-    threads: int
-    parcel: Any  # a future
-    staffing: Staffing | None = None  # known once it has opened the parcel
+    assignment: Assignment
+    inputs: Any  # these two are futures
+    payload: Any
+    allocation: Allocation | None = None  # known once it has opened the job
     futures: dict[Any, Batch | None] = field(default_factory=dict)
 
+    @property
+    def load(self) -> float:
+        return len(self.futures) / (self.assignment.threads + 1)
 
-class ClusterStream:
-    def __init__(self, job: Job, settings: Settings, tally: Tally, stop: int) -> None:
-        self._job, self._client, self._tally = job, settings.client, tally
-        self._parcel = cache(lambda by_path: Parcel(job, settings, by_path))
+
+class _Stream:
+    def __init__(self, cluster: Cluster, job: Job, tally: Tally, stop: int) -> None:
+        self._cluster, self._job, self._tally = cluster, job, tally
+        self._payload = cache(lambda by_path: Payload(job.operands, by_path, job))
         self._next, self._stop, self._count = tally.position, stop, stop - tally.position
-        self._posts: dict[str, _Post] = {}
+        self._remotes: dict[str, _Remote] = {}
         self._returned: list[range] = []  # of task numbers
-        self._losses: Counter[int] = Counter()
-        self._finished: queue.SimpleQueue[tuple[_Post, Any]] = queue.SimpleQueue()
+        self._losses: Counter[int] = Counter()  # by a batch's first task
+        self._failed_starts, self._active_at = 0, time.monotonic()
+        self._finished: queue.SimpleQueue[tuple[_Remote, Any]] = queue.SimpleQueue()
         self.backends: set[str] = set()
 
     def run(self, tick: Callable[[], None]) -> None:
-        called_at = -ROLL_CALL_SECONDS
+        refreshed_at = -math.inf
         try:
             while self._tally.position < self._stop:
-                if time.monotonic() - called_at >= ROLL_CALL_SECONDS:
-                    self._roll_call()
-                    called_at = time.monotonic()
+                if time.monotonic() - refreshed_at >= REFRESH_SECONDS:
+                    self._refresh(tick)
+                    refreshed_at = time.monotonic()
                 self._hand_out()
                 with suppress(queue.Empty):
                     self._collect(*self._finished.get(timeout=TICK_SECONDS))
                 tick()
         finally:
-            for post in self._posts.values():
-                self._release(post)
+            for remote in self._remotes.values():
+                self._release(remote)
 
-    def _roll_call(self) -> None:
-        if self._client.status in ("closing", "closed"):
-            raise BackendError("the Dask client has lost its scheduler; connect again and resume")
-        present = self._client.nthreads()
-        for address in self._posts.keys() - present.keys():
-            self._dismiss(self._posts[address])
-        for address in present.keys() - self._posts.keys():
-            self._hire(address, present[address], by_path=True)
+    # Workers
 
-    def _hire(self, address: str, threads: int, by_path: bool) -> None:
-        parcels = [self._parcel(by_path)]
+    def _refresh(self, tick: Callable[[], None]) -> None:
+        present = self._cluster.workers()
+        running = {address for address, own in present.items() if own["status"] == "running"}
+        for address in self._remotes.keys() - running:
+            self._drop(self._remotes[address])
+        if self._remotes or not present:  # with no worker at all, some may be in a queue
+            self._active_at = time.monotonic()
+        elif not running and time.monotonic() - self._active_at > MOST_PAUSED_SECONDS:
+            raise BackendError(
+                f"every Dask worker has been paused for {format_seconds(MOST_PAUSED_SECONDS)}, as "
+                f"under memory pressure; {_ADVICE}"
+            )
+        for address in sorted(running - self._remotes.keys()):
+            self._connect(address, present[address])
+            tick()
+        if self._failed_starts > MOST_LOSSES * max(1, len(present)):
+            raise BackendError(
+                f"the workers failed {self._failed_starts} times to take the job; {_ADVICE}"
+            )
+
+    def _connect(self, address: str, worker: Mapping[str, Any]) -> None:
+        cluster = self._cluster
+        payload = self._payload(address not in cluster.cannot_map)
+        cluster.require_room(worker, payload, address)
         try:
-            (sent,) = self._client.scatter(parcels, [address], hash=False, timeout=_PATIENCE)
-        except (*_LOSSES, KeyError):  # it has gone already
+            sent = cluster.inputs_on(address), cluster.scatter(payload, address)
+        except (*_LOSSES, KeyError):  # it has gone, or paused, since
+            self._failed_starts += 1
             return
-        self._posts[address] = post = _Post(address, threads, sent)
-        self._submit(post, None)
+        assignment = Assignment(uuid.uuid4().hex, cluster.settings, worker["nthreads"])
+        self._remotes[address] = remote = _Remote(address, assignment, *sent)
+        self._submit(remote, None)
 
-    def _submit(self, post: _Post, batch: Batch | None) -> None:
-        call = (
-            (run_batch, post.parcel, post.threads, batch)
-            if batch
-            else (open_parcel, post.parcel, post.threads)
-        )
+    def _drop(self, remote: _Remote) -> None:
+        """Takes back its batches and frees its memory. It is connected again if it runs again."""
+        del self._remotes[remote.address]
+        batches = list(remote.futures.values())
+        self._failed_starts += None in batches
+        self._release(remote)
+        self._cluster.forget(remote.address)
+        for batch in filter(None, batches):
+            first = batch.first_item * self._job.tasks + batch.first_task
+            self._returned.append(range(first, first + batch.size))
+            self._losses[first] += 1
+            if self._losses[first] > MOST_LOSSES:
+                raise BackendError(
+                    f"one batch was lost {self._losses[first]} times, to workers that died or "
+                    f"paused; {_ADVICE}"
+                )
+        self._returned.sort(key=lambda tasks: tasks.start)
+
+    def _release(self, remote: _Remote) -> None:
+        for future in (*remote.futures, remote.payload):
+            future.release()
+        remote.futures.clear()
+
+    # Batches
+
+    def _submit(self, remote: _Remote, batch: Batch | None) -> None:
+        given = remote.assignment, remote.inputs, remote.payload
+        call = (run_batch, *given, batch) if batch else (open_job, *given)
         try:
-            future = self._client.submit(*call, workers=[post.address], pure=False)
-        except CancelledError:  # the parcel went with its worker
-            post.futures[post.parcel] = batch
-            return self._dismiss(post)
-        post.futures[future] = batch
-        future.add_done_callback(lambda done: self._finished.put((post, done)))
+            future = self._cluster.client.submit(*call, workers=[remote.address], pure=False)
+        except CancelledError:  # the payload went with its worker
+            remote.futures[remote.payload] = batch
+            return self._drop(remote)
+        remote.futures[future] = batch
+        future.add_done_callback(lambda done: self._finished.put((remote, done)))
 
     def _hand_out(self) -> None:
         """In rounds, so that every worker gets its first batch before any gets a second."""
-        threads = sum(post.threads for post in self._posts.values())
+        remotes = self._remotes.values()
+        threads = sum(remote.assignment.threads for remote in remotes)
         seconds = max(LEAST_BATCH_SECONDS, SECONDS_PER_THREAD * threads)
         while self._returned or self._next < self._stop:
-            ready = (p for p in self._posts.values() if p.staffing and len(p.futures) <= p.threads)
-            post = min(ready, key=lambda post: len(post.futures) / post.threads, default=None)
-            is_opening = any(not other.staffing for other in self._posts.values())
-            if not (post and post.staffing) or (is_opening and self._is_ending(post, seconds)):
+            ready = (remote for remote in remotes if remote.allocation and remote.load < 1)
+            remote = min(ready, key=lambda remote: remote.load, default=None)
+            if not (remote and remote.allocation):
                 return
+            left = (self._stop - self._next) * self._job.task_operations / remote.allocation.rate
+            if left < seconds * len(remotes) and not all(other.allocation for other in remotes):
+                return  # too little is left to outlast another worker's start
             # They shrink near the end, so that all workers finish together.
             span = min(self._count, max(3 * (self._stop - self._next), self._count // 16))
-            size = batch_size(self._job, replace(post.staffing, workers=threads), span, seconds)
-            self._submit(post, self._take(size))
-
-    def _is_ending(self, post: _Post, seconds: float) -> bool:
-        """Whether what is left is too little to outlast another worker's start."""
-        assert post.staffing
-        left = (self._stop - self._next) * self._job.task_operations / post.staffing.rate
-        return left < seconds * len(self._posts)
+            size = batch_size(self._job, replace(remote.allocation, workers=threads), span, seconds)
+            self._submit(remote, self._take(size))
 
     def _take(self, size: int) -> Batch:
         tasks = self._returned.pop(0) if self._returned else None
@@ -132,39 +242,19 @@ class ClusterStream:
             self._returned.insert(0, tasks[batch.size :])
         return batch
 
-    def _collect(self, post: _Post, future: Any) -> None:
-        if future not in post.futures:  # its worker was dismissed
+    def _collect(self, remote: _Remote, future: Any) -> None:
+        if future not in remote.futures:  # its worker was dropped
             return
         try:
-            result = future.result(timeout=_PATIENCE)
+            result = future.result(timeout=_TIMEOUT)
         except _LOSSES:
-            return self._dismiss(post)
-        if batch := post.futures.pop(future):
+            return self._drop(remote)
+        if batch := remote.futures.pop(future):
             self._tally.add(batch, result)
+            self._failed_starts = 0
         elif result:
             self.backends.add(result[0])
-            post.staffing = result[1]
+            remote.allocation = result[1]
         else:
-            self._dismiss(post)
-            self._hire(post.address, post.threads, by_path=False)
-
-    def _dismiss(self, post: _Post) -> None:
-        """If the worker still lives, the next roll call hires it again."""
-        del self._posts[post.address]
-        batches = list(post.futures.values())
-        self._release(post)
-        for batch in filter(None, batches):
-            first = batch.first_item * self._job.tasks + batch.first_task
-            self._returned.append(range(first, first + batch.size))
-            self._losses[first] += 1
-            if self._losses[first] > MOST_LOSSES:
-                raise BackendError(
-                    f"one batch was lost with {MOST_LOSSES} workers in turn; see their logs, and "
-                    "set memory= below their memory limit"
-                )
-        self._returned.sort(key=lambda tasks: tasks.start)
-
-    def _release(self, post: _Post) -> None:
-        for future in (*post.futures, post.parcel):
-            future.release()
-        post.futures.clear()
+            self._cluster.cannot_map.add(remote.address)
+            self._drop(remote)

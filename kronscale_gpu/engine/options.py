@@ -1,6 +1,5 @@
 """The keyword options that every computing function shares."""
 
-import math
 import numbers
 import os
 import re
@@ -17,7 +16,7 @@ DEFAULT_MAX_SECONDS = 30 * 86_400.0
 
 
 class Options(TypedDict, total=False):
-    """See docs/api.md."""
+    """The keywords that every computing function shares; see docs/api.md."""
 
     ring: Any
     backend: str
@@ -134,30 +133,3 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "client": _client,
     "seed": lambda value: whole_number(value, "seed"),
 }
-
-
-def available_threads() -> int:
-    """The cores that this process may use, within a container's quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quota = _numbers_in("/sys/fs/cgroup/cpu.max")
-    return min(count or 1, math.ceil(quota[0] / quota[1])) if len(quota) == 2 else count or 1
-
-
-def available_memory() -> int:
-    """Most of what is free now, within a container's limit."""
-    free = [kilobytes * 1024 for kilobytes in _numbers_in("/proc/meminfo", r"MemAvailable: *(\d+)")]
-    free = free or [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2]
-    for limit, usage, pattern in (
-        ("memory.max", "memory.stat", r"^anon (\d+)"),
-        ("memory/memory.limit_in_bytes", "memory/memory.stat", r"^rss (\d+)"),
-    ):
-        for most in _numbers_in(f"/sys/fs/cgroup/{limit}"):
-            free.append(most - sum(_numbers_in(f"/sys/fs/cgroup/{usage}", pattern)))
-    return int(0.8 * min(free))
-
-
-def _numbers_in(path: str, pattern: str = r"\d+") -> list[int]:
-    try:
-        return [int(found) for found in re.findall(pattern, Path(path).read_text(), re.MULTILINE)]
-    except OSError:
-        return []

@@ -1,78 +1,142 @@
-"""Which backend a job goes to."""
+"""Where a plan's steps would run on this machine, and what they would cost there."""
 
-from functools import cache, cached_property
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
-import numpy as np
+from ..backends.interface import Allocation, Backend
+from ..backends.job import Job
+from ..errors import BackendError, BudgetError, format_count
+from .limits import available_threads
+from .request import ALWAYS_FREE, Request
+from .steps import CappedStep, JobStep, Step
 
-from ..backends import native
-from ..backends.interface import Backend, Staffing, WorkerLost
-from ..backends.jobs import Job
-from ..backends.reference import NumpyBackend
-from ..errors import BackendError, BudgetError, warn
-from ..rings import Array, is_on_device
-from .options import Settings
-
-
-@cache
-def cpu_backend() -> Backend:
-    try:
-        native.extension()
-    except BackendError as error:
-        warn(f"using the far slower numpy backend, because {error}")
-        return NumpyBackend()
-    return native.NativeBackend()
+GPU_SECONDS = 2.0  # on the CPU; shorter plans do not repay loading CuPy and compiling
+MOST_TASKS = 2**62
+_JOB_SECONDS = 1e-4  # to start any job
 
 
-class Placement:
-    """A named backend is checked at once, unless only a cluster's workers will need it."""
+class Cost(NamedTuple):
+    """Of a step with all that is under it, as often as it runs."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self.prefers_gpu = False  # the work is long enough to repay loading CuPy and compiling
-        self.avoids_gpu = settings.client is not None
-        if settings.backend == "native":
-            native.extension()
-        elif self._insists_on_gpu and not self.avoids_gpu:
-            _ = self._gpu
+    step: Step | JobStep
+    operations: float
+    seconds: float
+    peak_bytes: float
+    sure_seconds: float  # to be admitted: these take guesses at their least
+    sure_bytes: float
+    parts: Sequence["Cost"] = ()
+    backend: str | None = None
+    workers: int = 0
+    memory: int = 0  # that a job may arrange itself in
 
-    @property
-    def _insists_on_gpu(self) -> bool:
-        return self._settings.backend == "cuda" or bool(self._settings.devices)
+    def walk(self) -> Iterator["Cost"]:
+        yield self
+        for part in self.parts:
+            yield from part.walk()
+
+
+def place(request: Request, step: Step | JobStep, held_bytes: float = 0) -> Cost:
+    cost = _Placer(request, prefers_gpu=False).cost(step, held_bytes)
+    is_long = cost.seconds > GPU_SECONDS and any(map(_may_leave, cost.walk()))
+    if is_long and request.devices.gpu(is_wanted=True):
+        return _Placer(request, prefers_gpu=True).cost(step, held_bytes)
+    return cost
+
+
+def admit(request: Request, cost: Cost) -> None:
+    """Refuses the whole unless it fits the budgets."""
+    request.require_seconds(cost.sure_seconds)
+    for step in (own.step for own in cost.walk()):
+        if isinstance(step, JobStep) and (tasks := step.job.items * step.job.tasks) > MOST_TASKS:
+            raise BudgetError(
+                f"{request.label} has {format_count(tasks)} tasks, above the limit of 2^62; try a "
+                "smaller instance or another method"
+            )
+    request.require_bytes(cost.sure_bytes)
+
+
+def is_shared_out(step: JobStep) -> bool:
+    """Whether shards, a cluster and a checkpoint apply to it."""
+    return not (step.is_aside or step.job.is_map)
+
+
+def allocate(
+    request: Request, step: JobStep, job: Job, wants_gpu: bool, memory: int
+) -> tuple[Backend, Allocation]:
+    if step.is_aside:
+        return request.devices.cpu, request.devices.cpu.allocate(job, request.threads, memory)
+    return request.devices.allocate(job, wants_gpu or step.on_device, request.threads, memory)
+
+
+def _may_leave(cost: Cost) -> bool:
+    step = cost.step
+    is_movable = isinstance(step, JobStep) and step.job.on_gpu and is_shared_out(step)
+    return is_movable and cost.backend != "cuda" and cost.seconds > GPU_SECONDS / 100
+
+
+class _Placer:
+    def __init__(self, request: Request, prefers_gpu: bool) -> None:
+        self._request, self._prefers_gpu = request, prefers_gpu
+
+    def cost(self, step: Step | JobStep, held: float, runs: float = 1) -> Cost:
+        """`held` is what the steps above it keep, and `runs` how often they run it."""
+        if isinstance(step, JobStep):
+            return self._of_job(step, held, runs * step.times)
+        runs *= step.times
+        doubt = step.doubt if isinstance(step, CappedStep) else 1
+        parts = [self.cost(part, held + step.held_bytes, runs) for part in step.parts]
+        return Cost(
+            step,
+            runs * getattr(step, "states", 0) + sum(part.operations for part in parts),
+            runs * step.seconds + sum(part.seconds for part in parts),
+            max([held + step.held_bytes, *(part.peak_bytes for part in parts)]),
+            runs * _least(step.seconds, doubt) + sum(part.sure_seconds for part in parts),
+            max([held + _least(step.held_bytes, doubt), *(part.sure_bytes for part in parts)]),
+            parts,
+            step.backend,
+        )
+
+    def _of_job(self, step: JobStep, held: float, runs: float) -> Cost:
+        request, job = self._request, step.job
+        if request.settings.backend == "cuda" and not (job.on_gpu or step.is_aside):
+            raise BackendError(
+                f'{request.label} runs on the CPU only; use backend="auto" or "native"'
+            )
+        if job.items * job.tasks > MOST_TASKS:  # no backend could even arrange it
+            operations, name = runs * job.operations, request.devices.cpu.name
+            seconds = operations * job.cost / (1e10 * request.threads)
+            return Cost(step, operations, seconds, held, seconds, held, backend=name)
+        held += job.items * job.width * job.ring.dtype.itemsize
+        is_small = job.operations * job.ring.cost < 1e7 and held < ALWAYS_FREE
+        is_free = is_small and not request.settings.memory
+        memory = ALWAYS_FREE if is_free else int(max(0, request.memory - held))
+        cost = self._on(step, held, runs, memory, wants_gpu=False)
+        if self._prefers_gpu and _may_leave(cost):
+            return self._on(step, held, runs, memory, wants_gpu=True)
+        return cost
+
+    def _on(self, step: JobStep, held: float, runs: float, memory: int, wants_gpu: bool) -> Cost:
+        request, job = self._request, step.job
+        backend, allocation = allocate(request, step, job, wants_gpu, memory)
+        name, workers = backend.name, allocation.workers
+        cores = workers if name == "cuda" else min(workers, available_threads())
+        seconds = job.operations / (allocation.rate * cores)
+        if is_shared_out(step):
+            seconds /= request.settings.shard[1] if request.settings.shard else 1
+            if request.settings.client is not None:
+                name, workers = "dask", self._cluster_threads
+                seconds *= cores / min(workers or cores, max(1, job.items * job.tasks))
+        seconds, peak = runs * (seconds + _JOB_SECONDS), held + allocation.host_bytes
+        return Cost(
+            step, runs * job.operations, seconds, peak, seconds, peak, (), name, workers, memory
+        )
 
     @cached_property
-    def _gpu(self) -> Backend | None:
-        from ..backends import cuda
+    def _cluster_threads(self) -> int:
+        return sum(self._request.settings.client.nthreads().values())
 
-        if self._insists_on_gpu:
-            return cuda.open_backend(self._settings.devices)
-        return cuda.find_backend()
 
-    def uses_gpu(self, job: Job, on_device: bool = False) -> bool:
-        if not job.on_gpu or self.avoids_gpu or self._settings.backend in ("numpy", "native"):
-            return False
-        on_device = on_device or any(map(is_on_device, job.operands.values()))
-        is_wanted = self._insists_on_gpu or on_device or (self.prefers_gpu and not job.is_map)
-        return is_wanted and self._gpu is not None
-
-    def staff(self, job: Job, threads: int, memory: int) -> tuple[Backend, Staffing]:
-        if self.uses_gpu(job) and self._gpu:
-            try:
-                return self._gpu, self._gpu.staff(job, threads, memory)
-            except (BudgetError, BackendError) as refusal:
-                if self._insists_on_gpu or is_on_device(job.operands.get("target")):
-                    raise
-                warn(f"using the CPU, because {refusal}")
-                self.avoids_gpu = True
-        backend = NumpyBackend() if self._settings.backend == "numpy" else cpu_backend()
-        return backend, backend.staff(job, threads, memory)
-
-    def recover(self, backend: Backend, loss: WorkerLost) -> None:
-        self.avoids_gpu = backend.after_loss(loss) is None
-
-    def empty_like(self, job: Job, source: Array, size: int) -> Array:
-        """A target for a map job: on the source's device if the job runs there."""
-        if is_on_device(source) and self.uses_gpu(job, on_device=True):
-            from ..backends import cuda
-
-            return cuda.empty_beside(source, size)
-        return np.empty(size, job.ring.dtype)
+def _least(guess: float, doubt: float) -> float:
+    return 0.0 if doubt == math.inf else guess / doubt

@@ -1,5 +1,6 @@
 """A progress bar that appears once work has lasted, on a terminal or in a notebook."""
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -10,13 +11,24 @@ _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
 
 
 class Progress:
+    """Measured against the plan's estimated seconds."""
+
     def __init__(self, label: str, wanted: bool | Callable[[float], object] | None) -> None:
         self._label, self._wanted = label, wanted
         self._began = time.monotonic()
         self._bar: Any = None
+        self._expected = self._done = 0.0
 
-    def show(self, fraction: float) -> None:
-        fraction = min(fraction, 1.0)
+    def expect(self, seconds: float) -> None:
+        self._expected += seconds
+
+    def advance(self, seconds: float) -> None:
+        self._done += seconds
+
+    def show(self, share: float, seconds: float) -> None:
+        """So much is done of the step under way, which was to take so long."""
+        done = self._done + share * seconds
+        fraction = min(done / self._expected, 1.0) if 0 < self._expected < math.inf else share
         if callable(self._wanted):
             self._wanted(fraction)
         elif self._bar is not None:

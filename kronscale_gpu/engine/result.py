@@ -1,5 +1,6 @@
 """What a computation in one ring returns."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -10,19 +11,70 @@ from ..rings.floats import times_power_of_two
 
 
 class Result(NamedTuple):
-    """Ring elements and, for floats, an estimate of each one's absolute error."""
+    """Ring elements. Floats come with estimates of their absolute errors, and both are to be
+    multiplied by 2^exponents."""
 
     values: Array
     errors: Any = None  # an array, or None
-    is_vetted: bool = False  # known to be finite, and accurate as far as anyone will check
+    exponents: Any = 0  # integers that broadcast against the values
+    is_finite: bool = False  # known to be
+
+    @classmethod
+    def concatenate(cls, results: Sequence["Result"]) -> "Result":
+        columns = zip(*(result.filled()[:3] for result in results), strict=True)
+        values, errors, exponents = map(np.concatenate, columns)
+        return cls(values, errors, exponents)
+
+    def filled(self) -> "Result":
+        """With an error and an exponent for every value."""
+        shape = self.values.shape
+        errors = np.zeros(shape) if self.errors is None else self.errors
+        return Result(self.values, errors, np.zeros(shape, np.int64) + self.exponents)
 
     def reshape(self, shape: tuple[int, ...]) -> "Result":
         errors = None if self.errors is None else self.errors.reshape(shape)
-        return Result(self.values.reshape(shape), errors)
+        exponents = self.exponents
+        if np.ndim(exponents):
+            exponents = np.broadcast_to(exponents, self.values.shape).reshape(shape)
+        return Result(self.values.reshape(shape), errors, exponents, self.is_finite)
 
-    def times_power_of_two(self, exponents: Any) -> "Result":
-        errors = None if self.errors is None else times_power_of_two(self.errors, exponents)
-        return Result(times_power_of_two(self.values, exponents), errors)
+    def shifted(self, exponents: Any) -> "Result":
+        return self._replace(exponents=self.exponents + exponents)
+
+    def updated(self, items: Any, better: "Result") -> "Result":
+        values, errors, exponents = (part.copy() for part in self.filled()[:3])
+        values[items], errors[items], exponents[items] = better.filled()[:3]
+        return Result(values, errors, exponents)
+
+    def at(self, exponents: Any) -> "Result":
+        """The same floats, beside these exponents."""
+        shifts = np.clip(self.exponents - exponents, -9999, 9999)
+        errors = None if self.errors is None else times_power_of_two(self.errors, shifts)
+        return Result(times_power_of_two(self.values, shifts), errors, exponents)
+
+    def normalised(self) -> "Result":
+        """With floats near 1, so that they can be multiplied."""
+        own = self.filled()
+        return own.at(own.exponents + np.frexp(np.maximum(abs(own.values), own.errors))[1])
+
+    def times(self, ring: Ring, other: "Result") -> "Result":
+        if ring.is_exact:
+            return Result(ring.mul(self.values, other.values))
+        with np.errstate(all="ignore"):
+            a, b = self.normalised(), other.normalised()
+            errors = a.errors * (abs(b.values) + b.errors) + abs(a.values) * b.errors
+            return Result(a.values * b.values, errors, a.exponents + b.exponents)
+
+    def plus(self, ring: Ring, other: "Result") -> "Result":
+        if ring.is_exact:
+            return Result(ring.add(self.values, other.values))
+        with np.errstate(all="ignore"):
+            a, b = self.normalised(), other.normalised()
+            a_counts, b_counts = ((own.values != 0) | (own.errors != 0) for own in (a, b))
+            takes_a = a_counts & ((a.exponents > b.exponents) | ~b_counts)
+            common = np.where(takes_a, a.exponents, b.exponents)
+            a, b = a.at(common), b.at(common)
+            return Result(a.values + b.values, a.errors + b.errors, common)
 
 
 def scaled_sums(ring: Ring, sums: Array, scale: int | Fraction = 1) -> Result:

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from ..backends.interface import Batch, Cancelled, Staffing, Worker
-from ..backends.jobs import Job
+from ..backends.interface import Allocation, Batch, Cancelled, Worker
+from ..backends.job import Job
 from ..rings import Array
 from .tally import Tally
 
@@ -14,13 +14,13 @@ BATCH_SECONDS = 0.05  # long enough to hide Python's share, which is some 50 mic
 TICK_SECONDS = 0.1
 
 
-def batch_size(job: Job, staffing: Staffing, count: int, seconds: float = BATCH_SECONDS) -> int:
+def batch_size(job: Job, allocation: Allocation, count: int, seconds: float = BATCH_SECONDS) -> int:
     """Tasks in a batch. It comes from the cost model, not the clock, so runs repeat exactly."""
-    by_time = seconds * staffing.rate / job.task_operations
+    by_time = seconds * allocation.rate / job.task_operations
     # A few batches each keep unequal workers busy to the end.
-    by_share = count if staffing.workers == 1 else count / (8 * staffing.workers)
-    size = max(1, int(min(by_time, by_share)) // staffing.grain) * staffing.grain
-    return min(size, staffing.most_tasks or size)
+    by_share = count if allocation.workers == 1 else count / (8 * allocation.workers)
+    size = max(1, int(min(by_time, by_share)) // allocation.grain) * allocation.grain
+    return min(size, allocation.most_tasks or size)
 
 
 class BatchQueue:

@@ -1,27 +1,41 @@
 """Adding up the shards of a job array. Each holds its share of the answer in every ring."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, brief
 from ..files import FilePath
 from ..rings import Domain
 from . import accuracy, checkpoint_file
 from .checkpoint_file import State
+from .result import Result
 
 
-def merge(paths: Sequence[FilePath]) -> Any:
-    states = _complete_set(paths)
+def merge(paths: Iterable[FilePath]) -> Any:
+    """The answer of a run that was cut into shards, from the checkpoints of all of them."""
+    if isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable):
+        raise InputError(f"paths={brief(paths)}; pass a list with the file of every shard")
+    if not (files := list(paths)) or not all(isinstance(p, str | os.PathLike) for p in files):
+        raise InputError(f"paths={brief(files)}; pass a list with the file of every shard")
+    states = _complete_set(files)
     assert states[0].domain
     domain = Domain.from_description(states[0].domain)
-    # For floats, the errors follow the values.
-    rings = domain.rings * (len(states[0].shares) // len(domain.rings))
-    sums = [reduce(ring.add, (s.shares[i] for s in states)) for i, ring in enumerate(rings)]
     if domain.is_float:
-        accuracy.vet(sums[0], sums[1], [], states[0].label)
-    return domain.answer(sums[: len(domain.rings)])
+        shares = (Result(*state.shares) for state in states)  # type: ignore[arg-type]
+        total = reduce(lambda a, b: a.plus(domain.ring, b), shares)
+        return domain.answer([accuracy.finished(total, [], states[0].label)])
+    rings = enumerate(domain.rings)
+    return domain.answer([reduce(ring.add, (s.shares[i] for s in states)) for i, ring in rings])
+
+
+def _chose_alike(a: State, b: State) -> bool:
+    """Numbering 1 recorded no choices, but its jobs' fingerprints cover what they led to."""
+    if 1 in (a.numbering, b.numbering):
+        return a.jobs.keys() == b.jobs.keys()
+    return (a.numbering, a.choices) == (b.numbering, b.choices)
 
 
 def _complete_set(paths: Sequence[FilePath]) -> list[State]:
@@ -36,6 +50,11 @@ def _complete_set(paths: Sequence[FilePath]) -> list[State]:
             raise InputError(f"{path} is an unfinished shard; run its command again to resume it")
         if (state.call, state.domain) != (first.call, first.domain):
             raise InputError(f"{path} is foreign: it has other inputs than {paths[0]}")
+        if not _chose_alike(state, first):
+            raise InputError(
+                f"{path} and {paths[0]} are shards of different jobs: another release, or its "
+                "processor, chose other pivots or scales. Run the older shards again, to new files"
+            )
         if count != expected:
             raise InputError(
                 f"{path} is one of {count} shards and {paths[0]} one of {expected}, so they overlap"

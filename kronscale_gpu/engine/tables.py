@@ -1,27 +1,25 @@
 """Running the table algorithms. They are not jobs, but obey the same budgets and Ctrl-C."""
 
-import time
 from typing import Any
 
 import numpy as np
 
 from ..backends import native
 from ..backends.interface import Batch
-from ..errors import BackendError, BudgetError, InputError, format_bytes, format_seconds
-from .placement import cpu_backend
-from .run import Run
+from ..errors import BackendError, InputError
+from .request import Request
 from .scheduler import in_threads
 
 
-def allows_tables(run: Run) -> bool:
+def allows_tables(request: Request) -> bool:
     """For method="auto"."""
-    is_native = run.settings.backend in ("auto", "native") and cpu_backend().name == "native"
-    return is_native and not (run.settings.devices or run.settings.shard)
+    is_native = request.devices.cpu.name == "native" and not request.devices.insists_on_gpu
+    return is_native and not request.settings.shard
 
 
-def require_tables(run: Run, method: str) -> None:
+def require_tables(request: Request, method: str) -> None:
     """For a table method that was named."""
-    settings = run.settings
+    settings = request.settings
     if settings.backend in ("numpy", "cuda"):
         raise BackendError(
             f'method="{method}" is native only, but backend="{settings.backend}"; drop one of them'
@@ -34,33 +32,17 @@ def require_tables(run: Run, method: str) -> None:
 
 
 def run_table(
-    run: Run, kernel: str, fields: dict[str, Any], ring: str = "", advice: str = "raise memory="
+    request: Request, kernel: str, fields: dict[str, Any], ring: str = "", advice: str = ""
 ) -> None:
     """The kernel writes its results into arrays among the fields."""
     progress, stop = np.zeros(1), np.zeros(1, np.uint8)
-    fields = fields | {"memory": min(run.memory - run.held_bytes, 2**62), "progress": progress}
+    fields = fields | {"memory": min(request.memory_left, 2**62), "progress": progress}
 
     def work() -> None:
         native.run_kernel(kernel, ring, fields, Batch(0, 1, 0, 1), np.zeros(1, np.uint8), stop)
 
+    request.keep_time()
     try:
-        in_threads([work], lambda: stop.fill(1), lambda: keep_time(run, progress[0]))
+        in_threads([work], lambda: stop.fill(1), lambda: request.keep_time(progress[0]))
     except MemoryError:
-        raise outgrown(run, advice) from None
-
-
-def keep_time(run: Run, fraction: float) -> None:
-    """A table's time cannot be foreseen well, so it is stopped at the limit."""
-    run.progress.show(fraction)
-    if time.monotonic() - run.began > run.settings.max_seconds:
-        raise BudgetError(
-            f"{run.label} was stopped at the limit of {format_seconds(run.settings.max_seconds)}; "
-            "raise max_seconds= to let it finish"
-        )
-
-
-def outgrown(run: Run, advice: str) -> BudgetError:
-    source = "allowed" if run.settings.memory else "free"
-    return BudgetError(
-        f"{run.label} outgrew the {format_bytes(run.memory)} of memory {source}; {advice}"
-    )
+        raise request.outgrown(advice) from None

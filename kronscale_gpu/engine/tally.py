@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from ..backends.interface import Batch
-from ..backends.jobs import Job
+from ..backends.job import Job
 from ..rings import Array
 
 

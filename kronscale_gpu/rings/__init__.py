@@ -1,6 +1,6 @@
 """What a ring is, and how users' arrays become its elements and come back."""
 
-from .base import Array, Ring
+from .base import Array, Poll, Ring
 from .binary import BinaryField
 from .domain import Domain, choose_domain
 from .floats import Floats
@@ -14,6 +14,7 @@ __all__ = [
     "Floats",
     "Modular",
     "Numbers",
+    "Poll",
     "Ring",
     "as_numbers",
     "choose_domain",

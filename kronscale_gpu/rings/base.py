@@ -1,6 +1,7 @@
 """The ring interface: arithmetic on numpy arrays of elements, and the way in and out."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from .numbers import Numbers
 
 Array = np.ndarray
+Poll = Callable[[], None]  # called often by long work; it raises once that is to stop
 
 
 class Ring(ABC):
@@ -18,6 +20,7 @@ class Ring(ABC):
     constants: Array  # RingConstants in kernels/rings/scalar.h
     has_half: bool
     is_exact = True
+    is_single = False  # in precision
     takes_floats = False  # as a decomposition's entries
     cost: float  # of a typical operation on the native backend, with float64 as 1
 

@@ -11,15 +11,20 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import BudgetError, InputError, brief
-from .base import Array, Ring
+from .base import Array, Poll, Ring
 from .binary import BinaryField
 from .floats import Floats
 from .modular import MODULUS_LIMIT, Modular
 from .numbers import Numbers, field_class
 from .primes import combine_residues, primes_below, root_of_minus_one
+from .reproducible import log2
 
 MOST_EXACT_BITS = 2**22
 _floats, _modular, _binary = (lru_cache(1024)(kind) for kind in (Floats, Modular, BinaryField))
+
+
+def _never() -> None:
+    """For work with no budget."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,9 @@ class Domain:
             return self
         return replace(self, avoid=denominator, prime_bits=prime_bits).covering(0, ())
 
-    def covering(self, bits: float, degrees: Sequence[tuple[Numbers, int]]) -> "Domain":
+    def covering(
+        self, bits: float, degrees: Sequence[tuple[Numbers, int]], poll: Poll = _never
+    ) -> "Domain":
         """With enough primes for a value of size up to 2^bits.
 
         The value is a polynomial of at most the given degree in each input, with integer
@@ -59,7 +66,7 @@ class Domain:
         """
         clearing = [(numbers.denominator(), degree) for numbers, degree in degrees]
         # One bit is the sign's; the rest of the margin covers rounding in the logarithms.
-        needed = max(0.0, bits + sum(e * math.log2(base) for base, e in clearing)) * 1.000001 + 1.1
+        needed = max(0.0, bits + sum(e * log2(base) for base, e in clearing)) * 1.000001 + 1.1
         if needed > MOST_EXACT_BITS:
             raise BudgetError(
                 f"the exact result may have {needed:.3g} bits, above the limit of "
@@ -68,6 +75,7 @@ class Domain:
         avoid = self.avoid * math.prod(base for base, _ in clearing)
         rings: list[Ring] = []
         for prime in primes_below(1 << self.prime_bits):
+            poll()
             if avoid % prime == 0 or (self.exact == "complex" and prime % 4 != 1):
                 continue
             if self.exact == "complex":
@@ -75,15 +83,15 @@ class Domain:
                 rings += [_modular(prime, root), _modular(prime, prime - root)]
             else:
                 rings.append(_modular(prime))
-            if (needed := needed - math.log2(prime)) <= 0:
+            if (needed := needed - log2(prime)) <= 0:
                 break
         denominator = math.prod(base**degree for base, degree in clearing)
         return replace(self, rings=tuple(rings), denominator=denominator)
 
-    def answer(self, outputs: Sequence[Array]) -> Any:
+    def answer(self, outputs: Sequence[Array], poll: Poll = _never) -> Any:
         """What the user gets for each ring's elements: an array, or a scalar if it has no axes."""
         if self.exact:
-            values = self._reconstruct(outputs)
+            values = self._reconstruct(outputs, poll)
         elif self.is_float:
             values = outputs[0]
         else:
@@ -109,22 +117,23 @@ class Domain:
         rings = tuple(kinds[type(ring)](ring) for ring in description["rings"])
         return cls(rings, description["exact"], int(description["denominator"], 16))
 
-    def _reconstruct(self, outputs: Sequence[Array]) -> Array:
+    def _reconstruct(self, outputs: Sequence[Array], poll: Poll) -> Array:
         rings: Sequence[Any] = self.rings
         pairs = zip(rings, outputs, strict=True)
         scaled = [ring.mul(output, ring.lift(self.denominator)) for ring, output in pairs]
         if self.exact != "complex":
-            return self._divide(rings, scaled)
+            return self._divide(rings, scaled, poll)
         # Under i -> +root and i -> -root, a + bi has the images a + b root and a - b root.
         real, imaginary = [], []
         for ring, plus, minus in zip(rings[::2], scaled[::2], scaled[1::2], strict=True):
             real.append(ring.mul(ring.add(plus, minus), ring.lift(Fraction(1, 2))))
             imaginary.append(ring.mul(ring.sub(plus, minus), ring.lift(Fraction(1, 2 * ring.root))))
-        return np.asarray(self._divide(rings[::2], real) + 1j * self._divide(rings[::2], imaginary))
+        parts = [self._divide(rings[::2], part, poll) for part in (real, imaginary)]
+        return np.asarray(parts[0] + 1j * parts[1])
 
-    def _divide(self, rings: Sequence[Any], elements: Sequence[Array]) -> Array:
+    def _divide(self, rings: Sequence[Any], elements: Sequence[Array], poll: Poll) -> Array:
         residues = [np.asarray(ring.decode(e)) for ring, e in zip(rings, elements, strict=True)]
-        integers = combine_residues(residues, [ring.modulus for ring in rings])
+        integers = combine_residues(residues, [ring.modulus for ring in rings], poll)
         if self.exact == "integer":
             return integers
         if self.exact == "rational":
@@ -151,8 +160,6 @@ def choose_domain(inputs: Sequence[Numbers], ring: Any = None, keep_single: bool
     asked_exact = isinstance(ring, str) and ring == "exact"
     fields = [numbers.field for numbers in inputs if numbers.field]
     if (ring is None or asked_exact) and not fields:
-        for numbers in floats:
-            numbers.require_finite()
         ladder: tuple[Any, ...] = ("complex", "real", "rational", "integer")
         exact = next(kind for kind in ladder if kind in kinds or kind == "integer")
         return Domain((_modular(next(primes_below(2**31))),), exact)

@@ -21,6 +21,7 @@ class Floats(Ring):
         self.dtype = np.dtype(dtype)
         self.kernel_name = self.dtype.name
         self.cost = _COSTS[self.kernel_name]
+        self.is_single = np.finfo(self.dtype).bits == 32
         self.epsilon = float(np.finfo(self.dtype).eps)
 
     def __str__(self) -> str:

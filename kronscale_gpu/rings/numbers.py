@@ -3,6 +3,7 @@
 import math
 import numbers
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -11,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import InputError, brief
+from .reproducible import log2, log2_magnitudes
 
 Kind = Literal["integer", "rational", "real", "complex", "field"]
 _KIND_OF_DTYPE: dict[str, Kind] = {
@@ -20,6 +22,7 @@ _KIND_OF_DTYPE: dict[str, Kind] = {
     "f": "real",
     "c": "complex",
 }
+_CHUNK = 1 << 16
 
 
 def is_on_device(array: Any) -> bool:
@@ -73,25 +76,27 @@ class Numbers:
         return f"{self.name}[{', '.join(map(str, index))}] = {shown}".replace("[]", "")
 
     def require_finite(self) -> None:
-        if self.is_float and not (finite := np.isfinite(on_host(self.array))).all():
-            raise InputError(
-                f"{self.first(~finite)}, but entries must be finite: replace each NaN and infinity"
-            )
+        if self.is_float and not all(np.isfinite(chunk).all() for chunk in self._chunks()):
+            bad = self.first(~np.isfinite(on_host(self.array)))
+            raise InputError(f"{bad}, but entries must be finite: replace each NaN and infinity")
+
+    def _chunks(self) -> Iterator[np.ndarray]:
+        """Every entry, in no order, so that temporaries stay small."""
+        flags: Any = ["external_loop", "buffered", "zerosize_ok", "refs_ok"]
+        yield from np.nditer(on_host(self.array), flags, buffersize=_CHUNK)
 
     def log2_sizes(self) -> np.ndarray:
         """log2 of each entry's absolute value, however large, and -inf for zeros."""
-        array = on_host(self.array)
-        if array.dtype == object:
-            return np.array([_log2(entry) for entry in array.flat], float).reshape(array.shape)
-        wide = array.astype(complex if self.kind == "complex" else float)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.logaddexp2(2 * np.log2(abs(wide.real)), 2 * np.log2(abs(wide.imag))) / 2
+        return log2_magnitudes(on_host(self.array))
 
     def log2_largest(self) -> float:
         array = on_host(self.array)
-        if array.size and self.kind == "integer":
-            return _log2(max(int(array.max()), -int(array.min())))
-        return float(self.log2_sizes().max(initial=-math.inf))
+        if not array.size:
+            return -math.inf
+        if not self.is_float:
+            ends = np.array([array.max(), array.min()], array.dtype).tolist()
+            return float(max(map(log2, ends)))
+        return max(float(log2_magnitudes(chunk).max()) for chunk in self._chunks())
 
     def denominator(self) -> int:
         """The least common denominator. Floats are rationals over a power of two."""
@@ -99,9 +104,8 @@ class Numbers:
             return math.lcm(*{entry.denominator for entry in self.array.flat})
         if not self.is_float:
             return 1
-        array = on_host(self.array)
-        parts = (array.real, array.imag) if self.kind == "complex" else (array,)
-        return 1 << -min(int(dyadic(part)[1].min(initial=0)) for part in parts)
+        parts = (part for chunk in self._chunks() for part in (chunk.real, chunk.imag))
+        return 1 << -min((int(dyadic(part)[1].min(initial=0)) for part in parts), default=0)
 
 
 def dyadic(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -110,10 +114,6 @@ def dyadic(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mantissa = np.ldexp(fraction, 53).astype(np.int64)
     zeros = np.bitwise_count((mantissa & -mantissa) - 1).astype(np.int64)
     return mantissa >> zeros, np.where(mantissa == 0, 0, exponent - 53 + zeros)
-
-
-def _log2(value: int | Fraction) -> float:
-    return math.log2(abs(value.numerator)) - math.log2(value.denominator) if value else -math.inf
 
 
 def as_numbers(value: Any, name: str) -> Numbers:

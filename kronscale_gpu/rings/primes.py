@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from .base import Array
+from .base import Array, Poll
 
 # Miller-Rabin with the first twelve primes as bases is exact below 2^64.
 _BASES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
@@ -41,11 +41,12 @@ def root_of_minus_one(prime: int) -> int:
     return next(root for root in candidates if root * root % prime == prime - 1)
 
 
-def combine_residues(residues: Sequence[Array], primes: Sequence[int]) -> Array:
+def combine_residues(residues: Sequence[Array], primes: Sequence[int], poll: Poll) -> Array:
     """The integers of least absolute value with these residues, as an array of objects."""
     modulus = math.prod(primes)
     total = np.zeros(residues[0].size, object)
     for residue, prime in zip(residues, primes, strict=True):
+        poll()
         others = modulus // prime
         total += residue.ravel().astype(object) * (others * pow(others, -1, prime))
     half = modulus // 2

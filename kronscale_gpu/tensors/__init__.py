@@ -1,1 +1,1 @@
-"""The tripartitioning tensors P_n: subsets, decompositions, types, and both routes."""
+"""Kronecker products, decompositions, and the tensors P_n and H_q."""

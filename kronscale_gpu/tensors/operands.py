@@ -2,10 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..engine import Result, Run
+from ..backends.job import Rows, Unreduced
+from ..engine import JobStep, Result, Session, Step
+from ..engine.numberings import Numbering
+from ..engine.steps import packing_seconds
 from ..errors import InputError
 from ..rings import Array, Numbers, Ring, is_on_device, on_host
 from ..rings.floats import times_power_of_two
@@ -32,54 +38,75 @@ class Operands:
             raise InputError(f"x, y and z have batch shapes {shapes}, which do not match") from None
         self.items = math.prod(self.shape)
 
-    def copied_bytes(self, ring: Ring) -> int:
-        """What conversion to the ring allocates."""
-        entries = 0
-        for side in self.sides:
-            entries += 0 if ring.is_stored_as(side) else side.array.size
-            entries += self.items * side.array.shape[-1] * self._is_partly_broadcast(side)
-        return entries * ring.dtype.itemsize
+    @property
+    def row_counts(self) -> list[int]:
+        return [max(1, side.rows) for side in self._unreduced]
+
+    def on_device(self, ring: Ring) -> bool:
+        return any(is_on_device(side.array) and ring.is_stored_as(side) for side in self.sides)
+
+    def _copied_entries(self, ring: Ring) -> int:
+        return sum(
+            self.items * side.array.shape[-1]
+            if self._is_partly_broadcast(side)
+            else side.array.size * (not ring.is_stored_as(side))
+            for side in self.sides
+        )
 
     def _is_partly_broadcast(self, side: Numbers) -> bool:
         return math.prod(side.array.shape[:-1]) not in (1, self.items)
 
-    def apply(self, run: Run, ring: Ring, form: Callable[..., Result]) -> Result:
-        """form(x, y, z) on rows of elements, shaped as the batch."""
+    def feeding(self, ring: Ring, step: Step) -> Step:
+        """For a step that takes a ring and rows of x, y and z, and gives a value for each item."""
         if not self.items:
-            return Result(ring.zeros(self.shape))
-        rows, exponents = self.rows(run, ring)
-        result = form(*rows)
-        if any(exponent.any() for exponent in exponents):
-            result = result.times_power_of_two(sum(exponents))
-        return result.reshape(self.shape)
+            return Step("no items", lambda _, ring: Result(ring.zeros(self.shape)))
 
-    def rows(self, run: Run, ring: Ring) -> tuple[list[Array], list[Array]]:
-        """Each side as a matrix, and the power of two that each row was divided by."""
-        run.begin_work()
-        matrices, exponents = [], []
+        def action(session: Session, ring: Ring) -> Result:
+            rows, exponents = self.rows(session, ring)
+            return session.run(step, ring, *rows).shifted(sum(exponents)).reshape(self.shape)
+
+        return self.packing(ring, action, step)
+
+    def packing(self, ring: Ring, action: Callable[..., Any], step: Step | JobStep) -> Step:
+        """A step whose action calls `rows`."""
+        entries = self._copied_entries(ring)
+        seconds, held_bytes = packing_seconds(ring, entries), entries * ring.dtype.itemsize
+        return Step("packing x, y and z", action, [step], seconds=seconds, held_bytes=held_bytes)
+
+    @cached_property
+    def _unreduced(self) -> list[Unreduced]:
+        found = []
         for side in self.sides:
-            elements, length = ring.encode(side), side.array.shape[-1]
             if self._is_partly_broadcast(side):
-                elements = np.broadcast_to(on_host(elements), (*self.shape, length)).copy()
-            matrix = elements.reshape(-1, length)
-            exponents.append(_wild_exponents(ring, matrix))
+                shape = *self.shape, side.array.shape[-1]
+                side = replace(side, array=np.broadcast_to(on_host(side.array), shape))
+            found.append(Unreduced(side, math.prod(side.array.shape[:-1])))
+        return found
+
+    def rows(self, session: Session, ring: Ring) -> tuple[Sequence[Rows], list[Any]]:
+        """Each side as a matrix, and the power of two that each row was divided by."""
+        if ring.is_exact:
+            return self._unreduced, [0, 0, 0]
+        matrices, exponents, copied = [], [], 0
+        for side in self._unreduced:
+            matrix = side.over(ring)
+            exponents.append(_wild_exponents(session.numbering, ring, matrix))
             if exponents[-1].any():
-                run.held_bytes += matrix.nbytes
-                run.require_bytes(run.held_bytes)
+                session.record("scales", side.numbers.name, exponents[-1])
+                copied += matrix.nbytes
+                session.require_more(copied)
                 matrix = times_power_of_two(on_host(matrix), -exponents[-1][:, None])
             matrices.append(matrix)
         return matrices, exponents
 
 
-def _wild_exponents(ring: Ring, matrix: Array) -> Array:
+def _wild_exponents(numbering: Numbering, ring: Ring, matrix: Array) -> Array:
     """The scale of rows so large or small that a product of three could leave the float range.
 
     A sample of each row is enough to tell, unless it is all zeros.
     """
-    if ring.is_exact:
-        return np.zeros(1, int)
     step = max(1, matrix.shape[1] // _SAMPLE)
-    largest = abs(on_host(matrix[:, ::step])).max(1)
+    largest = numbering.magnitudes(on_host(matrix[:, ::step])).max(1)
     tame = np.finfo(ring.dtype).maxexp // 6
     suspects = np.flatnonzero((largest == 0) | (abs(np.frexp(largest)[1]) > tame))
     if step > 1 and not is_on_device(matrix):

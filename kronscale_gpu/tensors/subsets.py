@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.colex import binomial_table, masks_of_size
-from ..engine import Run
+from ..engine import Request
 from ..errors import whole_number
+from ..jobs.colex import binomial_table, masks_of_size
 from ..rings import Array
 
 MOST_N = 21  # 3n elements fit the 63 bits of an int64
@@ -20,7 +20,7 @@ def subsets(n: int, **options: Any) -> Array:
     [1, 2, 4]
     """
     n = whole_number(n, "n", most=MOST_N)
-    Run(f"listing the subsets for n = {n}", options).require_bytes(24 * math.comb(3 * n, n))
+    Request(f"listing the subsets for n = {n}", options).require_bytes(24 * math.comb(3 * n, n))
     return masks_of_size(3 * n, n)
 
 

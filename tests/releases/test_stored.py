@@ -15,7 +15,6 @@ import pytest
 
 import kronscale_gpu as ks
 from kronscale_gpu.engine import checkpoint_file
-from kronscale_gpu.engine.shards import merge
 
 FOLDER = Path(__file__).with_name("837e21f")
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
@@ -60,11 +59,11 @@ def test_the_stored_sums_are_used(name, tmp_path):
 @pytest.mark.parametrize("name", calls.SUMS)
 def test_shards_merge_among_themselves_and_with_new_ones(name, tmp_path, batches):
     old = [copied("shards", f"{name}.{number}", tmp_path) for number in range(2)]
-    assert is_as_released(merge(old), name)
+    assert is_as_released(ks.merge(old), name)
     CALLS[name](shard=(1, 2), checkpoint=old[1])
-    assert not batches.tasks and is_as_released(merge(old), name)
+    assert not batches.tasks and is_as_released(ks.merge(old), name)
     CALLS[name](shard=(1, 2), checkpoint=tmp_path / "new")
-    assert is_as_released(merge([old[0], tmp_path / "new"]), name)
+    assert is_as_released(ks.merge([old[0], tmp_path / "new"]), name)
 
 
 def opened(path, kind):

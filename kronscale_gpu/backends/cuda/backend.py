@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 from ...errors import BackendError, BudgetError, format_bytes, warn
 from ...rings import Floats, Ring
-from ..interface import Backend, Staffing, Worker, WorkerLost
-from ..jobs import Job
+from ..interface import Allocation, Backend, Worker, WorkerLost
+from ..job import Job
 from . import driver, self_test
 from .driver import Card
-from .worker import PROGRAMS, CardLost, CudaWorker
+from .self_test import Trials
+from .worker import CardLost, CudaWorker
 
 RATE = 4e11  # float64 operations a second: a model of a mid-range card, for sizing batches
 MOST_WORKSPACE = 1 << 30  # for each stream; more would not fill a card any better
@@ -29,11 +30,11 @@ class Registry:
     def card(self, number: int) -> Card:
         return self.cards.setdefault(number, Card(number))
 
-    def trusts(self, card: Card, ring: Ring, afresh: bool = False) -> bool:
+    def trusts(self, card: Card, ring: Ring, trials: Trials, afresh: bool = False) -> bool:
         with self._lock:
             key = card.number, ring.kernel_name
             if card.number not in self.failures and (afresh or key not in self.passed):
-                if reason := self_test.failure(card, ring):
+                if reason := self_test.failure(card, ring, trials):
                     self.failures[card.number] = f"{card} failed its self-test ({reason})"
                 self.passed.add(key)
             return card.number not in self.failures
@@ -42,22 +43,22 @@ class Registry:
 registry = Registry()
 
 
-def open_backend(devices: Sequence[int] | None) -> "CudaBackend":
+def open_backend(devices: Sequence[int] | None, trials: Trials) -> "CudaBackend":
     count = driver.device_count()
     for number in devices or ():
         if number >= count:
             raise BackendError(f"devices= names GPU {number}, but they go from 0 to {count - 1}")
-    backend = CudaBackend([registry.card(number) for number in devices or range(count)])
+    backend = CudaBackend([registry.card(number) for number in devices or range(count)], trials)
     backend.keep_trusted(Floats("float64"), every=devices is not None)
     return backend
 
 
-def find_backend() -> "CudaBackend | None":
+def find_backend(trials: Trials) -> "CudaBackend | None":
     """For backend="auto". It is silent unless the machine has a driver that goes unused."""
     if not driver.has_driver():
         return None
     try:
-        return open_backend(None)
+        return open_backend(None, trials)
     except BackendError as error:
         if not registry.has_warned and "no CUDA device" not in str(error):
             registry.has_warned = True
@@ -68,11 +69,11 @@ def find_backend() -> "CudaBackend | None":
 class CudaBackend(Backend):
     name = "cuda"
 
-    def __init__(self, cards: list[Card]) -> None:
-        self.cards = cards
+    def __init__(self, cards: list[Card], trials: Trials) -> None:
+        self.cards, self._trials = cards, trials
 
     def keep_trusted(self, ring: Ring, every: bool = False) -> None:
-        failed = [card for card in self.cards if not registry.trusts(card, ring)]
+        failed = [card for card in self.cards if not registry.trusts(card, ring, self._trials)]
         reasons = "; ".join(registry.failures[card.number] for card in failed)
         if failed and (every or len(failed) == len(self.cards)):
             raise BackendError(f"{reasons}; `kronscale doctor` says more")
@@ -80,7 +81,7 @@ class CudaBackend(Backend):
             warn(f"{reasons}, and is not used")
             self.cards = [card for card in self.cards if card not in failed]
 
-    def staff(self, job: Job, threads: int, memory: int) -> Staffing:
+    def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
         self.keep_trusted(job.ring)
         cards = self.cards
         if job.is_map and (home := driver.device_of(job.operands.get("target"))) is not None:
@@ -89,7 +90,7 @@ class CudaBackend(Backend):
                 raise BackendError(f"the input is on GPU {home}, which is not in use; see devices=")
         free = {card: self._free_bytes(card) for card in cards}
         room = {card: int(_USABLE_SHARE * free[card]) - _input_bytes(job, card) for card in cards}
-        least = 2 * PROGRAMS[job.kernel](job, 0).least_bytes
+        least = 2 * job.module("cuda").PROGRAM(job, 0).least_bytes
         fitting = [card for card in cards if room[card] >= least]
         shortfalls = "; ".join(
             f"{card} has {format_bytes(free[card])} free, but the inputs take "
@@ -102,7 +103,7 @@ class CudaBackend(Backend):
         # One size for all, so that a batch's rounding does not depend on which card takes it.
         workspace = min(MOST_WORKSPACE, memory // 2, *(room[card] // 2 for card in fitting))
         details = {"cards": fitting, "workspace": workspace, "shortfalls": shortfalls}
-        return Staffing(len(fitting), RATE / job.cost, 0, details=details)
+        return Allocation(len(fitting), RATE / job.cost, 0, details=details)
 
     def _free_bytes(self, card: Card) -> int:
         try:
@@ -112,14 +113,14 @@ class CudaBackend(Backend):
                 raise
             return 0
 
-    def workers(self, job: Job, staffing: Staffing) -> list[Worker]:
-        if staffing.details["shortfalls"]:
-            warn(f"not every card is used: {staffing.details['shortfalls']}")
+    def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
+        if allocation.details["shortfalls"]:
+            warn(f"not every card is used: {allocation.details['shortfalls']}")
         for operand in job.operands.values():
             if driver.device_of(operand) is not None:
                 driver.finish_writing(operand)
-        workspace = staffing.details["workspace"]
-        return [CudaWorker(card, job, workspace) for card in staffing.details["cards"]]
+        workspace = allocation.details["workspace"]
+        return [CudaWorker(card, job, workspace) for card in allocation.details["cards"]]
 
     def after_loss(self, loss: WorkerLost) -> Backend | None:
         assert isinstance(loss, CardLost)
@@ -127,7 +128,9 @@ class CudaBackend(Backend):
             registry.failures[loss.card.number] = str(loss)
         # A fault can poison CUDA for the whole process.
         others = [card for card in self.cards if card is not loss.card]
-        self.cards = [c for c in others if registry.trusts(c, Floats("float64"), afresh=True)]
+        self.cards = [
+            c for c in others if registry.trusts(c, Floats(float), self._trials, afresh=True)
+        ]
         heirs = ", ".join(map(str, self.cards)) or "the CPU"
         warn(f"{loss}; its work goes to {heirs}")
         return self if self.cards else None

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 from ..interface import Batch
@@ -56,7 +57,7 @@ def units_of(batch: Batch, tasks: int, bits: int = 0) -> range:
     return range(first << bits, first + batch.size << bits)
 
 
-def reduce(
+def reduce_partials(
     lane: Lane,
     partials: DeviceArray,
     units: range,
@@ -136,3 +137,18 @@ def walk_tree(
             (expand(level, buffers, stored, nodes), nodes),
             level + 1,
         )
+
+
+class FieldProgram(Program):
+    """Its kernel's parameters are the job's fields, as for the native backend."""
+
+    @cached_property
+    def fields(self) -> dict[str, Any]:
+        return self.job.fields()
+
+    def resident(self) -> dict[str, Any]:
+        return {name: value for name, value in self.fields.items() if hasattr(value, "dtype")}
+
+    @cached_property
+    def integers(self) -> dict[str, int]:
+        return {name: value for name, value in self.fields.items() if isinstance(value, int)}

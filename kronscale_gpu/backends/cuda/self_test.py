@@ -1,23 +1,25 @@
 """Small jobs against numpy. A card is trusted with a ring only once it has passed them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
 from ...rings import Array, BinaryField, Floats, Modular, Ring
 from ..interface import Batch, Worker
-from ..jobs import DirectJob, Job, KronJob
+from ..job import Job
 from ..reference import NumpyBackend
-from ..sieve_jobs import HafnianJob, PermanentJob
 from .driver import Card
 from .worker import CudaWorker
 
+Trials = Callable[[Ring, Callable[..., Array]], Iterable[Job]]  # from a ring and draw(*shape)
 
-def failure(card: Card, ring: Ring) -> str | None:
+
+def failure(card: Card, ring: Ring, trials: Trials) -> str | None:
     """What went wrong, if anything did."""
     reference = NumpyBackend()
-    for job in _jobs(ring):
-        expected = _outcome(job, reference.workers(job, reference.staff(job, 1, 2**26))[0])
+    for job in trials(ring, partial(_draw, ring, np.random.default_rng(0))):
+        expected = _outcome(job, reference.workers(job, reference.allocate(job, 1, 2**26))[0])
         try:
             found = _outcome(job, CudaWorker(card, job, 1 << 20))
         except Exception as error:  # of the driver, of NVRTC, or of finding NVRTC
@@ -41,19 +43,9 @@ def _outcome(job: Job, worker: Worker) -> Array:
     return job.operands["target"].copy() if job.is_map else sums[:, 0]
 
 
-def _jobs(ring: Ring) -> Iterator[Job]:
-    random = np.random.default_rng(0)
-
-    def draw(*shape: int) -> Array:
-        if isinstance(ring, Modular | BinaryField):
-            size = ring.modulus if isinstance(ring, Modular) else 2**ring.degree
-            return random.integers(size, size=shape, dtype=np.uint64).astype(ring.dtype)
-        imaginary = 1j * random.uniform(-0.5, 0.5, shape) if ring.dtype.kind == "c" else 0
-        return ring.lift(random.uniform(0.5, 1.5, shape) + imaginary)
-
-    yield DirectJob(ring=ring, items=2, n=3).bind(x=draw(2, 84), y=draw(1, 84), z=draw(2, 84))
-    kron = KronJob(ring=ring, shapes=((3, 4), (5, 6)), outer=40, inner=1, span=1)
-    yield kron.bind(factors=[draw(3, 4), draw(5, 6)], source=draw(40, 24), target=ring.zeros(600))
-    if ring.kernel_name not in ("float32", "complex64"):
-        yield PermanentJob(ring=ring, copies=(1,) * 6, columns=6, inner=2).bind(matrix=draw(1, 36))
-        yield HafnianJob(ring=ring, pairs=3, loop=True, outer=1).bind(states=draw(1, 23))
+def _draw(ring: Ring, random: np.random.Generator, *shape: int) -> Array:
+    if isinstance(ring, Modular | BinaryField):
+        size = ring.modulus if isinstance(ring, Modular) else 2**ring.degree
+        return random.integers(size, size=shape, dtype=np.uint64).astype(ring.dtype)
+    imaginary = 1j * random.uniform(-0.5, 0.5, shape) if ring.dtype.kind == "c" else 0
+    return ring.lift(random.uniform(0.5, 1.5, shape) + imaginary)

@@ -5,6 +5,7 @@ import re
 from functools import cache
 from importlib.resources import files
 
+_PACKAGE = "kronscale_gpu.kernels"
 OPTIONS = ("--std=c++17",)
 RING_TYPES = {
     "float32": "Real<float>",
@@ -22,7 +23,12 @@ def module_source(ring: str) -> str:
     """One string with every header inlined, since CuPy's cache does not see included files."""
     macros = [f"KS_RING {RING_TYPES[ring]}", f"KS_RING_{ring}"]
     macros += ["KS_SINGLE_PRECISION"] * (ring in ("float32", "complex64"))
-    return "".join(f"#define {macro}\n" for macro in macros) + _inline("cuda/kernels.cu", set())
+    folders = (entry for entry in files(_PACKAGE).iterdir() if entry.joinpath("cuda.cuh").is_file())
+    paths = ["common/reduce.cuh", *sorted(f"{folder.name}/cuda.cuh" for folder in folders)]
+    seen: set[str] = set()
+    return "".join(
+        [*(f"#define {macro}\n" for macro in macros), *(_inline(p, seen) for p in paths)]
+    )
 
 
 def _inline(path: str, seen: set[str]) -> str:
@@ -30,7 +36,7 @@ def _inline(path: str, seen: set[str]) -> str:
         return ""
     seen.add(path)
     folder, name = path.split("/")
-    text = files("kronscale_gpu.kernels").joinpath(folder).joinpath(name).read_text("utf-8")
+    text = files(_PACKAGE).joinpath(folder).joinpath(name).read_text("utf-8")
 
     def included(line: re.Match[str]) -> str:
         return _inline(posixpath.normpath(f"{folder}/{line[1]}"), seen)

@@ -6,23 +6,11 @@ from contextlib import contextmanager, suppress
 from ...errors import BackendError
 from ...rings import Array
 from ..interface import Batch, Worker, WorkerLost
-from ..jobs import Job
+from ..job import Job
 from . import driver
-from .direct import DirectProgram
 from .driver import Card, Lane
 from .program import Program
-from .sieves import HafnianProgram, LevelledProgram, PermanentProgram
-from .yates import KronProgram, ScaledProgram
 
-PROGRAMS: dict[str, Callable[[Job, int], Program]] = {
-    "direct": DirectProgram,
-    "scaled": ScaledProgram,
-    "kron": KronProgram,
-    "permanent": PermanentProgram,
-    "permanent_grouped": PermanentProgram,
-    "hafnian": HafnianProgram,
-    "levelled": LevelledProgram,
-}
 _LEAST_WORKSPACE = 1 << 12
 
 
@@ -39,7 +27,7 @@ class CudaWorker(Worker):
 
     def __init__(self, card: Card, job: Job, workspace: int) -> None:
         self._card, self._job = card, job
-        self._program = PROGRAMS[job.kernel](job, workspace)
+        self._program: Program = job.module("cuda").PROGRAM(job, workspace)
         self._lanes: list[Lane] = []
         self._is_cancelled = False
 

@@ -1,0 +1,112 @@
+// The Python binding. Validation, planning and documentation live in Python.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <cstring>
+#include <string>
+#include <vector>
+
+#include "call.h"
+#include "processor.h"
+
+namespace nb = nanobind;
+
+namespace portable {
+extern const Kernel kernels[];
+}
+namespace avx2 {
+extern const Kernel kernels[];
+}
+namespace avx512 {
+extern const Kernel kernels[];
+}
+namespace avx512clmul {
+extern const Kernel kernels[];
+}
+
+namespace {
+
+struct InstructionSet {
+  const char* name;
+  const Kernel* kernels;
+};
+
+// Those that were built and that this processor can run, best first.
+std::vector<InstructionSet> detect() {
+  std::vector<InstructionSet> found;
+#ifdef KS_BUILT_avx512clmul
+  if (has_avx512clmul()) found.push_back({"avx512clmul", avx512clmul::kernels});
+#endif
+#ifdef KS_BUILT_avx512
+  if (has_avx512()) found.push_back({"avx512", avx512::kernels});
+#endif
+#ifdef KS_BUILT_avx2
+  if (has_avx2()) found.push_back({"avx2", avx2::kernels});
+#endif
+  found.push_back({"portable", portable::kernels});
+  return found;
+}
+
+const std::vector<InstructionSet> supported = detect();
+
+const Kernel& find_kernel(const char* instruction_set, const char* name) {
+  for (const InstructionSet& set : supported) {
+    if (std::strcmp(set.name, instruction_set)) continue;
+    for (const Kernel* kernel = set.kernels; kernel->name; ++kernel) {
+      if (!std::strcmp(kernel->name, name)) return *kernel;
+    }
+  }
+  Call::fail("no such kernel for this processor");
+}
+
+using Bytes = nb::ndarray<unsigned char, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+using Array = nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>;
+
+// Returns false if it was cancelled. `fields` keeps the arrays alive.
+bool run(const char* instruction_set, const char* name, const char* ring, nb::dict fields,
+         long long first_item, long long end_item, long long first_task, long long end_task,
+         Bytes scratch, Bytes cancelled) {
+  const Kernel& kernel = find_kernel(instruction_set, name);
+  if (fields.size() > Call::max_fields) Call::fail("the job has too many fields");
+  Call call;
+  for (auto [key, value] : fields) {
+    Call::Field& field = call.fields[call.field_count++];
+    field = {nb::cast<const char*>(key), nullptr, 0, 0, 0};
+    if (PyLong_Check(value.ptr())) {
+      field.value = nb::cast<long long>(nb::int_(value));
+    } else {
+      const auto array = nb::cast<Array>(value, /*convert=*/false);
+      field.data = const_cast<void*>(array.data());
+      field.item_bytes = array.itemsize();
+      field.value = array.shape(0);
+      field.row_length = field.value ? array.size() / field.value : 0;
+    }
+  }
+  call.ring = ring;
+  call.first_item = first_item, call.end_item = end_item;
+  call.first_task = first_task, call.end_task = end_task;
+  call.scratch = reinterpret_cast<char*>(scratch.data());
+  call.scratch_end = call.scratch + scratch.size();
+  call.cancelled = reinterpret_cast<const char*>(cancelled.data());
+  nb::gil_scoped_release released;
+  try {
+    kernel.run(call);
+  } catch (const Cancelled&) {
+    return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+NB_MODULE(_native, module) {
+  module.def("instruction_sets", [] {
+    std::vector<std::string> names;
+    for (const InstructionSet& set : supported) names.push_back(set.name);
+    return names;
+  });
+  module.def("run", run, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+             nb::arg(), nb::arg(), nb::arg().noconvert(), nb::arg().noconvert());
+}

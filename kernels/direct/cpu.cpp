@@ -1,0 +1,126 @@
+// P_n and its gradient by the direct route: depth first through the passes, down to the leaves.
+#include "leaf.h"
+
+namespace KS_TARGET {
+namespace {
+
+template <class Ring, bool Signs>
+class Sweep {
+ public:
+  using Element = typename Ring::Element;
+  using Tables = const Element* const[3];
+  using Slopes = Element* const[3];
+
+  Sweep(Call& call, const Ring& ring, bool differentiating)
+      : ring_(ring),
+        call_(call),
+        n_(call.integer("n")),
+        leaf_bits_(call.integer("leaf_bits")),
+        depth_(call.integer("passes")),
+        binomials_(call.array<const i64>("binomials")),
+        zeros_(call.take<Element>(zero_count)),
+        leaf_(call, ring, DegreeTable(binomials_, n_, leaf_bits_), zeros_) {
+    std::memset(zeros_, 0, zero_count * sizeof(Element));
+    const i64* plan = call.array<const i64>("passes");  // rows of (folded, expanded)
+    Element* tile = depth_ ? call.take<Element>(Step::tile_stride << Step::max_expanded) : nullptr;
+    DegreeTable table(binomials_, n_, 3 * n_);
+    for (int level = 0; level < depth_; ++level) {
+      const int folded = plan[2 * level], expanded = plan[2 * level + 1];
+      const DegreeTable child(binomials_, n_, table.elements - folded - expanded);
+      Level& at = levels_[level];
+      at.pass = Step(call, table, child, expanded, tile, zeros_);
+      for (int side = 0; side < 3; ++side) {
+        at.children[side] = call.take<Element>(at.pass.child_stride << expanded);
+        if (differentiating) at.slopes[side] = call.take<Element>(at.pass.child_stride << expanded);
+      }
+      table = child;
+    }
+  }
+
+  // Adds the call's tasks under `node` to the total, or their derivatives to the slopes if given.
+  void descend(int level, u64 node, Tables& tables, Slopes& slopes, Total<Ring>& total) {
+    if (level == depth_) {
+      call_.poll();
+      const i64 next = depth_ ? levels_[depth_ - 1].pass.child_stride : 0;
+      if (slopes[0]) leaf_.differentiate(tables, is_odd_set(node), slopes);
+      else total.add(ring_, leaf_.sum(tables, next), is_odd_set(node));
+      return;
+    }
+    Level& at = levels_[level];
+    Step& pass = at.pass;
+    const int below = pass.child.elements - leaf_bits_, bits = pass.folded + pass.expanded;
+    const u64 first = greater<u64>(node << bits, call_.first_task >> below);
+    const u64 end = lesser<u64>((node + 1) << bits, ((call_.end_task - 1) >> below) + 1);
+    for (u64 next = first; next < end;) {
+      const u64 point = next >> pass.expanded;
+      for (int side = 0; side < 3; ++side) {
+        pass.down(ring_, point, tables[side], at.children[side]);
+        if (slopes[0]) clear(at.slopes[side], pass.child_stride << pass.expanded);
+      }
+      for (; next < end && next >> pass.expanded == point; ++next) {
+        const i64 offset = (next - (point << pass.expanded)) * pass.child_stride;
+        auto part = [&](Element* whole) { return whole ? whole + offset : nullptr; };
+        descend(level + 1, next, {part(at.children[0]), part(at.children[1]), part(at.children[2])},
+                {part(at.slopes[0]), part(at.slopes[1]), part(at.slopes[2])}, total);
+      }
+      if (!slopes[0]) continue;
+      for (int side = 0; side < 3; ++side) pass.up(ring_, point, at.slopes[side], slopes[side]);
+    }
+  }
+
+  i64 side_length() const { return binomials_[3 * n_ * binomial_stride + n_]; }
+
+ private:
+  using Step = Pass<Ring, Signs>;
+  static constexpr int max_depth = 50;
+  static constexpr i64 zero_count = 2048;  // a chunk, or a leaf's longest run: C(13, 6)
+
+  struct Level {
+    Step pass;
+    Element *children[3], *slopes[3] = {};
+  };
+
+  static void clear(Element* data, i64 count) { std::memset(data, 0, count * sizeof(Element)); }
+
+  const Ring ring_;
+  Call& call_;
+  int n_, leaf_bits_, depth_;
+  const i64* binomials_;
+  Element* zeros_;
+  Leaf<Ring, Signs> leaf_;
+  Level levels_[max_depth];
+};
+
+void sweep_items(Call& call, bool differentiating) {
+  with_ring(call, [&](auto ring) {
+    using Ring = decltype(ring);
+    using Element = typename Ring::Element;
+    with_signs<Ring>(call.integer("signs"), [&](auto signs) {
+      Sweep<Ring, signs()> sweep(call, ring, differentiating);
+      const i64 side = sweep.side_length();
+      Element* out = call.array<Element>("out");
+      for (i64 item = call.first_item; item < call.end_item; ++item) {
+        const Element* const tables[3] = {call.row<Element>("x", item),
+                                          call.row<Element>("y", item),
+                                          call.row<Element>("z", item)};
+        Total<Ring> total;
+        if (differentiating) {
+          sweep.descend(0, 0, tables, {out, out + side, out + 2 * side}, total);
+          out += 3 * side;
+        } else {
+          sweep.descend(0, 0, tables, {}, total);
+          const auto sum = ring.across(total.result(ring));
+          *out++ = sum.value;
+          *out++ = sum.size;
+        }
+      }
+    });
+  });
+}
+
+}  // namespace
+
+void direct(Call& call) { sweep_items(call, false); }
+void gradient(Call& call) { sweep_items(call, true); }
+
+}  // namespace KS_TARGET

@@ -1,0 +1,117 @@
+// The direct route. A node is an item and the points of the elements substituted so far; a level's
+// buffer holds the tables of consecutive nodes, each by degree and in colex order.
+#pragma once
+
+#include "../common/launch.cuh"
+// After the rings.
+#include "../common/butterfly.h"
+
+namespace KS_TARGET {
+
+KS_INLINE void butterfly_of_eight(const Ring& ring, bool signs, Value (&values)[8]) {
+  if (Ring::half == Half::always || (Ring::half == Half::sometimes && signs)) {
+    butterfly<true, 3>(ring, values);
+  } else {
+    butterfly<false, 3>(ring, values);
+  }
+}
+
+// Makes the nodes [first, end) from their parents, `node_bits` up. It substitutes `folded`
+// elements at the node's own point and `expanded` (up to 3) at all points, so a thread reads one
+// entry of up to eight contiguous streams for each folded subset, and writes eight children.
+// streams[degree][folded subset][expanded subset] is a place in the parent's table, or -1.
+KS_KERNEL(256)
+direct_pass(const u64* constants, const Value* parents, i64 parent_stride, i64 first_parent,
+            Value* children, const i64* degree_starts, i64 child_size, const i64* streams,
+            int folded, int expanded, int node_bits, int signs, i64 first, i64 end) {
+  const Ring ring(constants);
+  const i64 first_group = first >> expanded;
+  const i64 count = (((end - 1) >> expanded) + 1 - first_group) * child_size;
+  for (i64 index = first_index(); index < count; index += index_step()) {
+    const i64 entry = index % child_size, node = (first_group + index / child_size) << expanded;
+    int degree = 0;
+    while (degree_starts[degree + 1] <= entry) ++degree;
+    const Value* parent = parents + ((node >> node_bits) - first_parent) * parent_stride;
+    const u64 point = (node & ((1ll << node_bits) - 1)) >> expanded;
+    Value values[8] = {};
+    for (u64 subset = 0; subset < 1ull << folded; ++subset) {
+      const int sign = signs ? character<true>(point, subset) : character<false>(point, subset);
+      const i64* places = streams + ((i64(degree) << folded) + subset) * 8;
+      KS_UNROLL
+      for (int j = 0; j < 8; ++j) {
+        if (sign == 0 || places[j] < 0) continue;
+        const Value value = parent[places[j] + entry - degree_starts[degree]];
+        values[j] = sign > 0 ? ring.add(values[j], value) : ring.sub(values[j], value);
+      }
+    }
+    butterfly_of_eight(ring, signs, values);
+    KS_UNROLL
+    for (int j = 0; j < 8; ++j) {
+      if (j < 1 << expanded && first <= node + j && node + j < end) {
+        children[(node + j - first) * child_size + entry] = values[j];
+      }
+    }
+  }
+}
+
+KS_INLINE int padded(int index) { return index + index / 8; }  // against bank conflicts
+
+// One side of a leaf: scatter, then radix-8 rounds in shared memory. A thread ends with the
+// values at eight consecutive points in its registers.
+KS_INLINE void transform_leaf(const Ring& ring, bool signs, const Value* table, int size,
+                              const int* places, int rounds, Value* dense, Value (&values)[8]) {
+  const int thread = threadIdx.x, points = 1 << 3 * rounds;
+  for (int i = thread; i < points; i += blockDim.x) {
+    dense[padded(places[i])] = i < size ? table[i] : Value{};
+  }
+  __syncthreads();
+  for (int shift = 3 * (rounds - 1); shift >= 0; shift -= 3) {
+    if (thread < points / 8) {
+      const int base = (thread >> shift << (shift + 3)) | (thread & ((1 << shift) - 1));
+      KS_UNROLL
+      for (int j = 0; j < 8; ++j) values[j] = dense[padded(base + (j << shift))];
+      butterfly_of_eight(ring, signs, values);
+      KS_UNROLL
+      for (int j = 0; j < 8; ++j) {
+        if (shift) dense[padded(base + (j << shift))] = values[j];
+      }
+    }
+    __syncthreads();
+  }
+}
+
+// A block for each of the nodes [first, end): the dense transform of the last `bits` elements,
+// fused with the product and the sum. `places` lists the subsets of the table, then all others.
+KS_KERNEL(512)
+direct_leaf(const u64* constants, const Value* x, i64 x_stride, const Value* y, i64 y_stride,
+            const Value* z, i64 z_stride, i64 first_stored, int size, const int* places, int bits,
+            int signs, i64 nodes_per_item, i64 first, i64 end, Value* partials) {
+  const Ring ring(constants);
+  KS_SHARED(Value, dense);
+  const int rounds = greater(1, (bits + 2) / 3);
+  for (i64 node = first + blockIdx.x; node < end; node += gridDim.x) {
+    Value terms[8] = {};
+    for (int side = 0; side < 3; ++side) {
+      const i64 row = node - first_stored;
+      const Value* table = side == 0   ? x + row * x_stride
+                           : side == 1 ? y + row * y_stride
+                                       : z + row * z_stride;
+      Value values[8] = {};
+      transform_leaf(ring, signs, table, size, places, rounds, dense, values);
+      KS_UNROLL
+      for (int j = 0; j < 8; ++j) terms[j] = side ? ring.mul(terms[j], values[j]) : values[j];
+    }
+    Sum<Ring> sum;
+    KS_UNROLL
+    for (int j = 0; j < 8; ++j) {
+      const int point = 8 * threadIdx.x + j;
+      if (point < 1 << bits) sum.add(ring, terms[j], is_odd_set(point));
+    }
+    sum = block_sum(ring, sum, dense);
+    if (threadIdx.x == 0) {
+      store_sum(partials, node - first, sum, ring, is_odd_set(node % nodes_per_item));
+    }
+  }
+}
+
+}  // namespace KS_TARGET

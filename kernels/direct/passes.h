@@ -1,0 +1,203 @@
+// The upper levels of the direct route: substituting top elements in tables stored by degree.
+#pragma once
+
+#include "../common/lanes.h"
+// After the rings.
+#include "../common/butterfly.h"
+
+namespace KS_TARGET {
+
+// The coefficients left when all but `elements` have been substituted: one run per degree, each
+// in colex order and starting on a multiple of `alignment`.
+struct DegreeTable {
+  static constexpr int max_degree = 21;
+  static constexpr int alignment = 16;
+
+  const i64* binomials;
+  int elements, lowest, highest;
+  i64 start[max_degree + 1], size = 0;
+
+  DegreeTable() = default;
+  DegreeTable(const i64* binomials, int n, int elements)
+      : binomials(binomials),
+        elements(elements),
+        lowest(greater(0, elements - 2 * n)),
+        highest(lesser(n, elements)) {
+    for (int degree = lowest; degree <= highest; ++degree) {
+      start[degree] = size;
+      size += round_up(length(degree), alignment);
+    }
+  }
+
+  i64 length(int degree) const { return binomials[elements * binomial_stride + degree]; }
+
+  // The run of sets with `below` elements under `first` and `subset` from there up, or -1.
+  i64 stream(int first, int below, u64 subset) const {
+    const int degree = below + count_bits(subset);
+    if (degree < lowest || degree > highest || subset >> (elements - first)) return -1;
+    return start[degree] + colex_offset(binomials, first, below, subset);
+  }
+};
+
+// Substitutes `folded` top elements at one given point, and the next `expanded` at all points.
+// It works a chunk at a time through a tile in cache, so that each value crosses the memory bus
+// once however many elements are expanded.
+template <class Ring, bool Signs>
+class Pass {
+ public:
+  using Element = typename Ring::Element;
+  using Value = typename Ring::Value;
+  static constexpr int max_expanded = 6;
+  static constexpr i64 chunk = 4096 / sizeof(Element);
+  static constexpr i64 tile_stride = chunk + DegreeTable::alignment;  // apart in the cache's sets
+
+  static constexpr i64 ahead = 1024 / sizeof(Element);
+
+  DegreeTable parent, child;
+  int folded, expanded;
+  i64 child_stride;
+
+  Pass() = default;
+  Pass(Call& call, const DegreeTable& parent, const DegreeTable& child, int expanded, Element* tile,
+       const Element* zeros)
+      : parent(parent),
+        child(child),
+        folded(parent.elements - child.elements - expanded),
+        expanded(expanded),
+        child_stride(child.size | DegreeTable::alignment),
+        call_(&call),
+        tile_(tile),
+        zeros_(zeros),
+        streams_(call.take<Stream>(i64(1) << (folded + expanded))) {}
+
+  void down(const Ring& ring, u64 point, const Element* from, Element* children) {
+    const int fan = 1 << expanded;
+    const Element* in[1 << max_expanded];
+    Element *tile[1 << max_expanded], *out[1 << max_expanded];
+    for (int i = 0; i < fan; ++i) tile[i] = tile_ + i * tile_stride;
+    for (int degree = child.lowest; degree <= child.highest; ++degree) {
+      list_streams(point, degree);
+      for (i64 done = 0; done < child.length(degree); done += chunk) {
+        call_->poll();
+        const i64 count = lesser(chunk, child.length(degree) - done);
+        for (int i = 0; i < fan; ++i) {
+          in[i] = fold(ring, i, from + done, count, tile[i]);
+          out[i] = children + i * child_stride + child.start[degree] + done;
+        }
+        expand(ring, in, tile, out, count);
+      }
+    }
+  }
+
+  // The transpose of down: adds into `to`, and overwrites the children.
+  void up(const Ring& ring, u64 point, Element* children, Element* to) {
+    const int fan = 1 << expanded;
+    Element* runs[1 << max_expanded];
+    for (int degree = child.lowest; degree <= child.highest; ++degree) {
+      list_streams(point, degree);
+      for (i64 done = 0; done < child.length(degree); done += chunk) {
+        call_->poll();
+        const i64 count = lesser(chunk, child.length(degree) - done);
+        for (int i = 0; i < fan; ++i) {
+          runs[i] = children + i * child_stride + child.start[degree] + done;
+        }
+        expand(ring, runs, runs, runs, count);
+        for (int i = 0; i < fan; ++i) {
+          for (const Stream* stream = first_[i]; stream != first_[i + 1]; ++stream) {
+            Element* target = to + stream->offset + done;
+            combine(ring, target, runs[i], stream->negate, target, count);
+          }
+        }
+      }
+    }
+  }
+
+ private:
+  struct Stream {
+    i64 offset;
+    bool negate;
+  };
+
+  // For each subset of the expanded elements, the parent's runs that the point folds into it.
+  void list_streams(u64 point, int degree) {
+    Stream* next = streams_;
+    for (u64 low = 0; low < 1ull << expanded; ++low) {
+      first_[low] = next;
+      for (u64 high = 0; high < 1ull << folded; ++high) {
+        const int sign = character<Signs>(point, high);
+        const i64 offset = parent.stream(child.elements, degree, high << expanded | low);
+        if (sign && offset >= 0) *next++ = {offset, sign < 0};
+      }
+    }
+    first_[1 << expanded] = next;
+  }
+
+  const Element* fold(const Ring& ring, int subset, const Element* from, i64 count, Element* sum) {
+    const Stream *stream = first_[subset], *end = first_[subset + 1];
+    const Element* result = zeros_;
+    if (stream != end && !stream->negate) result = from + stream++->offset;
+    for (; stream != end; ++stream) {
+      combine(ring, result, from + stream->offset, stream->negate, sum, count);
+      result = sum;
+    }
+    return result;
+  }
+
+  static void combine(const Ring ring, const Element* a, const Element* b, bool negate,
+                      Element* out, i64 count) {
+    for (i64 i = 0; i < count; i += Ring::width) {
+      __builtin_prefetch(b + i + chunk, 0, 2);
+      const Value left = ring.load(a + i, count - i), right = ring.load(b + i, count - i);
+      ring.store(out + i, negate ? ring.sub(left, right) : ring.add(left, right), count - i);
+    }
+  }
+
+  void expand(const Ring& ring, const Element* const* in, Element* const* tile, Element* const* out,
+              i64 count) const {
+    if (expanded <= 3) return stage(ring, expanded, 0, in, out, count);
+    stage(ring, 3, 0, in, tile, count);
+    stage(ring, expanded - 3, 3, tile, out, count);
+  }
+
+  // Butterflies on `bits` of the streams' numbers, from bit `shift` up.
+  void stage(const Ring& ring, int bits, int shift, const Element* const* in, Element* const* out,
+             i64 count) const {
+    with_constant<0, 3>(bits, [&](auto radix_bits) {
+      for (int first = 0; first < 1 << expanded; ++first) {
+        if (first >> shift & ((1 << bits) - 1)) continue;
+        butterflies<radix_bits()>(ring, in + first, out + first, shift, count);
+      }
+    });
+  }
+
+  template <int Bits>
+  static void butterflies(const Ring ring, const Element* const* in, Element* const* out, int shift,
+                          i64 count) {
+    const Element* from[1 << Bits];
+    Element* to[1 << Bits];
+    for (int j = 0; j < 1 << Bits; ++j) from[j] = in[j << shift], to[j] = out[j << shift];
+    auto step = [&](i64 i, i64 left) KS_INLINE_LAMBDA {
+      Value values[1 << Bits];
+      KS_UNROLL
+      for (int j = 0; j < 1 << Bits; ++j) {
+        // There are too many streams for the processor to follow by itself.
+        __builtin_prefetch(from[j] + i + ahead, 0, 2);
+        __builtin_prefetch(to[j] + i + ahead, 1, 2);
+        values[j] = ring.load(from[j] + i, left);
+      }
+      butterfly<Signs, Bits>(ring, values);
+      KS_UNROLL
+      for (int j = 0; j < 1 << Bits; ++j) ring.store(to[j] + i, values[j]);  // runs are padded
+    };
+    i64 i = 0;
+    for (; i + Ring::width <= count; i += Ring::width) step(i, Ring::width);
+    if (i < count) step(i, count - i);
+  }
+
+  Call* call_;
+  Element* tile_;
+  const Element* zeros_;
+  Stream *streams_, *first_[(1 << max_expanded) + 1];
+};
+
+}  // namespace KS_TARGET

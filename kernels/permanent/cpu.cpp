@@ -1,0 +1,131 @@
+// The permanent's sieve.
+#include "../common/task_lanes.h"
+// After the rings.
+#include "../rings/double_modular.h"
+#include "point.h"
+
+namespace KS_TARGET {
+namespace {
+
+// Entries are vectors, since the lanes may hold different items.
+template <class Value>
+struct MatrixRows {
+  Value *entries, *negated;
+  int columns;
+
+  KS_INLINE Value operator()(int row, int column) const { return entries[row * columns + column]; }
+  KS_INLINE Value step(int row, int column, bool down) const {
+    return (down ? negated : entries)[row * columns + column];
+  }
+};
+
+template <class Ring>
+class Tasks {
+ public:
+  using Element = typename Ring::Element;
+  using Value = typename Ring::Value;
+
+  PermanentShape shape;
+  MatrixRows<Value> matrix;
+  Value* sums;
+
+  Tasks(Call& call, const Ring& ring)
+      : shape{int(call.integer("rows")), int(call.integer("columns")), int(call.integer("degree")),
+              int(call.integer("inner"))},
+        matrix{call.take<Value>(shape.rows * shape.columns),
+               call.take<Value>(greater(1, shape.inner) * shape.columns), shape.columns},
+        sums(call.take<Value>(shape.columns + shape.degree + 1)),
+        ring_(ring),
+        call_(call),
+        digit_starts_(call.array<const int>("digit_starts")),
+        coefficients_(call.array<const Element>("coefficients")),
+        weights_(call.array<const Element>("weights")) {}
+
+  // Sets the sums for each lane's first point, and returns the lanes' weights.
+  Value begin(TaskLanes<Ring::width> lanes) {
+    if (lanes.item[0] != loaded_ || lanes.item[Ring::width - 1] != loaded_) {
+      load_items<Ring>(call_, "matrix", lanes, shape.rows * shape.columns, matrix.entries);
+      for (int i = 0; i < greater(1, shape.inner) * shape.columns; ++i) {
+        matrix.negated[i] = ring_.sub(Value{}, matrix.entries[i]);
+      }
+      loaded_ = lanes.item[0] == lanes.item[Ring::width - 1] ? lanes.item[0] : -1;
+    }
+    Value weight = ring_.one();
+    for (int row = 0; row < shape.rows; ++row) {
+      const int first = digit_starts_[row], radix = digit_starts_[row + 1] - first;
+      Value coefficient = ring_.splat(coefficients_[first]);
+      if (radix > 1) {
+        Element coefficients[Ring::width], weights[Ring::width];
+        for (int lane = 0; lane < Ring::width; ++lane) {
+          const int at = first + next_digit(lanes.task[lane], radix);
+          coefficients[lane] = coefficients_[at], weights[lane] = weights_[at];
+        }
+        coefficient = ring_.load(coefficients);
+        weight = ring_.mul(weight, ring_.load(weights));
+      }
+      add_row(ring_, matrix, row, shape.columns, coefficient, sums);
+    }
+    return weight;
+  }
+
+ private:
+  const Ring ring_;
+  const Call& call_;
+  const int* digit_starts_;
+  const Element *coefficients_, *weights_;
+  i64 loaded_ = -1;
+};
+
+// Its own function, so that the registers are the loops' alone.
+template <class Ring, class Value>
+__attribute__((noinline)) Sum<Ring> walk(const Ring ring, const PermanentShape shape,
+                                         const MatrixRows<Value> matrix, Value* __restrict sums) {
+  // Enough independent products to hide their latency, and few enough to stay in registers.
+  constexpr int fewer = !Ring::is_float ? 1 : 2 + (Ring::registers >= 32) - Ring::split;
+  return sum_task < Ring::is_float ? 3 - Ring::split : 1, fewer > (ring, shape, matrix, sums);
+}
+
+}  // namespace
+
+void permanent(Call& call) {
+  with_double_ring(call, [&](auto ring) {
+    using Ring = decltype(ring);
+    Tasks<Ring> tasks(call, ring);
+    const double tame = __builtin_ldexp(1, call.integer("tame_exponent"));
+    auto* out = call.array<Sum<typename Ring::Scalar>, typename Ring::Element>("out");
+    auto sums = [&](const TaskLanes<Ring::width>& lanes) {
+      const auto weight = tasks.begin(lanes);
+      Sum<Ring> sum = walk(ring, tasks.shape, tasks.matrix, tasks.sums);
+      add_size_floor(tasks.shape, tasks.matrix, tame, sum);
+      return sum.times(ring, weight);
+    };
+    for_task_lanes(call, ring, sums, [&](i64 item, auto sum) { out[item] = sum; });
+  });
+}
+
+void permanent_grouped(Call& call) {
+  using Word = Vector<double>;
+  constexpr int bits = 3, width = lanes_of<Word>;
+  Tasks<Lanes<Real, double>> tasks(call, Lanes<Real, double>({}));
+  const int group = call.integer("group"), primes = call.integer("moduli");
+  const double* moduli = call.array<const double>("moduli");  // [prime]: it, and its reciprocal
+  auto rings = [=](int prime) {
+    return DoubleModular<Word>(moduli[2 * prime], moduli[2 * prime + 1]);
+  };
+  Word *const room = call.take<Word>(tasks.shape.columns << bits), *const totals =
+                                                                       call.take<Word>(primes);
+  for_lanes<width>(call, [&](const TaskLanes<width>& lanes) {
+    const Word sign = tasks.begin(lanes);
+    sum_grouped_products<bits, Word>(rings, primes, tasks.shape, group, tasks.matrix, tasks.sums,
+                                     room, totals);
+    for (int lane = 0; lane < lanes.count; ++lane) {
+      u64* const out = call.row<u64>("out", lanes.item[lane] - call.first_item);
+      for (int prime = 0; prime < primes; ++prime) {
+        const double sum = double(out[2 * prime]) + sign[lane] * totals[prime][lane];
+        out[2 * prime] = least_residue(sum, u64(moduli[2 * prime]));
+      }
+    }
+  });
+}
+
+}  // namespace KS_TARGET

@@ -1,0 +1,111 @@
+"""Jobs: sums of independent, numbered tasks.
+
+A job's sizes are known before its operands exist, so it can be costed and refused first. What a
+task means depends on the problem alone, never on the machine, which lets any backend finish a job
+that another began. So a job never changes its meaning, or its fields: add another.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib import import_module
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ..rings import Array, Numbers, Ring
+
+
+class Unreduced(NamedTuple):
+    """An operand as the user's own numbers, which serve every prime of an exact result."""
+
+    numbers: Numbers
+    rows: int
+
+    def over(self, ring: Ring) -> Array:
+        return ring.encode(self.numbers).reshape(self.rows, -1)
+
+
+Rows = Array | Unreduced
+
+
+def elements_of(rows: Rows, ring: Ring) -> Array:
+    return rows.over(ring) if isinstance(rows, Unreduced) else rows
+
+
+def row_count(*operands: Rows) -> int:
+    """Of items, where a single row serves all."""
+    return max(rows.rows if isinstance(rows, Unreduced) else len(rows) for rows in operands)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    """`items` separate sums of `tasks` tasks each.
+
+    Unless a job says otherwise, a sum has two entries: the value and, in a float ring, the sum of
+    its terms' absolute values. An operand with a single row serves every item.
+    """
+
+    kernel: ClassVar[str]
+    on_gpu: ClassVar[bool] = True
+    is_map: ClassVar[bool] = False  # its tasks fill the operand "target"
+    large_operands: ClassVar[tuple[str, ...]] = ()  # a checkpoint knows these by their origin
+    plain_operands: ClassVar[tuple[str, ...]] = ()  # the same for every prime, as `Unreduced` are
+
+    ring: Ring
+    items: int = 1
+    operands: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def tasks(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def task_operations(self) -> float:
+        """Ring operations in an average task; a multiply-add counts once."""
+        raise NotImplementedError
+
+    @property
+    def width(self) -> int:
+        return 2
+
+    @property
+    def cost(self) -> float:
+        """Of one operation, with float64 as 1, in the model by which methods are chosen."""
+        return self.ring.cost
+
+    @property
+    def operations(self) -> float:
+        count = self.items * self.tasks
+        return count * self.task_operations if count < 2**900 else math.inf
+
+    @property
+    def constants(self) -> Array:
+        return self.ring.constants
+
+    def add(self, a: Array, b: Array) -> Array:
+        """Of two arrays of sums."""
+        return self.ring.add(a, b)
+
+    def bind(self, **operands: Any) -> Self:
+        return replace(self, operands=self.operands | operands)
+
+    def over(self, ring: Ring, **sizes: Any) -> Self:
+        """The same job in another ring, and perhaps of other sizes."""
+        return replace(self, ring=ring, **sizes)
+
+    def reduced(self) -> Self:
+        """With every operand in the ring."""
+        rows = {k: v.over(self.ring) for k, v in self.operands.items() if isinstance(v, Unreduced)}
+        return self.bind(**rows) if rows else self
+
+    @classmethod
+    @cache
+    def module(cls, backend: str) -> Any:
+        """The one of that name beside the job's own."""
+        return import_module(f"{cls.__module__.rpartition('.')[0]}.{backend}")
+
+    def fields(self) -> dict[str, Any]:
+        """The integers and arrays that define the job, by name."""
+        plain = {k: v for k, v in vars(self).items() if isinstance(v, int | np.ndarray)}
+        return plain | self.operands

@@ -1,0 +1,1 @@
+"""Permanents, hafnians and exact covers: the problems, their methods, and the repair of floats."""

@@ -1,0 +1,35 @@
+"""Proven bounds on permanents and hafnians, as logarithms. They set the number of primes."""
+
+import numpy as np
+
+from ..rings import Array
+from ..rings.reproducible import exp2, log2, log2_sums
+from .matrices import Dense, Matrix, Sparse
+
+
+def largest_entries(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """Rows, columns and log2 of the size, for the places where some item is not zero."""
+    if isinstance(matrix, Sparse):
+        return matrix.rows, matrix.columns, matrix.numbers.log2_sizes()
+    assert isinstance(matrix, Dense)
+    numbers = matrix.numbers
+    if numbers.kind == "integer":  # the extremes of a long batch are cheaper than its logarithms
+        numbers = numbers.with_array(np.stack([numbers.array.min(0), numbers.array.max(0)]))
+    logs = numbers.log2_sizes().max(0)
+    rows, columns = np.nonzero(logs > -np.inf)
+    return rows, columns, logs[rows, columns]
+
+
+def row_bounds(count: int, rows: Array, logs: Array, copies: Array | None) -> Array:
+    """Numbers whose product bounds the permanent. `copies` has one for each entry's column.
+
+    Without copies, for a square matrix, these are Soules's (2003): the j-th largest entry of a row
+    counts (j!)^(1/j) - ((j-1)!)^(1/(j-1)). On 0/1 matrices that is Bregman's bound.
+    """
+    if copies is None:
+        order = np.lexsort((-logs, rows))
+        rows, logs = rows[order], logs[order]
+        places = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        sizes = np.arange(1, places.max(initial=0) + 2)
+        copies = np.diff(exp2(log2(sizes).cumsum() / sizes), prepend=0)[places]
+    return log2_sums(logs + log2(copies), rows, count)

@@ -1,0 +1,63 @@
+"""Which method a count takes. The choice depends on the problem and the options alone."""
+
+from ..circuits.cut import Cut
+from ..engine import Request
+from ..engine.tables import allows_tables, require_tables
+from ..rings import Ring
+from .frontier import Frontier, frontier_for
+from .method import Constant, Method, Product, Stack
+from .problem import Problem
+from .signed_sums import OnGraph, sieve_for
+
+METHODS = ("auto", "sieve", "tensor", "frontier")
+_GLANCE_SECONDS = 2e-3  # a sieve this short is done before its structure could be studied
+_MERGED_ORDER = 12  # smaller parts share one pass of the frontier count
+_SURER = 3  # a sieve's cost is known, where the frontier's is only estimated
+_TABLE_BYTES = 4e9
+_PATIENCE = 600.0  # seconds of sieving that are better than tables that may not fit
+
+
+def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut | None) -> Method:
+    if method == "frontier":
+        require_tables(request, method)
+    request.keep_time()
+    if (value := problem.known_value() if problem.items else 0) is not None:
+        return Constant(problem, value)
+    if cut:
+        return OnGraph(problem, cut)
+    if method == "sieve" or request.settings.shard:
+        return sieve_for(problem)
+    if method == "auto":
+        sieve = sieve_for(problem)
+        each = sieve.model_seconds(ring) / problem.items
+        if each < _GLANCE_SECONDS or (each < 1 and problem.is_dense()):
+            return sieve
+    if problem.items > 1:
+        singles = (problem.select([item]) for item in range(problem.items))
+        return Stack(problem, [choose(request, ring, single, method, None) for single in singles])
+    if method == "frontier":
+        return frontier_for(request, problem)
+    factors = problem.factors(request, _MERGED_ORDER if allows_tables(request) else 0)
+    if factors is None:
+        return Constant(problem, 0)
+    parts = [_cheaper(request, ring, factor) for factor in factors]
+    return parts[0] if len(parts) == 1 else Product(problem, parts)
+
+
+def _cheaper(request: Request, ring: Ring, problem: Problem) -> Method:
+    request.keep_time()
+    if (value := problem.known_value()) is not None:
+        return Constant(problem, value)
+    sieve = sieve_for(problem)
+    seconds = sieve.model_seconds(ring)
+    if seconds < _GLANCE_SECONDS or problem.is_dense() or not allows_tables(request):
+        return sieve
+    frontier = frontier_for(request, problem, seconds)
+    if not isinstance(frontier, Frontier):
+        return frontier
+    is_saved = request.settings.checkpoint or request.settings.client is not None
+    if frontier.peak_bytes > (request.settings.memory or _TABLE_BYTES) or (
+        is_saved and frontier.model_seconds(ring) > 60
+    ):
+        return frontier if seconds > max(_PATIENCE, 100 * frontier.model_seconds(ring)) else sieve
+    return frontier if _SURER * frontier.model_seconds(ring) < seconds else sieve

@@ -1,0 +1,86 @@
+"""What every count shares: the domain, the choice of method, and the primes."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..circuits.cut import Cut
+from ..engine import Plan, Request, Session, Step
+from ..engine.domains import answering, with_enough_primes
+from ..rings import Array, Domain, Numbers, choose_domain
+from ..tensors.tripartition.scaled import ring_hints
+from .choosing import choose
+from .method import Method, Product
+from .problem import Problem
+from .repair import repairing
+
+
+def count(
+    request: Request,
+    problem: Problem,
+    method: str,
+    cut: Cut | None,
+    shape: tuple[int, ...] = (),
+    given: Numbers | None = None,
+) -> Plan[Any]:
+    """For an answer of this shape. `given` is the input as messages should index it."""
+    given = given or problem.numbers
+    hints = ring_hints(cut.decomposition if cut else None, [given])
+    domain = choose_domain([given, *hints], request.settings.ring)
+    if domain.field:
+        domain.ring.encode(given)  # refuses what is outside the field
+    chosen = choose(request, domain.ring, problem, method, cut)
+    is_short = chosen.spreads_nan and chosen.model_seconds(domain.ring) < 0.1
+    if domain.exact or request.settings.shard or not is_short:
+        given.require_finite()
+
+    def recount(side: Request, items: Array) -> Plan[Any]:
+        return count(side, problem.select(items), method, cut, items.shape)
+
+    if domain.is_float:
+        step = chosen.step(request, domain.rings)
+        if not request.settings.shard:
+            step = repairing(step, domain.ring, problem, given, method, recount)
+        step = _answering(request, domain, problem, step, shape)
+    elif isinstance(chosen, Product) and domain.exact in ("integer", "rational"):
+        step = _by_factors(request, domain, chosen, shape)
+    else:
+        step = _exactly(request, domain, chosen, shape)
+    return Plan(request, step, (problem.identity(), shape, method, cut and cut.identity))
+
+
+def _answering(
+    request: Request, domain: Domain, problem: Problem, step: Step, shape: tuple[int, ...]
+) -> Step:
+    step = step.then(lambda results: [result.reshape(shape) for result in results])
+    return answering(request, domain, step, [problem.numbers], problem.items)
+
+
+def _exactly(request: Request, domain: Domain, method: Method, shape: tuple[int, ...]) -> Step:
+    problem, domain = method.problem, domain.avoiding(method.denominator, method.prime_bits)
+    if domain.exact and method.sizing:
+        least = method.step(request, domain.rings)  # more primes are admitted once they are known
+
+        def action(session: Session) -> Any:
+            rest = _exactly(session, domain, method.sized(session), shape)
+            return session.follow(rest, instead_of=least)
+
+        return Step("a bound, and then as many primes as it needs", action, [*method.sizing, least])
+    if domain.exact:
+        degrees = [(problem.numbers, problem.degree)]
+        least_work = partial(method.step, request, domain.rings)
+        domain = with_enough_primes(request, domain, least_work, degrees, method.log2_bound)
+    return _answering(request, domain, problem, method.step(request, domain.rings), shape)
+
+
+def _by_factors(request: Request, domain: Domain, product: Product, shape: tuple[int, ...]) -> Step:
+    """Each takes only the primes that it needs."""
+    steps = [_exactly(request, domain, part, ()) for part in product.parts]
+
+    def action(session: Session) -> Any:
+        value = math.prod(map(session.run, steps))
+        return np.full(shape, value, object) if shape else value
+
+    return Step(product.name, action, steps)

@@ -1,0 +1,145 @@
+"""A batch of hafnians, as a counting problem."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...circuits.levelled import LabelledGraph
+from ...circuits.matrix_graphs import hafnian_graph
+from ...engine import Request
+from ...engine.numberings import Numbering
+from ...graphs import structure
+from ...rings import Array, Numbers
+from ...rings.reproducible import log2_add
+from ..balancing import Shifts, balance_symmetric
+from ..bounds import largest_entries, row_bounds
+from ..cover import Cover
+from ..matrices import Dense, Matrix, Sparse
+from ..permanent.problem import DENSE_ABOVE, Permanents
+from ..problem import Problem
+from ..reductions import merge_small, without_forbidden_edges
+
+
+class Hafnians(Problem):
+    """Every repeat is positive. Only the diagonal and the entries below it are read."""
+
+    def __init__(self, matrix: Matrix, repeats: Array, loop: bool) -> None:
+        if not repeats.all():
+            matrix = matrix.take(np.flatnonzero(repeats), np.flatnonzero(repeats))
+        self.matrix, self.repeats, self.loop = matrix, repeats[repeats > 0], loop
+        self.numbers, self.items = matrix.numbers, matrix.items
+        self.order = int(repeats.sum())
+        self.is_plain = self.order == len(self.repeats)
+        self.degree = self.order if loop else self.order // 2
+        self.variables = max(2, -(-self.order // 2))
+
+    def identity(self) -> Any:
+        return "hafnian", vars(self.matrix), self.repeats, self.loop
+
+    def known_value(self) -> int | None:
+        if self.order % 2 and not self.loop:
+            return 0
+        return None if self.order else 1
+
+    def expanded(self) -> Numbers:
+        """Without repeats, and padded to two pairs or more by vertices with just one choice."""
+        matrices, spare = self.matrix.dense(), 2 * self.variables - self.order
+        if self.is_plain and not spare:
+            return matrices
+        array = matrices.array.repeat(self.repeats, 1).repeat(self.repeats, 2)
+        padded = np.zeros((self.items, *[self.order + spare] * 2), array.dtype)
+        padded[:, : self.order, : self.order] = array
+        added = np.arange(self.order, self.order + spare)
+        padded[:, added, added if self.loop else added[::-1]] = 1
+        return matrices.with_array(padded)
+
+    def log2_bound(self) -> float:
+        """haf(A)^2 <= per|A|, and each vertex either takes its loop or stays in that bound."""
+        rows, columns, logs = largest_entries(self.matrix)
+        loops = np.full(len(self.repeats), -np.inf)
+        if self.loop:
+            loops[rows[rows == columns]] = logs[rows == columns]
+        below, is_own = rows > columns, (rows == columns) & (self.repeats[rows] > 1)
+        mirrored = [
+            np.concatenate([a[below], b[below], a[is_own]])
+            for a, b in ((rows, columns), (columns, rows), (logs, logs))
+        ]
+        copies = None if self.is_plain else self.repeats[mirrored[1]]
+        edges = row_bounds(len(self.repeats), mirrored[0], mirrored[2], copies)
+        return math.fsum(log2_add(loops, edges / 2) * self.repeats)
+
+    def graph(self) -> LabelledGraph:
+        is_present = (self.expanded().array != 0).any(0)
+        labels = np.tril((2 + np.arange(is_present.size).reshape(is_present.shape)) * is_present)
+        return hafnian_graph(np.maximum(labels, labels.T), self.loop)
+
+    def graph_values(self) -> Numbers:
+        return self.numbers.with_array(self.expanded().array.reshape(self.items, -1))
+
+    def _lower(self) -> Sparse:
+        """The entries that can be part of a matching."""
+        entries = self.matrix.sparse()
+        is_useful = (entries.rows == entries.columns) & (
+            self.loop | (self.repeats[entries.rows] > 1)
+        )
+        return entries.keep((entries.rows > entries.columns) | is_useful)
+
+    def cover(self) -> Cover:
+        entries = self._lower()
+        on_diagonal = entries.rows == entries.columns
+        pairs = entries.keep(~on_diagonal | (self.repeats[entries.rows] > 1))
+        loops = entries.keep(on_diagonal & self.loop)
+        members = np.concatenate([np.stack([pairs.rows, pairs.columns], 1).ravel(), loops.rows])
+        bounds = np.concatenate(
+            [np.arange(0, 2 * len(pairs.rows), 2), np.arange(2 * len(pairs.rows), len(members) + 1)]
+        )
+        weights = self.numbers.with_array(
+            np.concatenate([pairs.numbers.array, loops.numbers.array])
+        )
+        return Cover(self.repeats, np.zeros(len(self.repeats), bool), bounds, members, weights)
+
+    def select(self, items: Any) -> "Hafnians":
+        return Hafnians(self.matrix.select(items), self.repeats, self.loop)
+
+    def balanced(self, numbering: Numbering) -> tuple[Problem, Shifts]:
+        numbers, once = self.expanded(), np.ones(2 * self.variables, int)
+        shifts = balance_symmetric(numbering, numbers, self.loop)
+        return Hafnians(Dense(shifts.applied_to(numbers)), once, self.loop), shifts
+
+    def is_dense(self) -> bool:
+        return self.is_plain and self.matrix.density() > DENSE_ABOVE
+
+    def factors(self, request: Request, merge_below: int) -> Sequence[Problem] | None:
+        entries, count = _mirrored(self._lower()), len(self.repeats)
+        if self.is_plain:
+            entries = without_forbidden_edges(entries)
+        groups = structure.components(count, entries.rows, entries.columns)
+        sides = structure.sides(count, entries.rows, entries.columns)
+        sizes = np.bincount(groups, self.repeats)
+        surplus = np.bincount(groups, self.repeats * np.select([sides == 0, sides == 1], [1, -1]))
+        if surplus.any() or (not self.loop and (sizes % 2).any()):
+            return None
+        groups = merge_small(groups, sizes, 2 * merge_below)
+        parts: list[Problem] = []
+        for block, vertices, _ in entries.blocks(groups, groups):
+            repeats, own = self.repeats[vertices], sides[vertices]
+            if (own < 0).any():
+                parts.append(Hafnians(block, repeats, self.loop))
+                continue
+            left, right = np.flatnonzero(own == 0), np.flatnonzero(own == 1)
+            bipartite = Permanents(block.take(left, right), repeats[left], repeats[right])
+            if (factors := bipartite.factors(request, merge_below)) is None:
+                return None
+            parts += factors
+        return parts
+
+
+def _mirrored(lower: Sparse) -> Sparse:
+    upper = lower.keep(lower.rows != lower.columns)
+    values = lower.numbers.with_array(np.concatenate([lower.numbers.array, upper.numbers.array]))
+    ends = (
+        np.concatenate(pair) for pair in ((lower.rows, upper.columns), (lower.columns, upper.rows))
+    )
+    return Sparse(lower.shape, next(ends), next(ends), values)

@@ -1,0 +1,47 @@
+"""Whether a matrix is symmetric, up to the rounding of whatever computed it."""
+
+import numpy as np
+
+from ...errors import InputError
+from ...rings import Array, Domain, Numbers
+from ..matrices import Matrix, Sparse
+
+
+def require_symmetric(matrix: Matrix, given: Numbers | None, domain: Domain) -> None:
+    numbers = given or matrix.numbers
+    values = numbers.array if domain.is_float or domain.exact else domain.ring.encode(numbers)
+    if not values.size:
+        return
+    if isinstance(matrix, Sparse):
+        size = matrix.shape[0]
+        keys, wanted = matrix.rows * size + matrix.columns, matrix.columns * size + matrix.rows
+        order = np.argsort(keys)
+        found = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+        mirrors = np.where(keys[found] == wanted, values[found], 0)
+    else:
+        mirrors = values.swapaxes(-1, -2)
+    differs = values != mirrors
+    if differs.any() and numbers.is_float:
+        with np.errstate(over="ignore"):
+            differs = abs(values - mirrors) > _tolerances(matrix, values, mirrors)
+    if differs.any():
+        index = np.unravel_index(np.argmax(differs), differs.shape)
+        place = (matrix.rows[index], matrix.columns[index]) if isinstance(matrix, Sparse) else index
+        names = (", ".join(map(str, own)) for own in (place, (*place[:-2], place[-1], place[-2])))
+        raise InputError(
+            f"A is not symmetric: A[{next(names)}] differs from A[{next(names)}], being "
+            f"{numbers.array[index]}; if rounding is the cause, pass (A + A.T) / 2"
+        )
+
+
+def _tolerances(matrix: Matrix, values: Array, mirrors: Array) -> Array:
+    """Half an entry's digits, and the noise that its row and column may leave on a zero."""
+    sizes, epsilon = np.maximum(abs(values), abs(mirrors)), float(np.finfo(values.dtype).eps)
+    if isinstance(matrix, Sparse):
+        largest = np.zeros(matrix.shape[0])
+        np.maximum.at(largest, matrix.rows, sizes)
+        scales = np.sqrt(largest[matrix.rows]) * np.sqrt(largest[matrix.columns])
+    else:
+        roots = np.sqrt((sizes * (1 - np.eye(matrix.shape[0]))).max(-1))
+        scales = roots[..., :, None] * roots[..., None, :]
+    return epsilon**0.5 * sizes + epsilon**0.75 * scales

@@ -1,0 +1,109 @@
+"""A batch of permanents, as a counting problem."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...circuits.levelled import LabelledGraph
+from ...circuits.matrix_graphs import permanent_graph
+from ...engine import Request
+from ...engine.numberings import Numbering
+from ...graphs import structure
+from ...rings import Array, Numbers
+from ..balancing import Shifts, balance
+from ..bounds import largest_entries, row_bounds
+from ..cover import Cover
+from ..matrices import Dense, Matrix
+from ..problem import Problem
+from ..reductions import irreducible_blocks, merge_small
+
+DENSE_ABOVE = 0.75  # the share of entries that are not zero
+
+
+def point_count(copies: Array) -> int:
+    """The ways to choose how many of each line's copies are taken."""
+    repeated = copies[copies > 1]
+    return math.prod((repeated + 1).tolist()) << len(copies) - len(repeated)
+
+
+class Permanents(Problem):
+    """Every multiplicity is positive, and the rows are the side that the sieve goes over."""
+
+    def __init__(self, matrix: Matrix, rows: Array, columns: Array) -> None:
+        if not (rows.all() and columns.all()):
+            matrix = matrix.take(np.flatnonzero(rows), np.flatnonzero(columns))
+            rows, columns = rows[rows > 0], columns[columns > 0]
+        if (rows.sum(), point_count(rows)) > (columns.sum(), point_count(columns)):
+            matrix, rows, columns = matrix.transposed(), columns, rows
+        self.matrix, self.rows, self.columns = matrix, rows, columns
+        self.numbers, self.items = matrix.numbers, matrix.items
+        self.degree = self.variables = int(rows.sum())
+        self.is_plain = self.degree + columns.sum() == sum(matrix.shape)
+        self.is_square = self.degree == columns.sum()
+
+    def identity(self) -> Any:
+        return "permanent", vars(self.matrix), self.rows, self.columns
+
+    def known_value(self) -> int | None:
+        return None if self.degree else 1
+
+    def log2_bound(self) -> float:
+        rows, columns, logs = largest_entries(self.matrix)
+        views = [(self.rows, rows, self.columns[columns]), (self.columns, columns, self.rows[rows])]
+        is_simple = self.is_plain and self.is_square
+        return min(
+            math.fsum(row_bounds(len(counts), lines, logs, None if is_simple else copies) * counts)
+            for counts, lines, copies in views[: 1 + self.is_square]
+        )
+
+    def graph(self) -> LabelledGraph:
+        labels = 2 + np.arange(np.prod(self.matrix.shape)).reshape(self.matrix.shape)
+        return permanent_graph(labels.repeat(self.rows, 0).repeat(self.columns, 1))
+
+    def graph_values(self) -> Numbers:
+        return self.numbers.with_array(self.matrix.dense().array.reshape(self.items, -1))
+
+    def cover(self) -> Cover:
+        entries, height = self.matrix.sparse(), len(self.rows)
+        copies = np.concatenate([self.rows, self.columns])
+        members = np.stack([entries.rows, height + entries.columns], 1).ravel()
+        is_optional = (np.arange(len(copies)) >= height) & (not self.is_square)
+        return Cover(
+            copies, is_optional, np.arange(0, len(members) + 1, 2), members, entries.numbers
+        )
+
+    def select(self, items: Any) -> "Permanents":
+        return Permanents(self.matrix.select(items), self.rows, self.columns)
+
+    def balanced(self, numbering: Numbering) -> tuple[Problem, Shifts]:
+        numbers = self.matrix.dense()
+        shifts = balance(numbering, numbers, self.rows, self.columns)
+        return Permanents(Dense(shifts.applied_to(numbers)), self.rows, self.columns), shifts
+
+    def is_dense(self) -> bool:
+        return self.is_plain and self.matrix.density() > DENSE_ABOVE
+
+    def factors(self, request: Request, merge_below: int) -> Sequence[Problem] | None:
+        entries, height = self.matrix.sparse(), len(self.rows)
+        if self.is_plain and self.is_square:
+            if not (blocks := irreducible_blocks(request, entries)):
+                return None
+            groups = np.concatenate(blocks)
+        else:
+            groups = structure.components(
+                sum(entries.shape), entries.rows, height + entries.columns
+            )
+        down, across = (
+            np.bincount(own, copies, groups.max() + 1)
+            for own, copies in ((groups[:height], self.rows), (groups[height:], self.columns))
+        )
+        if (down > across).any():
+            return None
+        entries = entries.keep(groups[entries.rows] == groups[height + entries.columns])
+        groups = merge_small(groups, down, merge_below)
+        return [
+            Permanents(block, self.rows[rows], self.columns[columns])
+            for block, rows, columns in entries.blocks(groups[:height], groups[height:])
+        ]

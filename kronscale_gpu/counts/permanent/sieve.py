@@ -1,0 +1,188 @@
+"""Glynn's sum for permanents, or Ryser's where 2 has no inverse."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ...backends.job import Unreduced
+from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
+from ...engine.steps import packing_seconds
+from ...jobs.permanent.job import PermanentJob
+from ...jobs.permanent_grouped.job import (
+    GROUPED_LEAST_INNER,
+    GROUPED_PRIME_BITS,
+    GroupedPermanentJob,
+)
+from ...rings import Array, Modular, Ring
+from ..method import model_seconds
+from ..signed_sums import SignedSum, sieve_for
+from .problem import Permanents, point_count
+
+QUICK_ORDER = 16
+_MOST_INNER = 12  # rounding drifts along a task's Gray code
+_MOST_ROWS = 900  # beyond which the count of tasks is no float
+_MOST_PRIMES = 8  # in one pass
+_MOST_DIVISOR_BITS = 13
+_TASK_BITS = 6  # a job is cut into at least this many tasks, if it can be, to fill the lanes
+
+
+def inner_rows(copies: tuple[int, ...], columns: int, items: int) -> int:
+    singles = min(copies.count(1), len(copies) - 1)
+    points = (point_count(np.array(copies)) * max(1, items)).bit_length() - 2  # in bits
+    degrees = min(sum(copies), columns - sum(copies) + 1)
+    short = 20 - (columns * degrees).bit_length()  # so that a task ends soon after Ctrl-C
+    wanted = max(points - _TASK_BITS, min(points - 3, GROUPED_LEAST_INNER))
+    return max(0, min(singles, _MOST_INNER, short, wanted))
+
+
+class PermanentSieve(SignedSum):
+    """Rows with one copy come first. Columns are expanded, which costs only a longer product."""
+
+    spreads_nan = True
+    problem: Permanents
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.argsort(self.problem.rows, kind="stable")
+
+    @cached_property
+    def _sizes(self) -> dict[str, Any]:
+        copies = tuple(self.problem.rows[self._order].tolist())
+        columns = int(self.problem.columns.sum())
+        return {
+            "copies": copies,
+            "columns": columns,
+            "inner": inner_rows(copies, columns, self.problem.items),
+        }
+
+    @cached_property
+    def _group(self) -> int:
+        """How many column sums multiply exactly in a double; 0 if that is no use here."""
+        problem, sizes = self.problem, self._sizes
+        is_plain = problem.is_plain and problem.is_square and problem.degree < 64
+        is_plain &= problem.numbers.kind == "integer"
+        is_plain &= sizes["inner"] >= GROUPED_LEAST_INNER
+        if not is_plain or problem.numbers.log2_largest() > 24:
+            return 0
+        largest = max(2, int(abs(problem.matrix.dense().array.astype(float)).sum(1).max()))
+        group = 0
+        while largest ** (group + 1) < 2 ** (GROUPED_PRIME_BITS - 1):
+            group += 1
+        return group if group > 1 else 0
+
+    @property
+    def prime_bits(self) -> int:  # type: ignore[override]
+        return GROUPED_PRIME_BITS if self._group else 31
+
+    def _is_grouped(self, ring: Ring) -> bool:
+        is_odd = isinstance(ring, Modular) and ring.has_half
+        return is_odd and _modulus(ring).bit_length() == GROUPED_PRIME_BITS and self._group > 0
+
+    def _grouped_job(self, rings: Sequence[Ring]) -> GroupedPermanentJob:
+        primes, items = tuple(map(_modulus, rings)), self.problem.items
+        return GroupedPermanentJob(
+            ring=Modular(primes[0]), items=items, group=self._group, primes=primes, **self._sizes
+        )
+
+    def model_seconds(self, ring: Ring) -> float:
+        if len(self.problem.rows) > _MOST_ROWS:
+            return math.inf
+        if self._is_grouped(ring):
+            return model_seconds(self._grouped_job([ring]))
+        return model_seconds(PermanentJob(ring=ring, items=self.problem.items, **self._sizes))
+
+    def step(self, request: Request, rings: Sequence[Ring]) -> Step:
+        if len(self.problem.rows) > _MOST_ROWS:
+            request.require_seconds(2.0**_MOST_ROWS)
+        if not self._is_grouped(rings[0]):
+            return super().step(request, rings)
+        runs = [rings[i : i + _MOST_PRIMES] for i in range(0, len(rings), _MOST_PRIMES)]
+        jobs = [self._grouped_job(run) for run in runs]
+        steps, items = [JobStep(job) for job in jobs], self.problem.items
+
+        def action(session: Session) -> list[Result]:
+            doubled = np.multiply(self.problem.matrix.dense().array, 2.0, dtype=float, order="C")
+            doubled, results = doubled.reshape(items, -1), list[Result]()
+            for run, job, step in zip(runs, jobs, steps, strict=True):
+                sums = np.hsplit(session.execute(step, job.bind(matrix=doubled)), len(run))
+                results += map(partial(scaled_sums, scale=job.scale), run, sums)
+            return results
+
+        return Step(
+            f"Glynn's sum, modulo {len(rings)} prime(s) at once",
+            action,
+            steps,
+            seconds=3e-7 * items * len(rings),
+            held_bytes=8 * items * self.problem.degree**2,
+            method="sieve",
+        )
+
+    def pack(self, problem: Permanents) -> Unreduced:
+        matrices = problem.matrix.dense()
+        if not problem.is_plain:
+            matrices = matrices.with_array(
+                matrices.array[:, self._order].repeat(problem.columns, 2)
+            )
+        return Unreduced(matrices, problem.items)
+
+    def sums(self, request: Request, ring: Ring, items: int) -> Step:
+        problem, whole = self.problem, PermanentJob(ring=ring, items=items, **self._sizes)
+        is_large = problem.is_plain and problem.is_square and problem.degree > QUICK_ORDER
+        divides = is_large and not ring.is_exact
+        shorter = replace(
+            whole, copies=whole.copies[1:], inner=min(whole.inner, problem.degree - 2)
+        )
+        points = JobStep(shorter if divides else whole)
+
+        def action(session: Session, ring: Ring, matrices: Unreduced) -> Result:
+            if not (
+                divides and (divided := _divided_by_a_row(session, ring.encode(matrices.numbers)))
+            ):
+                job = whole.over(ring).bind(matrix=matrices)
+                return scaled_sums(ring, session.execute(points, job), job.scale)
+            others, factors = divided
+            job = shorter.bind(matrix=others.reshape(items, -1))
+            result = scaled_sums(ring, session.execute(points, job), job.scale)
+            with np.errstate(all="ignore"):
+                return Result(result.values * factors, result.errors * abs(factors))
+
+        is_stored = problem.is_plain and ring.is_stored_as(problem.numbers)
+        copied = items * len(whole.copies) * whole.columns * (4 if divides else not is_stored)
+        return Step(
+            "Glynn's sum" if ring.has_half else "Ryser's sum",
+            action,
+            [points],
+            seconds=packing_seconds(ring, copied),
+            held_bytes=copied * ring.dtype.itemsize,
+            method="sieve",
+        )
+
+
+sieve_for.register(Permanents, PermanentSieve)
+
+
+def _modulus(ring: Any) -> int:
+    return int(ring.modulus)
+
+
+def _divided_by_a_row(session: Session, matrices: Array) -> tuple[Array, Array] | None:
+    """The other rows, once each column is divided to make one row all ones, and the product of
+    the divisors. A row of ones leaves a rectangle's permanent, which is a quarter cheaper."""
+    magnitudes, items = session.numbering.magnitudes, np.arange(len(matrices))
+    sizes = magnitudes(matrices)
+    with np.errstate(all="ignore"):
+        rows = np.argmax((sizes / sizes.max(1, keepdims=True)).min(2), 1)
+        divisors = matrices[items, rows]
+        is_other = np.arange(matrices.shape[1]) != rows[:, None]
+        others = matrices[is_other].reshape(len(items), -1, divisors.shape[1]) / divisors[:, None]
+        # Neither a quotient nor a partial product may come near the ends of the float range.
+        reach = np.max(
+            [sizes[items, rows].max(), 1 / sizes[items, rows].min(), magnitudes(others).max()]
+        )
+    is_tame = bool(reach < 2**_MOST_DIVISOR_BITS)
+    session.record("dividing rows", matrices, rows if is_tame else None)
+    return (others, divisors.prod(1)) if is_tame else None

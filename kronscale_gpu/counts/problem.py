@@ -1,0 +1,61 @@
+"""What every counting problem offers to the methods."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..circuits.levelled import LabelledGraph
+from ..engine import Request
+from ..engine.numberings import Numbering
+from ..rings import Numbers
+from .balancing import Shifts
+from .cover import Cover
+
+
+class Problem(ABC):
+    """A polynomial in `numbers` of at most the given degree, for each of a batch of items."""
+
+    numbers: Numbers
+    degree: int
+    variables: int  # of its levelled graph
+    items = 1
+
+    @abstractmethod
+    def identity(self) -> Any:
+        """For a checkpoint."""
+
+    def known_value(self) -> int | None:
+        """If the sizes alone settle it."""
+        return None
+
+    @abstractmethod
+    def log2_bound(self) -> float:
+        """Proven, on the size of every item's value."""
+
+    @abstractmethod
+    def graph(self) -> LabelledGraph: ...
+
+    def graph_values(self) -> Numbers:
+        """(item, label - 2)"""
+        return self.numbers.with_array(self.numbers.array.reshape(1, -1))
+
+    @abstractmethod
+    def cover(self) -> Cover:
+        """Of a single item."""
+
+    def select(self, items: Any) -> "Problem":
+        return self
+
+    def balanced(self, numbering: Numbering) -> tuple["Problem", Shifts]:
+        """The same floats on an even scale."""
+        return self, Shifts(np.zeros(0, np.int64), np.zeros(self.items, np.int64))
+
+    def is_dense(self) -> bool:
+        """Whether a look at its structure would be wasted."""
+        return False
+
+    def factors(self, request: Request, merge_below: int) -> Sequence["Problem"] | None:
+        """Independent parts, or None if the value is zero. Those below the order may be merged."""
+        return [self]

@@ -1,0 +1,165 @@
+"""Counting the ways to partition a universe by sets from a family: exact covers."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..circuits.cut import resolve_method
+from ..circuits.levelled import GraphBuilder, LabelledGraph, Node
+from ..circuits.tape import ONE
+from ..engine import Options, Plan, Request, planned
+from ..errors import InputError, brief, whole_number
+from ..graphs import structure
+from ..graphs.labels import in_fixed_order, listed
+from ..rings import as_numbers
+from ..rings.reproducible import log2_add, log2_sums
+from ..tensors.decompositions.decomposition import Decomposition
+from ..tensors.tripartition.layout import Layout
+from .choosing import METHODS
+from .counting import count
+from .cover import Cover
+from .problem import Problem
+
+
+@planned
+def count_set_partitions(
+    sets: Iterable[Iterable[Hashable]],
+    universe: int | Iterable[Hashable],
+    *,
+    weights: Any = None,
+    optional: Iterable[Hashable] = (),
+    method: str = "auto",
+    decomposition: Decomposition | None = None,
+    layout: Layout | None = None,
+    **options: Unpack[Options],
+) -> Plan[Any]:
+    """The number of subfamilies that cover each item of the universe exactly once.
+
+    `universe` is the items, or n for range(n). Items in `optional` are covered at most once. With
+    `weights`, one for each set, a subfamily counts as their product. A repeated set is another
+    choice. The methods are as in `permanent`.
+
+    >>> count_set_partitions([{0, 1}, {2}, {0}, {1, 2}, {1}], 3)
+    3
+    >>> count_set_partitions(["ax", "bx", "a", "b"], "ab", optional="x")
+    3
+    """
+    family = [listed(members, f"sets[{i}]") for i, members in enumerate(listed(sets, "sets"))]
+    spare = dict.fromkeys(in_fixed_order(optional, "optional"))
+    if isinstance(universe, Integral):
+        items: Sequence[Any] = range(whole_number(universe, "universe", most=10**7))
+    else:
+        items = in_fixed_order(universe, "universe")
+    values = as_numbers(
+        np.ones(len(family), int) if weights is None else weights, "weights"
+    ).on_host()
+    if values.array.shape != (len(family),):
+        raise InputError(
+            f"weights has shape {values.array.shape}, but there are {len(family)} sets"
+        )
+    numbers = {item: number for number, item in enumerate(dict.fromkeys([*items, *spare]))}
+    members = [_numbered(own, index, numbers) for index, own in enumerate(family)]
+    cover = Cover(
+        np.ones(len(numbers), int),
+        np.array([item in spare for item in numbers], bool),
+        np.cumsum([0, *map(len, members)]),
+        np.array([member for own in members for member in own], int),
+        values,
+    )
+    request = Request(f"counting the partitions of {len(numbers)} items", options)
+    route = resolve_method(method, decomposition, layout, METHODS)
+    return count(request, SetPartitions(cover), *route, (), values)
+
+
+def _numbered(members: Sequence[Any], index: int, numbers: dict[Any, int]) -> list[int]:
+    try:
+        numbered = sorted(numbers[member] for member in members)
+    except KeyError as outsider:
+        raise InputError(
+            f"sets[{index}] holds {brief(outsider.args[0])}, which is outside the universe; add it "
+            "to universe or to optional"
+        ) from None
+    except TypeError:
+        raise InputError(f"sets[{index}] holds an item that is not hashable") from None
+    if not numbered or len(set(numbered)) < len(numbered):
+        fault = "holds an item twice" if numbered else "is empty, which would double every count"
+        raise InputError(f"sets[{index}] {fault}; remove it")
+    return numbered
+
+
+class SetPartitions(Problem):
+    def __init__(self, cover: Cover) -> None:
+        has_required = (
+            np.bincount(cover.owners, ~cover.is_optional[cover.members], len(cover.bounds) - 1) > 0
+        )
+        # A set of optional items alone needs one of them to be a step.
+        self._cover = cover.with_singletons(
+            np.unique(cover.members[cover.bounds[:-1][~has_required]])
+        )
+        self._full = self._cover.with_singletons(np.flatnonzero(self._cover.is_optional))
+        self.numbers = self._full.weights
+        self.variables = len(cover.copies)
+        self.degree = self.variables // int(
+            np.diff(cover.bounds).min(initial=max(1, self.variables))
+        )
+
+    def identity(self) -> Any:
+        return "set partitions", self._cover
+
+    def known_value(self) -> int | None:
+        if len(np.unique(self._full.members)) < self.variables:
+            return 0
+        return None if self.variables else 1
+
+    def log2_bound(self) -> float:
+        """Each item is the least of at most one set."""
+        least = self._full.members[self._full.bounds[:-1]]
+        return math.fsum(log2_add(0, log2_sums(self.numbers.log2_sizes(), least, self.variables)))
+
+    def graph(self) -> LabelledGraph:
+        """Lemma 5.5's product of 1 + x^S, with the sets of one least item in one factor."""
+        full, count = self._full, self.variables
+        groups: list[list[tuple[list[int], int]]] = [[] for _ in range(count)]
+        for label, own in enumerate(np.split(full.members, full.bounds[1:-1]), 2):
+            groups[own[0]].append((own.tolist(), label))
+        builder = GraphBuilder(count)
+        nodes: list[Node] = [builder.SOURCE, *[None] * count]
+        for least, sets in enumerate(groups):
+            inputs = [[(node, ONE)] for node in nodes]
+            for level in range(least, count):  # all earlier items are covered by now
+                for members, label in sets:
+                    if level + len(members) <= count:
+                        inputs[level + len(members)].append(
+                            (builder.times_variables(nodes[level], members), label)
+                        )
+            nodes = list(map(builder.sum, inputs))
+        return builder.finish(nodes[count])
+
+    def cover(self) -> Cover:
+        return self._cover
+
+    def factors(self, request: Request, merge_below: int) -> Sequence[Problem] | None:
+        cover = self._cover
+        if merge_below:  # the frontier count takes components in its stride
+            return [self]
+        groups = structure.components(
+            self.variables, cover.members, cover.members[cover.bounds[cover.owners]]
+        )
+        parts = []
+        for group in range(groups.max() + 1):
+            items, is_inside = (
+                np.flatnonzero(groups == group),
+                groups[cover.members[cover.bounds[:-1]]] == group,
+            )
+            bounds = np.concatenate([[0], np.diff(cover.bounds)[is_inside].cumsum()])
+            members = np.searchsorted(items, cover.members[is_inside[cover.owners]])
+            weights = cover.weights.with_array(cover.weights.array[is_inside])
+            parts.append(
+                SetPartitions(
+                    Cover(cover.copies[items], cover.is_optional[items], bounds, members, weights)
+                )
+            )
+        return parts

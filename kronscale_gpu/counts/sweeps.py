@@ -1,0 +1,115 @@
+"""The order in which the frontier count sweeps a cover, and what that order would cost."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine import Request
+from ..engine.tables import run_table
+from ..graphs.ordering import narrow_order
+from ..rings import Array
+from ..rings.reproducible import add_up, exp2, log2
+from .cover import MOST_WORDS, Cover, Steps
+
+_STATE_SECONDS, _OPTION_SECONDS = 3e-8, 4e-9  # for each state, and each option that it tries
+_PLAN_SECONDS, _QUICK_SECONDS, _MEMBER_SECONDS = 2.0, 0.01, 1e-6
+_PROBE_ABOVE_SECONDS = 0.05
+_BEAM = 256
+
+
+def best_sweep(request: Request, cover: Cover, rival_seconds: float) -> "Sweep":
+    """The search takes a small share of what the rival method would."""
+    budget = min(_PLAN_SECONDS, rival_seconds / 30)
+    sweeps = [_refined(request, cover, budget)]
+    if cover.is_optional.any() and sweeps[0].seconds > _PROBE_ABOVE_SECONDS:
+        every = cover.with_singletons(np.flatnonzero(cover.is_optional))
+        sweeps.append(_refined(request, every, min(budget, sweeps[0].seconds / 10)))
+    return min(sweeps, key=lambda sweep: sweep.seconds)
+
+
+def _refined(request: Request, cover: Cover, most_seconds: float) -> "Sweep":
+    """A quick sweep's probe tells what a longer search could save."""
+    quick = min(most_seconds, _QUICK_SECONDS + _MEMBER_SECONDS * len(cover.members))
+    sweep = Sweep(request, cover, quick, np.flatnonzero(~cover.is_optional))
+    if (longer := min(most_seconds, sweep.seconds / 10)) < 2 * quick:
+        return sweep
+    return min(sweep, Sweep(request, cover, longer, sweep.order), key=lambda own: own.seconds)
+
+
+class Sweep:
+    """An order, and an estimate of the states at each of its steps."""
+
+    def __init__(self, request: Request, cover: Cover, most_seconds: float, start: Array) -> None:
+        def bits(item: Array, dealt: Array, degree: Array) -> Array:
+            """The entropy of being covered already, if each option were as likely. Its root
+            allows for the unlikely states, which take as much room as the others."""
+            chance = np.where(
+                dealt < degree, dealt / np.maximum(1, degree + cover.is_optional[item]), 0
+            )
+            entropy = sum(-p * log2(np.maximum(p, 1e-300)) for p in (chance, 1 - chance))
+            return np.sqrt(entropy) * log2(cover.copies[item] + 1)
+
+        per_state = _STATE_SECONDS + _OPTION_SECONDS * len(cover.bounds) / len(start)
+        sets = len(cover.copies), cover.bounds, cover.members
+        self.order, widths = narrow_order(request, *sets, start, bits, most_seconds, per_state)
+        self.steps = steps = Steps(cover, self.order)
+        self.weights = cover.weights
+        self.free_copies = np.arange(cover.copies.max(), 0, -1)
+        buckets = cover.copies[steps.items]
+        self.states = exp2(widths[steps.places].clip(0, 900)).repeat(buckets)
+        self._costs = (_STATE_SECONDS + _OPTION_SECONDS * steps.option_counts).repeat(buckets)
+        if (
+            steps.words <= MOST_WORDS
+            and min(self.seconds, 30 * most_seconds) > _PROBE_ABOVE_SECONDS
+        ):
+            self.states = np.minimum(self.states, self._partial_covers(request))
+
+    @property
+    def seconds(self) -> float:
+        return (
+            float(add_up(self.states * self._costs)) if self.steps.words <= MOST_WORDS else math.inf
+        )
+
+    @property
+    def peak_bytes(self) -> float:
+        return 6 * float(self.states.max()) * 8 * (self.steps.words + 1)
+
+    @cached_property
+    def _fields(self) -> dict[str, Any]:
+        return self.steps.fields()
+
+    def _partial_covers(self, request: Request) -> Array:
+        """An estimate, from a thinned run. Where most choices clash, they are far below 2^width."""
+        sizes = np.zeros(len(self.states))
+        ones = np.ones(len(self.weights.array)), np.ones(len(self.free_copies))
+        self.run(request, "sizes", *ones, beam=_BEAM, states=sizes)
+        # Once the beam has died out, nothing more is known.
+        died = np.flatnonzero(sizes)[-1] + 1
+        sizes[died:] = sizes[max(0, died - 3) : died].max() * (sizes.max() > _BEAM)
+        return np.nan_to_num(sizes, nan=np.inf)
+
+    def run(
+        self,
+        request: Request,
+        ring: str,
+        weights: Array,
+        free_copies: Array,
+        constants: Array | None = None,
+        **probing: Any,
+    ) -> tuple[Array, bool]:
+        """The total, and whether floats stayed within their range."""
+        out, left_range = np.zeros(2, weights.dtype), np.zeros(1, np.int64)
+        fields = self._fields | {
+            "constants": np.zeros(4, np.uint64) if constants is None else constants,
+            "weights": weights[self.steps.options].view(np.uint8),  # nanobind knows no long double
+            "free_copies": free_copies.view(np.uint8),
+            "states": np.zeros(len(self.states)),
+            "beam": 0,
+            "left_range": left_range,
+            "out": out.view(np.uint8),
+        }
+        advice = 'take method="sieve", which needs little, or '
+        run_table(request, "frontier", fields | probing, ring, advice)
+        return out, not left_range[0]

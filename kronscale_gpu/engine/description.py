@@ -1,0 +1,79 @@
+"""Plans in words, for `print` and for --dry-run."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..backends.job import Job
+from ..errors import format_bytes, format_count, format_seconds
+from .placement import Cost
+from .steps import CappedStep, JobStep
+
+_MOST_PARTS = 6  # that are listed under one step
+
+
+def whole(amount: float) -> float:
+    return round(amount) if math.isfinite(amount) else amount
+
+
+def distinct(names: Iterable[str | None]) -> str:
+    return "+".join(dict.fromkeys(filter(None, names)))
+
+
+def _all(costs: Sequence[Cost]) -> list[Cost]:
+    return [own for cost in costs for own in cost.walk()]
+
+
+def _main_jobs(costs: Sequence[Cost]) -> list[tuple[Job, Cost]]:
+    steps = ((own.step, own) for own in _all(costs))
+    return [
+        (step.job, own) for step, own in steps if isinstance(step, JobStep) and not step.is_aside
+    ]
+
+
+def methods_of(costs: Sequence[Cost]) -> str:
+    return distinct(getattr(own.step, "method", None) for own in _all(costs)) or "constant"
+
+
+def backends_of(costs: Sequence[Cost]) -> str:
+    main = (own for own in _all(costs) if not getattr(own.step, "is_aside", False))
+    return distinct(own.backend for own in main) or "python"
+
+
+def facts(label: str, costs: Sequence[Cost]) -> dict[str, str]:
+    """Of plans that run one after another."""
+    found = {"method": methods_of(costs), "work": label}
+    if jobs := _main_jobs(costs):
+        job, cost = max(jobs, key=lambda pair: pair[1].seconds)
+        found |= {"kernel": _site(job, cost), "ring": str(job.ring)}
+    is_guess = any(isinstance(own.step, CappedStep) for own in _all(costs))
+    return found | {
+        "backend": backends_of(costs),
+        "operations": format_count(sum(cost.operations for cost in costs)),
+        "memory": format_bytes(max(cost.peak_bytes for cost in costs)),
+        "estimated time": format_seconds(sum(cost.seconds for cost in costs))
+        + ", but a table or a search may take far longer" * is_guess,
+    }
+
+
+def describe(label: str, costs: Sequence[Cost]) -> str:
+    lines = [f"{name:<16}{text}" for name, text in facts(label, costs).items()]
+    return "\n".join([*lines, "steps", *_outline(costs, 1)])
+
+
+def _site(job: Job, cost: Cost) -> str:
+    return f"{job.kernel}, on {cost.workers or 'all'} {cost.backend} worker(s)"
+
+
+def _outline(costs: Sequence[Cost], depth: int) -> Iterator[str]:
+    indent = "  " * depth
+    for cost in costs[:_MOST_PARTS]:
+        step = cost.step
+        name = f"kernel {_site(step.job, cost)}" if isinstance(step, JobStep) else step.name
+        times = f", {step.times:,.6g} times" if step.times != 1 else ""
+        yield f"{indent + name + times:<67} {format_seconds(cost.seconds):>12}"
+        yield from _outline(cost.parts, depth + 1)
+        if isinstance(step, CappedStep) and step.fallback:
+            yield f"{indent}  then, if need be: {step.fallback}"
+    if rest := costs[_MOST_PARTS:]:
+        seconds = format_seconds(sum(cost.seconds for cost in rest))
+        yield f"{f'{indent}and {len(rest):,} more':<67} {seconds:>12}"

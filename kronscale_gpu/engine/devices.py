@@ -1,0 +1,67 @@
+"""The backends that a call's options allow."""
+
+from functools import cache, cached_property
+
+from ..backends import native
+from ..backends.interface import Allocation, Backend, WorkerLost
+from ..backends.job import Job
+from ..backends.reference import NumpyBackend
+from ..errors import BackendError, BudgetError, warn
+from ..jobs import trial_jobs
+from ..rings import is_on_device
+from .options import Settings
+
+
+@cache
+def default_cpu_backend() -> Backend:
+    try:
+        native.extension()
+    except BackendError as error:
+        warn(f"using the far slower numpy backend, because {error}")
+        return NumpyBackend()
+    return native.NativeBackend()
+
+
+class Devices:
+    """A named backend is checked at once, unless only a cluster's workers will need it."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.insists_on_gpu = settings.backend == "cuda" or bool(settings.devices)
+        self._avoids_gpu = settings.client is not None or settings.backend in ("numpy", "native")
+        if settings.backend == "native":
+            native.extension()
+        elif self.insists_on_gpu and not self._avoids_gpu:
+            _ = self._gpu
+
+    @property
+    def cpu(self) -> Backend:
+        return NumpyBackend() if self._settings.backend == "numpy" else default_cpu_backend()
+
+    @cached_property
+    def _gpu(self) -> Backend | None:
+        from ..backends import cuda
+
+        if self.insists_on_gpu:
+            return cuda.open_backend(self._settings.devices, trial_jobs)
+        return cuda.find_backend(trial_jobs)
+
+    def gpu(self, is_wanted: bool) -> Backend | None:
+        """The GPUs, if they were named, or if the work wants them and some can be used."""
+        return self._gpu if (is_wanted or self.insists_on_gpu) and not self._avoids_gpu else None
+
+    def allocate(
+        self, job: Job, wants_gpu: bool, threads: int, memory: int
+    ) -> tuple[Backend, Allocation]:
+        if job.on_gpu and (gpu := self.gpu(wants_gpu)):
+            try:
+                return gpu, gpu.allocate(job, threads, memory)
+            except (BudgetError, BackendError) as refusal:
+                if self.insists_on_gpu or is_on_device(job.operands.get("target")):
+                    raise
+                warn(f"using the CPU, because {refusal}")
+                self._avoids_gpu = True
+        return self.cpu, self.cpu.allocate(job, threads, memory)
+
+    def recover(self, backend: Backend, loss: WorkerLost) -> None:
+        self._avoids_gpu = backend.after_loss(loss) is None

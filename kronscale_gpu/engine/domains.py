@@ -1,0 +1,82 @@
+"""From a step in one ring to the user's answer: the primes, the shards, the checks on floats."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..rings import Domain, Numbers, Ring
+from . import accuracy
+from .placement import admit, place
+from .request import Request
+from .session import Session
+from .steps import Step
+
+Degrees = Sequence[tuple[Numbers, int]]  # the value's degree in each input
+_LONG_INPUT = 1 << 22  # entries
+
+
+def in_domain(
+    request: Request,
+    domain: Domain,
+    step: Step,
+    degrees: Degrees,
+    log2_bound: Callable[[], float],
+    entries: int = 1,
+) -> Step:
+    """For a step that takes a ring, and gives a Result of so many entries."""
+    domain = with_enough_primes(request, domain, lambda: step, degrees, log2_bound)
+    inputs = [numbers for numbers, _ in degrees]
+    return answering(request, domain, in_each_ring(domain.rings, step), inputs, entries)
+
+
+def with_enough_primes(
+    request: Request,
+    domain: Domain,
+    in_one_ring: Callable[[], Step],
+    degrees: Degrees,
+    log2_bound: Callable[[], float],
+) -> Domain:
+    if not domain.exact:
+        return domain
+    if sum(numbers.array.size for numbers, _ in degrees) > _LONG_INPUT:
+        admit(request, place(request, in_one_ring()))  # before reading an absurd amount
+    for numbers, _ in degrees:
+        numbers.require_finite()
+    bits = log2_bound()
+    return domain.covering(-math.inf if math.isnan(bits) else bits, degrees, request.keep_time)
+
+
+def in_each_ring(rings: Sequence[Ring], step: Step) -> Step:
+    """Gives a list of results. The step is planned once, since an answer's primes are alike."""
+    if len(rings) == 1:
+        return replace(
+            step, action=lambda session, *inputs: [step.action(session, rings[0], *inputs)]
+        )
+    each = step.repeated(len(rings))
+
+    def action(session: Session, *inputs: Any) -> list[Any]:
+        return [session.run(each, ring, *inputs) for ring in rings]
+
+    return Step(f"modulo each of {len(rings):,} primes", action, [each])
+
+
+def answering(
+    request: Request, domain: Domain, step: Step, inputs: Sequence[Numbers], entries: int = 1
+) -> Step:
+    """For a step that gives a Result in each ring. A shard's answer is None."""
+
+    def action(session: Session) -> Any:
+        results = session.run(step)
+        if session.settings.shard:
+            return session.keep_share(domain, results)
+        if domain.is_float:
+            return domain.answer([accuracy.finished(results[0], inputs, session.label)])
+        return domain.answer([result.values for result in results], session.keep_time)
+
+    seconds, held_bytes = 0.0, 0 if domain.is_float else 24 * entries
+    if domain.exact:  # residues, and three generations of Python integers
+        primes = len(domain.rings)
+        seconds = primes * (entries * (1.5e-7 + 3e-9 * primes) + 3e-5 + 2e-8 * primes)
+        held_bytes = entries * (primes * 16 + 120)
+    return Step(request.label, action, [step], seconds=seconds, held_bytes=held_bytes)

@@ -1,0 +1,68 @@
+"""The cores and the memory that the system lets this process use."""
+
+import math
+import os
+import re
+import resource
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+_THREAD_BYTES = 72 << 20  # of address space: a stack, and an arena of glibc's malloc
+_USABLE = 0.8
+
+
+@cache
+def available_threads() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    counts = [count or 1]
+    for group in _control_groups("cpu"):
+        quota = _numbers_in(group / "cpu.max") or [
+            *_numbers_in(group / "cpu.cfs_quota_us", r"^\d+"),
+            *_numbers_in(group / "cpu.cfs_period_us"),
+        ]
+        counts += [math.ceil(quota[0] / quota[1])] if len(quota) == 2 else []
+    return min(counts)
+
+
+def available_memory() -> int:
+    """Most of what is free now, within the limit of every control group above this process."""
+    free = [1024 * size for size in _numbers_in(PROC / "meminfo", r"MemAvailable: *(\d+)")]
+    free = free or [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2]
+    for group in _control_groups("memory"):
+        names = ("memory.max", "memory.high", "memory.limit_in_bytes")
+        if limits := [limit for name in names for limit in _numbers_in(group / name)]:
+            used = _numbers_in(group / "memory.stat", r"^(?:anon|total_rss) (\d+)")
+            free.append(min(limits) - sum(used))
+    return max(0, int(_USABLE * min(free)))
+
+
+def mappable_memory(threads: int) -> float:
+    """What `ulimit -v` and `ulimit -d` leave, once so many threads have started."""
+    room = math.inf
+    for kind, use in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            left = limit - 1024 * sum(_numbers_in(PROC / "self/status", rf"{use}:\s*(\d+)"))
+            # Where no arena fits, malloc does without.
+            room = min(room, _USABLE * max(left - threads * _THREAD_BYTES, left / 4, 0))
+    return room
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """This process's own and all above it, in either version of the hierarchy."""
+    try:
+        lines = (PROC / "self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        if not controllers or controller in controllers.split(","):
+            own = Path(path.lstrip("/"))
+            yield from (CGROUPS / controllers / group for group in (own, *own.parents))
+
+
+def _numbers_in(path: Path, pattern: str = r"\d+") -> list[int]:
+    try:
+        return [int(found) for found in re.findall(pattern, path.read_text(), re.MULTILINE)]
+    except OSError:
+        return []

@@ -1,0 +1,39 @@
+"""How each release chose its pivots and scales. A checkpoint is resumed as its own release would.
+
+Numbering 1 chose with numpy's functions, whose last bit depends on the processor.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..rings import Array, reproducible
+
+
+class Numbering(NamedTuple):
+    version: int
+    magnitudes: Callable[[Array], Array]
+    log2_magnitudes: Callable[[Array], Array]
+    log2: Callable[[Array], Array]
+    exp2: Callable[[Array], Array]
+    add_up: Callable[[Array, int], Array]
+
+
+def _first_log2_magnitudes(values: Array) -> Array:
+    if values.dtype == object:
+        return reproducible.log2_magnitudes(values)
+    wide = values.astype(complex if values.dtype.kind == "c" else float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.logaddexp2(2 * np.log2(abs(wide.real)), 2 * np.log2(abs(wide.imag))) / 2
+
+
+CURRENT = Numbering(
+    2,
+    reproducible.magnitudes,
+    reproducible.log2_magnitudes,
+    reproducible.log2,
+    reproducible.exp2,
+    reproducible.add_up,
+)
+NUMBERINGS = {1: Numbering(1, np.abs, _first_log2_magnitudes, np.log2, np.exp2, np.sum), 2: CURRENT}

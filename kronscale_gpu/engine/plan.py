@@ -1,0 +1,138 @@
+"""A plan, and the one way from it to an answer: place, admit, run."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast, get_args
+
+from ..errors import InputError, brief
+from .checkpoint import Checkpoint
+from .description import backends_of, describe, methods_of, whole
+from .placement import Cost, admit, place
+from .request import Request
+from .session import Session
+from .steps import Step
+
+T = TypeVar("T")
+P = ParamSpec("P")
+
+
+class Outcome(NamedTuple):
+    value: Any
+    methods: tuple[str, ...]  # those that really ran, fallbacks and repairs included
+    backends: tuple[str, ...]
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Generic[T]):
+    """What a call would do. It holds the call's arguments, which must not change until it has run.
+
+    `identity` is what, beside the label and the ring, tells one call's checkpoint from another's.
+    Work that is no sum of tasks has none.
+    """
+
+    request: Request
+    step: Step
+    identity: tuple[Any, ...] | None = None
+    is_shardable: bool = True
+    cost: Cost = field(init=False)
+    planning_seconds: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        label, settings = self.request.label, self.request.settings
+        if self.identity is None and (settings.checkpoint or settings.client is not None):
+            raise InputError(
+                f"{label} is not a sum of tasks, so it takes no checkpoint, shard or cluster"
+            )
+        if settings.shard and not self.is_shardable:
+            raise InputError(f"{label} cannot be cut into shards; use client= to share it out")
+        object.__setattr__(self, "cost", place(self.request, self.step))
+        object.__setattr__(self, "planning_seconds", self.request.elapsed)
+
+    @property
+    def method(self) -> str:
+        return methods_of([self.cost])
+
+    @property
+    def backend(self) -> str:
+        return backends_of([self.cost])
+
+    @property
+    def operations(self) -> float:
+        return whole(self.cost.operations)
+
+    @property
+    def peak_bytes(self) -> float:
+        """Beyond the inputs."""
+        return whole(self.cost.peak_bytes)
+
+    @property
+    def seconds(self) -> float:
+        return self.cost.seconds
+
+    def __repr__(self) -> str:
+        return describe(self.request.label, [self.cost])
+
+    def admit(self) -> None:
+        """Raises the BudgetError that `run` would."""
+        admit(Session(self.request, None, self.planning_seconds), self.cost)
+
+    def run(self) -> T:
+        return cast(T, self.execute().value)
+
+    def execute(self) -> Outcome:
+        with ExitStack() as stack:
+            checkpoint = None
+            if self.request.settings.checkpoint:
+                self.admit()  # refused work leaves no file
+                checkpoint = stack.enter_context(closing(Checkpoint(self.request, self.identity)))
+            session = Session(self.request, checkpoint, self.planning_seconds)
+            value = stack.enter_context(closing(session)).start(self.cost)
+        return Outcome(value, tuple(session.methods), tuple(session.backends), session.elapsed)
+
+
+def planned(planner: Callable[P, Plan[T]]) -> Callable[P, T]:
+    """Makes a public function of one that plans it."""
+    return _publish(planner, lambda *args, **kwargs: planner(*args, **kwargs).run())
+
+
+def planned_after(shortcut: Callable[..., Any]) -> Callable[[Callable[P, Plan[T]]], Callable[P, T]]:
+    """The same, but small calls take a shortcut, which gives None for all others."""
+
+    def decorate(planner: Callable[P, Plan[T]]) -> Callable[P, T]:
+        def function(*args: P.args, **kwargs: P.kwargs) -> T:
+            value = shortcut(*args, **kwargs)
+            return planner(*args, **kwargs).run() if value is None else value
+
+        return _publish(planner, function)
+
+    return decorate
+
+
+def _publish(planner: Callable[P, Plan[T]], function: Callable[..., T]) -> Callable[P, T]:
+    (answer,) = get_args(planner.__annotations__["return"])
+    function = wraps(planner)(function)
+    function.__annotations__ = planner.__annotations__ | {"return": answer}
+    signature = inspect.signature(planner).replace(return_annotation=answer)
+    vars(function).update(__signature__=signature, planner=planner)
+    return function
+
+
+def plan(function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Plan[T]:
+    """What function(*args, **kwargs) would do and cost. Work over a budget is refused by `run`.
+
+    >>> import numpy as np, kronscale_gpu as ks
+    >>> planned = ks.plan(ks.permanent, 1 - np.eye(21, dtype=int))
+    >>> planned.method, planned.seconds < 10, planned.run()
+    ('sieve', True, 18795307255050944540)
+    """
+    if not hasattr(function, "planner"):
+        raise InputError(
+            f"{brief(getattr(function, '__name__', function))} has no plan; pass one of the "
+            "computing functions, and then its arguments, as in plan(permanent, A)"
+        )
+    owner = [function.__self__] if inspect.ismethod(function) else []
+    return cast(Plan[T], function.planner(*owner, *args, **kwargs))

@@ -1,0 +1,101 @@
+"""What a caller asked for, apart from the problem: the options, and the budgets that they set."""
+
+import math
+import time
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from ..errors import BudgetError, format_bytes, format_seconds
+from . import checkpoint_file
+from .devices import Devices
+from .limits import available_memory, available_threads, mappable_memory
+from .numberings import CURRENT, NUMBERINGS, Numbering
+from .options import Settings, check_options
+
+ALWAYS_FREE = 1 << 26  # bytes; below this the system is not asked
+_GRACE_SECONDS = 0.3  # a library's first import should not use up a short budget
+
+
+class Request:
+    """`label` names the work in messages, as in "the permanent of order 40"."""
+
+    def __init__(self, label: str, options: Mapping[str, Any] | Settings) -> None:
+        self.label, self._began = label, time.monotonic()
+        self.settings = options if isinstance(options, Settings) else check_options(options)
+        self.threads = self.settings.threads or available_threads()
+        self.devices = Devices(self.settings)
+
+    def aside(self, **options: Any) -> "Request":
+        """For a side calculation: on this CPU, whole, unsaved, and within the time that is left."""
+        settings = Settings(
+            backend=self.devices.cpu.name,
+            threads=self.threads,
+            memory=self.settings.memory,
+            progress=False,
+            ring=options.get("ring"),
+            max_seconds=min(options.get("max_seconds", math.inf), self.seconds_left),
+        )
+        return Request(self.label, settings)
+
+    @cached_property
+    def numbering(self) -> Numbering:
+        path = self.settings.checkpoint
+        return NUMBERINGS.get((path and checkpoint_file.numbering_of(path)) or 0, CURRENT)
+
+    @cached_property
+    def memory(self) -> int:
+        return int(min(self.settings.memory or available_memory(), mappable_memory(self.threads)))
+
+    @property
+    def memory_left(self) -> int:
+        return self.memory
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        return self.settings.max_seconds - max(0.0, self.elapsed - _GRACE_SECONDS)
+
+    def keep_time(self, fraction: float | None = None) -> None:
+        """Called often by work whose time cannot be foreseen, which is that far on."""
+        if self.seconds_left < 0:
+            raise self.stopped()
+
+    def require_seconds(self, seconds: float) -> None:
+        if seconds > self.seconds_left:
+            total = seconds + self.settings.max_seconds - self.seconds_left
+            raise BudgetError(
+                f"{self.label} would take about {format_seconds(total)}, above the limit of "
+                f"{format_seconds(self.settings.max_seconds)}; raise max_seconds= to run it anyway"
+            )
+
+    def require_bytes(self, count: float) -> None:
+        if (self.settings.memory or count > ALWAYS_FREE) and count > self.memory:
+            source, remedy = self._memory_source
+            raise BudgetError(
+                f"{self.label} needs about {format_bytes(count)} of memory beyond its inputs, but "
+                f"{format_bytes(self.memory)} is {source}; {remedy} to run it anyway"
+            )
+
+    def stopped(self) -> BudgetError:
+        return BudgetError(
+            f"{self.label} was stopped at the limit of {format_seconds(self.settings.max_seconds)};"
+            " raise max_seconds= to let it finish"
+        )
+
+    def outgrown(self, advice: str = "") -> BudgetError:
+        source, remedy = self._memory_source
+        return BudgetError(
+            f"{self.label} outgrew the {format_bytes(self.memory)} of memory {source}; "
+            f"{advice}{remedy}"
+        )
+
+    @property
+    def _memory_source(self) -> tuple[str, str]:
+        asked = self.settings.memory or available_memory()
+        if self.memory < asked and mappable_memory(self.threads) < asked:
+            return "left under the process's ulimit", "raise that limit"
+        return "allowed" if self.settings.memory else "free", "raise memory="

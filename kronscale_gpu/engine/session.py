@@ -1,0 +1,186 @@
+"""Running an admitted plan, step by step."""
+
+import math
+import threading
+import time
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..backends.interface import WorkerLost, cut_batches
+from ..backends.job import Job
+from ..rings import Array, Domain
+from .checkpoint import Checkpoint
+from .placement import Cost, admit, allocate, is_shared_out, place
+from .progress import Progress
+from .request import Request
+from .result import Result
+from .scheduler import BatchQueue, batch_size, drain, stream
+from .steps import CappedStep, JobStep, Step
+from .tally import Tally
+
+INLINE_SECONDS = 5e-4  # shorter jobs are not worth a thread
+_OVERRUN = 2.0  # a job was admitted by its estimate, so it is stopped only at this many budgets
+
+
+class Session(Request):
+    """A request under way, with its checkpoint and its progress. Its clock starts again."""
+
+    def __init__(self, request: Request, checkpoint: Checkpoint | None, spent: float = 0) -> None:
+        self.label, self.settings, self.threads = request.label, request.settings, request.threads
+        self.devices, self._began = request.devices, time.monotonic() - spent
+        self.numbering, self._checkpoint = request.numbering, checkpoint
+        self.methods: dict[str, None] = {}  # those used so far, in order
+        self.backends: dict[str, None] = {}
+        self._progress = Progress(self.label, self.settings.progress)
+        self._costs: ChainMap[Any, Cost] = ChainMap()  # of the admitted steps, by `_key`
+        self._running: list[Step] = []
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        checkpoint = self._checkpoint
+        return np.random.default_rng(checkpoint.state.seed if checkpoint else self.settings.seed)
+
+    @property
+    def _held_bytes(self) -> float:
+        return sum(step.held_bytes for step in self._running if not isinstance(step, CappedStep))
+
+    @property
+    def memory_left(self) -> int:
+        return int(self.memory - self._held_bytes)
+
+    def require_more(self, count: float) -> None:
+        """Bytes, beside those that the steps under way hold."""
+        self.require_bytes(self._held_bytes + count)
+
+    def note(self, methods: Iterable[str | None] = (), backends: Iterable[str | None] = ()) -> None:
+        self.methods |= dict.fromkeys(filter(None, methods))
+        self.backends |= dict.fromkeys(filter(None, backends))
+
+    def keep_time(self, fraction: float | None = None) -> None:
+        if fraction is not None:
+            self._progress.show(fraction, self._running[-1].seconds)
+        super().keep_time()
+
+    def close(self) -> None:
+        self._progress.close()
+        if "_cluster" in vars(self):
+            self._cluster.close()
+
+    # Steps
+
+    def follow(self, step: Step, *inputs: Any, instead_of: Step | None = None) -> Any:
+        """Places, admits and runs what could not be planned before now."""
+        if instead_of:
+            self._progress.expect(-self._costs[instead_of].seconds)
+        return self.start(place(self, step, self._held_bytes), *inputs)
+
+    def start(self, cost: Cost, *inputs: Any) -> Any:
+        """Admits a placed step, and runs it."""
+        assert isinstance(cost.step, Step)
+        admit(self, cost)
+        self._progress.expect(cost.seconds)
+        self._costs = self._costs.new_child({_key(own.step): own for own in cost.walk()})
+        try:
+            return self.run(cost.step, *inputs)
+        finally:
+            self._costs = self._costs.parents
+
+    def run(self, step: Step, *inputs: Any) -> Any:
+        assert step in self._costs, f"{step.name} was not admitted"
+        self.note([step.method], [step.backend])
+        self._running.append(step)
+        try:
+            value = step.action(self, *inputs)
+        except MemoryError:
+            raise self.outgrown() from None
+        finally:
+            self._running.pop()
+        self._progress.advance(step.seconds)
+        if not self._running:
+            self._progress.show(1, math.inf)
+        return value
+
+    # Jobs
+
+    def execute(self, step: JobStep, job: Job, origin: Any = None) -> Array:
+        """The sums, as (items, width), of the step's job once it has its ring and operands.
+
+        A shard sums its slice of the tasks. `origin` is what the job's large operands were made
+        from, unless they are the call's own input.
+        """
+        count, is_shared = job.items * job.tasks, is_shared_out(step)
+        number, shards = (is_shared and self.settings.shard) or (0, 1)
+        start, stop = count * number // shards, count * (number + 1) // shards
+        checkpoint = self._checkpoint if is_shared else None
+        tally = checkpoint.resume(job, origin, start) if checkpoint else Tally(job, start)
+        cost = self._costs[_key(step)]
+        seconds = cost.seconds * job.operations / max(cost.operations, 1)
+
+        def tick() -> None:
+            self._progress.show((tally.done - start) / max(1, stop - start), seconds)
+            if self._checkpoint:
+                self._checkpoint.save_if_due()
+            if self.seconds_left < (1 - _OVERRUN) * self.settings.max_seconds:
+                raise self.stopped()
+
+        if tally.position < stop:
+            self._add_up(step, job, cost, tally, stop, tick)
+        tick()
+        self._progress.advance(seconds)
+        return tally.sums.copy() if checkpoint else tally.sums
+
+    def execute_aside(self, job: Job) -> Array:
+        """For a short job that the step above it has allowed for in its own cost."""
+        step = JobStep(job, is_aside=True)
+        return self.follow(Step(job.kernel, lambda _: self.execute(step, job), [step]))
+
+    def _add_up(
+        self, step: JobStep, job: Job, cost: Cost, tally: Tally, stop: int, tick: Callable[[], None]
+    ) -> None:
+        if cost.backend != "dask":
+            job = job.reduced()
+        backend, allocation = allocate(self, step, job, cost.backend == "cuda", cost.memory)
+        is_short = job.operations / allocation.rate < INLINE_SECONDS
+        if cost.backend == "dask" and (self.devices.insists_on_gpu or not is_short):
+            return self.note(backends=[self._cluster.add_up(job, tally, stop, tick)])
+        job, count = job.reduced(), stop - tally.position
+        size = batch_size(job, allocation, count * 8 * allocation.workers if is_short else count)
+        queue = BatchQueue(cut_batches(job.tasks, tally.position, stop, size))
+        while tally.position < stop:
+            self.require_more(allocation.host_bytes)
+            self.note(backends=[None if step.is_aside else backend.name])
+            try:
+                workers = backend.workers(job, allocation)
+                if is_short:
+                    drain(workers[0], queue, tally, threading.Event())
+                else:
+                    stream(workers, queue, tally, tick)
+            except WorkerLost as loss:
+                self.devices.recover(backend, loss)
+                backend, allocation = allocate(self, step, job, True, cost.memory)
+                is_short = False
+
+    @cached_property
+    def _cluster(self) -> Any:
+        from .cluster import Cluster
+
+        return Cluster(self.settings)
+
+    # What a checkpoint keeps beside the sums
+
+    def record(self, what: str, subject: Any, choice: Any) -> None:
+        """A choice on which partial sums depend. Other shards, and a resumed run, must agree."""
+        if self._checkpoint:
+            self._checkpoint.record(what, subject, choice)
+
+    def keep_share(self, domain: Domain, results: Sequence[Result]) -> None:
+        assert self._checkpoint
+        self._checkpoint.keep_share(domain, results)
+
+
+def _key(step: Step | JobStep) -> Any:
+    return step.job if isinstance(step, JobStep) else step

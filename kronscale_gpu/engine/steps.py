@@ -1,0 +1,67 @@
+"""The tree that a plan is made of. A step is a frozen value, and knows nothing of the machine."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
+
+from ..backends.job import Job
+from ..rings import Ring
+
+
+@dataclass(frozen=True, eq=False)
+class JobStep:
+    """A job, so far without its operands. `Session.execute` runs it."""
+
+    job: Job
+    is_aside: bool = False  # on this CPU whatever the backend, whole, and not saved
+    on_device: bool = False  # its operands are on a GPU already
+    times: float = 1
+
+    def repeated(self, times: float) -> Self:
+        return replace(self, times=self.times * times)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """`Session.run` calls action(session, *inputs), which runs the parts and combines them."""
+
+    name: str
+    action: Callable[..., Any]
+    parts: Sequence["Step | JobStep"] = ()
+    _: KW_ONLY
+    seconds: float = 0  # of its own, in Python and numpy: checking, packing, combining
+    held_bytes: float = 0  # of its own, kept while the parts run
+    times: float = 1  # how often the step above runs it
+    method: str | None = None
+    backend: str | None = None  # if it does its own arithmetic
+
+    def repeated(self, times: float) -> Self:
+        return replace(self, times=self.times * times)
+
+    def then(self, finish: Callable[[Any], Any]) -> Self:
+        """The same work, with its result passed through a cheap function."""
+        return replace(self, action=lambda *inputs: finish(self.action(*inputs)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CappedStep(Step):
+    """A table or a search. Its own cost is a guess, so it is stopped when it reaches a budget.
+
+    It is refused beforehand only if the guess is over `doubt` times the budget. What it falls
+    back on is planned and admitted when it is reached; `fallback` only says what that would be.
+    """
+
+    doubt: float = math.inf
+    states: float = 0  # that it is expected to visit
+    fallback: str = ""
+
+
+def settled(value: Any) -> Step:
+    """For an answer that the sizes alone give."""
+    return Step("nothing to compute", lambda _: value)
+
+
+def packing_seconds(ring: Ring, entries: float) -> float:
+    """To bring so many of a user's numbers into the ring."""
+    return entries * (8e-9 if ring.is_exact else 3e-9)

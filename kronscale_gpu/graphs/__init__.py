@@ -1,0 +1,1 @@
+"""Users' graphs, and their components, blocks, matchings and orders."""

@@ -1,0 +1,150 @@
+"""Users' graphs, as numbered vertices and arcs."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine import Request
+from ..errors import InputError, brief
+from ..rings import Array
+from . import structure
+from .labels import in_fixed_order, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Without loops or repeats. An undirected edge is two arcs, and arcs are sorted."""
+
+    labels: Sequence[Any]
+    tails: Array
+    heads: Array
+    is_directed: bool = False
+
+    @classmethod
+    def of(
+        cls, labels: Sequence[Any], tails: Any, heads: Any, is_directed: bool = False
+    ) -> "Graph":
+        tails, heads, count = np.asarray(tails, int), np.asarray(heads, int), max(1, len(labels))
+        keys = [tails * count + heads, *[heads * count + tails] * (not is_directed)]
+        tails, heads = np.divmod(np.unique(np.concatenate(keys)), count)
+        return cls(labels, tails[tails != heads], heads[tails != heads], is_directed)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def identity(self) -> Any:
+        return len(self), self.tails, self.heads, self.is_directed
+
+    @cached_property
+    def neighbours(self) -> list[list[int]]:
+        heads, bounds = (
+            self.heads.tolist(),
+            np.searchsorted(self.tails, range(len(self) + 1)).tolist(),
+        )
+        return [heads[bounds[v] : bounds[v + 1]] for v in range(len(self))]
+
+    @property
+    def edges(self) -> Array:
+        """(edge, end), once each, of an undirected graph."""
+        return np.stack([self.tails, self.heads], 1)[self.tails < self.heads]
+
+    def induced(self, vertices: Any) -> "Graph":
+        """Its labels are the numbers that its vertices have here."""
+        numbers = {v: i for i, v in enumerate(sorted(vertices))}
+        arcs = [
+            (i, numbers[w]) for v, i in numbers.items() for w in self.neighbours[v] if w in numbers
+        ]
+        return Graph(list(numbers), *np.array(arcs, int).reshape(-1, 2).T, self.is_directed)  # type: ignore[call-arg]
+
+    def components(self, connection: str = "weak") -> Array:
+        return structure.components(len(self), self.tails, self.heads, connection)
+
+    def sides(self) -> Array:
+        return structure.sides(len(self), self.tails, self.heads)
+
+    def most_disjoint_arcs(self, request: Request) -> int:
+        """With distinct tails and distinct heads, as those of a path or a cycle are."""
+        return int((structure.matching(request, len(self), self.tails, self.heads) >= 0).sum())
+
+    def as_networkx(self) -> Any:
+        import networkx
+
+        graph = networkx.empty_graph(len(self))
+        graph.add_edges_from(self.edges.tolist())
+        return graph
+
+    def named(self, vertices: Sequence[int] | None) -> list[Any] | None:
+        return None if vertices is None else [self.labels[vertex] for vertex in vertices]
+
+    def checked(self, walk: Sequence[int] | None, least: int, is_cycle: bool = False) -> Any:
+        """The user's answer. No witness leaves the package without passing here."""
+        if walk is not None:
+            steps = zip(walk, [*walk[1:], *walk[:is_cycle]], strict=False)
+            is_walk = all(head in self.neighbours[tail] for tail, head in steps)
+            if not (is_walk and len(set(walk)) == len(walk) >= least):
+                raise AssertionError(f"the witness {brief(walk)} is not valid; please report this")
+        return self.named(walk)
+
+
+def cycle_through(edges: Sequence[Sequence[int]]) -> list[int]:
+    """The cycle of the first edge, where every vertex has degree 2."""
+    neighbours: dict[int, list[int]] = {}
+    for u, v in edges:
+        neighbours.setdefault(u, []).append(v)
+        neighbours.setdefault(v, []).append(u)
+    cycle = list(edges[0])
+    while (following := sum(neighbours[cycle[-1]]) - cycle[-2]) != cycle[0]:
+        cycle.append(following)
+    return cycle
+
+
+def as_graph(graph: Any, directed: Any) -> Graph:
+    if directed not in (None, True, False):
+        raise InputError(f"directed={brief(directed)}, but it must be True or False")
+    networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
+    if sparse and sparse.issparse(graph):
+        return _from_adjacency(graph, directed)
+    if networkx and isinstance(graph, networkx.Graph):
+        vertices, edges = list(graph), list(graph.edges())
+        if directed and not graph.is_directed():
+            edges += [(v, u) for u, v in edges]
+        directed = graph.is_directed() if directed is None else directed
+    elif isinstance(graph, Mapping):
+        vertices = list(graph)
+        edges = [(u, v) for u in graph for v in in_fixed_order(graph[u], f"graph[{brief(u)}]")]
+    elif isinstance(graph, str | bytes):
+        raise InputError(f"graph is the text {brief(graph)}; read a file with read_graph")
+    else:
+        vertices = []
+        edges = (
+            in_fixed_order(graph, "graph")
+            if isinstance(graph, set | frozenset)
+            else listed(graph, "graph")
+        )
+    numbers, ends = {vertex: number for number, vertex in enumerate(vertices)}, []
+    for index, edge in enumerate(edges):
+        try:
+            u, v = edge
+            ends.append([numbers.setdefault(end, len(numbers)) for end in (u, v)])
+        except (TypeError, ValueError):
+            raise InputError(
+                f"edge {index} is {brief(edge)}, but an edge is a pair of hashable labels; pass an "
+                "adjacency matrix as a scipy sparse array"
+            ) from None
+    return Graph.of(list(numbers), *np.array(ends, int).reshape(-1, 2).T, bool(directed))  # type: ignore[call-arg]
+
+
+def _from_adjacency(matrix: Any, directed: bool | None) -> Graph:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"the adjacency matrix has shape {matrix.shape}; it must be square")
+    pattern = matrix.tocsr(copy=True) != 0
+    if directed is None and (pattern != pattern.T).nnz:
+        raise InputError(
+            "the adjacency matrix is not symmetric; pass directed=True or directed=False"
+        )
+    return Graph.of(range(matrix.shape[0]), *pattern.nonzero(), bool(directed))  # type: ignore[call-arg]

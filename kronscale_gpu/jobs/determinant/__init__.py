@@ -1,0 +1,1 @@
+"""The determinant sieve in characteristic 2."""

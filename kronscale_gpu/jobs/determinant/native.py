@@ -1,0 +1,13 @@
+"""A task in each lane, with a matrix for each of its points."""
+
+from ...backends.scratch import Arrangement, in_lanes, lanes
+from .job import DeterminantJob
+
+
+def arrange(job: DeterminantJob, workers: int, memory: int) -> Arrangement:
+    values = (job.order + 1) * job.order << job.inner
+    return in_lanes(job, values, 8 * job.variables * job.order**2, grain=lanes(job))
+
+
+def rate(job: DeterminantJob) -> float:
+    return 5e9 / job.cost

@@ -1,0 +1,1 @@
+"""P_n by the direct route."""

@@ -1,0 +1,86 @@
+"""Substituting one element at a time, depth first, down to a dense transform."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...backends.interface import Batch
+from ...backends.reference import negate_odd, rows_of
+from ...rings import Array, Poll
+from .job import DirectJob, table_size
+
+Tables = dict[int, Array]  # by degree: (side, item, set in colex order)
+
+
+def children_of(job: DirectJob, batch: Batch, node: int, left: int) -> Iterator[int]:
+    """The points one element further down that lead to a task of the batch."""
+    below = left - 1 - job.leaf_bits
+    for child in (2 * node, 2 * node + 1):
+        if batch.first_task >> below <= child <= (batch.end_task - 1) >> below:
+            yield child
+
+
+def runs_of(
+    job: DirectJob, child: int, left: int, tables: Tables
+) -> Iterator[tuple[int, Array, int]]:
+    """Each run of the tables, with the degree and the sign under which it enters the child."""
+    value = 1 if child % 2 == 0 else -1 if job.signs else 0
+    for degree, table in tables.items():
+        without_top = math.comb(left - 1, degree)
+        if degree < left:
+            yield degree, table[..., :without_top], 1
+        if degree:
+            yield degree - 1, table[..., without_top:], value
+
+
+def substitute(job: DirectJob, child: int, left: int, tables: Tables) -> Tables:
+    ring = job.ring
+    result: Tables = {}
+    for degree, part, sign in runs_of(job, child, left, tables):
+        known = result[degree] if degree in result else np.zeros_like(part)
+        result[degree] = known if sign == 0 else (ring.add if sign > 0 else ring.sub)(known, part)
+    return result
+
+
+def transform(job: DirectJob, dense: Array) -> Array:
+    for bit in range(job.leaf_bits):
+        pairs = dense.reshape(*dense.shape[:2], -1, 2, 1 << bit)
+        without, within = pairs[..., 0, :], pairs[..., 1, :]
+        second = job.ring.sub(without, within) if job.signs else without
+        dense = np.stack([job.ring.add(without, within), second], -2).reshape(dense.shape)
+    return dense
+
+
+def leaf_values(job: DirectJob, task: int, tables: Tables) -> tuple[Array, Array]:
+    """The task's points, and x, y and z at each."""
+    points = np.arange(1 << job.leaf_bits)
+    dense = job.ring.zeros((*next(iter(tables.values())).shape[:2], len(points)))
+    for degree, table in tables.items():
+        dense[..., np.bitwise_count(points) == degree] = table
+    return points + (task << job.leaf_bits), transform(job, dense)
+
+
+def input_tables(job: DirectJob, batch: Batch) -> Tables:
+    return {job.n: np.stack([rows_of(job, name, batch) for name in "xyz"])}
+
+
+def run(job: DirectJob, batch: Batch, poll: Poll) -> Array:
+    ring = job.ring
+
+    def descend(node: int, left: int, tables: Tables) -> Array:
+        poll()
+        if left == job.leaf_bits:
+            points, (x, y, z) = leaf_values(job, node, tables)
+            return ring.total(negate_odd(ring, ring.mul(ring.mul(x, y), z), points))
+        sums = [
+            descend(child, left - 1, substitute(job, child, left, tables))
+            for child in children_of(job, batch, node, left)
+        ]
+        return ring.sum(np.stack(sums), 0)
+
+    return descend(0, 3 * job.n, input_tables(job, batch))
+
+
+def values_per_task(job: DirectJob) -> int:
+    return 2 * table_size(job.n, 3 * job.n) + 2 * 2**job.leaf_bits

@@ -1,0 +1,16 @@
+"""As the direct route, with a table of slopes beside each table of values."""
+
+from ...backends.scratch import Arrangement
+from ..direct import native as direct
+from .job import GradientJob
+
+
+def arrange(job: GradientJob, workers: int, memory: int) -> Arrangement:
+    arrangement = direct.arrange(job, workers, memory, copies=2)
+    # Each batch returns a whole gradient, so there should be few.
+    batches = 2 ** (4 * -(-workers // max(1, job.items)) - 1).bit_length()
+    return arrangement._replace(grain=max(arrangement.grain, job.tasks // batches))
+
+
+def rate(job: GradientJob) -> float:
+    return 5e9 / job.cost

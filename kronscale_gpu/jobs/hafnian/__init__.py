@@ -1,0 +1,1 @@
+"""The hafnian's sieve."""

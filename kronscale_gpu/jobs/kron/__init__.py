@@ -1,0 +1,1 @@
+"""A Kronecker product of matrices, applied to rows."""

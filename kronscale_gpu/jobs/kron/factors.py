@@ -1,0 +1,59 @@
+"""Factor matrices in the forms of kernels/common/yates.h."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...rings import Array, Ring
+
+NARROW_COLUMNS = 4  # real factors up to this width keep their zeros
+_CHUNK = 1 << 14  # entries sorted at a time
+
+
+def packed_bytes(ring: Ring, nonzeros: int) -> int:
+    """What `sparse_factors` takes: its pieces, the whole, and the sorting of one piece."""
+    return 2 * nonzeros * (4 + ring.dtype.itemsize) + 64 * min(nonzeros, _CHUNK)
+
+
+def sparse_factors(ring: Ring, factors: Sequence[Array]) -> dict[str, Array]:
+    """Each row lists its +1s, then its -1s, then its other entries that are not zero."""
+    shapes, pieces, first_row = [], [], 0
+    for factor in factors:
+        step = max(1, _CHUNK // factor.shape[1])
+        pieces += [_listed(ring, factor[i : i + step]) for i in range(0, len(factor), step)]
+        shapes.append((*factor.shape, first_row, False))
+        first_row += len(factor)
+    counts, columns, coefficients = map(np.concatenate, zip(*pieces, strict=True))
+    return _fields(shapes, counts, columns, coefficients)
+
+
+def dense_factor(factor: Array) -> dict[str, Array]:
+    """One factor, read where it lies."""
+    rows, columns = factor.shape
+    counts = np.tile([0, 0, columns], rows)
+    every = np.arange(columns, dtype=np.int32)
+    return _fields([(rows, columns, 0, True)], counts, every, factor.ravel())
+
+
+def _listed(ring: Ring, rows: Array) -> tuple[Array, Array, Array]:
+    multiplies_freely = ring.dtype.kind == "f"
+    row, column = np.nonzero((rows != 0) | (multiplies_freely and rows.shape[1] <= NARROW_COLUMNS))
+    values = rows[row, column]
+    if multiplies_freely:
+        segment = 3 * row + 2
+    else:
+        one, minus_one = ring.lift([1, -1])
+        segment = 3 * row + np.where(values == one, 0, 2 - (values == minus_one))
+    order = np.argsort(segment, kind="stable")
+    counts = np.bincount(segment, minlength=3 * len(rows))
+    return counts, column[order].astype(np.int32), values[order]
+
+
+def _fields(shapes: Any, counts: Array, columns: Array, coefficients: Array) -> dict[str, Array]:
+    return {
+        "factor_shapes": np.array(shapes, np.int32),
+        "factor_bounds": np.concatenate([[0], counts]).cumsum().astype(np.int32),
+        "factor_columns": columns,
+        "factor_coefficients": coefficients,
+    }

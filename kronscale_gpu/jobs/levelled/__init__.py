@@ -1,0 +1,1 @@
+"""The sieve on a levelled graph."""

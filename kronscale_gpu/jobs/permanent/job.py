@@ -1,0 +1,81 @@
+"""Glynn's and Ryser's sums, with multiplicities."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ...backends.job import Job
+from ...rings import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PermanentJob(Job):
+    """Glynn's sum where 2 has an inverse, and Ryser's elsewhere. Operand: matrix, a row an item.
+
+    A point says how many copies of each row are negated (Glynn) or left out (Ryser); one copy of
+    the last row is never negated. Its term is the elementary symmetric polynomial, of the degree
+    that counts all copies, of the column sums. A task is a mixed-radix number with a digit for
+    each row, the first the lowest, and covers all points of the first `inner` rows, which are
+    single. Glynn's sums are halved, so that in both forms a step subtracts the row.
+    """
+
+    kernel = "permanent"
+    copies: tuple[int, ...]
+    columns: int
+    inner: int
+
+    @property
+    def degree(self) -> int:
+        return sum(self.copies)
+
+    @property
+    def free_copies(self) -> list[int]:
+        """Of each row, those that its digit counts."""
+        free = [0] * self.inner + list(self.copies[self.inner :])
+        free[-1] -= self.ring.has_half
+        return free
+
+    @property
+    def tasks(self) -> int:
+        return math.prod(free + 1 for free in self.free_copies)
+
+    @property
+    def task_operations(self) -> float:
+        degrees = min(self.degree, self.columns - self.degree + 1)
+        return self.columns * (2**self.inner * (1 + degrees) + 3 * len(self.copies)) + 200
+
+    @property
+    def scale(self) -> int | Fraction:
+        return 2 if self.ring.has_half else 1
+
+    def digits(self) -> tuple[list[Any], list[int]]:
+        """For each row and value of its digit: the row's coefficient, and the point's weight."""
+        unit = Fraction(1, 2) if self.ring.has_half else 1
+        coefficients, weights = [], []
+        for copies, free in zip(self.copies, self.free_copies, strict=True):
+            weight = 1
+            for digit in range(free + 1):
+                coefficients.append(copies * unit - digit)
+                weights.append(weight)
+                weight = -weight * (free - digit) // (digit + 1)
+        return coefficients, weights
+
+    def digit_tables(self) -> tuple[Array, Array]:
+        coefficients, weights = self.digits()
+        if not self.ring.is_exact:  # an overflow here shows in the result
+            weights = [weight if abs(weight) < 2**1023 else math.inf for weight in weights]  # type: ignore[misc]
+        return self.ring.lift(coefficients), self.ring.lift(weights)
+
+    def fields(self) -> dict[str, Any]:
+        coefficients, weights = self.digit_tables()
+        return super().fields() | {
+            "rows": len(self.copies),
+            "degree": self.degree,
+            "digit_starts": np.cumsum([0, *(f + 1 for f in self.free_copies)], dtype=np.int32),
+            "coefficients": coefficients,
+            "weights": weights,
+            "tame_exponent": 900 // self.degree,
+        }

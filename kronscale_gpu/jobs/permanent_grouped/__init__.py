@@ -1,0 +1,1 @@
+"""The permanent of small integers, modulo several primes at once."""

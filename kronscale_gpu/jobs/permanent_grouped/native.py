@@ -1,0 +1,13 @@
+"""As the plain sum, with room for the products of eight points."""
+
+from ...backends.scratch import Arrangement, in_lanes
+from ..permanent.native import lane_values
+from .job import GroupedPermanentJob
+
+
+def arrange(job: GroupedPermanentJob, workers: int, memory: int) -> Arrangement:
+    return in_lanes(job, lane_values(job) + 8 * job.columns + job.width)
+
+
+def rate(job: GroupedPermanentJob) -> float:
+    return 5e9 / job.cost

@@ -1,0 +1,1 @@
+"""P_n as a sum over intersection types, and Kronecker powers."""

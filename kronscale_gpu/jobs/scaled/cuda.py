@@ -1,0 +1,181 @@
+"""The scaled route on a GPU: gather, Yates passes, fused product."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...backends.cuda.driver import DeviceArray, Lane
+from ...backends.cuda.program import Program, blocks_for, reduce_partials
+from ...backends.interface import Batch, cut_batches
+from ...rings import Array, on_host
+from ..kron.cuda import (
+    COALESCED_LINES,
+    FACTOR_ROOM,
+    YATES_THREADS,
+    apply_modes,
+    pack_factors,
+    tile_room,
+)
+from ..kron.job import Shapes, sizes_through, trailing_groups
+from .job import ScaledJob
+
+
+class _Stages:
+    """One signature's modes: passes from the first, then the run that is fused with the product."""
+
+    def __init__(self, shapes: Array, itemsize: int) -> None:
+        self.sides: list[Shapes] = [
+            tuple((shape[0], shape[side]) for shape in shapes.tolist()) for side in (1, 2, 3)
+        ]
+        bounds = tuple((terms, max(subsets)) for terms, *subsets in shapes.tolist())
+        room = tile_room(itemsize)
+        self.passes = trailing_groups(bounds, room // 3, room // 2 // COALESCED_LINES)[::-1]
+        fits = max(sizes_through(bounds[self.passes[-1].start :])) <= room // 3
+        self.fused = self.passes.pop() if fits else range(len(bounds), len(bounds))
+
+    def unread(self, mode: int) -> list[int]:
+        """Each side's entries in a line whose earlier modes are done."""
+        return [math.prod(columns for _, columns in side[mode:]) for side in self.sides]
+
+    def terms(self, modes: range) -> int:
+        return math.prod(self.sides[0][mode][0] for mode in modes)
+
+    def made(self, modes: range) -> int:
+        return self.terms(modes) * sum(self.unread(modes.stop))
+
+
+class ScaledProgram(Program):
+    """It goes depth first over the passes, so memory does not grow with the rank's power."""
+
+    job: ScaledJob
+
+    def stages(self, signature: int) -> _Stages:
+        modes = self.job.modes[signature]
+        return _Stages(self.job.shapes[modes[modes >= 0]], self.itemsize)
+
+    @cached_property
+    def least_bytes(self) -> int:
+        every = map(self.stages, range(len(self.job.modes)))
+        return self.itemsize * max(sum(s.unread(0)) + sum(map(s.made, s.passes)) for s in every)
+
+    def resident(self) -> dict[str, Any]:
+        factors, modes = pack_factors([on_host(factor) for factor in self.job.operands["factors"]])
+        # [signature][side][mode]
+        numbers = 3 * self.job.modes.clip(0)[:, None, :] + np.arange(3)[:, None]
+        return self.job.operands | {"factors": factors, "modes": modes[numbers]}
+
+    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+        for signature, types in self.job.signature_ranges(batch.first_task, batch.end_task):
+            stages = self.stages(signature)
+            capacity = self.capacity(sum(stages.unread(0)), len(stages.passes) + 1)
+            for part in cut_batches(len(types), 0, batch.items * len(types), capacity):
+                own = types[part.first_task : part.end_task]
+                items = range(batch.first_item + part.first_item, batch.first_item + part.end_item)
+                tables = [
+                    self._gather(lane, signature, side, size, items, own)
+                    for side, size in enumerate(stages.unread(0))
+                ]
+                sums = totals[2 * part.first_item :]
+                self._descend(lane, signature, stages, 0, tables, part.items, len(own), sums)
+
+    def _gather(
+        self, lane: Lane, signature: int, side: int, size: int, items: range, types: range
+    ) -> DeviceArray:
+        job, name, lines = self.job, "xyz"[side], len(items) * len(types)
+        restricted = lane.empty(lines * size)
+        lane.launch(
+            "gather",
+            blocks_for(lines, 32),
+            YATES_THREADS,
+            4 * 32 * job.blocks,
+            operand=lane.resident[name],
+            operand_stride=self.row_stride(name),
+            first_item=items.start,
+            side=side,
+            signature=signature,
+            arrangements=job.starts[signature + 1] - job.starts[signature],
+            blocks=job.blocks,
+            movable=job.movable,
+            n=job.n,
+            block_subsets=job.block_subsets,
+            first_type=types.start,
+            types=len(types),
+            lines=lines,
+            size=size,
+            restricted=restricted,
+        )
+        return restricted
+
+    def _descend(
+        self,
+        lane: Lane,
+        signature: int,
+        stages: _Stages,
+        level: int,
+        tables: list[DeviceArray],
+        items: int,
+        lines: int,
+        totals: DeviceArray,
+    ) -> None:
+        """`tables` holds so many lines for each item, with `level` passes done."""
+        if level == len(stages.passes):
+            return self._multiply(lane, signature, stages, tables, items, lines, totals)
+        modes, most = stages.passes[level], self.job.modes.shape[1]
+        terms, before, after = stages.terms(modes), *map(stages.unread, (modes.start, modes.stop))
+        capacity = self.capacity(stages.made(modes), len(stages.passes) + 1)
+        for part in cut_batches(lines, 0, items * lines, capacity):
+            made = [lane.empty(part.size * terms * size) for size in after]
+            for side in range(3):
+                apply_modes(
+                    lane,
+                    stages.sides[side][modes.start : modes.stop],
+                    (3 * signature + side) * most + modes.start,
+                    source=tables[side][
+                        (part.first_item * lines + part.first_task) * before[side] :
+                    ],
+                    target=made[side],
+                    outer=part.size,
+                    inner=after[side],
+                    probe=None,
+                )
+            each, sums = part.size // part.items * terms, totals[2 * part.first_item :]
+            self._descend(lane, signature, stages, level + 1, made, part.items, each, sums)
+            del made
+
+    def _multiply(
+        self,
+        lane: Lane,
+        signature: int,
+        stages: _Stages,
+        tables: list[DeviceArray],
+        items: int,
+        lines: int,
+        totals: DeviceArray,
+    ) -> None:
+        modes, most = stages.fused, self.job.modes.shape[1]
+        widest = max(max(sizes_through(side[modes.start :])) for side in stages.sides)
+        tile_lines = min(lines, tile_room(self.itemsize) // (3 * widest))
+        tiles = blocks_for(lines, tile_lines)
+        partials = lane.empty(2 * items * tiles)
+        lane.launch(
+            "product",
+            items * tiles,
+            min(YATES_THREADS, 32 * blocks_for(widest * tile_lines, 32)),
+            (FACTOR_ROOM + 3 * widest * tile_lines) * self.itemsize,
+            **dict(zip("xyz", tables, strict=True)),
+            first_mode=3 * signature * most + modes.start,
+            mode_count=len(modes),
+            side_modes=most,
+            groups=items,
+            group_lines=lines,
+            terms=stages.terms(modes),
+            widest=widest,
+            tile_lines=tile_lines,
+            partials=partials,
+        )
+        reduce_partials(lane, partials, range(items * tiles), tiles, totals, weight=signature)
+
+
+PROGRAM = ScaledProgram

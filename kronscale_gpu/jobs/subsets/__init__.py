@@ -1,0 +1,1 @@
+"""The subset programme on a levelled graph."""

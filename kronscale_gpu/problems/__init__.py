@@ -1,1 +1,0 @@
-"""The problems: counts (permanent, hafnian, set partitions) and searches (paths, cycles, bases)."""

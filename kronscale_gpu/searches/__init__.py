@@ -1,0 +1,1 @@
+"""Paths, cycles, disjoint triples and common independent sets."""

@@ -1,0 +1,108 @@
+"""Columns that are independent in three matrices at once (Theorem 6.10)."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..circuits.cut import resolve_method
+from ..circuits.search_field import SearchField, binary_matrix
+from ..circuits.sieves import SEARCH_METHODS
+from ..engine import Options, Plan, Request, Session, Step, planned, settled
+from ..errors import InputError, whole_number
+from ..graphs.labels import listed
+from ..rings import Array, BinaryField, Numbers
+from ..tensors.decompositions.decomposition import Decomposition
+from ..tensors.tripartition.layout import Layout
+from .backtracking import STEP_SECONDS, Unsettled, searching, steps_beside
+from .matroid_sieve import MatroidSieve, greedy
+
+
+@planned
+def find_common_independent_set(
+    matrices: Sequence[Any],
+    k: int,
+    *,
+    method: str = "auto",
+    decomposition: Decomposition | None = None,
+    layout: Layout | None = None,
+    **options: Unpack[Options],
+) -> Plan[list[int] | None]:
+    """The indices of k columns that are independent in each of three matrices, or None.
+
+    The matrices hold 0 and 1, for GF(2), or are galois arrays over one field GF(2^a). The rest is
+    as in `find_path`.
+
+    >>> a, b = [[1, 1, 0], [0, 0, 1]], [[1, 0, 0], [0, 1, 1]]
+    >>> find_common_independent_set([a, b, b], 2)
+    [0, 2]
+    """
+    given = matrices if isinstance(matrices, np.ndarray) else listed(matrices, "matrices")
+    if len(given) != 3:
+        raise InputError(f"matrices holds {len(given)} matrices, but it must hold three")
+    numbers = [binary_matrix(matrix, f"matrices[{i}]") for i, matrix in enumerate(given)]
+    heights, widths = zip(*(matrix.array.shape for matrix in numbers), strict=True)
+    if len(set(widths)) > 1:
+        raise InputError(f"the matrices have widths {widths}; each needs the same columns")
+    k = whole_number(k, "k")
+    method, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
+    request = Request(f"finding k = {k} independent columns", options)
+    sieve = MatroidSieve(field := SearchField(request, numbers), cut)
+    plain = [matrix.array.astype(np.uint64) for matrix in numbers]
+
+    def by_any_means(session: Session) -> list[int] | None:
+        with suppress(Unsettled):
+            return _settle(session, field.subfield, plain, k)
+        return session.follow(_sieving(session, sieve, numbers, k))
+
+    def checked(found: list[int] | None) -> list[int] | None:
+        if found and len(greedy(field.subfield, [m[:, found] for m in plain], k, np.arange(k))) < k:
+            raise AssertionError(f"the columns {found} are not independent; please report this")
+        return found
+
+    if k == 0 or k > min(*heights, widths[0]):
+        step = settled(None if k else [])
+    elif method == "auto":
+        step = searching(by_any_means, k * widths[0], f"the sieve over 2^{k} points")
+    else:
+        step = _sieving(request, sieve, numbers, k)
+    identity = numbers, method, cut and cut.identity
+    return Plan(request, step.then(checked), identity, is_shardable=False)
+
+
+def _sieving(request: Request, sieve: MatroidSieve, numbers: list[Numbers], k: int) -> Step:
+    field, trials = sieve.field, sieve.field.trials(4 * k)
+    finding = sieve.finding(request, k, numbers[0].array.shape[1]).repeated(trials)
+
+    def action(session: Session) -> list[int] | None:
+        embedded = [field.embed(matrix).T.copy() for matrix in numbers]
+        for _ in range(trials):  # random combinations of the rows keep rank k
+            rows = [sieve.times(session, field.draw(session, k, m.shape[1]), m) for m in embedded]
+            if found := session.run(finding, rows):
+                return found
+        return None
+
+    return Step("random trials", action, [finding])
+
+
+def _settle(session: Session, ring: BinaryField, matrices: list[Array], k: int) -> list[int] | None:
+    order = np.arange(matrices[0].shape[1])
+    if len(chosen := greedy(ring, matrices, k, order)) == k:
+        return chosen
+    # A greedy set is at least a third of a largest one.
+    if 3 * len(chosen) < k or any(len(greedy(ring, [m], k, order)) < k for m in matrices):
+        return None
+    one_try = k * (200 * ring.degree + sum(matrix.size for matrix in matrices) * ring.degree / 300)
+    seconds = 2.0 ** min(k, 100) * k**3 * STEP_SECONDS / 1000
+    for _ in range(int(steps_beside(session, seconds, 0) / one_try)):
+        session.keep_time()
+        # Keep most of the best set so far, and try the other columns in a fresh order.
+        kept = session.random.permutation(chosen)[
+            : max(0, len(chosen) - session.random.integers(1, 4))
+        ]
+        order = np.concatenate([kept, session.random.permutation(matrices[0].shape[1])]).astype(int)
+        chosen = max(greedy(ring, matrices, k, order), chosen, key=len)
+        if len(chosen) == k:
+            return sorted(chosen)
+    raise Unsettled

@@ -1,0 +1,1 @@
+"""The matchings connectivity tensor H_q: its fingerprints and its scaling."""

@@ -1,0 +1,1 @@
+"""Rank decompositions of P_d: formulas, restriction, verification and files."""

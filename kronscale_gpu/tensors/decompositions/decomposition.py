@@ -1,0 +1,287 @@
+"""Rank decompositions of P_d."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...engine import Plan, Request, Session, planned
+from ...engine.numberings import CURRENT, Numbering
+from ...errors import BudgetError, InputError, brief, format_count, whole_number
+from ...files import FilePath, naming, require_pickle_version
+from ...rings import Array, BinaryField, Modular, Numbers, Ring, as_numbers
+from ...rings.domain import named_ring
+from ..subsets import MOST_N, colex_ranks
+from . import files, verification
+from .formulas import FORMULAS
+from .restriction import (
+    Group,
+    Restricted,
+    Terms,
+    drop_vanishing,
+    narrowed,
+    normalise,
+    padded_masks,
+    simplify,
+)
+
+PICKLE_VERSION = 2
+MOST_D = 10_000
+MOST_ENTRIES = 2**25  # in the matrices built from a formula
+
+
+class Decomposition:
+    """P_d = scale * sum over r of (x . U[:, r]) (y . V[:, r]) (z . W[:, r]).
+
+    U, V and W have a row for each of `subsets(d)` and a column for each term. Their entries are
+    integers, Fractions, floats, complex numbers or elements of a galois field.
+
+    >>> pratt = Decomposition.pratt(1)
+    >>> pratt.d, pratt.rank, pratt.scale
+    (1, 4, Fraction(1, 4))
+    >>> Decomposition(pratt.U, pratt.V, pratt.W, scale=pratt.scale).verify()
+    True
+    """
+
+    _formula: str | None = None
+    _field: Ring | None = None  # the only ring that it serves, if its entries are field elements
+    _is_float = False
+
+    def __init__(self, U: Any, V: Any, W: Any, *, scale: Any = 1) -> None:
+        given = {"U": U, "V": V, "W": W, "scale": scale}
+        *sides, factor = numbers = [_own_copy(value, name) for name, value in given.items()]
+        self.d, self.rank = _checked_shape(sides)
+        if factor.array.ndim:
+            raise InputError(f"scale has shape {factor.array.shape}; it must be one number")
+        self._is_float = any(entries.is_float for entries in numbers)
+        fields = {named_ring(entries.field) for entries in numbers if entries.field}
+        if len(fields) > 1 or (fields and self._is_float):
+            raise InputError("U, V, W and scale mix a field with floats or with another field")
+        arrays = [entries.array for entries in numbers]
+        if fields:
+            self._field = field = fields.pop()
+            encoded = [field.encode(e) if e.field else field.lift(e.array) for e in numbers]
+            arrays = [narrowed(np.asarray(field.decode(e)).astype(object)) for e in encoded]
+        self._matrices = (*arrays[:3], arrays[3].item())
+        self._start_caches()
+
+    def _start_caches(self) -> None:
+        self._restrictions: dict[tuple[Group, int], Restricted] = {}
+        self._valid_in: set[str] = set()  # rings
+
+    @classmethod
+    def _by_formula(cls, name: str, d: int) -> Self:
+        self = cls.__new__(cls)
+        self._formula, self.d = name, whole_number(d, "d", 1, MOST_D)
+        self.rank = FORMULAS[name].rank(((self.d,) * 3,))
+        self._start_caches()
+        return self
+
+    @classmethod
+    def pratt(cls, d: int) -> Self:
+        """The sum over signs, of rank 2^(3d - 1). It needs a ring in which 2 has an inverse."""
+        return cls._by_formula("pratt", d)
+
+    @classmethod
+    def ryser(cls, d: int) -> Self:
+        """Inclusion and exclusion, of rank 2^(3d). It holds in every ring."""
+        return cls._by_formula("ryser", d)
+
+    @classmethod
+    def naive(cls, d: int) -> Self:
+        """A term for each tripartition: rank (3d)! / d!^3. It holds in every ring."""
+        return cls._by_formula("naive", d)
+
+    def _require_matrices(self) -> None:
+        entries = 3 * math.comb(3 * self.d, self.d) * self.rank
+        if entries > MOST_ENTRIES:
+            raise BudgetError(
+                f"the matrices of {self!r} have {format_count(entries)} entries, above the limit "
+                f"of {MOST_ENTRIES:,}; evaluate_P uses its formula and does not need them"
+            )
+
+    @cached_property
+    def _matrices(self) -> tuple[Any, ...]:
+        assert self._formula
+        self._require_matrices()
+        (u, v, w), coefficients = FORMULAS[self._formula].terms(((self.d,) * 3,))
+        scale = coefficients[0]
+        return u, v, w * [int(c / scale) for c in coefficients], scale
+
+    U = property(lambda self: self._matrices[0].copy())
+    V = property(lambda self: self._matrices[1].copy())
+    W = property(lambda self: self._matrices[2].copy())
+    scale = property(lambda self: self._matrices[3])
+
+    def __getstate__(self) -> dict[str, Any]:
+        names = (
+            "d",
+            "rank",
+            "_formula",
+            "_field",
+            "_is_float",
+            *["_matrices"] * (not self._formula),
+        )
+        return {"version": PICKLE_VERSION} | {name: getattr(self, name) for name in names}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 1 had no number, and kept its caches."""
+        require_pickle_version(state, PICKLE_VERSION)
+        for name in state.keys() & {"d", "rank", "_formula", "_field", "_is_float", "_matrices"}:
+            setattr(self, name, state[name])
+        self._start_caches()
+
+    def __repr__(self) -> str:
+        if self._formula:
+            return f"Decomposition.{self._formula}({self.d})"
+        return f"<Decomposition of P_{self.d}, rank {self.rank}>"
+
+    @planned
+    def verify(self, ring: Any = None, rtol: float | None = None, **options: Any) -> Plan[bool]:
+        """Whether every entry of the tensor is that of P_d.
+
+        Exact entries are compared exactly: over the rationals, in their own field, or in `ring`.
+        Floats are compared to within `rtol`, 1e-9 by default. It obeys `max_seconds` and `memory`.
+        """
+        request = Request(f"verifying {self!r}", options)
+        over_rationals = ring is None or (isinstance(ring, str) and ring == "exact")
+        target = self._field if over_rationals else named_ring(ring)
+        if self._formula:
+            self._require_matrices()
+        if target is not None:
+            self._require_usable(target)
+
+        def action(session: Session) -> bool:
+            if target is not None:
+                return verification.holds_in_ring(session, self.d, target, self._elements(target))
+            if self._is_float:
+                residual = verification.residual(session, self.d, self._terms)
+                return residual <= (1e-9 if rtol is None else rtol)
+            return verification.holds_exactly(session, self.d, self._terms)
+
+        return Plan(request, verification.comparing(self.d, self.rank, target, action))
+
+    def save(self, path: FilePath) -> None:
+        """Writes a .json or .npz file; docs/formats.md has the layout."""
+        stored = files.Stored(self.d, self.rank, self._formula, self._field)
+        files.write(path, stored if self._formula else stored.holding(self._matrices))
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        with naming(path):
+            stored = files.read(path)
+            if stored.formula:
+                return cls._by_formula(stored.formula, stored.d)
+            self = cls(*stored.matrices[:3], scale=stored.matrices[3])
+            stored.require_matching(self.d, self.rank)
+            self._field = stored.field
+            return self
+
+    # The rest serves the scaled route.
+
+    @cached_property
+    def _terms(self) -> Terms:
+        """Without vanishing terms; exact ones have primitive integer columns."""
+        *sides, scale = self._matrices
+        coefficients = [scale] * self.rank
+        if self._is_float:
+            dtype = complex if any(map(np.iscomplexobj, self._matrices)) else float
+            terms = Terms(tuple(side.astype(dtype) for side in sides), [dtype(scale)] * self.rank)
+            return drop_vanishing(terms)
+        if isinstance(self._field, BinaryField):
+            u, v, w = (side.astype(np.uint64) for side in sides)
+            return Terms((u, v, self._field.mul(w, np.array(scale, np.uint64))), [1] * self.rank)
+        for index, side in enumerate(sides):
+            entries = side.astype(object)
+            common = [math.lcm(*(entry.denominator for entry in column)) for column in entries.T]
+            integers = np.frompyfunc(int, 1, 1)(entries * np.array(common, object))
+            sides[index] = narrowed(integers)
+            coefficients = [Fraction(c, k) for c, k in zip(coefficients, common, strict=True)]
+        return normalise(drop_vanishing(Terms(tuple(sides), coefficients)), CURRENT)
+
+    @cached_property
+    def _denominator(self) -> int:
+        if self._formula:
+            return FORMULAS[self._formula].denominator
+        return 1 if self._is_float else math.lcm(*(c.denominator for c in self._terms.coefficients))
+
+    @property
+    def _is_complex(self) -> bool:
+        return self._is_float and np.iscomplexobj(self._terms.sides[0])
+
+    @property
+    def _identity(self) -> Any:
+        """For a checkpoint."""
+        return repr(self) if self._formula else (str(self._field), self._matrices)
+
+    def _most_terms(self, group: Group) -> int:
+        return FORMULAS[self._formula].rank(group) if self._formula else self.rank
+
+    def _restrict(self, group: Group, numbering: Numbering) -> Restricted:
+        key = group, numbering.version
+        if key not in self._restrictions:
+            if self._formula:
+                terms = FORMULAS[self._formula].terms(group)
+            else:
+                rows = zip(self._terms.sides, padded_masks(group, self.d), strict=True)
+                sides = tuple(side[colex_ranks(masks)] for side, masks in rows)
+                terms = self._terms._replace(sides=sides)
+            if isinstance(self._field, BinaryField):  # bit patterns do not merge as integers
+                restricted = Restricted(tuple(side.T for side in drop_vanishing(terms).sides), 1)
+            else:
+                restricted = simplify(terms, numbering)
+            self._restrictions[key] = restricted
+        return self._restrictions[key]
+
+    def _lift(self, ring: Ring, entries: Array) -> Array:
+        is_pattern = isinstance(self._field, BinaryField)
+        return np.ascontiguousarray(entries, np.uint64) if is_pattern else ring.lift(entries)
+
+    def _elements(self, ring: Ring) -> tuple[Array, ...]:
+        """U, V and W in the ring, with the coefficients taken into W."""
+        u, v, w = (self._lift(ring, side) for side in self._terms.sides)
+        return u, v, ring.mul(w, ring.lift(self._terms.coefficients))
+
+    def _require_usable(self, ring: Ring) -> None:
+        if self._is_float and not ring.takes_floats:
+            raise InputError(
+                f"{self!r} has float entries, so it serves floats only; give it integer or "
+                "Fraction entries, or pass float input"
+            )
+        is_binary = isinstance(self._field, Modular) and self._field.modulus == 2
+        if self._field not in (None, ring) and not (is_binary and isinstance(ring, BinaryField)):
+            raise InputError(
+                f"{self!r} has entries in {self._field} and serves no other ring; pass input in "
+                "that field, or name it with ring="
+            )
+        if not ring.inverts(self._denominator):
+            raise InputError(
+                f"{self!r} divides by {brief(self._denominator)}, which has no inverse in {ring}; "
+                f"Decomposition.ryser({self.d}) holds in every ring"
+            )
+
+
+def _own_copy(value: Any, name: str) -> Numbers:
+    """A copy, since a decomposition is checked once and must not change afterwards."""
+    numbers = as_numbers(value, name).on_host()
+    numbers.require_finite()
+    if numbers.is_float:
+        return numbers.with_array(numbers.array.astype(np.result_type(numbers.array, float)))
+    exact = numbers.array.astype(object)
+    return numbers.with_array(exact if numbers.kind == "rational" else narrowed(exact))
+
+
+def _checked_shape(sides: list[Numbers]) -> tuple[int, int]:
+    shapes = [side.array.shape for side in sides]
+    if len(set(shapes)) > 1 or len(shapes[0]) != 2 or not shapes[0][1]:
+        raise InputError(f"U, V and W have shapes {shapes}; all three must be (side, rank)")
+    side, rank = shapes[0]
+    for d in range(1, MOST_N + 1):
+        if math.comb(3 * d, d) == side:
+            return d, rank
+    raise InputError(
+        f"U, V and W have {side} rows, but P_d has C(3d, d) subsets: 3, 15, 84, 495, ...; "
+        "if their rows are the terms, transpose them"
+    )

@@ -1,0 +1,73 @@
+"""Comparing a sum of rank-one terms with P_d, entry by entry."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...engine import Session, Step
+from ...jobs.colex import masks_of_size
+from ...rings import Array, Ring
+from .restriction import Terms
+
+_PRODUCT_SECONDS = {"rationals": 4e-11, "montgomery": 1e-8, "barrett": 1.5e-7, "binary": 1e-7}
+_ENTRY_SECONDS, _ENTRY_BYTES = 1.5e-7, 120  # to bring one entry of U, V and W into shape
+_AT_ONCE = 1 << 21  # products between two looks at the clock, where BLAS does not make them
+
+
+def comparing(d: int, rank: int, ring: Ring | None, action: Callable[[Session], Any]) -> Step:
+    side = math.comb(3 * d, d)
+    seconds = side**3 * (rank * _PRODUCT_SECONDS[ring.kernel_name if ring else "rationals"] + 5e-9)
+    return Step(
+        "comparing every entry",
+        action,
+        seconds=seconds + 3 * side * rank * _ENTRY_SECONDS,
+        held_bytes=side * rank * _ENTRY_BYTES + 32 * side**2,
+        method="entries",
+        backend="numpy",
+    )
+
+
+def _slices(
+    session: Session, d: int, step: int, entries: Callable[[int, slice], Array]
+) -> Iterator[tuple[Array, Array]]:
+    """For each subset A and each `step` subsets B, the entries at (A, B, C) beside P_d's."""
+    masks = masks_of_size(3 * d, d)
+    for row, first in itertools.product(range(len(masks)), range(0, len(masks), step)):
+        session.keep_time(row / len(masks))
+        rows = slice(first, first + step)
+        yield entries(row, rows), (masks[row] | masks[rows, None] | masks) == 2 ** (3 * d) - 1
+
+
+def _step(side: Array, is_blas: bool) -> int:
+    return max(1, _AT_ONCE * (1000 if is_blas else 1) // max(1, side.size))
+
+
+def holds_exactly(session: Session, d: int, terms: Terms) -> bool:
+    denominator = math.lcm(*(c.denominator for c in terms.coefficients))
+    weights = np.array([int(c * denominator) for c in terms.coefficients], object)
+    largest = math.prod(int(abs(side).max(initial=0)) for side in terms.sides)
+    # Below 2^53 floats hold every partial sum exactly, and BLAS does the work.
+    dtype = float if max(largest * abs(weights).sum(), denominator) < 2**53 else object
+    u, v, w, weights = (array.astype(dtype) for array in (*terms.sides, weights))
+    step = _step(w, dtype is float)
+    slices = _slices(session, d, step, lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
+    return all(
+        np.array_equal(found, wanted.astype(dtype) * denominator) for found, wanted in slices
+    )
+
+
+def residual(session: Session, d: int, terms: Terms) -> float:
+    """The largest error of any entry."""
+    (u, v, w), weights = terms.sides, np.array(terms.coefficients)
+    slices = _slices(session, d, _step(w, True), lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
+    return float(np.max([abs(found - wanted).max() for found, wanted in slices]))
+
+
+def holds_in_ring(session: Session, d: int, ring: Ring, sides: Sequence[Array]) -> bool:
+    u, v, w = sides
+    step = _step(w, False)
+    slices = _slices(session, d, step, lambda a, b: ring.matmul(ring.mul(v[b], u[a]), w.T))
+    return all(np.array_equal(found, ring.lift(wanted)) for found, wanted in slices)

@@ -1,0 +1,94 @@
+"""Kronecker products of matrices, applied by Yates's algorithm without being formed."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+
+from ...engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
+from ...engine.accuracy import trace_non_finite
+from ...engine.steps import packing_seconds
+from ...errors import InputError
+from ...rings import Numbers, Ring, as_numbers, choose_domain, is_on_device, on_host
+from ...rings.reproducible import log2_magnitudes, log2_sums
+from ..operands import require_length
+from .passes import NotFinite, yates_passes
+
+_CHUNK = 1 << 15  # entries
+
+
+@planned
+def kron_apply(factors: Sequence[Any], x: Any, **options: Unpack[Options]) -> Plan[Any]:
+    """(factors[0] ⊗ factors[1] ⊗ ...) @ x along x's last axis, as `numpy.kron` orders it.
+
+    The factors are matrices of any shapes, and x's leading axes are a batch.
+
+    >>> hadamard = [[1, 1], [1, -1]]
+    >>> kron_apply([hadamard, hadamard], [1, 2, 3, 4]).tolist()
+    [10, -2, -4, 0]
+    """
+    if not hasattr(factors, "__iter__"):
+        raise InputError("factors must be a list of matrices")
+    matrices = [as_factor(factor, f"factors[{i}]") for i, factor in enumerate(factors)]
+    vectors = as_numbers(x, "x")
+    rows, columns = (math.prod(m.array.shape[axis] for m in matrices) for axis in (0, 1))
+    require_length(vectors, columns, "the product of the factors' widths")
+    request, inputs = Request("the Kronecker product", options), [*matrices, vectors]
+    domain = choose_domain(inputs, request.settings.ring, keep_single=True)
+    shape = *vectors.array.shape[:-1], rows
+
+    def log2_bound() -> float:
+        return vectors.log2_largest() + sum(log2_norm(matrix, 1) for matrix in matrices)
+
+    step = _applying(request, domain.ring, matrices, vectors, shape)
+    degrees = [(numbers, 1) for numbers in inputs]
+    return Plan(request, in_domain(request, domain, step, degrees, log2_bound, math.prod(shape)))
+
+
+def _applying(
+    request: Request, ring: Ring, matrices: list[Numbers], vectors: Numbers, shape: tuple[int, ...]
+) -> Step:
+    if not vectors.array.size * math.prod(shape):
+        held_bytes = math.prod(shape) * ring.dtype.itemsize
+        return Step("zeros", lambda _, ring: Result(ring.zeros(shape)), held_bytes=held_bytes)
+    outer, inputs = math.prod(shape[:-1]), [*matrices, vectors]
+    on_device = is_on_device(vectors.array) and ring.is_stored_as(vectors)
+    arrays = [on_host(matrix.array) for matrix in matrices]
+    passes = yates_passes(request, ring, arrays, outer, on_device=on_device)
+
+    def action(session: Session, ring: Ring) -> Result:
+        own = [on_host(ring.encode(matrix)) for matrix in matrices]
+        try:
+            result = session.run(passes, ring, own, ring.encode(vectors).reshape(outer, -1))
+        except NotFinite:
+            trace_non_finite(inputs, ring.dtype)
+        return Result(result.reshape(shape), is_finite=True)
+
+    copied = sum(numbers.array.size for numbers in inputs if not ring.is_stored_as(numbers))
+    return Step(
+        "packing the factors and x",
+        action,
+        [passes],
+        seconds=packing_seconds(ring, copied),
+        held_bytes=copied * ring.dtype.itemsize,
+        method="yates",
+    )
+
+
+def as_factor(value: Any, name: str) -> Numbers:
+    matrix = as_numbers(value, name)
+    if matrix.array.ndim != 2:
+        raise InputError(f"{name} has shape {matrix.array.shape}; it must be a matrix")
+    return matrix
+
+
+def log2_norm(matrix: Numbers, axis: int) -> float:
+    """Of the largest sum of absolute values along the axis."""
+    lines, largest = np.moveaxis(on_host(matrix.array), axis, 1), -math.inf
+    step = max(1, _CHUNK // max(1, lines.shape[1]))
+    for first in range(0, len(lines), step):
+        logs = log2_magnitudes(lines[first : first + step])
+        groups = np.arange(len(logs)).repeat(logs.shape[1])
+        largest = max(largest, log2_sums(logs.ravel(), groups, len(logs)).max())
+    return largest

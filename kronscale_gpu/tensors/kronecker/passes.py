@@ -1,0 +1,159 @@
+"""Yates's algorithm as passes, each of which takes some factors through the cache."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import reduce
+
+import numpy as np
+
+from ...backends import cuda
+from ...backends.scratch import MOST_LANES
+from ...engine import JobStep, Request, Session, Step
+from ...errors import BudgetError
+from ...jobs.kron.factors import NARROW_COLUMNS
+from ...jobs.kron.job import (
+    LARGE_FACTOR,
+    MOST_FACTOR_SIZE,
+    KronJob,
+    Shapes,
+    sizes_through,
+    trailing_groups,
+)
+from ...rings import Array, Ring, is_on_device
+
+_TILE_ENTRIES = 4096  # of vectors: two such tiles fill half of a second-level cache
+_FRESH_BYTE_SECONDS = 1e-10  # for the system to clear a target's pages
+_MOST_MERGED_BITS = 50
+
+
+class NotFinite(Exception):
+    """The caller knows which inputs to blame."""
+
+
+def yates_passes(
+    request: Request,
+    ring: Ring,
+    factors: Sequence[Array],
+    outer: int,
+    inner: int = 1,
+    *,
+    on_device: bool = False,
+    is_aside: bool = False,
+) -> Step:
+    """A step from a ring, such factors in it, and `outer` rows, to their product at each row.
+
+    A row is read as (columns of the product, inner).
+    """
+    runs = _mergeable(ring, factors)
+    shapes = tuple(
+        (math.prod(factors[i].shape[0] for i in run), math.prod(factors[i].shape[1] for i in run))
+        for run in runs
+    )
+    nonzeros = [_nonzeros(factors, run) for run in runs]
+    on_gpu = not is_aside and request.devices.gpu(on_device) is not None
+    passes, after = [], inner
+    for group in [range(len(runs))] if on_gpu else _groups(ring, shapes, inner):
+        own = shapes[group.start : group.stop]
+        job = KronJob(
+            ring=ring,
+            shapes=own,
+            outer=outer * math.prod(columns for _, columns in shapes[: group.start]),
+            inner=after,
+            span=after
+            if on_gpu
+            else MOST_LANES * max(1, _tile(ring) // 2 // max(sizes_through(own))),
+            nonzeros=sum(nonzeros[group.start : group.stop]),
+        )
+        passes.append((group, job, JobStep(job, is_aside, on_device)))
+        after *= job.sizes()[-1]
+
+    def action(session: Session, ring: Ring, factors: Sequence[Array], rows: Array) -> Array:
+        merged = [
+            reduce(np.kron, (factors[i] for i in run)) if run else ring.lift([[1]]) for run in runs
+        ]
+        for number, (group, job, step) in enumerate(passes):
+            if number and _keeps_size(job):
+                target = rows
+            elif on_gpu and is_on_device(rows):
+                target = cuda.empty_beside(rows, _target_size(job))
+            else:
+                target = np.empty(_target_size(job), ring.dtype)
+            own = merged[group.start : group.stop]
+            if session.execute(
+                step, job.over(ring).bind(factors=own, source=rows, target=target)
+            ).any():
+                raise NotFinite
+            rows = target
+        return rows.reshape(outer, -1)
+
+    made = [
+        _target_size(job) for i, (_, job, _) in enumerate(passes) if not (i and _keeps_size(job))
+    ]
+    itemsize = 0 if on_gpu and on_device else ring.dtype.itemsize
+    return Step(
+        "Yates's algorithm",
+        action,
+        [step for *_, step in passes],
+        seconds=sum(made) * itemsize * _FRESH_BYTE_SECONDS,
+        held_bytes=max(map(sum, itertools.pairwise([0, *made]))) * itemsize,
+    )
+
+
+def apply_factors(
+    session: Session, ring: Ring, factors: Sequence[Array], rows: Array, is_aside: bool = False
+) -> Array:
+    """For rows whose size was not known when the call was planned."""
+    step = yates_passes(session, ring, factors, len(rows), is_aside=is_aside)
+    return session.follow(step, ring, factors, rows)
+
+
+def _target_size(job: KronJob) -> int:
+    return job.outer * job.sizes()[-1] * job.inner
+
+
+def _keeps_size(job: KronJob) -> bool:
+    """A tile is read in full before it is written, so such a pass can work in place."""
+    return job.sizes()[0] == job.sizes()[-1]
+
+
+def _tile(ring: Ring) -> int:
+    return _TILE_ENTRIES // (2 if ring.dtype.kind == "c" else 1)
+
+
+def _groups(ring: Ring, shapes: Shapes, inner: int) -> Iterator[range]:
+    """The factors of each pass, from the last to the first. A large one is taken alone."""
+    later = _tile(ring) // 4
+    for group in trailing_groups(shapes, _tile(ring) if inner == 1 else later, later):
+        if any(math.prod(shapes[i]) > LARGE_FACTOR for i in group):
+            yield from (range(i, i + 1) for i in reversed(group))
+        else:
+            yield group
+
+
+def _nonzeros(factors: Sequence[Array], run: range) -> int:
+    """At most, in the product of the run."""
+    size = math.prod(factors[i].size for i in run)
+    if size > MOST_FACTOR_SIZE:
+        raise BudgetError(
+            f"a factor has {size:,} entries, above the limit of {MOST_FACTOR_SIZE:,}; apply it in "
+            "slices of its rows"
+        )
+    is_wide = size > LARGE_FACTOR and factors[run[0]].shape[1] > NARROW_COLUMNS
+    return int(np.count_nonzero(factors[run[0]])) if is_wide else size
+
+
+def _mergeable(ring: Ring, factors: Sequence[Array]) -> list[range]:
+    """Runs of factors that are better applied as their product: two of 2 x 2 cost real floats as
+    much arithmetic as it does, and more traffic."""
+    runs: list[range] = []
+    size, bits = 0, 0  # of the last run; its product's entries are within 2^-bits and 2^bits
+    for index, factor in enumerate(factors):
+        is_small = ring.dtype.kind == "f" and factor.dtype != object and factor.size <= 16
+        own = int(abs(np.frexp(factor)[1]).max()) + 1 if is_small else _MOST_MERGED_BITS
+        if runs and size * factor.size <= 16 and bits + own < _MOST_MERGED_BITS:
+            runs[-1], size, bits = range(runs[-1].start, index + 1), size * factor.size, bits + own
+        else:
+            runs.append(range(index, index + 1))
+            size, bits = factor.size, own
+    return runs or [range(0)]

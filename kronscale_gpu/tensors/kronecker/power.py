@@ -1,0 +1,129 @@
+"""Kronecker powers of any tensor that is given by its rank decomposition."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+
+from ...backends.job import Rows, elements_of
+from ...backends.scratch import MOST_LANES
+from ...engine import (
+    JobStep,
+    Options,
+    Plan,
+    Request,
+    Result,
+    Session,
+    Step,
+    in_domain,
+    planned,
+    scaled_sums,
+)
+from ...engine.accuracy import trace_non_finite
+from ...errors import InputError, whole_number
+from ...jobs.scaled.job import ScaledJob
+from ...rings import Numbers, Ring, as_numbers, choose_domain, on_host
+from ...rings.reproducible import log2
+from ..operands import Operands, require_length
+from .apply import as_factor, log2_norm
+from .passes import NotFinite, yates_passes
+
+_MOST_POWER = 64
+
+
+@planned
+def evaluate_kron_power(
+    U: Any, V: Any, W: Any, s: int, x: Any, y: Any, z: Any, **options: Unpack[Options]
+) -> Plan[Any]:
+    """The s-th Kronecker power of the tensor with factors U, V and W, at x, y and z (Lemma 4.1).
+
+    The factors have shape (side, rank). x has U's side to the power s on its last axis, and so
+    on; leading axes are a batch. The rank^s terms are never all held at once.
+
+    >>> unit = [[1, 0], [0, 1]]
+    >>> evaluate_kron_power(unit, unit, unit, 2, [1, 2, 3, 4], [1, 1, 1, 1], [1, 1, 1, 2])
+    14
+    """
+    s = whole_number(s, "s", most=_MOST_POWER)
+    matrices = [as_factor(value, name) for name, value in zip("UVW", (U, V, W), strict=True)]
+    sides, ranks = zip(*(matrix.array.shape for matrix in matrices), strict=True)
+    if len(set(ranks)) > 1 or 0 in ranks + sides:
+        shapes = [matrix.array.shape for matrix in matrices]
+        raise InputError(f"U, V and W have shapes {shapes}; each must be (side, rank), not empty")
+    operands = Operands(
+        [as_numbers(value, name) for name, value in zip("xyz", (x, y, z), strict=True)]
+    )
+    for operand, side in zip(operands.sides, sides, strict=True):
+        require_length(operand, side**s, f"a side of {side} to the power {s}")
+    request = Request(f"the Kronecker power {s}", options)
+    domain = choose_domain([*matrices, *operands.sides], request.settings.ring, keep_single=True)
+
+    def log2_bound() -> float:
+        growth = log2(ranks[0]) + sum(log2_norm(matrix, 0) for matrix in matrices)
+        return sum(side.log2_largest() for side in operands.sides) + (s * growth if s else 0)
+
+    step = operands.feeding(domain.ring, _power(request, domain.ring, matrices, s, operands))
+    degrees = [(matrix, s) for matrix in matrices] + [(side, 1) for side in operands.sides]
+    step = in_domain(request, domain, step, degrees, log2_bound, operands.items)
+    return Plan(request, step, (matrices, operands.sides))
+
+
+def _power(
+    request: Request, ring: Ring, matrices: list[Numbers], s: int, operands: Operands
+) -> Step:
+    """The leading modes are applied in full, and their terms are the tasks."""
+    sides, (rank, *_) = zip(*(matrix.array.shape for matrix in matrices), strict=True)
+    leading = next((k for k in range(s) if rank**k >= 4 * MOST_LANES), max(0, s - 1))
+    terms = JobStep(
+        _power_job(ring, operands.items, rank, sides, leading, s),
+        on_device=operands.on_device(ring),
+    )
+    passes = [
+        yates_passes(
+            request,
+            ring,
+            [on_host(matrix.array).T] * leading,
+            rows,
+            side ** (s - leading),
+            on_device=terms.on_device,
+        )
+        for matrix, side, rows in zip(matrices, sides, operands.row_counts, strict=True)
+    ]
+
+    def action(session: Session, ring: Ring, *rows: Rows) -> Result:
+        factors = [on_host(ring.encode(matrix)).T.copy() for matrix in matrices]
+        try:
+            tables = {
+                name: session.run(step, ring, [factor] * leading, elements_of(own, ring))
+                for name, step, factor, own in zip("xyz", passes, factors, rows, strict=True)
+            }
+        except NotFinite:
+            trace_non_finite([*matrices, *operands.sides], ring.dtype)
+        factors = factors if s else [ring.lift([[1]])] * 3
+        job = terms.job.over(ring).bind(factors=factors, weights=ring.lift([1]), **tables)
+        return scaled_sums(ring, session.execute(terms, job))
+
+    lines = zip(operands.row_counts, sides, strict=True)
+    tables = sum(rows * rank**leading * side ** (s - leading) for rows, side in lines)
+    held_bytes = (tables + 2 * rank * sum(sides)) * ring.dtype.itemsize
+    return Step("the power", action, [*passes, terms], held_bytes=held_bytes, method="yates")
+
+
+def _power_job(
+    ring: Ring, items: int, rank: int, sides: Sequence[int], leading: int, s: int
+) -> ScaledJob:
+    return ScaledJob(
+        ring=ring,
+        items=items,
+        n=0,
+        blocks=0,
+        movable=0,
+        block_subsets=0,
+        starts=np.array([0, rank**leading], np.int64),
+        modes=np.zeros((1, max(1, s - leading)), np.int32),
+        shapes=np.array([(rank, *sides) if s else (1, 1, 1, 1)], np.int64),
+    ).bind(
+        kinds=np.zeros(1, np.uint64),
+        slots=np.zeros(1, np.int32),
+        offsets=np.zeros(1, np.int64),
+    )

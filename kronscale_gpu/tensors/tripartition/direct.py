@@ -1,0 +1,31 @@
+"""The direct route: Pratt's sum over signs, or Ryser's where 2 has no inverse."""
+
+from fractions import Fraction
+from typing import Any
+
+from ...backends.job import Rows, row_count
+from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
+from ...jobs.direct.job import DirectJob
+from ...rings import Ring
+from .route import Route
+
+
+class DirectRoute(Route):
+    name = "direct"
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+
+    def scale(self, ring: Ring) -> Fraction:
+        return Fraction(1, 2 ** (3 * self.n - 1) if ring.has_half else 1)
+
+    def step(self, request: Request, ring: Ring, items: int, on_device: bool = False) -> Step:
+        points = JobStep(DirectJob(ring=ring, items=items, n=self.n), on_device=on_device)
+
+        def action(
+            session: Session, ring: Ring, x: Rows, y: Rows, z: Rows, origin: Any = None
+        ) -> Result:
+            job = points.job.over(ring, items=row_count(x, y, z)).bind(x=x, y=y, z=z)
+            return scaled_sums(ring, session.execute(points, job, origin), self.scale(ring))
+
+        return Step(f"P_{self.n} by the direct route", action, [points])

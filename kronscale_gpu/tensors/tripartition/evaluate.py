@@ -1,0 +1,68 @@
+"""The balanced tripartitioning polynomial P_n."""
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from ...backends.job import Rows, elements_of
+from ...engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
+from ...errors import whole_number
+from ...rings import Ring, choose_domain, on_host
+from ...rings.reproducible import log2
+from ..decompositions.decomposition import Decomposition
+from ..subsets import MOST_N, tripartition_count
+from .layout import Layout
+from .scaled import ring_hints, route_for
+from .sides import sides_of_P
+
+
+@planned
+def evaluate_P(
+    n: int,
+    x: Any,
+    y: Any,
+    z: Any,
+    decomposition: Decomposition | None = None,
+    *,
+    layout: Layout | None = None,
+    order: str = "colex",
+    **options: Unpack[Options],
+) -> Plan[Any]:
+    """The sum of x[A] * y[B] * z[C] over the partitions of {0, ..., 3n - 1} into three n-sets.
+
+    x, y and z hold a value for each n-set: along their last axis, in the order of `subsets(n)`
+    or, with order="lex", of `itertools.combinations`; or as dicts from sets to values. Leading
+    axes are a batch. With a decomposition of some P_d the sum goes by Kronecker scaling, and
+    without one by the direct route, which is faster for every known decomposition.
+
+    >>> evaluate_P(1, [1, 2, 3], [4, 5, 6], [7, 8, 9])
+    450
+    >>> evaluate_P(2, [1] * 15, [1] * 15, [1] * 15, Decomposition.pratt(2))
+    90
+    """
+    n = whole_number(n, "n", most=MOST_N)
+    request, route = Request(f"P_{n}", options), route_for(max(n, 1), decomposition, layout)
+    operands = sides_of_P(request, n, (x, y, z), order)
+    inputs = [*operands.sides, *ring_hints(decomposition, operands.sides)]
+    domain = choose_domain(inputs, request.settings.ring, keep_single=True)
+    domain = domain.avoiding(route.denominator)
+    route.require_serving(request, ring := domain.ring)
+    step = route.step(request, ring, operands.items, operands.on_device(ring)) if n else _PRODUCT
+    step = operands.feeding(ring, replace(step, method=route.name))
+
+    def log2_bound() -> float:
+        return log2(tripartition_count(n, n, n)) + sum(s.log2_largest() for s in operands.sides)
+
+    degrees = [(side, 1) for side in operands.sides]
+    step = in_domain(request, domain, step, degrees, log2_bound, operands.items)
+    return Plan(request, step, (operands.sides, route.identity))
+
+
+def _product(session: Session, ring: Ring, *sides: Rows) -> Result:
+    x, y, z = (on_host(elements_of(side, ring)) for side in sides)
+    with np.errstate(all="ignore"):
+        return Result(ring.mul(ring.mul(x, y), z)[:, 0])
+
+
+_PRODUCT = Step("a single product", _product)

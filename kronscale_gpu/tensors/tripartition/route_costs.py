@@ -1,0 +1,142 @@
+"""What an evaluation of P_n would cost."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+
+from ...backends.job import Job
+from ...engine import JobStep, Options, Request
+from ...engine.options import check_options
+from ...engine.placement import place
+from ...errors import format_bytes, format_count, format_seconds, whole_number
+from ...jobs.direct.job import DirectJob
+from ...jobs.scaled.job import ScaledJob
+from ...rings import Ring, as_numbers, choose_domain
+from ..decompositions.decomposition import Decomposition
+from ..subsets import MOST_N
+from .layout import Layout
+from .scaled import MOST_SIGNATURES, ScaledRoute, route_for
+from .type_tables import TypeTables
+
+MOST_PLANNED_N = 100
+
+
+@dataclass(frozen=True)
+class RouteCost:
+    """The cost of one evaluation in one ring. `peak_bytes` leaves out the inputs.
+
+    `terms` counts the products x * y * z. For a route too large to be built, `terms`,
+    `operations` and `peak_bytes` are upper bounds, and `note` says so.
+    """
+
+    n: int
+    route: str
+    types: int
+    signatures: int
+    terms: int
+    operations: int
+    peak_bytes: int
+    seconds: float
+    note: str = ""
+    direct: "RouteCost | None" = None
+
+    def __str__(self) -> str:
+        plans = [self, self.direct] if self.direct else [self]
+        rows = [[f"P_{self.n}", *("scaled route" if p.direct else "direct route" for p in plans)]]
+        for name in ("types", "signatures", "terms", "operations"):
+            rows.append([name, *(format_count(getattr(plan, name)) for plan in plans)])
+        rows.append(["peak memory", *(format_bytes(plan.peak_bytes) for plan in plans)])
+        rows.append(["estimated time", *(format_seconds(plan.seconds) for plan in plans)])
+        lines = [f"{name:<16}" + "".join(f"{cell:>22}" for cell in cells) for name, *cells in rows]
+        return "\n".join(filter(None, [self.route, *lines, self.note]))
+
+    __repr__ = __str__
+
+
+def plan_P(
+    n: int,
+    decomposition: Decomposition | None = None,
+    *,
+    layout: Layout | None = None,
+    **options: Unpack[Options],
+) -> RouteCost:
+    """What `evaluate_P` would do and cost, in float64 or in `ring=`, from the sizes alone.
+
+    >>> plan = plan_P(4, Decomposition.pratt(2))
+    >>> plan.types, plan.signatures
+    (2385, 15)
+    """
+    n = whole_number(n, "n", most=MOST_PLANNED_N)
+    # The whole is costed, on this machine, however long it would take.
+    whole = {"max_seconds": math.inf, "shard": None, "client": None}
+    request = Request(f"P_{n}", replace(check_options(options), **whole))  # type: ignore[arg-type]
+    ring = request.settings.ring
+    ring = choose_domain([as_numbers(0.0 if ring is None else 0, "x")], ring).ring
+    route = route_for(max(n, 1), decomposition, layout)
+    direct = _direct_plan(request, ring, n)
+    return (
+        _scaled_plan(request, ring, route, direct)
+        if n and isinstance(route, ScaledRoute)
+        else direct
+    )
+
+
+def _direct_plan(request: Request, ring: Ring, n: int) -> RouteCost:
+    if n == 0:
+        return RouteCost(0, "A single product", 1, 1, 1, 2, 0, 0.0)
+    job = DirectJob(ring=ring, n=n)
+    terms = job.tasks << job.leaf_bits
+    name = f"{'Pratt' if job.signs else 'Ryser'}'s sum in {ring}"
+    if n <= MOST_N:
+        return RouteCost(n, name, 1, 1, terms, *_costs(request, job))
+    peak_bytes = 9 * math.comb(3 * n, n) * ring.dtype.itemsize * request.threads
+    operations = int(job.operations)
+    note = f"evaluate_P takes n up to {MOST_N}."
+    return RouteCost(
+        n, name, 1, 1, terms, operations, peak_bytes, _seconds(request, ring, operations), note
+    )
+
+
+def _scaled_plan(request: Request, ring: Ring, route: ScaledRoute, direct: RouteCost) -> RouteCost:
+    decomposition, blocks = route.decomposition, route.blocks
+    head = route.n, f"{decomposition!r} with {route.layout} in {ring}"
+    counts = route.type_count, blocks.signature_count
+    if route.n <= MOST_N and isinstance(tables := route.tables(request), TypeTables):
+        route.require_serving(request, ring)
+        job = ScaledJob(ring=ring, **tables.sizes)
+        ranks = np.where(job.modes >= 0, job.shapes[job.modes, 0], 1).astype(object).prod(1)
+        terms = int(ranks @ np.diff(job.starts).astype(object))
+        operations, peak_bytes, seconds = _costs(request, job)
+        return RouteCost(*head, *counts, terms, operations, peak_bytes, seconds, direct=direct)
+
+    note = "Too large to build, so its terms, operations and memory are upper bounds."
+    size = min(blocks.size * route.layout.group, 3 * route.n)  # of a group
+    if route.layout.group == 1:
+        route.require_fit(min(size, route.n))
+        terms = blocks.count_types(lambda counts: decomposition._most_terms((counts,)))
+    else:
+        route.require_fit(-(-size // 3))
+        if counts[1] > MOST_SIGNATURES or route.n > MOST_N:
+            note += "\nWhether every type fits was not checked."
+        even = (size // 3, (size + 1) // 3, (size + 2) // 3)
+        terms = counts[0] * decomposition._most_terms((even,)) ** -(
+            -blocks.count // route.layout.group
+        )
+    side = math.comb(size, min(size // 2, decomposition.d))
+    operations = terms * (3 * side * blocks.count + 2)
+    peak_bytes = 4 * math.comb(3 * route.n, route.n) * 256 * request.threads
+    seconds = _seconds(request, ring, operations)
+    return RouteCost(*head, *counts, terms, operations, peak_bytes, seconds, note, direct)
+
+
+def _costs(request: Request, job: Job) -> tuple[int, int, float]:
+    cost = place(request, JobStep(job))
+    return int(job.operations), int(cost.peak_bytes), cost.seconds
+
+
+def _seconds(request: Request, ring: Ring, operations: int) -> float:
+    """At the pace of a direct job that keeps every worker busy."""
+    job = DirectJob(ring=ring, n=9)
+    return _costs(request, job)[2] / job.operations * min(operations, 10**300)

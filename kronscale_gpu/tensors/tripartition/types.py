@@ -1,0 +1,88 @@
+"""Intersection types: how many elements of each block go to x, to y and to z.
+
+A signature is a type up to the order of its blocks. A short last block keeps its place.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...rings import Array
+from ..decompositions.restriction import Counts, Group
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """3n elements in `full` blocks of `size`, and one of `rest` if that is not zero."""
+
+    n: int
+    size: int
+
+    @property
+    def full(self) -> int:
+        return 3 * self.n // self.size
+
+    @property
+    def rest(self) -> int:
+        return 3 * self.n % self.size
+
+    @property
+    def count(self) -> int:
+        return self.full + (self.rest > 0)
+
+    def kinds(self, size: int) -> list[Counts]:
+        takes = range(min(size, self.n) + 1)
+        return [(a, b, size - a - b) for a in takes for b in takes if size - a - b in takes]
+
+    def count_types(self, weight: Callable[[Counts], int] = lambda counts: 1) -> int:
+        """The sum over types of the product of their blocks' weights."""
+        table: Any = self._start()
+        for size in [self.size] * self.full + [self.rest] * (self.rest > 0):
+            table = sum(weight(kind) * self._shifted(table, kind) for kind in self.kinds(size))
+        return table[-1, -1]
+
+    @cached_property
+    def signature_count(self) -> int:
+        tables = [self._start()] + [0 * self._start()] * self.full  # by the number of blocks
+        for kind in self.kinds(self.size):
+            for used in range(self.full):
+                tables[used + 1] = tables[used + 1] + self._shifted(tables[used], kind)
+        return sum(self._shifted(tables[-1], kind)[-1, -1] for kind in self.kinds(self.rest))
+
+    def _start(self) -> Array:
+        """Counts by the elements given so far to x and to y, which decide those of z."""
+        table = np.zeros((self.n + 1, self.n + 1), object)
+        table[0, 0] = 1
+        return table
+
+    def _shifted(self, table: Array, kind: Counts) -> Array:
+        result = np.zeros_like(table)
+        result[kind[0] :, kind[1] :] = table[: self.n + 1 - kind[0], : self.n + 1 - kind[1]]
+        return result
+
+    def signatures(self) -> Iterator[Group]:
+        """Each as its full blocks in increasing order, then the short one."""
+        kinds = self.kinds(self.size)
+
+        def extend(first: int, blocks: int, a: int, b: int, c: int) -> Iterator[Group]:
+            if not blocks:
+                yield ((a, b, c),) if self.rest else ()
+                return
+            for index in range(first, len(kinds)):
+                kind = kinds[index]
+                if kind[0] * blocks > a:  # later blocks give x no less
+                    break
+                if kind[1] <= b and kind[2] <= c:
+                    for tail in extend(index, blocks - 1, a - kind[0], b - kind[1], c - kind[2]):
+                        yield kind, *tail
+
+        return extend(0, self.full, self.n, self.n, self.n)
+
+    def arrangements(self, signature: Group) -> int:
+        repeats = Counter(signature[: self.full]).values()
+        return math.factorial(self.full) // math.prod(map(math.factorial, repeats))

@@ -1,0 +1,232 @@
+"""The CUDA backend and its scheduler, on emulated cards. Other files test its values."""
+
+import math
+import subprocess
+import sys
+
+import numpy as np
+import oracles
+import pytest
+from gpu import emulator
+
+import kronscale_gpu as ks
+from kronscale_gpu.backends.cuda import backend, driver, source
+from kronscale_gpu.cli import main
+from kronscale_gpu.engine import placement
+
+PRATT, PRIME = ks.Decomposition.pratt(2), 2**31 - 1
+
+
+@pytest.fixture
+def sides(random):
+    return random.integers(PRIME, size=(3, oracles.side(5)))
+
+
+def streamed(sides, **options):
+    """Some two dozen batches."""
+    return ks.evaluate_P(5, *sides, PRATT, ring=PRIME, **{"backend": "cuda"} | options)
+
+
+def forget_self_tests(gpus):
+    ks.evaluate_P(1, *np.ones((3, 3), int), ring=PRIME, backend="cuda")
+    for card in gpus.cards:
+        card.launches.clear(), card.threads_used.clear(), card.streams_used.clear()
+        card.uploads.clear()
+
+
+def test_batches_go_to_every_card_which_gets_its_inputs_once(gpus, sides):
+    forget_self_tests(gpus)
+    assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
+    for card in gpus.cards:
+        assert card.launches["gather"] and card.launches["product"]
+        assert (len(card.threads_used), len(card.streams_used)) == (1, 2)
+        assert card.uploads.count(4 * oracles.side(5)) == 3
+        assert card.used == 0
+
+
+def test_floats_do_not_depend_on_which_card_is_faster(gpus, random):
+    sides = random.normal(size=(3, oracles.side(4)))
+    values = set()
+    for gpus.order in (emulator.FORWARD, emulator.REVERSE, 7):
+        values.add(ks.evaluate_P(4, *sides, PRATT, backend="cuda"))
+    assert len(values) == 1
+
+
+def test_devices_picks_cards(gpus, sides):
+    ks.evaluate_P(5, *sides, ring=PRIME, devices=[2])
+    assert [bool(card.launches) for card in gpus.cards] == [False, False, True]
+    with pytest.raises(ks.BackendError, match="GPU 3, but they go from 0 to 2"):
+        ks.evaluate_P(5, *sides, devices=3)
+
+
+@pytest.mark.parametrize("workspace", [1 << 13, 1 << 16, 1 << 19])
+def test_every_program_works_in_small_pieces(workspace, gpus, monkeypatch, random):
+    monkeypatch.setattr(backend, "MOST_WORKSPACE", workspace)
+    monkeypatch.setattr(backend, "RATE", 1e13)
+    monkeypatch.setattr(driver, "MOST_BLOCKS", 3)  # so that kernels stride over their grids
+    batch, factors = random.integers(99, size=(3, 3, 14, 14)), random.integers(9, size=(4, 3, 9, 3))
+    rows = random.integers(99, size=(3, 2, oracles.side(6)))
+    for compute in (
+        lambda **on: ks.evaluate_P(6, *rows, **on),
+        lambda **on: ks.evaluate_P(3, *rows[..., :84], ks.Decomposition.pratt(3), **on),
+        lambda **on: ks.evaluate_kron_power(*factors[0].swapaxes(1, 2), 5, *rows[..., :243], **on),
+        lambda **on: ks.kron_apply(factors[:, 0], rows[..., :81], **on),
+        lambda **on: ks.permanent(batch[0], **on),
+        lambda **on: ks.permanent(batch[0, 0, :2, :3], rows=[2, 3], cols=[90, 80, 70], **on),
+        lambda **on: ks.hafnian(batch[1] + batch[1].swapaxes(1, 2), True, **on),
+        lambda **on: ks.count_set_partitions(
+            [[i, j] for i in range(10) for j in range(i)], 10, **on
+        ),
+    ):
+        assert np.array_equal(compute(ring=PRIME, backend="cuda"), compute(ring=PRIME))
+
+
+def test_many_partial_sums_are_reduced_in_two_steps(gpus, monkeypatch):
+    monkeypatch.setattr(backend, "RATE", 1e13)
+    assert ks.hafnian(np.ones((30, 30)), devices=0) == pytest.approx(math.prod(range(1, 30, 2)))
+
+
+def test_out_of_memory_halves_the_work(gpus, sides):
+    forget_self_tests(gpus)
+    for card in gpus.cards:
+        card.largest_block = 28_000
+    assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
+    assert all(card.refusals for card in gpus.cards)
+
+
+def test_a_card_that_stays_full_hands_its_work_on(gpus, sides):
+    forget_self_tests(gpus)
+    gpus.cards[0].largest_block = 512
+    with pytest.warns(
+        RuntimeWarning, match="GPU 0 ran out of memory; its work goes to GPU 1, GPU 2"
+    ):
+        assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
+
+
+@pytest.mark.parametrize(("is_sticky", "heir"), [(False, "GPU 0, GPU 2"), (True, "the CPU")])
+def test_a_fault_loses_no_batch(is_sticky, heir, gpus, sides):
+    forget_self_tests(gpus)
+    gpus.loss_is_sticky, gpus.cards[1].launches_until_loss = is_sticky, 9
+    with pytest.warns(RuntimeWarning, match=f"failed.*goes to {heir}"):
+        assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
+
+
+def test_a_card_that_fails_its_self_test_is_never_used(gpus, sides):
+    gpus.cards[1].miscomputes = True
+    with pytest.warns(RuntimeWarning, match="GPU 1 failed its self-test"):
+        assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
+    assert not gpus.cards[1].launches["gather"]
+    with pytest.raises(ks.BackendError, match="wrong result"):
+        streamed(sides, devices=[0, 1])
+
+
+@pytest.mark.parametrize("nvml_fails", [False, True])
+def test_free_memory_is_the_lesser_of_two_accounts(nvml_fails, gpus):
+    gpus.nvml_fails, gpus.cards[2].hidden_bytes = nvml_fails, 1000
+    free = [driver.Card(number).free_bytes() for number in range(3)]
+    assert free == [4 << 30, 256 << 20, (1 << 30) - 1000 * (not nvml_fails)]
+
+
+def test_inputs_too_large_for_a_card(gpus, random):
+    sides = random.random((3, oracles.side(6)))
+    forget_self_tests(gpus)
+    gpus.cards[0].capacity = 400_000
+    with pytest.raises(ks.BudgetError, match="GPU 0 has 400 kB free, but the inputs take 446 kB"):
+        ks.evaluate_P(6, *sides, devices=0)
+    with pytest.warns(RuntimeWarning, match="not every card"):
+        assert ks.evaluate_P(6, *sides, backend="cuda") == pytest.approx(ks.evaluate_P(6, *sides))
+    x, factors = random.random((1000, 64)), random.random((2, 8, 8))  # streamed in slices
+    assert np.allclose(ks.kron_apply(factors, x, devices=0), x @ np.kron(*factors).T)
+
+
+def test_device_arrays_are_used_in_place(gpus, random):
+    cupy, hosts = sys.modules["cupy"], random.random((3, oracles.side(5)))
+    forget_self_tests(gpus)
+    with cupy.cuda.Device(2):
+        sides = [cupy.asarray(host) for host in hosts]  # still queued, on the null stream
+        x = cupy.asarray(hosts[:, :36])
+    gpus.cards[2].uploads.clear()
+    assert ks.evaluate_P(5, *sides, devices=2) == pytest.approx(ks.evaluate_P(5, *hosts))
+    assert hosts[0].nbytes not in gpus.cards[2].uploads
+    assert ks.evaluate_P(5, *sides, PRATT) == pytest.approx(ks.evaluate_P(5, *hosts))
+    factors = random.random((2, 5, 6))
+    product = ks.kron_apply(factors, x)
+    assert product.device.id == 2
+    assert np.allclose(product.get(), hosts[:, :36] @ np.kron(*factors).T)
+
+
+def test_auto_takes_a_gpu_only_for_long_work(gpus, monkeypatch, sides):
+    ks.evaluate_P(5, *sides, ring=PRIME)
+    assert not any(card.launches for card in gpus.cards)
+    monkeypatch.setattr(placement, "GPU_SECONDS", 0)
+    ks.evaluate_P(5, *sides, ring=PRIME)
+    assert any(card.launches["direct_leaf"] for card in gpus.cards)
+
+
+@pytest.mark.parametrize(
+    ("status", "message"), [(35, "too old"), (100, "no CUDA device"), (999, "did not start")]
+)
+def test_a_named_backend_says_why_it_cannot_run(status, message, gpus):
+    gpus.status = status
+    with pytest.raises(ks.BackendError, match=message):
+        ks.permanent([[1]], backend="cuda")
+
+
+def test_without_a_driver_or_without_cupy(monkeypatch):
+    monkeypatch.setattr(driver, "has_driver", lambda: False)
+    with pytest.raises(ks.BackendError, match="no NVIDIA driver"):
+        ks.permanent([[1]], backend="cuda")
+    monkeypatch.setattr(driver, "has_driver", lambda: True)
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(ks.BackendError, match=r"CuPy is not installed.*cuda12"):
+        ks.permanent([[1]], backend="cuda")
+
+
+def test_importing_and_computing_load_nothing_heavy():
+    code = (
+        "import sys, numpy, kronscale_gpu as ks; ks.permanent(numpy.ones((20, 20)));"
+        "assert not {'cupy', 'scipy', 'networkx', 'tqdm', 'distributed'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_doctor_tests_each_card(gpus, capsys):
+    gpus.cards[1].miscomputes = True
+    assert main(["doctor", "--devices", "0,1"]) == 0
+    report = dict(line.split("  ", 1) for line in capsys.readouterr().out.splitlines())
+    assert report["GPU 0"].endswith("self-test passed")
+    assert "failed its self-test" in report["GPU 1"]
+
+
+class TestTheChecksBite:
+    """Each planted fault must stop a card from passing its self-test."""
+
+    def refused(self):
+        with np.errstate(all="ignore"), pytest.raises(ks.BackendError) as refusal:
+            ks.permanent([[1.0]], devices=0)
+        return refusal.value
+
+    def test_a_removed_barrier(self, gpus, monkeypatch):
+        before, _, after = source.module_source("float64").partition(
+            "Value{};\n  }\n  __syncthreads();"
+        )
+        assert after
+        source.kernel_parameters()  # cached from the true source
+        monkeypatch.setattr(source, "module_source", lambda _: f"{before}Value{{}};\n}}{after}")
+        assert "wrong result" in str(self.refused())
+
+    def test_a_wrong_argument_type(self, gpus, monkeypatch):
+        monkeypatch.setitem(driver.SCALAR_TYPES, "i64", np.int32)
+        assert "must be i8" in str(self.refused())
+
+    def test_a_missing_synchronise(self, gpus, monkeypatch):
+        upload = driver.Card.upload
+
+        def hasty_upload(card, array):
+            if array.dtype != float:  # junk in place of indices would crash the emulator
+                return upload(card, array)
+            with card.cupy.cuda.Stream(non_blocking=True):
+                return card.cupy.asarray(array.ravel())
+
+        monkeypatch.setattr(driver.Card, "upload", hasty_upload)
+        assert "wrong result" in str(self.refused())

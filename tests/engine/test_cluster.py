@@ -1,0 +1,174 @@
+"""Dask, with real processes on loopback."""
+
+import math
+import os
+import re
+import signal
+from pathlib import Path
+
+import numpy as np
+import oracles
+import pytest
+from long_runs import MATRIX, SIDES, SUMS, once_further, same
+
+import kronscale_gpu as ks
+from kronscale_gpu.cli import main
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    shape = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(**shape, silence_logs=50) as cluster,
+        distributed.Client(cluster, set_as_default=False) as own,
+    ):
+        yield own
+
+
+def executed(client):
+    return client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+
+def set_status(status, dask_worker):
+    from distributed import Status
+
+    dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume at once
+    dask_worker.status = Status[status]
+
+
+@pytest.fixture
+def sent(client, monkeypatch):
+    """Each payload's worker, and its size as Dask sees it."""
+    from dask.sizeof import sizeof
+
+    log, scatter = [], client.scatter
+
+    def logged(payloads, workers, **options):
+        log.append((*workers, sizeof(*payloads)))
+        return scatter(payloads, workers, **options)
+
+    client.wait_for_workers(2)
+    monkeypatch.setattr(client, "scatter", logged)
+    return log
+
+
+def test_a_workers_memory_limit_is_respected():
+    distributed = pytest.importorskip("distributed")
+    shape = {
+        "n_workers": 1,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(**shape, memory_limit="450MB", silence_logs=50) as cluster,
+        distributed.Client(cluster, set_as_default=False) as own,
+    ):
+        before, ones = own.nthreads(), np.ones(oracles.side(9))
+        assert ks.evaluate_P(9, ones, ones, ones, client=own) == pytest.approx(len(ones) * 48620)
+        assert own.nthreads() == before
+        assert own.run(peak_bytes).popitem()[1] < 0.8 * 450e6
+        ones = np.ones(oracles.side(10))
+        with pytest.raises(ks.BudgetError, match="memory_limit of 450 MB"):
+            ks.evaluate_P(10, ones, ones, ones, client=own)
+
+
+def peak_bytes():
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+class TestCluster:
+    @pytest.mark.parametrize("name", ["grouped permanent", "batch", "scaled", "pipeline"])
+    def test_values(self, name, client):
+        assert same(SUMS[name](client=client), SUMS[name]())
+
+    @pytest.mark.parametrize("name", ["scaled", "exact permanent", "exact direct"])
+    def test_inputs_go_to_each_worker_once_for_all_primes(self, name, client, sent):
+        sides = (SIDES * 1e12).astype(int)
+        call = SUMS.get(name, lambda **o: ks.evaluate_P(6, *sides, **o))
+        size = {"scaled": 3 * 3003 * 8, "exact permanent": MATRIX.nbytes}.get(name, sides.nbytes)
+        before = executed(client)
+        assert same(call(client=client), call())
+        assert sorted(to for to, own in sent if own >= size) == sorted(before)
+        assert all(count > before[worker] + 1 for worker, count in executed(client).items())
+
+    def test_a_plan_knows_the_cluster(self, client):
+        plan = ks.plan(ks.permanent, np.ones((22, 22)), client=client)
+        assert plan.backend == "dask" and plan.execute().backends == ("dask:native",)
+
+    def test_a_paused_worker_hands_its_batches_on(self, client):
+        victim, paused = min(client.nthreads()), []
+
+        def pause(fraction):
+            if fraction > 0.1 and not paused:
+                paused.append(client.run(set_status, "paused", workers=[victim]))
+
+        try:
+            found = ks.permanent(
+                np.ones((28, 28), int), ring=2**31 - 1, client=client, progress=pause
+            )
+        finally:
+            client.run(set_status, "running")
+        assert paused and found == math.factorial(28) % (2**31 - 1)
+
+    def test_the_wait_for_paused_workers_ends(self, client, monkeypatch):
+        monkeypatch.setattr("kronscale_gpu.engine.cluster.MOST_PAUSED_SECONDS", 0.5)
+        try:
+            with pytest.raises(ks.BackendError, match="paused"):
+                ks.permanent(
+                    np.ones((34, 34)),
+                    client=client,
+                    progress=lambda _: client.run(set_status, "paused"),
+                )
+        finally:
+            client.run(set_status, "running")
+
+    def test_sending_is_not_tried_for_ever(self, client, monkeypatch):
+        def scatter(*_, **__):
+            raise OSError
+
+        monkeypatch.setattr("kronscale_gpu.engine.cluster.REFRESH_SECONDS", 0)
+        monkeypatch.setattr(client, "scatter", scatter)
+        with pytest.raises(ks.BackendError, match="failed 12 times"):
+            SUMS["scaled"](client=client)
+
+    @pytest.mark.parametrize("is_shared", [True, False])
+    def test_mapped_inputs(self, is_shared, client, tmp_path, sent):
+        np.save(tmp_path / "sides.npy", SIDES)
+        mapped = np.load(tmp_path / "sides.npy", mmap_mode="r")
+        if not is_shared:  # the workers find another file there
+            np.save(tmp_path / "other.npy", SIDES + 1)
+            os.replace(tmp_path / "other.npy", tmp_path / "sides.npy")
+        found = ks.evaluate_P(6, *mapped, ks.Decomposition.pratt(3), client=client)
+        assert same(found, SUMS["direct"]())
+        assert any(size >= SIDES.nbytes for _, size in sent) != is_shared
+
+    def test_a_local_run_resumes_on_the_cluster(self, client, command, path, capsys):
+        line, expected = command
+        process = once_further(line, path)
+        process.kill()
+        process.communicate()
+        assert main([*line[3:], "--scheduler", client.scheduler.address]) == 0
+        assert int(capsys.readouterr().out) == expected
+
+    def test_errors_on_a_worker_reach_the_caller(self, client):
+        with pytest.raises(ks.BackendError, match=r"GPU|driver"):
+            SUMS["scaled"](client=client, devices=99)
+
+    def test_killed_workers_lose_nothing_and_new_ones_join(self, client):
+        victims = list(client.run(os.getpid).values())
+        before = set(client.nthreads())
+
+        def kill(fraction):
+            if victims and fraction > 0.5 - 0.2 * len(victims):
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        found = ks.permanent(np.ones((28, 28), int), ring=2**31 - 1, client=client, progress=kill)
+        assert found == math.factorial(28) % (2**31 - 1)
+        assert not victims and before.isdisjoint(client.nthreads())
