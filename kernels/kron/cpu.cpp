@@ -47,7 +47,8 @@ class Tiles {
     for (int mode = 0; mode < modes_; ++mode) {
       const Factor<Ring> factor = factors_[mode];
       size /= factor.columns;
-      apply_factor(ring_, factor, in, size, out);
+      if (factor.is_dense) apply_factor<true>(ring_, factor, in, size, out);
+      else apply_factor(ring_, factor, in, size, out);
       size *= factor.rows;
       std::swap(in, out);
     }

@@ -17,18 +17,18 @@ using Order = List<int>;
 // 2^(x / 2^20), from square roots and products alone: exp2 may round differently elsewhere.
 double two_to_the(i64 x) {
   static const auto powers = [] {
-    std::array<std::array<double, 1024>, 2> tables;  // for the upper ten bits, and the lower
-    double root = 2;
+    std::array<std::array<double, 1024>, 3> tables;  // for ten bits each
+    double root = 0x1p512;
     for (auto& table : tables) {
       table.fill(1);
       for (int bit = 512; bit; bit /= 2) {
-        root = std::sqrt(root);
         for (int i = 0; i < 1024; ++i) table[i] *= i & bit ? root : 1;
+        root = std::sqrt(root);
       }
     }
     return tables;
   }();
-  return std::ldexp(powers[0][x >> 10 & 1023] * powers[1][x & 1023], x >> 20);
+  return powers[0][x >> 20] * (powers[1][x >> 10 & 1023] * powers[2][x & 1023]);
 }
 
 class Orderer {
@@ -91,7 +91,7 @@ class Orderer {
   i64 share(int item) const {
     return is_placed_[item] ? 0 : costs_[item_bounds_[item] + item + counts_[item]];
   }
-  double states() const { return two_to_the(std::min<i64>(width_, 900 << 20)); }
+  double states() const { return two_to_the(std::clamp<i64>(width_, 0, 900 << 20)); }
 
   void reset() {
     std::fill(hits_.begin(), hits_.end(), 0);

@@ -1,4 +1,4 @@
-// Hamiltonicity by representative matchings, along the steps of problems/hamiltonicity/walk.py.
+// Hamiltonicity by representative matchings, along the steps of searches/hamiltonicity/walk.py.
 #include <algorithm>
 #include <utility>
 

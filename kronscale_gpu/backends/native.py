@@ -14,9 +14,7 @@ from . import scratch
 from .interface import Allocation, Backend, Batch, Cancelled, Worker
 from .job import Job
 from .scratch import Arrangement
-
-# Beside AVX2, for which each job states its rate: operations a second on one core.
-_SPEEDS = {"avx512clmul": 1.2, "avx512": 1.2, "avx2": 1.0, "portable": 0.35}
+from .speeds import SPEEDS
 
 
 @cache
@@ -83,7 +81,7 @@ class NativeBackend(Backend):
 
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
         kernel = job.module("native")
-        rate = kernel.rate(job) * _SPEEDS[instruction_set()]
+        rate = kernel.rate(job) * SPEEDS[instruction_set()]
         # A wide sum is held by its worker, and once more while it waits its turn.
         sums = 2 * job.width * job.ring.dtype.itemsize
         workers = max(1, min(threads, job.items * job.tasks))

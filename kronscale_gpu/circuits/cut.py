@@ -27,8 +27,8 @@ _VALUES_AT_ONCE = 1 << 21  # a side; fixed, so that a run's jobs are the same on
 class _Thirds:
     """Where a graph with one output is cut, and which pairs of nodes have a path between them."""
 
-    def __init__(self, graph: LevelledGraph) -> None:
-        self.graph, n = graph, graph.variables
+    def __init__(self, graph: LevelledGraph, form_density: float) -> None:
+        self.graph, self._form_density, n = graph, form_density, graph.variables
         self.d = d = -(-n // 3)
         self.padding = 3 * d - n  # the first side owns one spare element, the second another
         first = d - (self.padding >= 1)
@@ -75,7 +75,7 @@ class _Thirds:
         layers = self.graph.layers[self.levels[side - 1] + 1 if side else 0 : self.levels[side] + 1]
         ends = (self.tops, self.bottoms, self.graph.ends)[side]
         fields: dict[str, Any] = self.graph.job_fields() | {"layers": layers, "ends": ends}
-        return SubsetsJob(ring=ring, starts=starts, **fields)
+        return SubsetsJob(ring=ring, starts=starts, form_density=self._form_density, **fields)
 
     def jobs(self, ring: Ring) -> list[SubsetsJob]:
         starts = np.array([-1], np.int32), self.tops, self.bottoms
@@ -111,12 +111,14 @@ class Cut(Extraction):
         d = max(1, -(-variables // 3))
         self.route(d).require_serving(request, ring)
 
-    def step(self, request: Request, ring: Ring, graph: LevelledGraph) -> Step:
+    def step(
+        self, request: Request, ring: Ring, graph: LevelledGraph, form_density: float = 1
+    ) -> Step:
         if graph.variables < 2:  # too few levels to cut
             return replace(
                 SubsetProgramme(is_aside=True).step(request, ring, graph), method=self.name
             )
-        thirds = _Thirds(graph)
+        thirds = _Thirds(graph, form_density)
         if not thirds.calls:
             return Step("no path", lambda _, ring, *__: Result(ring.zeros(1)), method=self.name)
         jobs, length = thirds.jobs(ring), math.comb(3 * thirds.d, thirds.d)

@@ -32,7 +32,9 @@ class Extraction(ABC):
             )
 
     @abstractmethod
-    def step(self, request: Request, ring: Ring, graph: LevelledGraph) -> Step:
+    def step(
+        self, request: Request, ring: Ring, graph: LevelledGraph, form_density: float = 1
+    ) -> Step:
         """From a ring, the weights and the forms, to the coefficient at each output."""
 
 
@@ -41,7 +43,9 @@ class Sieve(Extraction):
 
     name = "sieve"
 
-    def step(self, request: Request, ring: Ring, graph: LevelledGraph) -> Step:
+    def step(
+        self, request: Request, ring: Ring, graph: LevelledGraph, form_density: float = 1
+    ) -> Step:
         sizes = LevelledJob(ring=ring, **graph.job_fields())
         points = JobStep(sizes)
 
@@ -77,8 +81,15 @@ class SubsetProgramme(Extraction):
     def __init__(self, is_aside: bool = False) -> None:
         self._is_aside = is_aside
 
-    def step(self, request: Request, ring: Ring, graph: LevelledGraph) -> Step:
-        job = SubsetsJob(ring=ring, starts=np.array([-1], np.int32), **graph.job_fields())
+    def step(
+        self, request: Request, ring: Ring, graph: LevelledGraph, form_density: float = 1
+    ) -> Step:
+        job = SubsetsJob(
+            ring=ring,
+            starts=np.array([-1], np.int32),
+            form_density=form_density,
+            **graph.job_fields(),
+        )
         tables = JobStep(job, self._is_aside)
 
         def action(session: Session, ring: Ring, weights: Array, forms: Array) -> Result:

@@ -54,6 +54,10 @@ class LabelledGraph:
     labels: Array  # [edge]
     terms: Array  # of the forms, in their order: (form, variable, label)
 
+    @property
+    def form_density(self) -> float:
+        return len(self.terms) / max(1, self.graph.form_count * self.graph.variables)
+
     def operands(self, ring: Ring, table: Array) -> tuple[Array, Array]:
         """The weights and the forms."""
         forms = ring.zeros((self.graph.form_count, self.graph.variables))

@@ -49,7 +49,7 @@ def multilinear_coefficient(
     is_local = settings.backend != "cuda" and not settings.checkpoint and settings.client is None
     if method == "auto" and is_local and SubsetProgramme.is_modest(labelled.graph):
         extraction = SubsetProgramme()
-    extract = extraction.step(request, domain.ring, labelled.graph)
+    extract = extraction.step(request, domain.ring, labelled.graph, labelled.form_density)
 
     def action(session: Session, ring: Ring) -> Result:
         operands = labelled.operands(ring, scalars.evaluate(ring, ring.zeros(0)))

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.speeds import SIEVE_POLYNOMIAL
 from ..engine import Request, Session
 from ..errors import InputError
 from ..rings import Array, BinaryField, Numbers, as_numbers
 from ..rings.domain import named_ring
 
-DEFAULT_POLYNOMIAL = 2**64 + 0x1B  # the native kernels reduce by it with shifts alone
 MISS_BITS = 40
 
 
@@ -82,7 +82,7 @@ def _extension(polynomial: int) -> tuple[BinaryField, Array]:
     """
     degree = polynomial.bit_length() - 1
     if degree == 1:
-        return BinaryField(DEFAULT_POLYNOMIAL), np.ones(1, np.uint64)
+        return BinaryField(SIEVE_POLYNOMIAL), np.ones(1, np.uint64)
     for steps in range(64 // degree, 0, -1):
         for inner in itertools.islice(range(1 << steps, 2 << steps), 4096):
             powers = list(itertools.accumulate([inner] * degree, _times, initial=1))

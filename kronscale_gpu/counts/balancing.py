@@ -62,7 +62,8 @@ def balance_symmetric(numbering: Numbering, numbers: Numbers, loop: bool) -> Shi
 
 
 def _logs(numbering: Numbering, numbers: Numbers) -> Array:
-    return np.nan_to_num(numbering.log2_magnitudes(numbers.array), nan=0, posinf=0, neginf=-np.inf)
+    logs = numbering.log2_magnitudes(numbers.array)
+    return np.where(logs < np.inf, logs, 0)  # what is not finite is traced afterwards
 
 
 def _log_sums(numbering: Numbering, logs: Array, axis: int) -> Array:

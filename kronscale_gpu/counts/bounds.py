@@ -1,5 +1,7 @@
 """Proven bounds on permanents and hafnians, as logarithms. They set the number of primes."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..rings import Array
@@ -30,6 +32,11 @@ def row_bounds(count: int, rows: Array, logs: Array, copies: Array | None) -> Ar
         order = np.lexsort((-logs, rows))
         rows, logs = rows[order], logs[order]
         places = np.arange(len(rows)) - np.searchsorted(rows, rows)
-        sizes = np.arange(1, places.max(initial=0) + 2)
-        copies = np.diff(exp2(log2(sizes).cumsum() / sizes), prepend=0)[places]
+        return log2_sums(logs + _log2_weights(int(places.max(initial=0)) + 1)[places], rows, count)
     return log2_sums(logs + log2(copies), rows, count)
+
+
+@lru_cache(64)
+def _log2_weights(count: int) -> Array:
+    sizes = np.arange(1, count + 1)
+    return log2(np.diff(exp2(log2(sizes).cumsum() / sizes), prepend=0))

@@ -89,7 +89,8 @@ class OnGraph(SignedSum):
     def sums(self, request: Request, ring: Ring, items: int) -> Step:
         self.extraction.require_feasible(request, ring, self.problem.variables)
         labelled = self._labelled
-        extract = self.extraction.step(request, ring, labelled.graph).repeated(items)
+        extract = self.extraction.step(request, ring, labelled.graph, labelled.form_density)
+        extract = extract.repeated(items)
 
         def action(session: Session, ring: Ring, numbers: Numbers) -> Result:
             operands = (

@@ -23,7 +23,7 @@ def trace_non_finite(inputs: Sequence[Numbers], dtype: np.dtype) -> NoReturn:
 
 def relative_errors(values: Array, errors: Array) -> Array:
     with np.errstate(all="ignore"):
-        return np.where(errors == 0, 0.0, np.nan_to_num(errors / abs(values), nan=np.inf))
+        return np.where(errors == 0, 0.0, np.fmin(errors / abs(values), np.inf))  # NaN becomes inf
 
 
 def finished(result: Result, inputs: Sequence[Numbers], label: str) -> Array:

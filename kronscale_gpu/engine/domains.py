@@ -74,9 +74,11 @@ def answering(
             return domain.answer([accuracy.finished(results[0], inputs, session.label)])
         return domain.answer([result.values for result in results], session.keep_time)
 
-    seconds, held_bytes = 0.0, 0 if domain.is_float else 24 * entries
+    seconds, held_bytes = 0.0, 0
+    if not domain.is_float:  # a large field's elements are Python integers
+        seconds, held_bytes = entries * (2e-7 if domain.field else 6e-9), 24 * entries
     if domain.exact:  # residues, and three generations of Python integers
         primes = len(domain.rings)
-        seconds = primes * (entries * (1.5e-7 + 3e-9 * primes) + 3e-5 + 2e-8 * primes)
+        seconds = primes * (entries * (3.5e-7 + 3e-9 * primes) + 3e-5 + 2e-8 * primes)
         held_bytes = entries * (primes * 16 + 120)
     return Step(request.label, action, [step], seconds=seconds, held_bytes=held_bytes)

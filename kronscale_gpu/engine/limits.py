@@ -30,12 +30,17 @@ def available_memory() -> int:
     """Most of what is free now, within the limit of every control group above this process."""
     free = [1024 * size for size in _numbers_in(PROC / "meminfo", r"MemAvailable: *(\d+)")]
     free = free or [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2]
-    for group in _control_groups("memory"):
-        names = ("memory.max", "memory.high", "memory.limit_in_bytes")
-        if limits := [limit for name in names for limit in _numbers_in(group / name)]:
-            used = _numbers_in(group / "memory.stat", r"^(?:anon|total_rss) (\d+)")
-            free.append(min(limits) - sum(used))
+    for group, limit in memory_limits():
+        free.append(limit - sum(_numbers_in(group / "memory.stat", r"^(?:anon|total_rss) (\d+)")))
     return max(0, int(_USABLE * min(free)))
+
+
+@cache
+def memory_limits() -> list[tuple[Path, int]]:
+    names = ("memory.max", "memory.high", "memory.limit_in_bytes")
+    files = ((group, name) for group in _control_groups("memory") for name in names)
+    limits = ((group, limit) for group, name in files for limit in _numbers_in(group / name))
+    return [(group, limit) for group, limit in limits if limit < 2**62]
 
 
 def mappable_memory(threads: int) -> float:

@@ -14,6 +14,7 @@ from .steps import CappedStep, JobStep, Step
 
 GPU_SECONDS = 2.0  # on the CPU; shorter plans do not repay loading CuPy and compiling
 MOST_TASKS = 2**62
+_PLENTY = 1 << 50  # bytes; the system is asked only if a job would take much of that
 _JOB_SECONDS = 1e-4  # to start any job
 
 
@@ -109,10 +110,11 @@ class _Placer:
             seconds = operations * job.cost / (1e10 * request.threads)
             return Cost(step, operations, seconds, held, seconds, held, backend=name)
         held += job.items * job.width * job.ring.dtype.itemsize
-        is_small = job.operations * job.ring.cost < 1e7 and held < ALWAYS_FREE
-        is_free = is_small and not request.settings.memory
-        memory = ALWAYS_FREE if is_free else int(max(0, request.memory - held))
-        cost = self._on(step, held, runs, memory, wants_gpu=False)
+        memory = 0 if request.settings.memory else _PLENTY
+        cost = self._on(step, held, runs, memory, wants_gpu=False) if memory else None
+        if not cost or cost.peak_bytes > ALWAYS_FREE:
+            memory = int(max(0, request.memory - held))
+            cost = self._on(step, held, runs, memory, wants_gpu=False)
         if self._prefers_gpu and _may_leave(cost):
             return self._on(step, held, runs, memory, wants_gpu=True)
         return cost
@@ -120,9 +122,9 @@ class _Placer:
     def _on(self, step: JobStep, held: float, runs: float, memory: int, wants_gpu: bool) -> Cost:
         request, job = self._request, step.job
         backend, allocation = allocate(request, step, job, wants_gpu, memory)
-        name, workers = backend.name, allocation.workers
+        name, workers, operations = backend.name, allocation.workers, job.operations
         cores = workers if name == "cuda" else min(workers, available_threads())
-        seconds = job.operations / (allocation.rate * cores)
+        seconds = operations / (allocation.rate * cores)
         if is_shared_out(step):
             seconds /= request.settings.shard[1] if request.settings.shard else 1
             if request.settings.client is not None:
@@ -130,7 +132,7 @@ class _Placer:
                 seconds *= cores / min(workers or cores, max(1, job.items * job.tasks))
         seconds, peak = runs * (seconds + _JOB_SECONDS), held + allocation.host_bytes
         return Cost(
-            step, runs * job.operations, seconds, peak, seconds, peak, (), name, workers, memory
+            step, runs * operations, seconds, peak, seconds, peak, (), name, workers, memory
         )
 
     @cached_property

@@ -64,4 +64,4 @@ def settled(value: Any) -> Step:
 
 def packing_seconds(ring: Ring, entries: float) -> float:
     """To bring so many of a user's numbers into the ring."""
-    return entries * (8e-9 if ring.is_exact else 3e-9)
+    return entries * (6e-9 if ring.is_exact else 2e-9)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,11 @@ class Ring(ABC):
 
     def inverts(self, denominator: int) -> bool:
         return True
+
+    @cached_property
+    def units(self) -> Array:
+        """1 and -1"""
+        return self.lift([1, -1])
 
     def zeros(self, shape: int | tuple[int, ...]) -> Array:
         return np.zeros(shape, self.dtype)

@@ -44,7 +44,7 @@ def log2(values: Any) -> Any:
 
 
 def exp2(logs: Any) -> Any:
-    logs = np.clip(logs, -1100, 1100)
+    logs = np.minimum(np.maximum(logs, -1100), 1100)
     whole = np.rint(logs)
     with np.errstate(all="ignore"):
         return np.ldexp(_horner(_EXP, (logs - whole) * _LN2), whole.astype(np.int32))

@@ -121,5 +121,6 @@ def test_the_limits_of_nested_control_groups(membership, tmp_path, monkeypatch):
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(limits, "PROC", tmp_path)
     monkeypatch.setattr(limits, "CGROUPS", tmp_path)
+    monkeypatch.setattr(limits, "memory_limits", limits.memory_limits.__wrapped__)
     assert limits.available_threads.__wrapped__() == 1
     assert request.Request("work", {}).memory == 0.8 * 2500

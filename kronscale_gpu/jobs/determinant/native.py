@@ -1,6 +1,7 @@
 """A task in each lane, with a matrix for each of its points."""
 
 from ...backends.scratch import Arrangement, in_lanes, lanes
+from ...backends.speeds import prices
 from .job import DeterminantJob
 
 
@@ -10,4 +11,4 @@ def arrange(job: DeterminantJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: DeterminantJob) -> float:
-    return 5e9 / job.cost
+    return 1 / (1.3 * prices(job.ring, is_sieve=True).product)

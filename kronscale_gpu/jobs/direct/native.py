@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement
+from ...backends.speeds import prices
 from ..colex import binomial_table
 from .job import DirectJob, table_size
 
@@ -65,4 +66,6 @@ def _passes(
 
 
 def rate(job: DirectJob) -> float:
-    return 5e9 / job.cost
+    """Memory bounds it, and that is where machines differ most."""
+    own, each_point = prices(job.ring), job.task_operations / 2**job.leaf_bits
+    return 1 / (1.25 * own.sum + 0.9 * own.product / each_point)

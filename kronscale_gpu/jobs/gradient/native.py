@@ -13,4 +13,4 @@ def arrange(job: GradientJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: GradientJob) -> float:
-    return 5e9 / job.cost
+    return direct.rate(job) / 1.4

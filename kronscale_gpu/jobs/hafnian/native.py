@@ -1,6 +1,7 @@
 """A task in each lane, with a state for each depth."""
 
 from ...backends.scratch import Arrangement, in_lanes
+from ...backends.speeds import prices
 from .job import HafnianJob
 
 
@@ -10,4 +11,4 @@ def arrange(job: HafnianJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: HafnianJob) -> float:
-    return 5e9 / job.cost
+    return 1 / (prices(job.ring).product * (0.6 if job.ring.dtype.kind == "f" else 0.88))

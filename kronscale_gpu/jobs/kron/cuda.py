@@ -96,7 +96,7 @@ class KronProgram(Program):
 
 
 def trials(ring: Ring, draw: Callable[..., Array]) -> Iterator[Job]:
-    job = KronJob(ring=ring, shapes=((3, 4), (5, 6)), outer=40, inner=1, span=1, nonzeros=42)
+    job = KronJob(ring=ring, shapes=((3, 4), (5, 6)), outer=40, inner=1, span=1)
     yield job.bind(factors=[draw(3, 4), draw(5, 6)], source=draw(40, 24), target=ring.zeros(600))
 
 

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ...backends.speeds import prices
 from ...rings import Array, Ring
 
 NARROW_COLUMNS = 4  # real factors up to this width keep their zeros
 _CHUNK = 1 << 14  # entries sorted at a time
+WORTH_A_LOOK = 1e7  # operations; a shorter job is priced without reading its factors
 
 
 def packed_bytes(ring: Ring, nonzeros: int) -> int:
@@ -32,8 +34,7 @@ def dense_factor(factor: Array) -> dict[str, Array]:
     """One factor, read where it lies."""
     rows, columns = factor.shape
     counts = np.tile([0, 0, columns], rows)
-    every = np.arange(columns, dtype=np.int32)
-    return _fields([(rows, columns, 0, True)], counts, every, factor.ravel())
+    return _fields([(rows, columns, 0, True)], counts, np.zeros(0, np.int32), factor.ravel())
 
 
 def _listed(ring: Ring, rows: Array) -> tuple[Array, Array, Array]:
@@ -43,7 +44,7 @@ def _listed(ring: Ring, rows: Array) -> tuple[Array, Array, Array]:
     if multiplies_freely:
         segment = 3 * row + 2
     else:
-        one, minus_one = ring.lift([1, -1])
+        one, minus_one = ring.units
         segment = 3 * row + np.where(values == one, 0, 2 - (values == minus_one))
     order = np.argsort(segment, kind="stable")
     counts = np.bincount(segment, minlength=3 * len(rows))
@@ -57,3 +58,15 @@ def _fields(shapes: Any, counts: Array, columns: Array, coefficients: Array) -> 
         "factor_columns": columns,
         "factor_coefficients": coefficients,
     }
+
+
+def entry_seconds(ring: Ring, factors: Sequence[Array]) -> list[float]:
+    """What the kernels spend on an average entry of each, whether it is in the ring yet or not."""
+    own, seconds = prices(ring), []
+    for factor in factors:
+        sample = factor[:: max(1, factor.size // _CHUNK)]
+        one, minus_one = ring.units if factor.dtype == ring.dtype else (1, -1)
+        units = np.count_nonzero((sample == one) | (sample == minus_one))
+        products = np.count_nonzero(sample) - units
+        seconds.append(float(products * own.product + units * own.sum) / sample.size)
+    return seconds

@@ -24,7 +24,6 @@ class KronJob(Job):
     outer: int
     inner: int
     span: int
-    nonzeros: int  # in all the factors
 
     @property
     def tasks(self) -> int:

@@ -3,8 +3,18 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ...backends.scratch import SLACK, Arrangement, lanes, value_bytes
-from .factors import dense_factor, packed_bytes, sparse_factors
+from ...backends.speeds import prices
+from .factors import (
+    NARROW_COLUMNS,
+    WORTH_A_LOOK,
+    dense_factor,
+    entry_seconds,
+    packed_bytes,
+    sparse_factors,
+)
 from .job import LARGE_FACTOR, KronJob
 
 
@@ -13,13 +23,21 @@ def arrange(job: KronJob, workers: int, memory: int) -> Arrangement:
     vectors = 1 if job.inner == 1 else -(-job.span // lanes(job))
     scratch_bytes = 2 * widest * vectors * value_bytes(job) + SLACK
     packed = 64 * sum(map(sum, job.shapes))
-    packed += 0 if _stays_dense(job) else packed_bytes(job.ring, job.nonzeros)
+    packed += 0 if _stays_dense(job) else packed_bytes(job.ring, _stored(job))
     return Arrangement(scratch_bytes, 1, {"widest": widest}, packed)
+
+
+def _stored(job: KronJob) -> int:
+    """At most so many entries, in the sparse form."""
+    return sum(
+        np.count_nonzero(factor) if min(factor.shape) > NARROW_COLUMNS else factor.size
+        for factor in job.operands["factors"]
+    )
 
 
 def _stays_dense(job: KronJob) -> bool:
     size = math.prod(job.shapes[0])
-    return len(job.shapes) == 1 and LARGE_FACTOR < size < 4 * job.nonzeros
+    return len(job.shapes) == 1 and LARGE_FACTOR < size < 4 * _stored(job)
 
 
 def fields(job: KronJob) -> dict[str, Any]:
@@ -31,4 +49,13 @@ def fields(job: KronJob) -> dict[str, Any]:
 
 
 def rate(job: KronJob) -> float:
-    return 5e9 / job.cost
+    if job.operations < WORTH_A_LOOK:
+        return 1 / prices(job.ring).product
+    seconds, factors = 0.0, job.operands["factors"]
+    for size, factor, entry in zip(
+        job.sizes(), factors, entry_seconds(job.ring, factors), strict=False
+    ):
+        uncached = 1.7 if factor.size > LARGE_FACTOR and not job.ring.is_exact else 1
+        seconds += size * len(factor) * entry * uncached
+        seconds += size * 4 * prices(job.ring).sum
+    return job.operations / (seconds * job.outer * job.inner)

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...backends.job import Job
-from ...rings import Array
+from ...rings import Array, Ring
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,23 +52,9 @@ class PermanentJob(Job):
     def scale(self) -> int | Fraction:
         return 2 if self.ring.has_half else 1
 
-    def digits(self) -> tuple[list[Any], list[int]]:
-        """For each row and value of its digit: the row's coefficient, and the point's weight."""
-        unit = Fraction(1, 2) if self.ring.has_half else 1
-        coefficients, weights = [], []
-        for copies, free in zip(self.copies, self.free_copies, strict=True):
-            weight = 1
-            for digit in range(free + 1):
-                coefficients.append(copies * unit - digit)
-                weights.append(weight)
-                weight = -weight * (free - digit) // (digit + 1)
-        return coefficients, weights
-
     def digit_tables(self) -> tuple[Array, Array]:
-        coefficients, weights = self.digits()
-        if not self.ring.is_exact:  # an overflow here shows in the result
-            weights = [weight if abs(weight) < 2**1023 else math.inf for weight in weights]  # type: ignore[misc]
-        return self.ring.lift(coefficients), self.ring.lift(weights)
+        """For each row and value of its digit: the row's coefficient, and the point's weight."""
+        return digit_tables(self.ring, self.copies, tuple(self.free_copies))
 
     def fields(self) -> dict[str, Any]:
         coefficients, weights = self.digit_tables()
@@ -79,3 +66,18 @@ class PermanentJob(Job):
             "weights": weights,
             "tame_exponent": 900 // self.degree,
         }
+
+
+@lru_cache(64)
+def digit_tables(ring: Ring, copies: tuple[int, ...], free: tuple[int, ...]) -> tuple[Array, Array]:
+    unit = Fraction(1, 2) if ring.has_half else 1
+    coefficients, weights = [], list[Any]()
+    for all_copies, free_copies in zip(copies, free, strict=True):
+        weight = 1
+        for digit in range(free_copies + 1):
+            coefficients.append(all_copies * unit - digit)
+            weights.append(weight)
+            weight = -weight * (free_copies - digit) // (digit + 1)
+    if not ring.is_exact:  # an overflow here shows in the result
+        weights = [weight if abs(weight) < 2**1023 else math.inf for weight in weights]
+    return ring.lift(coefficients), ring.lift(weights)

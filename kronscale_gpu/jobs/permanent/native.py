@@ -1,6 +1,7 @@
 """A task in each lane, along a Gray code."""
 
 from ...backends.scratch import Arrangement, in_lanes
+from ...backends.speeds import prices
 from .job import PermanentJob
 
 
@@ -13,4 +14,7 @@ def lane_values(job: PermanentJob) -> int:
 
 
 def rate(job: PermanentJob) -> float:
-    return 5e9 / job.cost
+    """A real square keeps its sums in registers."""
+    is_quick = job.ring.dtype.kind == "f" and job.columns - job.degree < 2 and job.inner > 3
+    own = prices(job.ring)
+    return 2.8e10 if is_quick else 1 / max(1.1e-10, 0.2 * own.sum + 0.4 * own.product)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...rings import Array, Modular
-from ..permanent.job import PermanentJob
+from ...rings import Array, Floats, Modular
+from ..permanent.job import PermanentJob, digit_tables
 
 GROUPED_PRIME_BITS = 50
 GROUPED_LEAST_INNER = 3  # the kernels take the points of this many rows at once
@@ -47,8 +47,7 @@ class GroupedPermanentJob(PermanentJob):
         return (a + b) % np.array(self.primes, np.uint64).repeat(2)
 
     def digit_tables(self) -> tuple[Array, Array]:
-        coefficients, signs = self.digits()
-        return np.array(coefficients, float), np.array(signs, float)
+        return digit_tables(Floats(float), self.copies, tuple(self.free_copies))
 
     def fields(self) -> dict[str, Any]:
         return super().fields() | {"moduli": np.array([(p, 1 / p) for p in self.primes])}

@@ -10,4 +10,4 @@ def arrange(job: GroupedPermanentJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: GroupedPermanentJob) -> float:
-    return 5e9 / job.cost
+    return 3e10 / job.cost

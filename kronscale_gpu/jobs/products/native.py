@@ -1,6 +1,7 @@
 """It needs no scratch."""
 
 from ...backends.scratch import Arrangement
+from ...backends.speeds import prices
 from .job import ProductJob
 
 
@@ -9,4 +10,4 @@ def arrange(job: ProductJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: ProductJob) -> float:
-    return 5e9 / job.cost
+    return 3 / (prices(job.ring).product + 1e-9)

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement, value_bytes
-from ..kron.factors import packed_bytes, sparse_factors
+from ...backends.speeds import prices
+from ..kron.factors import WORTH_A_LOOK, entry_seconds, packed_bytes, sparse_factors
 from .job import ScaledJob
 
 
@@ -29,4 +32,13 @@ def fields(job: ScaledJob) -> dict[str, Any]:
 
 
 def rate(job: ScaledJob) -> float:
-    return 5e9 / job.cost
+    own = prices(job.ring)
+    if job.operations < WORTH_A_LOOK:
+        return 1 / (own.sum + own.product)
+    entry = np.array(entry_seconds(job.ring, job.operands["factors"]))
+    shapes = job.mode_shapes()
+    terms, unread = shapes[..., 0].cumprod(1), shapes[:, ::-1, 1:].cumprod(1)[:, ::-1]
+    each = (terms * (unread * entry.reshape(-1, 3)[job.modes]).sum(2) * (job.modes >= 0)).sum(1)
+    each += terms[:, -1] * (own.product + 3 * own.sum)
+    each += 2e-8 * job.blocks + 8e-10 * unread[:, 0].sum(1)  # to unrank, and to gather
+    return job.operations / (job.items * float(np.diff(job.starts) @ each))

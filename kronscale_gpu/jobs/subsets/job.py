@@ -20,6 +20,7 @@ class SubsetsJob(GraphJob):
     on_gpu = False
     is_map = True
     starts: Array
+    form_density: float  # the share of the forms' coefficients that are not zero
 
     @property
     def tasks(self) -> int:

@@ -1,6 +1,11 @@
 """The tables of two levels."""
 
+import math
+
+import numpy as np
+
 from ...backends.scratch import SLACK, Arrangement
+from ...backends.speeds import prices
 from ..colex import binomial_table
 from .job import SubsetsJob
 
@@ -11,4 +16,10 @@ def arrange(job: SubsetsJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: SubsetsJob) -> float:
-    return 5e9 / job.cost
+    """An edge adds up a table. A form passes over it once for each variable that it has."""
+    own, seconds = prices(job.ring), 1e-7
+    for size, (first, end, _), entries in zip(job.sizes, job.layers, job.level_sizes, strict=True):
+        passes = (size + 4) * job.form_density * np.count_nonzero(job.kinds[first:end] >= 0)
+        each = passes * (1.7e-9 + 0.7 * own.product) + entries * (1.5 * own.sum + own.product / 4)
+        seconds += each * math.comb(job.variables, size) + 1e-8 * entries
+    return job.task_operations / seconds

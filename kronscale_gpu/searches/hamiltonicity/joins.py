@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...circuits.search_field import DEFAULT_POLYNOMIAL
+from ...backends.speeds import SIEVE_POLYNOMIAL
 from ...engine import Session
 from ...rings import Array, BinaryField
 from ...tensors.connectivity.fingerprints import places
@@ -25,7 +25,7 @@ from .walk import Step
 Degrees = tuple[int, int]
 Table = dict[Degrees, dict[int, int]]
 Key = tuple[int, int, int]  # degrees, and a basis matching's number
-FIELD = BinaryField(DEFAULT_POLYNOMIAL)
+FIELD = BinaryField(SIEVE_POLYNOMIAL)
 
 
 def is_viable(step: Step, ones: int, twos: int) -> bool:

@@ -77,9 +77,9 @@ def _by_least_degree(graph: Graph, poll: Poll) -> list[int]:
     heap = sorted((len(own), vertex) for vertex, own in neighbours.items())
     order = []
     while heap and heap[0][0] <= MOST_SLOTS:
-        poll()
         degree, vertex = heapq.heappop(heap)
         if vertex in neighbours and len(neighbours[vertex]) == degree:
+            poll()
             order.append(vertex)
             clique = neighbours.pop(vertex)
             for other in clique:

@@ -11,7 +11,6 @@ from ...backends import cuda
 from ...backends.scratch import MOST_LANES
 from ...engine import JobStep, Request, Session, Step
 from ...errors import BudgetError
-from ...jobs.kron.factors import NARROW_COLUMNS
 from ...jobs.kron.job import (
     LARGE_FACTOR,
     MOST_FACTOR_SIZE,
@@ -46,14 +45,11 @@ def yates_passes(
     A row is read as (columns of the product, inner).
     """
     runs = _mergeable(ring, factors)
-    shapes = tuple(
-        (math.prod(factors[i].shape[0] for i in run), math.prod(factors[i].shape[1] for i in run))
-        for run in runs
-    )
-    nonzeros = [_nonzeros(factors, run) for run in runs]
+    planned = _merged(factors, runs, np.ones((1, 1), int))
+    shapes = tuple(factor.shape for factor in planned)
     on_gpu = not is_aside and request.devices.gpu(on_device) is not None
     passes, after = [], inner
-    for group in [range(len(runs))] if on_gpu else _groups(ring, shapes, inner):
+    for group in [range(len(shapes))] if on_gpu else _groups(ring, shapes, inner):
         own = shapes[group.start : group.stop]
         job = KronJob(
             ring=ring,
@@ -63,15 +59,12 @@ def yates_passes(
             span=after
             if on_gpu
             else MOST_LANES * max(1, _tile(ring) // 2 // max(sizes_through(own))),
-            nonzeros=sum(nonzeros[group.start : group.stop]),
-        )
+        ).bind(factors=planned[group.start : group.stop])
         passes.append((group, job, JobStep(job, is_aside, on_device)))
         after *= job.sizes()[-1]
 
     def action(session: Session, ring: Ring, factors: Sequence[Array], rows: Array) -> Array:
-        merged = [
-            reduce(np.kron, (factors[i] for i in run)) if run else ring.lift([[1]]) for run in runs
-        ]
+        merged = _merged(factors, runs, ring.lift([[1]]))
         for number, (group, job, step) in enumerate(passes):
             if number and _keeps_size(job):
                 target = rows
@@ -131,16 +124,18 @@ def _groups(ring: Ring, shapes: Shapes, inner: int) -> Iterator[range]:
             yield group
 
 
-def _nonzeros(factors: Sequence[Array], run: range) -> int:
-    """At most, in the product of the run."""
-    size = math.prod(factors[i].size for i in run)
-    if size > MOST_FACTOR_SIZE:
+def _merged(factors: Sequence[Array], runs: list[range], unit: Array) -> list[Array]:
+    if (largest := max((factor.size for factor in factors), default=0)) > MOST_FACTOR_SIZE:
         raise BudgetError(
-            f"a factor has {size:,} entries, above the limit of {MOST_FACTOR_SIZE:,}; apply it in "
-            "slices of its rows"
+            f"a factor has {largest:,} entries, above the limit of {MOST_FACTOR_SIZE:,}; apply it "
+            "in slices of its rows"
         )
-    is_wide = size > LARGE_FACTOR and factors[run[0]].shape[1] > NARROW_COLUMNS
-    return int(np.count_nonzero(factors[run[0]])) if is_wide else size
+    return [reduce(_kron, factors[run.start : run.stop]) for run in runs] if factors else [unit]
+
+
+def _kron(a: Array, b: Array) -> Array:
+    with np.errstate(all="ignore"):  # a result that is not finite is traced afterwards
+        return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), -1)
 
 
 def _mergeable(ring: Ring, factors: Sequence[Array]) -> list[range]:
@@ -156,4 +151,4 @@ def _mergeable(ring: Ring, factors: Sequence[Array]) -> list[range]:
         else:
             runs.append(range(index, index + 1))
             size, bits = factor.size, own
-    return runs or [range(0)]
+    return runs

@@ -74,20 +74,19 @@ def _power(
     """The leading modes are applied in full, and their terms are the tasks."""
     sides, (rank, *_) = zip(*(matrix.array.shape for matrix in matrices), strict=True)
     leading = next((k for k in range(s) if rank**k >= 4 * MOST_LANES), max(0, s - 1))
-    terms = JobStep(
-        _power_job(ring, operands.items, rank, sides, leading, s),
-        on_device=operands.on_device(ring),
-    )
+    arrays = [on_host(matrix.array).T for matrix in matrices]
+    sizes = _power_job(ring, operands.items, rank, sides, leading, s).bind(factors=arrays)
+    terms = JobStep(sizes, on_device=operands.on_device(ring))
     passes = [
         yates_passes(
             request,
             ring,
-            [on_host(matrix.array).T] * leading,
+            [array] * leading,
             rows,
             side ** (s - leading),
             on_device=terms.on_device,
         )
-        for matrix, side, rows in zip(matrices, sides, operands.row_counts, strict=True)
+        for array, side, rows in zip(arrays, sides, operands.row_counts, strict=True)
     ]
 
     def action(session: Session, ring: Ring, *rows: Rows) -> Result:

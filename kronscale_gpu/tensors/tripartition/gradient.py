@@ -8,7 +8,6 @@ import numpy as np
 
 from ...backends.job import elements_of
 from ...engine import JobStep, Options, Plan, Request, Result, Session, Step, in_domain, planned
-from ...engine.steps import packing_seconds
 from ...errors import whole_number
 from ...jobs.gradient.job import GradientJob
 from ...rings import Ring, choose_domain, on_host
@@ -68,6 +67,6 @@ def _slopes(ring: Ring, n: int, operands: Operands) -> Step:
         return Result(sums.reshape(shape), exponents=others.reshape(*shape[:-1], 1))
 
     step = operands.packing(ring, action, points)
-    scaling = packing_seconds(ring, math.prod(shape))
+    scaling = math.prod(shape) * 1.5e-9 * ring.cost
     held_bytes = step.held_bytes + math.prod(shape) // 3 * ring.dtype.itemsize
     return replace(step, seconds=step.seconds + scaling, held_bytes=held_bytes, method="direct")

@@ -12,7 +12,6 @@ from ...engine.options import check_options
 from ...engine.placement import place
 from ...errors import format_bytes, format_count, format_seconds, whole_number
 from ...jobs.direct.job import DirectJob
-from ...jobs.scaled.job import ScaledJob
 from ...rings import Ring, as_numbers, choose_domain
 from ..decompositions.decomposition import Decomposition
 from ..subsets import MOST_N
@@ -105,7 +104,7 @@ def _scaled_plan(request: Request, ring: Ring, route: ScaledRoute, direct: Route
     counts = route.type_count, blocks.signature_count
     if route.n <= MOST_N and isinstance(tables := route.tables(request), TypeTables):
         route.require_serving(request, ring)
-        job = ScaledJob(ring=ring, **tables.sizes)
+        job = tables.job(ring, 1)
         ranks = np.where(job.modes >= 0, job.shapes[job.modes, 0], 1).astype(object).prod(1)
         terms = int(ranks @ np.diff(job.starts).astype(object))
         operations, peak_bytes, seconds = _costs(request, job)

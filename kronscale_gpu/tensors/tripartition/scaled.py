@@ -9,7 +9,6 @@ from ...backends.job import Rows, row_count
 from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
 from ...engine.steps import packing_seconds
 from ...errors import BudgetError, InputError, brief, format_count
-from ...jobs.scaled.job import ScaledJob
 from ...rings import Numbers, Ring, as_numbers
 from ..decompositions.decomposition import Decomposition
 from ..decompositions.restriction import Group, Restricted, side_lengths
@@ -107,7 +106,7 @@ class ScaledRoute(Route):
         self.require_serving(request, ring)
         decomposition, tables = self.decomposition, self.tables(request)
         assert isinstance(tables, TypeTables)
-        types = JobStep(ScaledJob(ring=ring, items=items, **tables.sizes), on_device=on_device)
+        types = JobStep(tables.job(ring, items), on_device=on_device)
         check = checking(request, decomposition, ring)
 
         def action(

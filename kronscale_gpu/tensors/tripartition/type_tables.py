@@ -3,13 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...jobs.colex import masks_of_size
-from ...rings import Array
+from ...jobs.scaled.job import ScaledJob
+from ...rings import Array, Ring
 from ..decompositions.restriction import Group, Restricted, side_lengths
 from ..subsets import colex_ranks
 from .types import Blocks
@@ -30,6 +31,7 @@ class TypeTables:
 
     @cached_property
     def signatures(self) -> list[Signature]:
+        @cache
         def growth(group: Group) -> tuple[float, int, Group]:
             terms = len(self.restricted[group].factors[0])
             return terms / sum(side_lengths(group)) * (terms > 1), terms, group
@@ -52,8 +54,12 @@ class TypeTables:
             factor.size == 1 and factor[0, 0] == 1 for factor in self.restricted[group].factors
         )
 
+    def job(self, ring: Ring, items: int) -> ScaledJob:
+        """To be costed: its factors are not in the ring yet."""
+        return ScaledJob(ring=ring, items=items, **self._sizes).bind(factors=self.factors)
+
     @cached_property
-    def sizes(self) -> dict[str, Any]:
+    def _sizes(self) -> dict[str, Any]:
         triples, modes = self._triples
         most = max(map(len, modes))
         shapes = [(len(t.factors[0]), *(f.shape[1] for f in t.factors)) for t in triples]

@@ -1,0 +1,37 @@
+"""How fast the native kernels are, for estimates and batch sizes. No result depends on it.
+
+Prices and rates were measured on one core of an AMD EPYC (Zen 3) with AVX2.
+`bench/estimates.py` checks them.
+"""
+
+from typing import NamedTuple
+
+from ..rings import Ring
+
+# Beside that core. Each lies between it and a 2 GHz Skylake server, which is up to 3 times slower.
+SPEEDS = {"avx512clmul": 0.85, "avx512": 0.8, "avx2": 0.65, "portable": 0.25}
+SIEVE_POLYNOMIAL = 2**64 + 0x1B  # the sieves' kernels reduce by it with shifts alone
+
+
+class Prices(NamedTuple):
+    """Seconds for one element, in a loop over the cache."""
+
+    sum: float
+    product: float  # with the sum that takes it
+
+
+_PRICES = {
+    "float32": Prices(6e-11, 7e-11),
+    "float64": Prices(1.1e-10, 1.2e-10),
+    "complex64": Prices(1.2e-10, 1.7e-10),
+    "complex128": Prices(2.3e-10, 3.2e-10),
+    "montgomery": Prices(9e-11, 2.6e-10),
+    "barrett": Prices(2e-10, 2.3e-9),
+    "binary": Prices(1e-10, 9e-9),
+}
+
+
+def prices(ring: Ring, is_sieve: bool = False) -> Prices:
+    if is_sieve and getattr(ring, "polynomial", None) == SIEVE_POLYNOMIAL:
+        return Prices(1e-10, 6e-10)
+    return _PRICES.get(ring.kernel_name) or Prices(1e-10 * ring.cost, 2e-10 * ring.cost)
