@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from .errors import InputError, brief
 
 FilePath = str | os.PathLike[str]
@@ -52,6 +54,8 @@ def to_json(value: Any) -> Any:
     """Numbers that JSON would round or lacks become text: "1/4", "(1+2j)", long integers."""
     if isinstance(value, list):
         return [to_json(entry) for entry in value]
+    if isinstance(value, np.longdouble):
+        return str(Fraction(*value.as_integer_ratio()))
     is_plain = isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**53)
     return value if is_plain else str(value)
 

@@ -9,7 +9,7 @@ import pytest
 from fresh_build import require_fresh_build
 from gpu.double import Machine
 
-from kronscale_gpu import BackendError
+from kronscale_gpu import BackendError, BudgetError
 from kronscale_gpu.backends import native
 from kronscale_gpu.backends.cuda import backend as cuda_backend
 from kronscale_gpu.backends.cuda import driver
@@ -104,6 +104,16 @@ def batches(monkeypatch):
     )
     monkeypatch.setattr("kronscale_gpu.tensors.tripartition.scaled.checking", lambda *_: None)
     return Counter
+
+
+@pytest.fixture
+def no_repair(monkeypatch):
+    """As for floats whose computation is too long to repeat."""
+
+    def over_budget(*_, **__):
+        raise BudgetError("no time")
+
+    monkeypatch.setattr("kronscale_gpu.engine.session.Session.repair", over_budget)
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 // A Kronecker product of factors, applied to the middle axis of an [outer][columns][inner] array.
 // A task is one tile, which takes every factor while it is in cache.
+#include <cfenv>
+
 #include "../common/yates.h"
 
 namespace KS_TARGET {
@@ -135,11 +137,15 @@ void kron(Call& call) {
   with_ring(call, [&](auto ring) {
     using Ring = decltype(ring);
     Tiles<Ring> tiles(call, ring);
+    std::feclearexcept(FE_UNDERFLOW);
     for (i64 task = call.first_task; task < call.end_task; ++task) {
       call.poll();
       tiles.run(task);
     }
-    *call.array<typename Ring::Element>("out") = ring.across(tiles.probe).value;
+    const bool underflowed = Ring::is_float && std::fetestexcept(FE_UNDERFLOW);
+    const auto probe = ring.across(tiles.probe).value;
+    *call.array<typename Ring::Element>("out") =
+        underflowed ? ring.scalar.add(probe, ring.scalar.one()) : probe;
   });
 }
 

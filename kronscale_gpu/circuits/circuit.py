@@ -1,6 +1,7 @@
 """Arithmetic circuits, built with ordinary operators."""
 
 import math
+import threading
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -8,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import Plan, Request, Result, Session, Step, in_domain, planned
+from ..engine import Plan, Request, planned
 from ..errors import InputError, whole_number
 from ..files import FilePath, require_pickle_version
-from ..rings import Ring, as_numbers, choose_domain
+from ..rings import as_numbers
 from ..rings.numbers import field_class
 from ..tensors.operands import require_length
 from . import circuit_files, transforms
 from .program import Program
 from .tape import ONE, Kind, Tape
+from .values import evaluating
 
 PICKLE_VERSION = 2
 _PICKLED = ("_tape", "_is_vector", "_outputs", "variable_count")
-_VALUES_AT_ONCE = 1 << 22
+_TAPES = threading.Lock()  # circuits that share a tape may be built on in several threads
 
 
 class Circuit:
@@ -52,7 +54,8 @@ class Circuit:
 
     @cached_property
     def _program(self) -> Program:
-        return Program(self._tape, self._outputs)
+        with _TAPES:
+            return Program(self._tape, self._outputs)
 
     @property
     def size(self) -> int:
@@ -103,16 +106,19 @@ class Circuit:
         return Circuit(self._tape, self._outputs[index], self.variable_count)
 
     def _combine(self, kind: Kind, other: Any) -> "Circuit":
-        tape, count = self._tape, self.variable_count
+        tape, count, own = self._tape, self.variable_count, self._output
         if isinstance(other, Circuit):
             gate, count = other._output, max(count, other.variable_count)
             if other._tape is not tape:
-                gate = other._program.copy_to(tape)[other._program.outputs[0]]
+                program = other._program
+                with _TAPES:
+                    gate = program.copy_to(tape)[program.outputs[0]]
         else:
-            gate = tape.constant(as_constant(other))
-        return Circuit(
-            tape, (tape.add if kind == Kind.SUM else tape.mul)(self._output, gate), count
-        )
+            constant = as_constant(other)
+            with _TAPES:
+                gate = tape.constant(constant)
+        with _TAPES:
+            return Circuit(tape, (tape.add if kind == Kind.SUM else tape.mul)(own, gate), count)
 
     def __add__(self, other: Any) -> "Circuit":
         return self._combine(Kind.SUM, other)
@@ -134,8 +140,9 @@ class Circuit:
     def __pow__(self, exponent: int) -> "Circuit":
         """One factor at a time, which keeps the circuit as skew as it can be."""
         power = ONE
-        for _ in range(whole_number(exponent, "the exponent", most=10**6)):
-            power = self._tape.mul(power, self._output)
+        with _TAPES:
+            for _ in range(whole_number(exponent, "the exponent", most=10**6)):
+                power = self._tape.mul(power, self._output)
         return Circuit(self._tape, power, self.variable_count)
 
     # Derived circuits
@@ -162,25 +169,10 @@ class Circuit:
         point, program = as_numbers(values, "values").on_host(), self._program
         require_length(point, self.variable_count, "the circuit")
         batch, request = point.array.shape[:-1], Request("the circuit's value", {"ring": ring})
+        points = point.with_array(point.array.reshape(math.prod(batch), self.variable_count))
+        point.require_finite()
         shape = batch + (len(self._outputs),) * self._is_vector
-        degrees = [(point, self.degree), *program.constant_degrees]
-        domain = choose_domain([numbers for numbers, _ in degrees], ring)
-
-        def action(session: Session, ring: Ring) -> Result:
-            points = ring.encode(point).reshape(math.prod(batch), self.variable_count)
-            size = max(1, _VALUES_AT_ONCE // max(1, len(program)))
-            starts = range(0, max(1, len(points)), size)
-            outputs = [program.evaluate(ring, points[i : i + size].T).T for i in starts]
-            return Result(np.concatenate(outputs).reshape(shape))
-
-        def log2_bound() -> float:
-            return program.log2_bound(point.log2_largest())
-
-        seconds = program.seconds(domain.ring, math.prod(batch))
-        step = Step("every gate", action, seconds=seconds, method="gates", backend="numpy")
-        return Plan(
-            request, in_domain(request, domain, step, degrees, log2_bound, math.prod(shape))
-        )
+        return Plan(request, evaluating(request, program, self.degree, points, shape))
 
     # Files
 

@@ -16,8 +16,9 @@ from ..engine import JobStep, Request, Result, Session, Step
 from ..errors import InputError, one_of
 from ..jobs.levelled.job import SOURCE_NODE
 from ..jobs.subsets.job import SubsetsJob
-from ..rings import Array, Floats, Ring
+from ..rings import Array, Ring
 from ..tensors.tripartition.scaled import route_for
+from .estimates import GraphErrors
 from .extraction import Extraction, SubsetProgramme, fill_tables
 from .levelled import LevelledGraph
 
@@ -123,7 +124,7 @@ class Cut(Extraction):
             return Step("no path", lambda _, ring, *__: Result(ring.zeros(1)), method=self.name)
         jobs, length = thirds.jobs(ring), math.comb(3 * thirds.d, thirds.d)
         first, middle, last = (JobStep(job, is_aside=True) for job in jobs)
-        calls = self.route(thirds.d).step(request, ring, thirds.calls)
+        calls, lost = self.route(thirds.d).step(request, ring, thirds.calls), GraphErrors(graph)
 
         def action(session: Session, ring: Ring, weights: Array, forms: Array) -> Result:
             def tables(step: JobStep, job: SubsetsJob) -> Array:
@@ -139,8 +140,8 @@ class Cut(Extraction):
                 g = tables(middle, job).reshape(-1, job.length)
                 sides = _rows(f, start + u), thirds.pad(1, _rows(g, u * len(h) + v)), _rows(h, v)
                 values = session.run(calls, ring, *sides, (graph, weights, forms, start))
-                total = total.plus(ring, _added(ring, values, sides))
-            return total
+                total = total.plus(ring, _added(ring, values))
+            return lost.added_to(session, ring, total, weights, forms)
 
         nodes = len(thirds.tops) + 2 * len(thirds.bottoms)
         copies = 4 * min(thirds.calls * length, max(_VALUES_AT_ONCE, len(thirds.bottoms) * length))
@@ -160,14 +161,10 @@ def _rows(tables: Array, rows: Array) -> Array:
     return tables[rows[0], None] if (rows == rows[0]).all() else tables[rows]
 
 
-def _added(ring: Ring, calls: Result, sides: tuple[Array, ...]) -> Result:
+def _added(ring: Ring, calls: Result) -> Result:
     with np.errstate(all="ignore"):
-        if not isinstance(ring, Floats):
-            return Result(ring.sum(calls.values[None]))
-        # The norms are the typical size of a term, of which rounding inside it takes an ulp.
-        typical = math.prod(np.linalg.norm(side, axis=1) for side in sides)
-        errors = np.maximum(calls.errors, ring.epsilon * typical)
-        return Result(ring.sum(calls.values[None]), errors.sum(keepdims=True))
+        errors = None if ring.is_exact else calls.errors.sum(keepdims=True)
+        return Result(ring.sum(calls.values[None]), errors)
 
 
 def resolve_method(

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,16 @@ from ..errors import BudgetError
 from ..jobs.levelled.job import LevelledJob
 from ..jobs.subsets.job import SubsetsJob
 from ..rings import Array, Floats, Ring
+from .estimates import GraphErrors
 from .levelled import LevelledGraph
 
 MOST_VARIABLES = 63
+_NUDGE, _LUCK = 2.0**-30, 16
 
 
 class Extraction(ABC):
     name: str
+    decomposition: Any = None
     denominator = 1  # an exact result's primes must not divide it
     identity: Any = None  # for a checkpoint
 
@@ -47,30 +49,16 @@ class Sieve(Extraction):
         self, request: Request, ring: Ring, graph: LevelledGraph, form_density: float = 1
     ) -> Step:
         sizes = LevelledJob(ring=ring, **graph.job_fields())
-        points = JobStep(sizes)
+        points, lost = JobStep(sizes), GraphErrors(graph)
 
         def action(session: Session, ring: Ring, weights: Array, forms: Array) -> Result:
             job = sizes.over(ring).bind(weights=weights, forms=forms)
             result = scaled_sums(ring, session.execute(points, job).reshape(-1, 2), job.scale)
-            if not isinstance(ring, Floats):
-                return result
-            return result._replace(
-                errors=result.errors + ring.epsilon * _typical_term(session, job)
-            )
+            return lost.added_to(session, ring, result, weights, forms)
 
         held_bytes = 3 * graph.form_count * graph.variables * ring.dtype.itemsize
         name = f"the sieve over {graph.variables} variables"
         return Step(name, action, [points], held_bytes=held_bytes, method=self.name)
-
-
-def _typical_term(session: Session, job: LevelledJob) -> Array:
-    """The root of the sum of the paths' squares. Rounding inside a term is about an ulp of it."""
-    with np.errstate(all="ignore"):
-        weights, forms = (abs(job.operands[name]) ** 2 for name in ("weights", "forms"))
-        # One variable makes one point, at which the job halves the forms.
-        forms = 2 * forms.sum(1, keepdims=True)
-    squares = replace(job, ring=Floats(float), variables=1).bind(weights=weights, forms=forms)
-    return np.sqrt(session.execute_aside(squares)[0, ::2])
 
 
 class SubsetProgramme(Extraction):
@@ -90,18 +78,40 @@ class SubsetProgramme(Extraction):
             form_density=form_density,
             **graph.job_fields(),
         )
-        tables = JobStep(job, self._is_aside)
+        tables, lost = JobStep(job, self._is_aside), GraphErrors(graph)
+
+        def coefficients(session: Session, ring: Ring, weights: Array, forms: Array) -> Array:
+            return fill_tables(session, tables, job.over(ring), weights, forms).reshape(-1)
 
         def action(session: Session, ring: Ring, weights: Array, forms: Array) -> Result:
-            return Result(fill_tables(session, tables, job.over(ring), weights, forms).reshape(-1))
+            values = coefficients(session, ring, weights, forms)
+            if not isinstance(ring, Floats):
+                return Result(values)
+            with np.errstate(all="ignore"):
+                errors = ring.epsilon * (1 + graph.variables) * abs(values)
+                if not (_is_positive(weights) and _is_positive(forms)):
+                    moved = coefficients(session, ring, *_nudged(weights, forms)) - values
+                    errors += _LUCK * ring.epsilon / _NUDGE * abs(moved)
+            return Result(values, errors + lost.underflow(weights, forms))
 
         method = None if self._is_aside else self.name
-        return Step("the subset programme", action, [tables], method=method)
+        runs = tables.repeated(1 if ring.is_exact else 1.5)  # floats of both signs take it twice
+        return Step("the subset programme", action, [runs], method=method)
 
     @staticmethod
     def is_modest(graph: LevelledGraph) -> bool:
         widest = int(np.diff(graph.layers[:, :2]).max())
         return widest * math.comb(graph.variables, graph.variables // 2) <= 1 << 24
+
+
+def _is_positive(values: Array) -> bool:
+    return values.dtype.kind == "f" and bool((values >= 0).all())
+
+
+def _nudged(*arrays: Array) -> list[Array]:
+    """The result moves with its operands as it does with rounding. That is one random draw."""
+    random = np.random.default_rng(0)
+    return [array * (1 + _NUDGE * random.standard_normal(array.shape)) for array in arrays]
 
 
 def fill_tables(

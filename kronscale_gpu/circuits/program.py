@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rings import Array, BinaryField, Numbers, Ring, as_numbers
+from ..rings import Array, BinaryField, Floats, Numbers, Ring, as_numbers
 from ..rings.reproducible import log2_add
 from .tape import Kind, Tape
 
@@ -91,6 +91,25 @@ class Program:
     def evaluate(
         self, ring: Ring, variables: Array, encode: Callable[[Numbers], Array] | None = None
     ) -> Array:
+        return self.sweep(self._encoded(ring, encode), variables, ring.add, ring.mul)[self.outputs]
+
+    def evaluate_floats(self, ring: Floats, variables: Array) -> tuple[Array, Array]:
+        """The outputs, and bounds on their errors by a running error analysis."""
+        values = self.sweep(self._encoded(ring), variables, ring.add, ring.mul)
+        sizes = abs(values)
+        errors = ring.epsilon * sizes
+        with np.errstate(all="ignore"):
+            for gates in self._stages:
+                a, b = self.left[gates], self.right[gates]
+                if self.kinds[gates[0]] == Kind.SUM:
+                    errors[gates] += errors[a] + errors[b]
+                    continue
+                most_a, most_b = sizes[a] + errors[a], sizes[b] + errors[b]
+                underflow = ring.tiny * ((most_a > 0) & (most_b > 0))
+                errors[gates] += errors[a] * most_b + sizes[a] * errors[b] + underflow
+        return values[self.outputs], errors[self.outputs]
+
+    def _encoded(self, ring: Ring, encode: Callable[[Numbers], Array] | None = None) -> Array:
         constants = ring.zeros(len(self.constants))
         for places, numbers in self._constant_groups:
             by_parity = isinstance(ring, BinaryField) and not numbers.field
@@ -98,7 +117,7 @@ class Program:
                 constants[places] = ring.lift(numbers.array)
             else:
                 constants[places] = (encode or ring.encode)(numbers)
-        return self.sweep(constants, variables, ring.add, ring.mul)[self.outputs]
+        return constants
 
     @cached_property
     def _constant_groups(self) -> list[tuple[list[int], Numbers]]:
@@ -131,7 +150,7 @@ class Program:
     @cached_property
     def constant_degrees(self) -> list[tuple[Numbers, int]]:
         """For `in_domain`. Whole constants need no denominator, so they count for nothing."""
-        is_fractional = [isinstance(value, Fraction | float | complex) for value in self.constants]
+        is_fractional = [not isinstance(value, int | np.ndarray) for value in self.constants]
         degree = self._degrees(list(map(int, is_fractional)), 0)[self.outputs].max(initial=0)
         return [(numbers, degree) for _, numbers in self._constant_groups]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.numberings import Numbering
-from ..rings import Array, Numbers
+from ..rings import Array, Floats, Numbers
 from ..rings.floats import times_power_of_two
 
 _MOST_ROUNDS = 200
@@ -23,7 +23,7 @@ class Shifts(NamedTuple):
     values: Array  # by how much each item's value shrinks
 
     def applied_to(self, numbers: Numbers) -> Numbers:
-        wide = numbers.array.astype(complex if numbers.kind == "complex" else float)
+        wide = Floats(complex if numbers.kind == "complex" else float).encode(numbers)
         return numbers.with_array(times_power_of_two(wide, -self.entries))
 
 

@@ -26,7 +26,18 @@ def count(
     given: Numbers | None = None,
 ) -> Plan[Any]:
     """For an answer of this shape. `given` is the input as messages should index it."""
-    given = given or problem.numbers
+    step = _counting(request, problem, method, cut, shape, given or problem.numbers)
+    return Plan(request, step, (problem.identity(), shape, method, cut and cut.identity))
+
+
+def _counting(
+    request: Request,
+    problem: Problem,
+    method: str,
+    cut: Cut | None,
+    shape: tuple[int, ...],
+    given: Numbers,
+) -> Step:
     hints = ring_hints(cut.decomposition if cut else None, [given])
     domain = choose_domain([given, *hints], request.settings.ring)
     if domain.field:
@@ -36,26 +47,18 @@ def count(
     if domain.exact or request.settings.shard or not is_short:
         given.require_finite()
 
-    def recount(side: Request, items: Array) -> Plan[Any]:
-        return count(side, problem.select(items), method, cut, items.shape)
+    def again(side: Request, items: Array) -> Step:
+        own = problem.select(items)
+        return _counting(side, own, method, cut, items.shape, own.numbers)
 
     if domain.is_float:
         step = chosen.step(request, domain.rings)
         if not request.settings.shard:
-            step = repairing(step, domain.ring, problem, given, method, recount)
-        step = _answering(request, domain, problem, step, shape)
-    elif isinstance(chosen, Product) and domain.exact in ("integer", "rational"):
-        step = _by_factors(request, domain, chosen, shape)
-    else:
-        step = _exactly(request, domain, chosen, shape)
-    return Plan(request, step, (problem.identity(), shape, method, cut and cut.identity))
-
-
-def _answering(
-    request: Request, domain: Domain, problem: Problem, step: Step, shape: tuple[int, ...]
-) -> Step:
-    step = step.then(lambda results: [result.reshape(shape) for result in results])
-    return answering(request, domain, step, [problem.numbers], problem.items)
+            step = repairing(step, domain.ring, problem, given, method, again)
+        return answering(request, domain, step, [given], shape)
+    if isinstance(chosen, Product) and domain.exact in ("integer", "rational"):
+        return _by_factors(request, domain, chosen, shape)
+    return _exactly(request, domain, chosen, shape)
 
 
 def _exactly(request: Request, domain: Domain, method: Method, shape: tuple[int, ...]) -> Step:
@@ -72,7 +75,7 @@ def _exactly(request: Request, domain: Domain, method: Method, shape: tuple[int,
         degrees = [(problem.numbers, problem.degree)]
         least_work = partial(method.step, request, domain.rings)
         domain = with_enough_primes(request, domain, least_work, degrees, method.log2_bound)
-    return _answering(request, domain, problem, method.step(request, domain.rings), shape)
+    return answering(request, domain, method.step(request, domain.rings), [], shape)
 
 
 def _by_factors(request: Request, domain: Domain, product: Product, shape: tuple[int, ...]) -> Step:

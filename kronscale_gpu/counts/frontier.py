@@ -97,7 +97,8 @@ class Frontier(Method):
         kind, weights = ("sizes", weights) if is_positive else ("noisy", weights.astype(complex))
         (value, noise), is_in_range = self._floats(session, kind, weights)
         # Each state's noise is one random draw, so allow for luck.
-        error = np.finfo(value.dtype).eps * (8 * abs(noise) + abs(value)) if is_in_range else np.inf
+        ulp = np.finfo(value.dtype).eps
+        error = 8 * ulp * abs(noise) + ulp * abs(value) if is_in_range else np.inf
         exponent = int(np.frexp(max(abs(value), abs(noise)))[1])
         with np.errstate(all="ignore"):
             parts = [float(np.ldexp(part, -exponent)) for part in (value.real, value.imag, error)]

@@ -1,70 +1,51 @@
-"""Computing again the floats that have lost their digits. Each repair is a plan of its own."""
+"""A count's doubtful floats are first done again without subtraction."""
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-
-from ..engine import Plan, Request, Result, Session, Step
-from ..engine.accuracy import relative_errors
+from ..engine import Result, Session, Step
+from ..engine.accuracy import doubtful_items
+from ..engine.repair import Again, repaired, run_aside
 from ..engine.tables import allows_tables
-from ..errors import BudgetError, InputError
+from ..errors import BudgetError
 from ..rings import Array, Numbers, Ring
 from .frontier import frontier_for
 from .problem import Problem
 
 REPAIR_ABOVE = 1e-9  # estimated relative error
-REPAIR_SECONDS = 1.0
-
-Recount = Callable[[Request, Array], Plan[Any]]  # plans some of the items, under other options
+FRONTIER_SECONDS = 1.0
 
 
 def repairing(
-    step: Step, ring: Ring, problem: Problem, given: Numbers, method: str, recount: Recount
+    step: Step, ring: Ring, problem: Problem, given: Numbers, method: str, again: Again
 ) -> Step:
-    """Doubtful items are done without subtraction, or exactly, as far as that is quick."""
-
     def action(session: Session) -> list[Result]:
-        result = step.action(session)[0].filled()
-        if not np.isfinite(result.values).all():
-            given.require_finite()
-        if len(_doubtful(result)) and method == "auto" and allows_tables(session):
-            result = _by_frontier(session, ring, problem, result)
-        return [_exactly(session, recount, result) if len(_doubtful(result)) else result]
+        (result,) = step.action(session)
+        if not len(items := doubtful_items(result, REPAIR_ABOVE)):
+            return [result]
+        given.require_finite()
+        if method == "auto" and allows_tables(session):
+            result = _by_frontier(session, ring, problem, result, items)
+        return [repaired(session, result, again, [], REPAIR_ABOVE)]
 
     return replace(step, action=action)
 
 
-def _doubtful(result: Result) -> Array:
-    is_good = relative_errors(result.values, result.errors) <= REPAIR_ABOVE
-    return np.flatnonzero(~(is_good & np.isfinite(result.values)))
-
-
-def _by_frontier(session: Session, ring: Ring, problem: Problem, result: Result) -> Result:
-    deadline, better = time.monotonic() + REPAIR_SECONDS / 2, {}
+def _by_frontier(
+    session: Session, ring: Ring, problem: Problem, result: Result, items: Array
+) -> Result:
+    deadline, better = time.monotonic() + FRONTIER_SECONDS / 2, {}
     with suppress(BudgetError):
-        for item in _doubtful(result):
-            side = session.aside(max_seconds=REPAIR_SECONDS)
-            frontier = frontier_for(side, problem.select([item]), REPAIR_SECONDS)
-            if frontier.model_seconds(ring) > REPAIR_SECONDS or time.monotonic() > deadline:
+        for item in items:
+            side = session.repair(FRONTIER_SECONDS)
+            frontier = frontier_for(side, problem.select([item]), FRONTIER_SECONDS)
+            if frontier.model_seconds(ring) > FRONTIER_SECONDS or time.monotonic() > deadline:
                 break
-            plan: Plan[list[Result]] = Plan(side, frontier.step(side, [ring]))
-            if not len(_doubtful(found := plan.run()[0].filled())):
+            (found,) = run_aside(side, frontier.step(side, [ring]))
+            if not len(doubtful_items(found, REPAIR_ABOVE)):
                 better[item] = found
     if not better:
         return result
     session.note(["frontier"])
     return result.updated(list(better), Result.concatenate(list(better.values())))
-
-
-def _exactly(session: Session, recount: Recount, result: Result) -> Result:
-    doubtful = _doubtful(result)
-    # An InputError is the overflow of the true value, or a decomposition that is not exact.
-    with suppress(BudgetError, InputError):
-        values = recount(session.aside(max_seconds=REPAIR_SECONDS, ring="exact"), doubtful).run()
-        result = result.updated(doubtful, Result(values))
-        session.note(["exact"])
-    return result

@@ -13,7 +13,7 @@ from ..circuits.tape import ONE
 from ..engine import Options, Plan, Request, planned
 from ..errors import InputError, brief, whole_number
 from ..graphs import structure
-from ..graphs.labels import in_fixed_order, listed
+from ..graphs.labels import in_fixed_order, listed, rows_of_labels
 from ..rings import as_numbers
 from ..rings.reproducible import log2_add, log2_sums
 from ..tensors.decompositions.decomposition import Decomposition
@@ -47,7 +47,9 @@ def count_set_partitions(
     >>> count_set_partitions(["ax", "bx", "a", "b"], "ab", optional="x")
     3
     """
-    family = [listed(members, f"sets[{i}]") for i, members in enumerate(listed(sets, "sets"))]
+    family = [
+        listed(members, f"sets[{i}]") for i, members in enumerate(rows_of_labels(sets, "sets"))
+    ]
     spare = dict.fromkeys(in_fixed_order(optional, "optional"))
     if isinstance(universe, Integral):
         items: Sequence[Any] = range(whole_number(universe, "universe", most=10**7))

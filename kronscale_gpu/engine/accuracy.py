@@ -1,7 +1,11 @@
-"""What happens to a float result that is not finite, or has lost its digits."""
+"""The one rule for floats: a result is within the tolerance of its size, or there is a warning.
+
+Every step that gives floats gives their estimated errors, and a power of two kept apart. They all
+end here, so that neither cancellation nor underflow can pass unseen.
+"""
 
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -9,38 +13,60 @@ from ..errors import AccuracyWarning, InputError, warn
 from ..rings import Array, Numbers
 from .result import Result
 
-WARN_ABOVE = {64: 1e-6, 32: 1e-2}  # estimated relative error, by the float's bits
+TOLERANCES = {64: 1e-6, 32: 1e-2}  # by the float's bits
 
 
-def trace_non_finite(inputs: Sequence[Numbers], dtype: np.dtype) -> NoReturn:
+def tolerance(dtype: np.dtype) -> float:
+    return TOLERANCES[np.finfo(dtype).bits]
+
+
+def relative_errors(result: Result) -> Array:
+    """Infinite where the value is not finite."""
+    values, errors = result.values, 0 if result.errors is None else result.errors
+    with np.errstate(all="ignore"):
+        relative = np.where(errors == 0, 0.0, np.fmin(errors / abs(values), np.inf))  # never NaN
+    return np.where(np.isfinite(values), relative, np.inf)
+
+
+def doubtful_items(result: Result, above: float) -> Array:
+    """Along the first axis."""
+    if result.is_sure:
+        return np.zeros(0, int)
+    is_doubtful = relative_errors(result) > above
+    return np.flatnonzero(is_doubtful.any(tuple(range(1, is_doubtful.ndim))))
+
+
+def finished(result: Result, inputs: Sequence[Numbers], label: str) -> Any:
+    """The plain floats. It raises if they are not finite, and warns if they are not accurate."""
+    is_shifted = np.any(result.exponents)
+    values = result.at(0).values if is_shifted else result.values
+    if result.is_sure and not is_shifted:
+        return values
+    if not np.isfinite(values).all():
+        _refuse_non_finite(inputs, values.dtype)
+    allowed, dtype = tolerance(values.dtype), values.dtype
+    worst = 0 if result.is_sure else relative_errors(result).max(initial=0)
+    if worst > allowed:
+        loss = f"its relative error may be {worst:.0e}" if worst < 1 else "no digit may be right"
+        warn(
+            f'the terms of {label} cancel or underflow, and {loss}; ring="exact" gives the '
+            "correctly rounded value",
+            AccuracyWarning,
+        )
+    elif is_shifted:
+        is_faint = abs(values) < float(np.finfo(dtype).smallest_subnormal) / allowed
+        if (is_faint & (result.values != 0)).any():
+            warn(
+                f"{label} underflows {dtype}; scale the input up, or pass Fractions",
+                AccuracyWarning,
+            )
+    return values if values.ndim else values[()]
+
+
+def _refuse_non_finite(inputs: Sequence[Numbers], dtype: np.dtype) -> NoReturn:
     for numbers in inputs:
         numbers.require_finite()
     raise InputError(
         f"the input is finite, but the computation overflows {dtype}; scale the input down, or "
         "pass integers or Fractions for an exact result"
     )
-
-
-def relative_errors(values: Array, errors: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.where(errors == 0, 0.0, np.fmin(errors / abs(values), np.inf))  # NaN becomes inf
-
-
-def finished(result: Result, inputs: Sequence[Numbers], label: str) -> Array:
-    """The plain floats. It raises if they are not finite, and warns if they are not accurate."""
-    values = result.at(0).values if np.any(result.exponents) else result.values
-    if not (result.is_finite or np.isfinite(values).all()):
-        trace_non_finite(inputs, values.dtype)
-    if result.errors is None:
-        return values
-    if ((abs(values) < 1e-317) & (abs(result.values) > result.errors)).any():
-        warn(f"{label} underflows float64; scale the input up, or pass Fractions", AccuracyWarning)
-    worst = relative_errors(result.values, result.errors).max(initial=0)
-    if worst > WARN_ABOVE[np.finfo(values.dtype).bits]:
-        loss = f"its relative error may be {worst:.0e}" if worst < 1 else "no digit may be right"
-        warn(
-            f'the terms of {label} cancel, and {loss}; ring="exact" gives the correctly rounded '
-            "value",
-            AccuracyWarning,
-        )
-    return values

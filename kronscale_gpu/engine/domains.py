@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..rings import Domain, Numbers, Ring
-from . import accuracy
+from ..rings import Domain, Numbers, Poll, Ring
+from .accuracy import finished, tolerance
 from .placement import admit, place
+from .repair import Again, repaired
 from .request import Request
+from .result import Result
 from .session import Session
 from .steps import Step
 
@@ -22,12 +24,20 @@ def in_domain(
     step: Step,
     degrees: Degrees,
     log2_bound: Callable[[], float],
-    entries: int = 1,
+    shape: tuple[int, ...],
+    again: Again,
 ) -> Step:
-    """For a step that takes a ring, and gives a Result of so many entries."""
+    """For a step from a ring to a Result, with an item a row. The answer has this shape."""
     domain = with_enough_primes(request, domain, lambda: step, degrees, log2_bound)
-    inputs = [numbers for numbers, _ in degrees]
-    return answering(request, domain, in_each_ring(domain.rings, step), inputs, entries)
+    inputs, each = [numbers for numbers, _ in degrees], in_each_ring(domain.rings, step)
+    if not domain.is_float or request.settings.shard:
+        return answering(request, domain, each, inputs, shape)
+    above = tolerance(domain.ring.dtype) / 10
+
+    def action(session: Session) -> list[Result]:
+        return [repaired(session, each.action(session)[0], again, inputs, above)]
+
+    return answering(request, domain, replace(each, action=action), inputs, shape)
 
 
 def with_enough_primes(
@@ -61,19 +71,35 @@ def in_each_ring(rings: Sequence[Ring], step: Step) -> Step:
     return Step(f"modulo each of {len(rings):,} primes", action, [each])
 
 
+def answer_of(
+    domain: Domain, results: Sequence[Result], inputs: Sequence[Numbers], label: str, poll: Poll
+) -> Any:
+    if floats := _floats(domain, results, poll):
+        return finished(floats, inputs, label)
+    return domain.answer([result.values for result in results], poll)
+
+
+def _floats(domain: Domain, results: Sequence[Result], poll: Poll) -> Result | None:
+    if domain.exact in ("real", "complex"):
+        values, exponents = domain.rounded([result.values for result in results], poll)
+        return Result(values, None, exponents)
+    return results[0] if domain.is_float else None
+
+
 def answering(
-    request: Request, domain: Domain, step: Step, inputs: Sequence[Numbers], entries: int = 1
+    request: Request, domain: Domain, step: Step, inputs: Sequence[Numbers], shape: tuple[int, ...]
 ) -> Step:
     """For a step that gives a Result in each ring. A shard's answer is None."""
 
     def action(session: Session) -> Any:
-        results = session.run(step)
+        results = [result.reshape(shape) for result in session.run(step)]
         if session.settings.shard:
             return session.keep_share(domain, results)
-        if domain.is_float:
-            return domain.answer([accuracy.finished(results[0], inputs, session.label)])
-        return domain.answer([result.values for result in results], session.keep_time)
+        if session.settings.is_repair:
+            return _floats(domain, results, session.keep_time)
+        return answer_of(domain, results, inputs, session.label, session.keep_time)
 
+    entries = math.prod(shape)
     seconds, held_bytes = 0.0, 0
     if not domain.is_float:  # a large field's elements are Python integers
         seconds, held_bytes = entries * (2e-7 if domain.field else 6e-9), 24 * entries

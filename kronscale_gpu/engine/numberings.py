@@ -18,10 +18,11 @@ class Numbering(NamedTuple):
     log2: Callable[[Array], Array]
     exp2: Callable[[Array], Array]
     add_up: Callable[[Array, int], Array]
+    scales_factors: bool  # of a Kronecker power
 
 
 def _first_log2_magnitudes(values: Array) -> Array:
-    if values.dtype == object:
+    if values.dtype.char in "OgG":
         return reproducible.log2_magnitudes(values)
     wide = values.astype(complex if values.dtype.kind == "c" else float)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -35,5 +36,9 @@ CURRENT = Numbering(
     reproducible.log2,
     reproducible.exp2,
     reproducible.add_up,
+    scales_factors=True,
 )
-NUMBERINGS = {1: Numbering(1, np.abs, _first_log2_magnitudes, np.log2, np.exp2, np.sum), 2: CURRENT}
+NUMBERINGS = {
+    1: Numbering(1, np.abs, _first_log2_magnitudes, np.log2, np.exp2, np.sum, scales_factors=False),
+    2: CURRENT,
+}

@@ -48,6 +48,7 @@ class Settings:
     shard: tuple[int, int] | None = None  # its number, from 0, and how many there are
     client: Any = None
     seed: int | None = None
+    is_repair: bool = False  # it works in double precision at least, and its answer is a Result
 
 
 DEFAULTS = Settings()

@@ -1,6 +1,5 @@
 """What a caller asked for, apart from the problem: the options, and the budgets that they set."""
 
-import math
 import time
 from collections.abc import Mapping
 from functools import cached_property
@@ -26,15 +25,16 @@ class Request:
         self.threads = self.settings.threads or available_threads()
         self.devices = Devices(self.settings)
 
-    def aside(self, **options: Any) -> "Request":
-        """For a side calculation: on this CPU, whole, unsaved, and within the time that is left."""
+    def repair(self, max_seconds: float, ring: Any = None) -> "Request":
+        """On this CPU, whole, unsaved, and within the time that is left."""
         settings = Settings(
+            ring=ring,
             backend=self.devices.cpu.name,
             threads=self.threads,
             memory=self.settings.memory,
+            max_seconds=min(max_seconds, self.seconds_left),
             progress=False,
-            ring=options.get("ring"),
-            max_seconds=min(options.get("max_seconds", math.inf), self.seconds_left),
+            is_repair=True,
         )
         return Request(self.label, settings)
 

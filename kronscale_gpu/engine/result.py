@@ -17,7 +17,7 @@ class Result(NamedTuple):
     values: Array
     errors: Any = None  # an array, or None
     exponents: Any = 0  # integers that broadcast against the values
-    is_finite: bool = False  # known to be
+    is_sure: bool = False  # finite and accurate, as a large array's maker may know best
 
     @classmethod
     def concatenate(cls, results: Sequence["Result"]) -> "Result":
@@ -36,13 +36,14 @@ class Result(NamedTuple):
         exponents = self.exponents
         if np.ndim(exponents):
             exponents = np.broadcast_to(exponents, self.values.shape).reshape(shape)
-        return Result(self.values.reshape(shape), errors, exponents, self.is_finite)
+        return Result(self.values.reshape(shape), errors, exponents, self.is_sure)
 
     def shifted(self, exponents: Any) -> "Result":
         return self._replace(exponents=self.exponents + exponents)
 
     def updated(self, items: Any, better: "Result") -> "Result":
         values, errors, exponents = (part.copy() for part in self.filled()[:3])
+        errors = errors.astype(float, copy=False)
         values[items], errors[items], exponents[items] = better.filled()[:3]
         return Result(values, errors, exponents)
 

@@ -52,6 +52,10 @@ class Session(Request):
     def memory_left(self) -> int:
         return int(self.memory - self._held_bytes)
 
+    @property
+    def planned_seconds(self) -> float:
+        return self._costs[self._running[0]].seconds
+
     def require_more(self, count: float) -> None:
         """Bytes, beside those that the steps under way hold."""
         self.require_bytes(self._held_bytes + count)

@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, brief
 from ..files import FilePath
 from ..rings import Domain
-from . import accuracy, checkpoint_file
+from . import checkpoint_file
 from .checkpoint_file import State
+from .domains import answer_of
 from .result import Result
 
 
@@ -23,12 +23,13 @@ def merge(paths: Iterable[FilePath]) -> Any:
     states = _complete_set(files)
     assert states[0].domain
     domain = Domain.from_description(states[0].domain)
-    if domain.is_float:
-        shares = (Result(*state.shares) for state in states)  # type: ignore[arg-type]
-        total = reduce(lambda a, b: a.plus(domain.ring, b), shares)
-        return domain.answer([accuracy.finished(total, [], states[0].label)])
-    rings = enumerate(domain.rings)
-    return domain.answer([reduce(ring.add, (s.shares[i] for s in states)) for i, ring in rings])
+    # A float's share is its values, errors and exponents.
+    stored: list[list[Any]] = [state.shares for state in states]
+    shares = [[Result(*own)] if domain.is_float else list(map(Result, own)) for own in stored]
+    totals = shares[0]
+    for share in shares[1:]:
+        totals = list(map(Result.plus, totals, domain.rings, share))
+    return answer_of(domain, totals, [], states[0].label, lambda: None)
 
 
 def _chose_alike(a: State, b: State) -> bool:

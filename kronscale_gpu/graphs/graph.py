@@ -12,7 +12,7 @@ from ..engine import Request
 from ..errors import InputError, brief
 from ..rings import Array
 from . import structure
-from .labels import in_fixed_order, listed
+from .labels import in_fixed_order, labels_in_order, networkx_kind, rows_of_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,29 +114,54 @@ def as_graph(graph: Any, directed: Any) -> Graph:
         if directed and not graph.is_directed():
             edges += [(v, u) for u, v in edges]
         directed = graph.is_directed() if directed is None else directed
-    elif isinstance(graph, Mapping):
-        vertices = list(graph)
-        edges = [(u, v) for u in graph for v in in_fixed_order(graph[u], f"graph[{brief(u)}]")]
     elif isinstance(graph, str | bytes):
         raise InputError(f"graph is the text {brief(graph)}; read a file with read_graph")
+    elif isinstance(graph, Mapping) and "Edge" not in (kind := networkx_kind(graph)):
+        vertices, edges = list(graph), _arcs_of(graph, kind)
+        if kind and directed is None:  # an undirected graph's view lists both ways
+            directed = any(u not in graph.get(v, ()) for u, v in edges)
     else:
-        vertices = []
-        edges = (
-            in_fixed_order(graph, "graph")
-            if isinstance(graph, set | frozenset)
-            else listed(graph, "graph")
-        )
+        vertices, edges = [], _edges_of(graph)
+        if directed is None:
+            directed = networkx_kind(graph).startswith(("Out", "In"))
     numbers, ends = {vertex: number for number, vertex in enumerate(vertices)}, []
     for index, edge in enumerate(edges):
-        try:
-            u, v = edge
-            ends.append([numbers.setdefault(end, len(numbers)) for end in (u, v)])
-        except (TypeError, ValueError):
+        is_plain = type(edge) in (tuple, list) and len(edge) == 2
+        is_plain = is_plain and type(edge[0]) in (int, str) and type(edge[1]) in (int, str)
+        if not (pair := edge if is_plain or vertices else labels_in_order(edge, "an edge", 2)):
             raise InputError(
                 f"edge {index} is {brief(edge)}, but an edge is a pair of hashable labels; pass an "
                 "adjacency matrix as a scipy sparse array"
-            ) from None
+            )
+        ends.append([numbers.setdefault(end, len(numbers)) for end in pair])
     return Graph.of(list(numbers), *np.array(ends, int).reshape(-1, 2).T, bool(directed))  # type: ignore[call-arg]
+
+
+def _arcs_of(neighbours: Mapping[Any, Any], kind: str) -> list[tuple[Any, Any]]:
+    if kind and not (
+        "Adjacency" in kind and all(v in neighbours for own in neighbours.values() for v in own)
+    ):
+        raise InputError(f"graph is a networkx {kind}; pass the graph, or its .edges or .adj")
+    arcs = [
+        (u, v) for u, own in neighbours.items() for v in in_fixed_order(own, f"graph[{brief(u)}]")
+    ]
+    is_by_edge = all(type(u) is tuple and isinstance(own, Mapping) for u, own in neighbours.items())
+    if neighbours and is_by_edge and not (kind or any(type(v) is tuple for _, v in arcs)):
+        raise InputError("graph maps edges to their attributes; pass the list of its keys")
+    return arcs
+
+
+def _edges_of(graph: Any) -> list[Any]:
+    if isinstance(graph, set | frozenset):
+        return in_fixed_order(graph, "graph")
+    if hasattr(graph, "itertuples"):
+        if {"source", "target"} <= set(graph.columns):  # as networkx writes them, beside weights
+            graph = graph[["source", "target"]]
+        elif graph.index.equals(graph.columns) and "Range" not in type(graph.columns).__name__:
+            raise InputError(
+                "graph is an adjacency table; pass networkx.from_pandas_adjacency of it"
+            )
+    return rows_of_labels(graph, "graph")
 
 
 def _from_adjacency(matrix: Any, directed: bool | None) -> Graph:

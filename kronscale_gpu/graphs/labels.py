@@ -1,20 +1,81 @@
 """Users' own names for items and vertices."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, brief
+from ..rings import as_array
+
+_PLAIN = (int, str, tuple, list)
 
 
 def listed(value: Any, name: str) -> list[Any]:
-    if isinstance(value, np.ndarray) and value.ndim:
-        return value.tolist()
+    """A table gives its rows, and an array plain Python values."""
+    if type(value) in (list, tuple):
+        return [entry if type(entry) in _PLAIN else _label(entry, name) for entry in value]
+    if hasattr(value, "itertuples"):
+        if np.any(value.isna().to_numpy()):
+            raise InputError(f"{name} has an empty cell; fill it, or remove its row with .dropna()")
+        return list(value.itertuples(index=False, name=None))
+    if hasattr(value, "toarray"):
+        raise InputError(f"{name} is a sparse matrix; pass a list, such as that of its nonzero()")
+    is_pandas = type(value).__module__.startswith("pandas")  # numpy would change its timestamps
+    if not is_pandas and (array := as_array(value, name)) is not None:
+        value = array.tolist() if array.ndim else array[()]
     try:
-        return list(value)
+        return listed(list(value), name)
     except TypeError:
         raise InputError(f"{name} is {brief(value)}; it must be a collection") from None
+
+
+def _label(entry: Any, name: str) -> Any:
+    """torch hashes a tensor by its address, so that equal ones would be different labels."""
+    is_scalar = getattr(entry, "ndim", None) == 0 and not isinstance(entry, np.generic)
+    array = as_array(entry, name) if is_scalar else None
+    return entry if array is None else array.item()
+
+
+def networkx_kind(value: Any) -> str:
+    """The name of its class, if that is one of networkx's graphs or views."""
+    names = (c.__name__ for c in type(value).__mro__ if c.__module__.startswith("networkx.classes"))
+    return next(names, "")
+
+
+def rows_of_labels(value: Any, name: str) -> list[Any]:
+    """The members of a family of edges, triples or sets."""
+    kind = networkx_kind(value)
+    if "Edge" in kind:  # keys and data follow the ends
+        return [edge[:2] for edge in value]
+    if kind and kind != "NodeView":
+        raise InputError(
+            f"{name} is a networkx {kind}; pass a list of what is meant, or its .edges"
+        )
+    is_keyed = isinstance(value, Mapping) and not kind
+    is_grouped = getattr(getattr(value, "index", None), "name", None) and np.ndim(value) == 1
+    values = value.values() if is_keyed else value if is_grouped else ()
+    if any(
+        isinstance(own, list | Set | np.ndarray | (tuple if is_keyed else list)) for own in values
+    ):
+        raise InputError(
+            f"{name} gives a collection for each key, so it could mean either; pass a list of its "
+            "values or of its keys, or for a graph a dict of neighbours"
+        )
+    return listed(value, name)
+
+
+def labels_in_order(row: Any, name: str, count: int) -> list[Any] | None:
+    """None unless the row is so many hashable labels, with none missing."""
+    if isinstance(row, Mapping):  # a loop would give its keys
+        return None
+    try:
+        labels = listed(row, name)
+        hash(tuple(labels))
+        is_missing = any(label != label for label in labels)
+    except (TypeError, InputError):  # pandas's NA is neither equal nor unequal
+        return None
+    return labels if len(labels) == count and not is_missing else None
 
 
 def in_fixed_order(value: Any, name: str) -> list[Any]:

@@ -5,7 +5,8 @@ from .binary import BinaryField
 from .domain import Domain, choose_domain
 from .floats import Floats
 from .modular import Modular
-from .numbers import Numbers, as_numbers, is_on_device, on_host
+from .numbers import Numbers, is_on_device, on_host
+from .parsing import as_array, as_numbers
 
 __all__ = [
     "Array",
@@ -16,6 +17,7 @@ __all__ = [
     "Numbers",
     "Poll",
     "Ring",
+    "as_array",
     "as_numbers",
     "choose_domain",
     "is_on_device",

@@ -20,6 +20,7 @@ from .primes import combine_residues, primes_below, root_of_minus_one
 from .reproducible import log2
 
 MOST_EXACT_BITS = 2**22
+_LEAST_PLAIN_BITS = -1052  # a smaller double may have lost the digits that are promised
 _floats, _modular, _binary = (lru_cache(1024)(kind) for kind in (Floats, Modular, BinaryField))
 
 
@@ -88,18 +89,38 @@ class Domain:
         denominator = math.prod(base**degree for base, degree in clearing)
         return replace(self, rings=tuple(rings), denominator=denominator)
 
-    def answer(self, outputs: Sequence[Array], poll: Poll = _never) -> Any:
-        """What the user gets for each ring's elements: an array, or a scalar if it has no axes."""
+    def answer(self, outputs: Sequence[Array], poll: Poll) -> Any:
+        """What the user gets for each ring's elements, unless that is floats: an array, or a
+        scalar if it has no axes."""
         if self.exact:
-            values = self._reconstruct(outputs, poll)
-        elif self.is_float:
-            values = outputs[0]
+            values = self._numerators(self.rings, self._cleared(outputs), poll)
+            if self.exact == "rational":
+                fractions = [Fraction(integer, self.denominator) for integer in values.flat]
+                values = np.array(fractions, object).reshape(values.shape)
         else:
             values = np.asarray(self.ring.decode(outputs[0]))
             if self.field:
                 return self.field(values.astype(self.field.dtypes[-1]))
             values = values.astype(np.int64 if values.ndim else object)
         return values if values.ndim else values[()]
+
+    def rounded(self, outputs: Sequence[Array], poll: Poll) -> tuple[Array, Array]:
+        """Exact values as the nearest floats, with a power of two for those beyond their range."""
+        rings: Sequence[Any] = self.rings
+        parts = [cleared := self._cleared(outputs)]
+        if self.exact == "complex":
+            # Under i -> +root and i -> -root, a + bi has the images a + b root and a - b root.
+            rings, parts = rings[::2], [[], []]
+            for ring, plus, minus in zip(rings, cleared[::2], cleared[1::2], strict=True):
+                parts[0].append(ring.mul(ring.add(plus, minus), ring.lift(Fraction(1, 2))))
+                parts[1].append(
+                    ring.mul(ring.sub(plus, minus), ring.lift(Fraction(1, 2 * ring.root)))
+                )
+        numerators = [self._numerators(rings, part, poll).ravel().tolist() for part in parts]
+        pairs = [_quotient(own, self.denominator) for own in zip(*numerators, strict=True)]
+        values = np.array([value for value, _ in pairs], complex if len(parts) > 1 else float)
+        exponents = np.array([exponent for _, exponent in pairs], np.int64)
+        return values.reshape(outputs[0].shape), exponents.reshape(outputs[0].shape)
 
     def describe(self) -> dict[str, Any]:
         """As JSON, with all that `answer` needs but the galois class."""
@@ -117,35 +138,23 @@ class Domain:
         rings = tuple(kinds[type(ring)](ring) for ring in description["rings"])
         return cls(rings, description["exact"], int(description["denominator"], 16))
 
-    def _reconstruct(self, outputs: Sequence[Array], poll: Poll) -> Array:
-        rings: Sequence[Any] = self.rings
-        pairs = zip(rings, outputs, strict=True)
-        scaled = [ring.mul(output, ring.lift(self.denominator)) for ring, output in pairs]
-        if self.exact != "complex":
-            return self._divide(rings, scaled, poll)
-        # Under i -> +root and i -> -root, a + bi has the images a + b root and a - b root.
-        real, imaginary = [], []
-        for ring, plus, minus in zip(rings[::2], scaled[::2], scaled[1::2], strict=True):
-            real.append(ring.mul(ring.add(plus, minus), ring.lift(Fraction(1, 2))))
-            imaginary.append(ring.mul(ring.sub(plus, minus), ring.lift(Fraction(1, 2 * ring.root))))
-        parts = [self._divide(rings[::2], part, poll) for part in (real, imaginary)]
-        return np.asarray(parts[0] + 1j * parts[1])
+    def _cleared(self, outputs: Sequence[Array]) -> list[Array]:
+        pairs = zip(self.rings, outputs, strict=True)
+        return [ring.mul(output, ring.lift(self.denominator)) for ring, output in pairs]
 
-    def _divide(self, rings: Sequence[Any], elements: Sequence[Array], poll: Poll) -> Array:
+    @staticmethod
+    def _numerators(rings: Sequence[Any], elements: Sequence[Array], poll: Poll) -> Array:
         residues = [np.asarray(ring.decode(e)) for ring, e in zip(rings, elements, strict=True)]
-        integers = combine_residues(residues, [ring.modulus for ring in rings], poll)
-        if self.exact == "integer":
-            return integers
-        if self.exact == "rational":
-            fractions = [Fraction(integer, self.denominator) for integer in integers.flat]
-            return np.array(fractions, object).reshape(integers.shape)
-        try:  # Python divides integers with one correct rounding
-            floats = [integer / self.denominator for integer in integers.flat]
-        except OverflowError:
-            raise InputError(
-                "the result overflows float64; pass Fractions to get it as a Fraction"
-            ) from None
-        return np.array(floats, float).reshape(integers.shape)
+        return combine_residues(residues, [ring.modulus for ring in rings], poll)
+
+
+def _quotient(parts: Sequence[int], denominator: int) -> tuple[float | complex, int]:
+    """Python divides integers with one correct rounding."""
+    bits = max(map(int.bit_length, parts)) - denominator.bit_length()
+    exponent = bits if any(parts) and not _LEAST_PLAIN_BITS < bits < 1023 else 0
+    up, down = max(0, -exponent), max(0, exponent)
+    floats = [(part << up) / (denominator << down) for part in parts]
+    return complex(*floats) if len(floats) > 1 else floats[0], exponent
 
 
 def choose_domain(inputs: Sequence[Numbers], ring: Any = None, keep_single: bool = False) -> Domain:
@@ -154,7 +163,7 @@ def choose_domain(inputs: Sequence[Numbers], ring: Any = None, keep_single: bool
     floats = [numbers for numbers in inputs if numbers.is_float]
     if ring is None and floats and "field" not in kinds:
         is_complex = "complex" in kinds
-        single = keep_single and all(np.finfo(n.array.dtype).bits <= 32 for n in floats)
+        single = keep_single and all(n.array.dtype.char in "efF" for n in floats)
         return _float_domain(is_complex, single)
 
     asked_exact = isinstance(ring, str) and ring == "exact"

@@ -22,6 +22,7 @@ class Floats(Ring):
         self.kernel_name = self.dtype.name
         self.cost = _COSTS[self.kernel_name]
         self.is_single = np.finfo(self.dtype).bits == 32
+        self.tiny = float(np.finfo(self.dtype).tiny)
         self.epsilon = float(np.finfo(self.dtype).eps)
 
     def __str__(self) -> str:
@@ -47,13 +48,16 @@ class Floats(Ring):
     def encode(self, numbers: Numbers) -> Array:
         if self.is_stored_as(numbers):
             return numbers.array
+        array, remedy = on_host(numbers.array), 'ring="exact" computes with it exactly'
         try:
-            return self.lift(on_host(numbers.array))
+            elements = self.lift(array)
         except OverflowError:
             raise InputError(
-                f"{numbers.name} holds an integer that overflows {self}; "
-                'ring="exact" computes with it exactly'
+                f"{numbers.name} holds an integer that overflows {self}; {remedy}"
             ) from None
+        if numbers.is_wide and (is_lost := (abs(elements) < self.tiny) & (elements != array)).any():
+            raise InputError(f"{numbers.first(is_lost)[:80]} underflows {self}; {remedy}")
+        return elements
 
     def lift(self, values: Any) -> Array:
         with np.errstate(over="ignore"):  # an infinite result is traced afterwards

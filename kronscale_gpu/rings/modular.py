@@ -1,6 +1,7 @@
 """Integers modulo m < 2^63."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from .base import Array, Ring
 from .numbers import Numbers, dyadic, on_host
+from .reproducible import exact_parts
 
 MODULUS_LIMIT = 2**63
 _MONTGOMERY_LIMIT = 2**31
@@ -87,11 +89,16 @@ class Modular(Ring):
         # numpy vectorises division by a scalar but not the remainder. Any wrap cancels.
         return np.subtract(integers, np.multiply(integers // self.modulus, self.modulus))
 
+    def _residue(self, value: Any) -> int:
+        if not isinstance(value, int | Fraction | np.integer):
+            real, imaginary = exact_parts(value)
+            value = real + imaginary * (self.root or 0)
+        return int(value.numerator) * pow(int(value.denominator), -1, self.modulus) % self.modulus
+
     def _residues(self, values: Array) -> Array:
         modulus = self.modulus
-        if values.dtype == object:
-            residues = (v.numerator * pow(v.denominator, -1, modulus) % modulus for v in values)
-            return np.fromiter(residues, np.uint64, len(values))
+        if values.dtype.char in "OgG":
+            return np.fromiter(map(self._residue, values), np.uint64, len(values))
         if values.dtype.kind == "c":
             imaginary = self._times(self._residues(values.imag), self.root)
             return (self._residues(values.real) + imaginary) % np.uint64(modulus)

@@ -1,27 +1,17 @@
 """Users' numbers, classified but not yet converted."""
 
 import math
-import numbers
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from decimal import Decimal
-from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
 
 from ..errors import InputError, brief
-from .reproducible import log2, log2_magnitudes
+from .reproducible import exact_parts, log2, log2_magnitudes
 
 Kind = Literal["integer", "rational", "real", "complex", "field"]
-_KIND_OF_DTYPE: dict[str, Kind] = {
-    "b": "integer",
-    "i": "integer",
-    "u": "integer",
-    "f": "real",
-    "c": "complex",
-}
 _CHUNK = 1 << 16
 
 
@@ -44,7 +34,8 @@ def field_class(candidate: Any) -> Any:
 class Numbers:
     """An array, the name it has in messages, and the kind of number it holds.
 
-    An array of dtype object holds Python ints, or ints and Fractions.
+    An array of dtype object holds Python ints, or ints and Fractions. Of the kinds "real" and
+    "complex", it holds finite floats beside numbers that doubles would round.
     """
 
     name: str
@@ -52,10 +43,16 @@ class Numbers:
     kind: Kind
     field: Any = None
     is_reversed: bool = False  # along the last axis, from what the user passed
+    coarsest: Any = None  # the least precise float dtype within a sequence that became doubles
 
     @property
     def is_float(self) -> bool:
         return self.kind in ("real", "complex")
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether doubles may not hold its entries."""
+        return self.array.dtype.char in "OgG"
 
     def with_array(self, array: Any) -> "Numbers":
         return Numbers(self.name, array, self.kind, self.field)
@@ -76,7 +73,8 @@ class Numbers:
         return f"{self.name}[{', '.join(map(str, index))}] = {shown}".replace("[]", "")
 
     def require_finite(self) -> None:
-        if self.is_float and not all(np.isfinite(chunk).all() for chunk in self._chunks()):
+        has_floats = self.is_float and self.array.dtype != object
+        if has_floats and not all(np.isfinite(chunk).all() for chunk in self._chunks()):
             bad = self.first(~np.isfinite(on_host(self.array)))
             raise InputError(f"{bad}, but entries must be finite: replace each NaN and infinity")
 
@@ -104,6 +102,9 @@ class Numbers:
             return math.lcm(*{entry.denominator for entry in self.array.flat})
         if not self.is_float:
             return 1
+        if self.is_wide:
+            entries = on_host(self.array).flat
+            return math.lcm(*{part.denominator for entry in entries for part in exact_parts(entry)})
         parts = (part for chunk in self._chunks() for part in (chunk.real, chunk.imag))
         return 1 << -min((int(dyadic(part)[1].min(initial=0)) for part in parts), default=0)
 
@@ -114,88 +115,3 @@ def dyadic(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mantissa = np.ldexp(fraction, 53).astype(np.int64)
     zeros = np.bitwise_count((mantissa & -mantissa) - 1).astype(np.int64)
     return mantissa >> zeros, np.where(mantissa == 0, 0, exponent - 53 + zeros)
-
-
-def as_numbers(value: Any, name: str) -> Numbers:
-    """Classifies an array or nested sequence. An array is neither copied nor changed."""
-    if type(value) is np.ndarray and value.dtype.kind in _KIND_OF_DTYPE:
-        return Numbers(name, value, _KIND_OF_DTYPE[value.dtype.kind])
-    if field_class(type(value)):
-        return Numbers(name, value.view(np.ndarray), "field", type(value))
-    if hasattr(value, "toarray"):
-        value = value.toarray()
-    if hasattr(value, "mask") and isinstance(value, np.ndarray) and np.ma.is_masked(value):
-        raise InputError(f"{name} has masked entries; choose their value with {name}.filled(...)")
-    if is_on_device(value):
-        array = value
-    elif hasattr(value, "__array__"):
-        array = np.asarray(value)
-    else:
-        return _from_objects(value, name)
-    if array.dtype == object:
-        return _from_objects(array, name)
-    if array.dtype.kind not in _KIND_OF_DTYPE:
-        held = "text" if array.dtype.kind in "SUT" else f"dtype {array.dtype}"
-        raise InputError(f"{name} holds {held}; it must hold numbers")
-    return Numbers(name, array, _KIND_OF_DTYPE[array.dtype.kind])
-
-
-def _from_objects(value: Any, name: str) -> Numbers:
-    # Left to itself, numpy would round [2**63, -1] to floats and forget a row's field.
-    fields = _fields_within(value)
-    if len(fields) > 1:
-        raise InputError(f"{name} mixes {' and '.join(f.name for f in fields)}; use one field")
-    try:
-        array = np.array(value, dtype=object)
-    except ValueError:
-        raise InputError(f"{name} is ragged: its rows must be equally long") from None
-    entries = [_python_number(entry, name) for entry in array.flat]
-    types = set(map(type, entries))
-    if fields and types - {int}:
-        raise InputError(f"{name} mixes field elements with numbers that are not integers")
-    if types & {float, complex}:
-        kind: Kind = "complex" if complex in types else "real"
-        try:
-            floats = np.array(entries, complex if kind == "complex" else float)
-        except OverflowError:
-            raise InputError(f"{name} mixes floats with an integer that overflows them") from None
-        return Numbers(name, floats.reshape(array.shape), kind)
-    small = Fraction not in types and all(abs(entry) < 2**63 for entry in entries)
-    exact = np.array(entries, np.int64 if small else object).reshape(array.shape)
-    if fields:
-        return Numbers(name, exact, "field", fields.pop())
-    return Numbers(name, exact, "rational" if Fraction in types else "integer")
-
-
-def _fields_within(value: Any) -> set[Any]:
-    if field_class(type(value)):
-        return {type(value)}
-    if "galois" not in sys.modules:
-        return set()
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        value = value.ravel().tolist()
-    if not isinstance(value, list | tuple):
-        return set()
-    nested = (entry for entry in value if type(entry) not in (int, float))
-    return set().union(*map(_fields_within, nested))
-
-
-def _python_number(entry: Any, name: str) -> Any:
-    if type(entry) in (int, float, complex):
-        return entry
-    if isinstance(entry, np.ndarray) and entry.ndim == 0:
-        entry = entry.view(np.ndarray)[()]
-    if isinstance(entry, numbers.Integral | np.bool_):
-        return int(entry)
-    if isinstance(entry, numbers.Rational):
-        return Fraction(int(entry.numerator), int(entry.denominator))
-    if isinstance(entry, Decimal):
-        return Fraction(entry) if entry.is_finite() else float(entry)
-    if isinstance(entry, numbers.Real):
-        return float(entry)
-    if isinstance(entry, numbers.Complex):
-        return complex(entry)
-    if isinstance(entry, list | tuple | np.ndarray):
-        raise InputError(f"{name} is ragged: its rows must be equally long")
-    held = "the text " if isinstance(entry, str | bytes) else ""
-    raise InputError(f"{name} holds {held}{brief(entry)}; it must hold numbers")

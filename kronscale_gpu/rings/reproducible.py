@@ -62,10 +62,23 @@ def magnitudes(values: np.ndarray) -> np.ndarray:
         return np.ldexp(*_split(values)) if values.dtype.kind == "c" else abs(values)
 
 
+def exact_parts(entry: Any) -> tuple[Fraction, Fraction]:
+    """The real and the imaginary part of any finite number."""
+    return Fraction(*entry.real.as_integer_ratio()), Fraction(*entry.imag.as_integer_ratio())
+
+
+def _log2_magnitude(entry: Any) -> float:
+    if isinstance(entry, int | Fraction):
+        return float(log2(entry))
+    if not np.isfinite(entry):
+        return math.nan
+    return float(log2(sum(part * part for part in exact_parts(entry)))) / 2
+
+
 def log2_magnitudes(values: np.ndarray) -> np.ndarray:
     """However large the entries, of any dtype."""
-    if values.dtype == object:
-        return np.array([log2(entry) for entry in values.flat], float).reshape(values.shape)
+    if values.dtype.char in "OgG":
+        return np.array(list(map(_log2_magnitude, values.flat)), float).reshape(values.shape)
     if values.dtype.kind != "c":
         return log2(abs(values.astype(float)))
     sizes, exponents = _split(values.astype(complex))

@@ -11,7 +11,6 @@ from ..circuits.search_field import SearchField, binary_matrix
 from ..circuits.sieves import SEARCH_METHODS
 from ..engine import Options, Plan, Request, Session, Step, planned, settled
 from ..errors import InputError, whole_number
-from ..graphs.labels import listed
 from ..rings import Array, BinaryField, Numbers
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
@@ -38,7 +37,7 @@ def find_common_independent_set(
     >>> find_common_independent_set([a, b, b], 2)
     [0, 2]
     """
-    given = matrices if isinstance(matrices, np.ndarray) else listed(matrices, "matrices")
+    given = list(matrices) if np.iterable(matrices) else []
     if len(given) != 3:
         raise InputError(f"matrices holds {len(given)} matrices, but it must hold three")
     numbers = [binary_matrix(matrix, f"matrices[{i}]") for i, matrix in enumerate(given)]

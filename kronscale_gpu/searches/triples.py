@@ -15,7 +15,7 @@ from ..circuits.sieves import SEARCH_METHODS
 from ..engine import Options, Plan, Request, Session, Step, planned, settled
 from ..errors import InputError, brief, whole_number
 from ..graphs import structure
-from ..graphs.labels import listed
+from ..graphs.labels import labels_in_order, rows_of_labels
 from ..rings import Array
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
@@ -67,14 +67,13 @@ def _numbered(triples: Any) -> Array:
     """No number is in two coordinates."""
     numbers: dict[Any, int] = {}
     rows = []
-    for index, triple in enumerate(listed(triples, "triples")):
-        try:
-            a, b, c = [] if isinstance(triple, set | frozenset) else list(triple)
-            rows.append([numbers.setdefault(key, len(numbers)) for key in enumerate((a, b, c))])
-        except (TypeError, ValueError):
+    for index, triple in enumerate(rows_of_labels(triples, "triples")):
+        is_unordered = isinstance(triple, set | frozenset)
+        if is_unordered or not (labels := labels_in_order(triple, "a triple", 3)):
             raise InputError(
                 f"triples[{index}] is {brief(triple)}; it must be three hashable labels in order"
-            ) from None
+            )
+        rows.append([numbers.setdefault(key, len(numbers)) for key in enumerate(labels)])
     return np.array(rows, int).reshape(-1, 3)
 
 

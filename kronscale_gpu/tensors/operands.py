@@ -15,6 +15,7 @@ from ..engine.steps import packing_seconds
 from ..errors import InputError
 from ..rings import Array, Numbers, Ring, is_on_device, on_host
 from ..rings.floats import times_power_of_two
+from .norms import largest_sizes, plain_norms
 
 _SAMPLE = 256
 
@@ -42,6 +43,23 @@ class Operands:
     def row_counts(self) -> list[int]:
         return [max(1, side.rows) for side in self._unreduced]
 
+    def select(self, items: Array) -> "Operands":
+        """As a flat batch."""
+        if len(items) == self.items:
+            return self
+        index = np.unravel_index(items, self.shape)
+        sides = []
+        for side in self.sides:
+            array, length = on_host(side.array), side.array.shape[-1]
+            is_shared = array.size == length
+            rows = (
+                array.reshape(1, -1)
+                if is_shared
+                else np.broadcast_to(array, (*self.shape, length))[index]
+            )
+            sides.append(side.with_array(rows))
+        return Operands(sides)
+
     def on_device(self, ring: Ring) -> bool:
         return any(is_on_device(side.array) and ring.is_stored_as(side) for side in self.sides)
 
@@ -59,11 +77,11 @@ class Operands:
     def feeding(self, ring: Ring, step: Step) -> Step:
         """For a step that takes a ring and rows of x, y and z, and gives a value for each item."""
         if not self.items:
-            return Step("no items", lambda _, ring: Result(ring.zeros(self.shape)))
+            return Step("no items", lambda _, ring: Result(ring.zeros(0)))
 
         def action(session: Session, ring: Ring) -> Result:
             rows, exponents = self.rows(session, ring)
-            return session.run(step, ring, *rows).shifted(sum(exponents)).reshape(self.shape)
+            return session.run(step, ring, *rows).shifted(sum(exponents))
 
         return self.packing(ring, action, step)
 
@@ -71,6 +89,8 @@ class Operands:
         """A step whose action calls `rows`."""
         entries = self._copied_entries(ring)
         seconds, held_bytes = packing_seconds(ring, entries), entries * ring.dtype.itemsize
+        if not ring.is_exact:  # for the norms
+            seconds += sum(side.array.size for side in self.sides) * ring.dtype.itemsize * 1e-10
         return Step("packing x, y and z", action, [step], seconds=seconds, held_bytes=held_bytes)
 
     @cached_property
@@ -95,23 +115,34 @@ class Operands:
                 session.record("scales", side.numbers.name, exponents[-1])
                 copied += matrix.nbytes
                 session.require_more(copied)
-                matrix = times_power_of_two(on_host(matrix), -exponents[-1][:, None])
+                matrix = rescaled(on_host(matrix), -exponents[-1][:, None])
             matrices.append(matrix)
         return matrices, exponents
 
 
-def _wild_exponents(numbering: Numbering, ring: Ring, matrix: Array) -> Array:
-    """The scale of rows so large or small that a product of three could leave the float range.
+def rescaled(matrix: Array, exponents: Any) -> Array:
+    """No entry becomes 0, so that the estimates of underflow can see it."""
+    result = times_power_of_two(matrix, exponents)
+    result[(result == 0) & (matrix != 0)] = np.finfo(matrix.dtype).smallest_subnormal
+    return result
 
-    A sample of each row is enough to tell, unless it is all zeros.
-    """
-    step = max(1, matrix.shape[1] // _SAMPLE)
-    largest = numbering.magnitudes(on_host(matrix[:, ::step])).max(1)
-    tame = np.finfo(ring.dtype).maxexp // 6
-    suspects = np.flatnonzero((largest == 0) | (abs(np.frexp(largest)[1]) > tame))
+
+def tame_bits(ring: Ring) -> int:
+    """A product of three numbers within so many bits of 1 stays far inside the float range."""
+    return int(np.finfo(ring.dtype).maxexp) // 6
+
+
+def _wild_exponents(numbering: Numbering, ring: Ring, matrix: Array) -> Array:
+    """The scale of the rows that are not tame. A sample of each tells, unless it is all zeros."""
+    step, tame = max(1, matrix.shape[1] // _SAMPLE), tame_bits(ring)
+    sample, exponents = on_host(matrix[:, ::step]), np.zeros(len(matrix), np.int32)
+    sizes = plain_norms(sample)  # at most 2^5 times the largest entry
+    suspects = np.flatnonzero(~((sizes > 2.0 ** (6 - tame)) & (sizes < 2.0 ** (tame - 1))))
+    if not len(suspects):
+        return exponents
+    largest = numbering.magnitudes(sample[suspects]).max(1)
     if step > 1 and not is_on_device(matrix):
-        for row in suspects:
-            parts = matrix[row].view(largest.dtype)
-            largest[row] = max(parts.max(), -parts.min())
-    exponents = np.frexp(largest)[1]
+        for place in np.flatnonzero((largest == 0) | (abs(np.frexp(largest)[1]) > tame)):
+            largest[place] = largest_sizes(matrix[suspects[place], None])[0]
+    exponents[suspects] = np.frexp(largest)[1]
     return np.where(abs(exponents) > tame, exponents, 0)

@@ -1,6 +1,9 @@
 import itertools
 import math
+import sys
+import threading
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
@@ -224,3 +227,22 @@ def test_sieves_in_characteristic_two(route, random):
             assert sieve(circuit, second, **route) == expected
             answers[sieve, expected] += 1
     assert len(answers) == 6
+
+
+def test_circuits_may_be_built_from_several_threads():
+    barrier, interval = threading.Barrier(2), sys.getswitchinterval()
+
+    def add_by_pairs(x):
+        barrier.wait(10)
+        layer = [x] * 2**14
+        while len(layer) > 1:
+            layer = [a + b for a, b in zip(layer[::2], layer[1::2], strict=True)]
+        return layer[0]
+
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            sums = list(pool.map(add_by_pairs, Circuit.variables(2)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert [circuit.evaluate([1, -1]) for circuit in sums] == [2**14, -(2**14)]

@@ -60,7 +60,8 @@ def test_hard_matrices(method, repairs, monkeypatch, random):
 
 
 def test_cancellation_that_cannot_be_repaired_names_the_remedy(monkeypatch):
-    monkeypatch.setattr("kronscale_gpu.counts.repair.REPAIR_SECONDS", 1e-9)
+    monkeypatch.setattr("kronscale_gpu.counts.repair.FRONTIER_SECONDS", 1e-9)
+    monkeypatch.setattr("kronscale_gpu.engine.repair.REPAIR_SECONDS", 1e-9)
     fourier = np.exp(2j * np.pi * np.outer(range(12), range(12)) / 12)  # its permanent is 0
     with pytest.warns(ks.AccuracyWarning, match='ring="exact"'):
         ks.permanent(fourier)

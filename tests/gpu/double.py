@@ -97,6 +97,11 @@ class Machine:
         array.set(host.copy())
         return array
 
+    def norm(self, array, order, axis):
+        assert self.current is array._card
+        with np.errstate(all="ignore"):
+            return self.asarray(np.linalg.norm(array.get(), order, axis))
+
     def device_count(self):
         if self.status or not self.cards:
             raise CUDARuntimeError(self.status or 100)
@@ -120,6 +125,7 @@ class Machine:
             cuda=cuda,
             empty=self.empty,
             asarray=self.asarray,
+            linalg=SimpleNamespace(norm=self.norm),
             RawModule=partial(RawModule, self),
             get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
         )

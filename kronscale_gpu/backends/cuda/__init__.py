@@ -1,6 +1,6 @@
 """The CUDA backend. Nothing here imports CuPy until a driver has been found."""
 
 from .backend import find_backend, open_backend
-from .driver import empty_beside
+from .driver import copy_beside, empty_beside, row_norms
 
-__all__ = ["empty_beside", "find_backend", "open_backend"]
+__all__ = ["copy_beside", "empty_beside", "find_backend", "open_backend", "row_norms"]

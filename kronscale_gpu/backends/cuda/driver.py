@@ -17,6 +17,7 @@ from . import source
 
 MOST_BLOCKS = 1 << 20  # kernels stride over whatever a grid does not cover
 SCALAR_TYPES = {"int": np.int32, "i64": np.int64, "double": np.float64}
+_NORM_ENTRIES = 1 << 22
 _OUT_OF_MEMORY, _OLD_DRIVER, _NO_DEVICE = 2, 35, 100  # CUDA's status codes
 _INSTALL = 'install the extra, as in `pip install ".[cuda12]"` (or cuda13)'
 _DRIVER = (
@@ -90,6 +91,24 @@ def finish_writing(array: DeviceArray) -> None:
 def empty_beside(array: DeviceArray, size: int) -> DeviceArray:
     with array.device:
         return load_cupy().empty(size, array.dtype)
+
+
+def copy_beside(array: DeviceArray, host: Array) -> DeviceArray:
+    with array.device:
+        return load_cupy().asarray(host)
+
+
+def row_norms(matrix: DeviceArray, order: float) -> Array:
+    """Of order 2, inf or -inf, in pieces, since CuPy makes temporaries."""
+    cupy, (height, width), bands = load_cupy(), matrix.shape, []
+    rows = max(1, _NORM_ENTRIES // width)
+    with matrix.device:
+        for top in range(0, height, rows):
+            starts = range(0, width, _NORM_ENTRIES)
+            pieces = (matrix[top : top + rows, left : left + _NORM_ENTRIES] for left in starts)
+            found = np.array([cupy.linalg.norm(piece, order, 1).get() for piece in pieces], float)
+            bands.append(np.linalg.norm(found, order, 0))
+    return np.concatenate(bands)
 
 
 class Card:

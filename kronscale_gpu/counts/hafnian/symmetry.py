@@ -22,8 +22,12 @@ def require_symmetric(matrix: Matrix, given: Numbers | None, domain: Domain) -> 
         mirrors = values.swapaxes(-1, -2)
     differs = values != mirrors
     if differs.any() and numbers.is_float:
+        if values.dtype == object:
+            values, mirrors = values.astype(complex), mirrors.astype(complex)
+        # No input is held to more digits than the doubles that it is computed in.
+        epsilon = max(float(np.finfo(numbers.coarsest or values.dtype).eps), 2.0**-52)
         with np.errstate(over="ignore"):
-            differs = abs(values - mirrors) > _tolerances(matrix, values, mirrors)
+            differs = abs(values - mirrors) > _tolerances(matrix, values, mirrors, epsilon)
     if differs.any():
         index = np.unravel_index(np.argmax(differs), differs.shape)
         place = (matrix.rows[index], matrix.columns[index]) if isinstance(matrix, Sparse) else index
@@ -34,9 +38,9 @@ def require_symmetric(matrix: Matrix, given: Numbers | None, domain: Domain) -> 
         )
 
 
-def _tolerances(matrix: Matrix, values: Array, mirrors: Array) -> Array:
+def _tolerances(matrix: Matrix, values: Array, mirrors: Array, epsilon: float) -> Array:
     """Half an entry's digits, and the noise that its row and column may leave on a zero."""
-    sizes, epsilon = np.maximum(abs(values), abs(mirrors)), float(np.finfo(values.dtype).eps)
+    sizes = np.maximum(abs(values), abs(mirrors))
     if isinstance(matrix, Sparse):
         largest = np.zeros(matrix.shape[0])
         np.maximum.at(largest, matrix.rows, sizes)

@@ -15,7 +15,8 @@ class KronJob(Job):
     """target = (factors[0] x factors[1] x ...) source, along the middle of (outer, -, inner).
 
     A task covers `span` of the inner axis or, if that has length 1, of the outer one. The job's
-    one sum is zero unless a result is not finite.
+    one sum is NaN if a result is not finite. Otherwise it is zero, but the native backend makes it
+    positive if a float underflowed.
     """
 
     kernel = "kron"

@@ -30,7 +30,7 @@ def arrange(job: KronJob, workers: int, memory: int) -> Arrangement:
 def _stored(job: KronJob) -> int:
     """At most so many entries, in the sparse form."""
     return sum(
-        np.count_nonzero(factor) if min(factor.shape) > NARROW_COLUMNS else factor.size
+        int(np.count_nonzero(factor)) if min(factor.shape) > NARROW_COLUMNS else factor.size
         for factor in job.operands["factors"]
     )
 

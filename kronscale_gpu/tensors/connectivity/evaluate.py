@@ -1,5 +1,6 @@
 """The matchings connectivity tensor H_q."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Unpack
@@ -20,9 +21,10 @@ from ...engine import (
     scaled_sums,
 )
 from ...errors import BudgetError, InputError, whole_number
-from ...rings import Array, Ring, as_numbers, choose_domain
+from ...rings import Array, Floats, Ring, as_numbers, choose_domain
 from ...rings.reproducible import log2
 from ..kronecker.products import multiply
+from ..norms import largest_sizes, least_size
 from ..operands import Operands, require_length
 from .fingerprints import TERM_COUNTS, TERMS, places, terms_of_H
 from .scaling import scaling
@@ -59,6 +61,10 @@ def evaluate_H(
     for side in operands.sides:
         require_length(side, len(places(q)), f"H_{q}, with its fingerprints,")
     request = Request(f"H_{q}", options)
+    return Plan(request, _evaluating(request, q, block, operands))
+
+
+def _evaluating(request: Request, q: int, block: int | None, operands: Operands) -> Step:
     domain = choose_domain(operands.sides, request.settings.ring)
     if block and (domain.exact or domain.ring.lift(2) != 0):
         raise InputError(
@@ -69,13 +75,16 @@ def evaluate_H(
     def log2_bound() -> float:
         return log2(TERM_COUNTS[q]) + sum(side.log2_largest() for side in operands.sides)
 
+    def again(side: Request, items: Array) -> Step:
+        return _evaluating(side, q, block, operands.select(items))
+
     ring, items = domain.ring, operands.items
     step = _by_scaling(ring, q, block, items) if block and q else _term_by_term(ring, q, items)
     degrees = [(side, 1) for side in operands.sides]
-    step = in_domain(request, domain, operands.feeding(ring, step), degrees, log2_bound, items)
-    if not (block and q):
-        step = _after_listing(q, step)
-    return Plan(request, step)
+    step = in_domain(
+        request, domain, operands.feeding(ring, step), degrees, log2_bound, operands.shape, again
+    )
+    return step if block and q else _after_listing(q, step)
 
 
 def _after_listing(q: int, step: Step) -> Step:
@@ -105,7 +114,14 @@ def _term_by_term(ring: Ring, q: int, items: int) -> Step:
         a, b, c = TERMS[q]
         # numpy has no carry-less or 128-bit product.
         times = partial(multiply, session, ring) if ring.cost > 4 else ring.mul
-        return _each_row(session, ring, sides, lambda x, y, z: times(times(x[a], y[b]), z[c]))
+        result = _each_row(session, ring, sides, lambda x, y, z: times(times(x[a], y[b]), z[c]))
+        if not isinstance(ring, Floats):
+            return result
+        rows = [elements_of(side, ring) for side in sides]
+        if math.prod(min(1, least_size(own, skips_zeros=True)) for own in rows) > ring.tiny:
+            return result
+        growth = math.prod(np.maximum(1, largest_sizes(own)) for own in rows)
+        return result._replace(errors=result.errors + ring.tiny * len(a) * growth)
 
     return Step(
         "a product for each term",

@@ -28,6 +28,7 @@ from .restriction import (
 )
 
 PICKLE_VERSION = 2
+TOLERANCE = 1e-9  # for each entry of the tensor that float entries give
 MOST_D = 10_000
 MOST_ENTRIES = 2**25  # in the matrices built from a formula
 
@@ -70,6 +71,7 @@ class Decomposition:
     def _start_caches(self) -> None:
         self._restrictions: dict[tuple[Group, int], Restricted] = {}
         self._valid_in: set[str] = set()  # rings
+        self._known_residual: float | None = None
 
     @classmethod
     def _by_formula(cls, name: str, d: int) -> Self:
@@ -157,8 +159,7 @@ class Decomposition:
             if target is not None:
                 return verification.holds_in_ring(session, self.d, target, self._elements(target))
             if self._is_float:
-                residual = verification.residual(session, self.d, self._terms)
-                return residual <= (1e-9 if rtol is None else rtol)
+                return self._residual(session) <= (TOLERANCE if rtol is None else rtol)
             return verification.holds_exactly(session, self.d, self._terms)
 
         return Plan(request, verification.comparing(self.d, self.rank, target, action))
@@ -216,6 +217,11 @@ class Decomposition:
         """For a checkpoint."""
         return repr(self) if self._formula else (str(self._field), self._matrices)
 
+    def _residual(self, session: Session) -> float:
+        if self._known_residual is None:
+            self._known_residual = verification.residual(session, self.d, self._terms)
+        return self._known_residual
+
     def _most_terms(self, group: Group) -> int:
         return FORMULAS[self._formula].rank(group) if self._formula else self.rank
 
@@ -268,7 +274,9 @@ def _own_copy(value: Any, name: str) -> Numbers:
     numbers = as_numbers(value, name).on_host()
     numbers.require_finite()
     if numbers.is_float:
-        return numbers.with_array(numbers.array.astype(np.result_type(numbers.array, float)))
+        return numbers.with_array(
+            numbers.array.astype(complex if numbers.kind == "complex" else float)
+        )
     exact = numbers.array.astype(object)
     return numbers.with_array(exact if numbers.kind == "rational" else narrowed(exact))
 

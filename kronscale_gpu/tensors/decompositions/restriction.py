@@ -104,6 +104,13 @@ def simplify(terms: Terms, numbering: Numbering) -> Restricted:
     return Restricted((u, v, narrowed(w * multiples[:, None])), scale)
 
 
+def largest_term(restricted: Restricted) -> float:
+    """The largest entry of any one term's tensor."""
+    with np.errstate(all="ignore"):
+        sizes = math.prod(abs(factor).max(1).astype(float) for factor in restricted.factors)
+        return float(np.max(sizes) * abs(restricted.scale))
+
+
 def narrowed(integers: Array) -> Array:
     """Python integers as int64, if they fit with room to spare."""
     fits = np.max(abs(integers), initial=0) < 2**62

@@ -17,7 +17,7 @@ _ENTRY_SECONDS, _ENTRY_BYTES = 1.5e-7, 120  # to bring one entry of U, V and W i
 _AT_ONCE = 1 << 21  # products between two looks at the clock, where BLAS does not make them
 
 
-def comparing(d: int, rank: int, ring: Ring | None, action: Callable[[Session], Any]) -> Step:
+def comparing(d: int, rank: int, ring: Ring | None, action: Callable[..., Any]) -> Step:
     side = math.comb(3 * d, d)
     seconds = side**3 * (rank * _PRODUCT_SECONDS[ring.kernel_name if ring else "rationals"] + 5e-9)
     return Step(
@@ -63,7 +63,8 @@ def residual(session: Session, d: int, terms: Terms) -> float:
     """The largest error of any entry."""
     (u, v, w), weights = terms.sides, np.array(terms.coefficients)
     slices = _slices(session, d, _step(w, True), lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
-    return float(np.max([abs(found - wanted).max() for found, wanted in slices]))
+    with np.errstate(all="ignore"):
+        return float(np.max([abs(found - wanted).max() for found, wanted in slices]))
 
 
 def holds_in_ring(session: Session, d: int, ring: Ring, sides: Sequence[Array]) -> bool:

@@ -6,14 +6,25 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ...backends import cuda
 from ...engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
-from ...engine.accuracy import trace_non_finite
 from ...engine.steps import packing_seconds
 from ...errors import InputError
-from ...rings import Numbers, Ring, as_numbers, choose_domain, is_on_device, on_host
+from ...rings import (
+    Array,
+    Floats,
+    Numbers,
+    Ring,
+    as_array,
+    as_numbers,
+    choose_domain,
+    is_on_device,
+    on_host,
+)
 from ...rings.reproducible import log2_magnitudes, log2_sums
 from ..operands import require_length
-from .passes import NotFinite, yates_passes
+from .estimates import with_underflow
+from .passes import yates_passes
 
 _CHUNK = 1 << 15  # entries
 
@@ -29,41 +40,63 @@ def kron_apply(factors: Sequence[Any], x: Any, **options: Unpack[Options]) -> Pl
     [10, -2, -4, 0]
     """
     if not hasattr(factors, "__iter__"):
-        raise InputError("factors must be a list of matrices")
+        if (stack := as_array(factors, "factors")) is None or not stack.ndim:
+            raise InputError("factors must be a list of matrices")
+        factors = list(stack)
     matrices = [as_factor(factor, f"factors[{i}]") for i, factor in enumerate(factors)]
     vectors = as_numbers(x, "x")
     rows, columns = (math.prod(m.array.shape[axis] for m in matrices) for axis in (0, 1))
     require_length(vectors, columns, "the product of the factors' widths")
-    request, inputs = Request("the Kronecker product", options), [*matrices, vectors]
-    domain = choose_domain(inputs, request.settings.ring, keep_single=True)
-    shape = *vectors.array.shape[:-1], rows
+    request, shape = Request("the Kronecker product", options), (*vectors.array.shape[:-1], rows)
+
+    def beside_x(values: Any) -> Any:
+        """A repair works on the host."""
+        is_moved = not is_on_device(values) and values.size and values.dtype == vectors.array.dtype
+        return cuda.copy_beside(vectors.array, values) if is_moved else values
+
+    step = _answering(request, matrices, vectors, shape)
+    stays = is_on_device(vectors.array) and vectors.is_float and request.devices.gpu(True)
+    return Plan(request, step.then(beside_x) if stays else step)
+
+
+def _answering(
+    request: Request, matrices: list[Numbers], vectors: Numbers, shape: tuple[int, ...]
+) -> Step:
+    inputs, settings = [*matrices, vectors], request.settings
+    domain = choose_domain(inputs, settings.ring, keep_single=not settings.is_repair)
 
     def log2_bound() -> float:
         return vectors.log2_largest() + sum(log2_norm(matrix, 1) for matrix in matrices)
 
-    step = _applying(request, domain.ring, matrices, vectors, shape)
-    degrees = [(numbers, 1) for numbers in inputs]
-    return Plan(request, in_domain(request, domain, step, degrees, log2_bound, math.prod(shape)))
+    def again(side: Request, items: Array) -> Step:
+        own = on_host(vectors.array).reshape(-1, vectors.array.shape[-1])[items]
+        return _answering(side, matrices, vectors.with_array(own), (len(items), shape[-1]))
+
+    step, degrees = (
+        _applying(request, domain.ring, matrices, vectors, shape),
+        [(n, 1) for n in inputs],
+    )
+    return in_domain(request, domain, step, degrees, log2_bound, shape, again)
 
 
 def _applying(
     request: Request, ring: Ring, matrices: list[Numbers], vectors: Numbers, shape: tuple[int, ...]
 ) -> Step:
-    if not vectors.array.size * math.prod(shape):
-        held_bytes = math.prod(shape) * ring.dtype.itemsize
-        return Step("zeros", lambda _, ring: Result(ring.zeros(shape)), held_bytes=held_bytes)
     outer, inputs = math.prod(shape[:-1]), [*matrices, vectors]
+    if not vectors.array.size * math.prod(shape):
+        zeros, held_bytes = (outer, shape[-1]), math.prod(shape) * ring.dtype.itemsize
+        return Step("zeros", lambda _, ring: Result(ring.zeros(zeros)), held_bytes=held_bytes)
     on_device = is_on_device(vectors.array) and ring.is_stored_as(vectors)
     arrays = [on_host(matrix.array) for matrix in matrices]
     passes = yates_passes(request, ring, arrays, outer, on_device=on_device)
 
     def action(session: Session, ring: Ring) -> Result:
-        own = [on_host(ring.encode(matrix)) for matrix in matrices]
-        try:
-            result = session.run(passes, ring, own, ring.encode(vectors).reshape(outer, -1))
-        except NotFinite:
-            trace_non_finite(inputs, ring.dtype)
-        return Result(result.reshape(shape), is_finite=True)
+        factors = [on_host(ring.encode(matrix)) for matrix in matrices]
+        rows = ring.encode(vectors).reshape(outer, -1)
+        values, state = session.run(passes, ring, factors, rows)
+        if isinstance(ring, Floats):
+            return with_underflow(ring, values, factors, rows, state)
+        return Result(values)
 
     copied = sum(numbers.array.size for numbers in inputs if not ring.is_stored_as(numbers))
     return Step(

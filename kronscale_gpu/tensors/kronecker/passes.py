@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,11 @@ _FRESH_BYTE_SECONDS = 1e-10  # for the system to clear a target's pages
 _MOST_MERGED_BITS = 50
 
 
-class NotFinite(Exception):
-    """The caller knows which inputs to blame."""
+class PassState(NamedTuple):
+    """Of floats, over all passes."""
+
+    is_finite: bool
+    may_underflow: bool
 
 
 def yates_passes(
@@ -40,7 +44,8 @@ def yates_passes(
     on_device: bool = False,
     is_aside: bool = False,
 ) -> Step:
-    """A step from a ring, such factors in it, and `outer` rows, to their product at each row.
+    """A step from a ring, such factors in it, and `outer` rows, to their product at each row,
+    and a PassState.
 
     A row is read as (columns of the product, inner).
     """
@@ -63,8 +68,8 @@ def yates_passes(
         passes.append((group, job, JobStep(job, is_aside, on_device)))
         after *= job.sizes()[-1]
 
-    def action(session: Session, ring: Ring, factors: Sequence[Array], rows: Array) -> Array:
-        merged = _merged(factors, runs, ring.lift([[1]]))
+    def action(session: Session, ring: Ring, factors: Sequence[Array], rows: Array) -> Any:
+        merged, probe = _merged(factors, runs, ring.lift([[1]])), 0.0
         for number, (group, job, step) in enumerate(passes):
             if number and _keeps_size(job):
                 target = rows
@@ -73,12 +78,11 @@ def yates_passes(
             else:
                 target = np.empty(_target_size(job), ring.dtype)
             own = merged[group.start : group.stop]
-            if session.execute(
-                step, job.over(ring).bind(factors=own, source=rows, target=target)
-            ).any():
-                raise NotFinite
+            bound = job.over(ring).bind(factors=own, source=rows, target=target)
+            probe += float(abs(session.execute(step, bound).item()))
             rows = target
-        return rows.reshape(outer, -1)
+        is_told = not on_gpu and session.devices.cpu.name == "native"
+        return rows.reshape(outer, -1), PassState(probe < math.inf, bool(probe) or not is_told)
 
     made = [
         _target_size(job) for i, (_, job, _) in enumerate(passes) if not (i and _keeps_size(job))
@@ -96,9 +100,9 @@ def yates_passes(
 def apply_factors(
     session: Session, ring: Ring, factors: Sequence[Array], rows: Array, is_aside: bool = False
 ) -> Array:
-    """For rows whose size was not known when the call was planned."""
+    """In an exact ring, for rows whose size was not known when the call was planned."""
     step = yates_passes(session, ring, factors, len(rows), is_aside=is_aside)
-    return session.follow(step, ring, factors, rows)
+    return session.follow(step, ring, factors, rows)[0]
 
 
 def _target_size(job: KronJob) -> int:

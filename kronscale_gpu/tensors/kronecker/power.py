@@ -19,14 +19,15 @@ from ...engine import (
     planned,
     scaled_sums,
 )
-from ...engine.accuracy import trace_non_finite
 from ...errors import InputError, whole_number
 from ...jobs.scaled.job import ScaledJob
-from ...rings import Numbers, Ring, as_numbers, choose_domain, on_host
+from ...rings import Array, Floats, Numbers, Ring, as_numbers, choose_domain, on_host
 from ...rings.reproducible import log2
-from ..operands import Operands, require_length
+from ..norms import largest_sizes
+from ..operands import Operands, require_length, rescaled, tame_bits
 from .apply import as_factor, log2_norm
-from .passes import NotFinite, yates_passes
+from .estimates import power_errors
+from .passes import yates_passes
 
 _MOST_POWER = 64
 
@@ -56,16 +57,24 @@ def evaluate_kron_power(
     for operand, side in zip(operands.sides, sides, strict=True):
         require_length(operand, side**s, f"a side of {side} to the power {s}")
     request = Request(f"the Kronecker power {s}", options)
-    domain = choose_domain([*matrices, *operands.sides], request.settings.ring, keep_single=True)
+    return Plan(request, _evaluating(request, matrices, s, operands), (matrices, operands.sides))
+
+
+def _evaluating(request: Request, matrices: list[Numbers], s: int, operands: Operands) -> Step:
+    inputs, settings = [*matrices, *operands.sides], request.settings
+    domain = choose_domain(inputs, settings.ring, keep_single=not settings.is_repair)
 
     def log2_bound() -> float:
-        growth = log2(ranks[0]) + sum(log2_norm(matrix, 0) for matrix in matrices)
+        rank = matrices[0].array.shape[1]
+        growth = log2(rank) + sum(log2_norm(matrix, 0) for matrix in matrices)
         return sum(side.log2_largest() for side in operands.sides) + (s * growth if s else 0)
+
+    def again(side: Request, items: Array) -> Step:
+        return _evaluating(side, matrices, s, operands.select(items))
 
     step = operands.feeding(domain.ring, _power(request, domain.ring, matrices, s, operands))
     degrees = [(matrix, s) for matrix in matrices] + [(side, 1) for side in operands.sides]
-    step = in_domain(request, domain, step, degrees, log2_bound, operands.items)
-    return Plan(request, step, (matrices, operands.sides))
+    return in_domain(request, domain, step, degrees, log2_bound, operands.shape, again)
 
 
 def _power(
@@ -89,23 +98,38 @@ def _power(
         for array, side, rows in zip(arrays, sides, operands.row_counts, strict=True)
     ]
 
-    def action(session: Session, ring: Ring, *rows: Rows) -> Result:
-        factors = [on_host(ring.encode(matrix)).T.copy() for matrix in matrices]
-        try:
-            tables = {
-                name: session.run(step, ring, [factor] * leading, elements_of(own, ring))
-                for name, step, factor, own in zip("xyz", passes, factors, rows, strict=True)
-            }
-        except NotFinite:
-            trace_non_finite([*matrices, *operands.sides], ring.dtype)
-        factors = factors if s else [ring.lift([[1]])] * 3
-        job = terms.job.over(ring).bind(factors=factors, weights=ring.lift([1]), **tables)
-        return scaled_sums(ring, session.execute(terms, job))
+    def action(session: Session, ring: Ring, *given: Rows) -> Result:
+        rows = [elements_of(own, ring) for own in given]
+        encoded = (on_host(ring.encode(matrix)).T.copy() for matrix in matrices)
+        factors, shifts = zip(
+            *(_tamed(session, ring, factor, s) for factor in encoded), strict=True
+        )
+        tables = {
+            name: session.run(step, ring, [factor] * leading, own)[0]
+            for name, step, factor, own in zip("xyz", passes, factors, rows, strict=True)
+        }
+        own = list(factors) if s else [ring.lift([[1]])] * 3
+        job = terms.job.over(ring).bind(factors=own, weights=ring.lift([1]), **tables)
+        result = scaled_sums(ring, session.execute(terms, job))
+        if not isinstance(ring, Floats):
+            return result
+        errors = (1 + s) * result.errors + power_errors(ring, result.values, factors, s, rows)
+        return Result(result.values, errors, s * sum(shifts))
 
     lines = zip(operands.row_counts, sides, strict=True)
     tables = sum(rows * rank**leading * side ** (s - leading) for rows, side in lines)
     held_bytes = (tables + 2 * rank * sum(sides)) * ring.dtype.itemsize
     return Step("the power", action, [*passes, terms], held_bytes=held_bytes, method="yates")
+
+
+def _tamed(session: Session, ring: Ring, factor: Array, s: int) -> tuple[Array, int]:
+    """Divided by a power of two, if its own power could leave the float range."""
+    if ring.is_exact or not session.numbering.scales_factors:
+        return factor, 0
+    shift = int(np.frexp(largest_sizes(factor).max())[1])
+    return (
+        (rescaled(factor, -shift), shift) if (abs(shift) - 2) * s > tame_bits(ring) else (factor, 0)
+    )
 
 
 def _power_job(

@@ -7,6 +7,7 @@ from ...backends.job import Rows, row_count
 from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
 from ...jobs.direct.job import DirectJob
 from ...rings import Ring
+from .estimates import estimated
 from .route import Route
 
 
@@ -26,6 +27,7 @@ class DirectRoute(Route):
             session: Session, ring: Ring, x: Rows, y: Rows, z: Rows, origin: Any = None
         ) -> Result:
             job = points.job.over(ring, items=row_count(x, y, z)).bind(x=x, y=y, z=z)
-            return scaled_sums(ring, session.execute(points, job, origin), self.scale(ring))
+            result = scaled_sums(ring, session.execute(points, job, origin), self.scale(ring))
+            return estimated(ring, result, (x, y, z), is_direct=True)
 
         return Step(f"P_{self.n} by the direct route", action, [points])

@@ -8,11 +8,13 @@ import numpy as np
 from ...backends.job import Rows, elements_of
 from ...engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
 from ...errors import whole_number
-from ...rings import Ring, choose_domain, on_host
+from ...rings import Array, Ring, choose_domain, on_host
 from ...rings.reproducible import log2
 from ..decompositions.decomposition import Decomposition
+from ..operands import Operands
 from ..subsets import MOST_N, tripartition_count
 from .layout import Layout
+from .route import Route
 from .scaled import ring_hints, route_for
 from .sides import sides_of_P
 
@@ -44,8 +46,14 @@ def evaluate_P(
     n = whole_number(n, "n", most=MOST_N)
     request, route = Request(f"P_{n}", options), route_for(max(n, 1), decomposition, layout)
     operands = sides_of_P(request, n, (x, y, z), order)
-    inputs = [*operands.sides, *ring_hints(decomposition, operands.sides)]
-    domain = choose_domain(inputs, request.settings.ring, keep_single=True)
+    return Plan(request, _evaluating(request, n, operands, route), (operands.sides, route.identity))
+
+
+def _evaluating(request: Request, n: int, operands: Operands, route: Route) -> Step:
+    inputs = [*operands.sides, *ring_hints(route.decomposition, operands.sides)]
+    domain = choose_domain(
+        inputs, request.settings.ring, keep_single=not request.settings.is_repair
+    )
     domain = domain.avoiding(route.denominator)
     route.require_serving(request, ring := domain.ring)
     step = route.step(request, ring, operands.items, operands.on_device(ring)) if n else _PRODUCT
@@ -54,9 +62,11 @@ def evaluate_P(
     def log2_bound() -> float:
         return log2(tripartition_count(n, n, n)) + sum(s.log2_largest() for s in operands.sides)
 
+    def again(side: Request, items: Array) -> Step:
+        return _evaluating(side, n, operands.select(items), route)
+
     degrees = [(side, 1) for side in operands.sides]
-    step = in_domain(request, domain, step, degrees, log2_bound, operands.items)
-    return Plan(request, step, (operands.sides, route.identity))
+    return in_domain(request, domain, step, degrees, log2_bound, operands.shape, again)
 
 
 def _product(session: Session, ring: Ring, *sides: Rows) -> Result:

@@ -1,6 +1,7 @@
-"""The check of a user's decomposition, by random evaluation, on its first use in each ring."""
+"""The check of a user's decomposition on its first use in each ring."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,25 +9,28 @@ import numpy as np
 from ...engine import JobStep, Request, Session, Step, scaled_sums
 from ...errors import InputError
 from ...jobs.direct.job import DirectJob
-from ...rings import Array, BinaryField, Floats, Modular, Ring
+from ...rings import BinaryField, Modular, Ring
 from ...rings.primes import is_prime, primes_below
-from ..decompositions.decomposition import Decomposition
+from ..decompositions.decomposition import TOLERANCE, Decomposition
+from ..decompositions.verification import comparing
 from ..kronecker.passes import apply_factors
-from ..subsets import tripartition_count
 from .direct import DirectRoute
 
-_TOLERANCES = {False: 1e-9, True: 1e-4}  # in double precision, and in single
+SINGLE_TOLERANCE = 1e-4  # in place of TOLERANCE, for input in single precision
 
 
 def checking(request: Request, decomposition: Decomposition, ring: Ring) -> Step | None:
-    """A step that takes a ring like this one. A formula needs none."""
+    """A step that takes a ring like this one, and gives the error of the entries of the tensor
+    that the decomposition makes. A formula needs none."""
     if decomposition._formula:
         return None
+    if decomposition._is_float:
+        return _entry_by_entry(decomposition)
     trial = _trial_ring(decomposition, ring, 2**62)
     side, rank = math.comb(3 * decomposition.d, decomposition.d), decomposition.rank
     points = JobStep(DirectJob(ring=trial, items=_trials(trial), n=decomposition.d), is_aside=True)
 
-    def action(session: Session, ring: Ring) -> None:
+    def action(session: Session, ring: Ring) -> float:
         if str(ring) not in decomposition._valid_in:
             if not _agrees_at_random_points(session, points, decomposition, ring):
                 raise InputError(
@@ -35,6 +39,7 @@ def checking(request: Request, decomposition: Decomposition, ring: Ring) -> Step
                     f"follow subsets({decomposition.d}); verify() compares every entry"
                 )
             decomposition._valid_in.add(str(ring))
+        return 0.0
 
     entries = 3 * side * rank
     return Step(
@@ -46,9 +51,27 @@ def checking(request: Request, decomposition: Decomposition, ring: Ring) -> Step
     )
 
 
+def _entry_by_entry(decomposition: Decomposition) -> Step:
+    """As `verify` does, since an error that is small beside most inputs can matter for some."""
+
+    def action(session: Session, ring: Ring) -> float:
+        residual = decomposition._residual(session)
+        allowed = SINGLE_TOLERANCE if ring.is_single else TOLERANCE
+        if not residual <= allowed:
+            raise InputError(
+                f"{decomposition!r} is not a decomposition of P_{decomposition.d} in {ring}: an "
+                f"entry is off by {residual:.2g}, above the limit of {allowed:g}. Check its scale, "
+                f"and that its rows follow subsets({decomposition.d})"
+            )
+        return residual
+
+    step = replace(
+        comparing(decomposition.d, decomposition.rank, None, action), method=None, backend=None
+    )
+    return step if decomposition._known_residual is None else Step(step.name, action)
+
+
 def _trial_ring(decomposition: Decomposition, ring: Ring, limit: int) -> Ring:
-    if decomposition._is_float:
-        return Floats(complex if decomposition._is_complex else float)
     if not ring.takes_floats:
         return ring
     # Exact entries must be exactly right, so they are tested modulo a prime below the limit.
@@ -58,22 +81,20 @@ def _trial_ring(decomposition: Decomposition, ring: Ring, limit: int) -> Ring:
 def _agrees_at_random_points(
     session: Session, step: JobStep, decomposition: Decomposition, ring: Ring
 ) -> bool:
-    d, random, tolerance = decomposition.d, np.random.default_rng(), _TOLERANCES[ring.is_single]
+    d, random = decomposition.d, np.random.default_rng()
     ring = _trial_ring(decomposition, ring, int(random.integers(2**61, 2**62)))
     sides = decomposition._elements(ring)
     if not sides[0].size:
         return False
-    x, y, z = points = _random_elements(ring, random, math.comb(3 * d, d))
+    shape = 3, _trials(ring), math.comb(3 * d, d)
+    x, y, z = points = random.integers(_size(ring), size=shape, dtype=np.uint64).astype(ring.dtype)
     sums = session.execute(step, step.job.over(ring, items=len(x)).bind(x=x, y=y, z=z))
     expected = scaled_sums(ring, sums, DirectRoute(d).scale(ring)).values
     u, v, w = (
         apply_factors(session, ring, [side.T.copy()], point, is_aside=True)
         for side, point in zip(sides, points, strict=True)
     )
-    found = ring.sum(ring.mul(ring.mul(u, v), w))
-    if ring.is_exact:
-        return np.array_equal(found, expected)
-    return bool(abs(found - expected).max() <= tolerance * math.sqrt(tripartition_count(d, d, d)))
+    return np.array_equal(ring.sum(ring.mul(ring.mul(u, v), w)), expected)
 
 
 def _size(ring: Any) -> int:
@@ -82,16 +103,7 @@ def _size(ring: Any) -> int:
 
 def _trials(ring: Ring) -> int:
     """Enough to miss with probability below 2^-40."""
-    if not ring.is_exact:
-        return 8
     least_field = _size(ring) if isinstance(ring, BinaryField) or is_prime(_size(ring)) else 2
     # A trilinear form that is not zero survives each of its three substitutions with 1 - 1/q.
     miss = -math.expm1(3 * math.log1p(-1 / least_field))
     return math.floor(40 / -math.log2(miss)) + 1
-
-
-def _random_elements(ring: Ring, random: np.random.Generator, length: int) -> Array:
-    shape = 3, _trials(ring), length
-    if ring.is_exact:
-        return random.integers(_size(ring), size=shape, dtype=np.uint64).astype(ring.dtype)
-    return ring.lift(random.standard_normal(shape))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,12 +11,15 @@ from ...backends.job import elements_of
 from ...engine import JobStep, Options, Plan, Request, Result, Session, Step, in_domain, planned
 from ...errors import whole_number
 from ...jobs.gradient.job import GradientJob
-from ...rings import Ring, choose_domain, on_host
+from ...rings import Array, Floats, Ring, choose_domain, on_host
 from ...rings.reproducible import log2
 from ..operands import Operands
 from ..subsets import MOST_N
 from .direct import DirectRoute
 from .sides import sides_of_P
+from .slopes import checked_slopes
+
+_CHUNK = 1 << 15  # entries, so that temporaries stay in cache
 
 
 @planned
@@ -32,24 +36,30 @@ def gradient_P(
     n = whole_number(n, "n", most=MOST_N)
     request = Request(f"the gradient of P_{n}", options)
     operands = sides_of_P(request, n, (x, y, z), order)
-    domain = choose_domain(operands.sides, request.settings.ring, keep_single=True)
-    entries, direction = 3 * operands.items * math.comb(3 * n, n), -1 if order == "lex" else 1
+    direction = -1 if order == "lex" else 1
+    step = _differentiating(request, n, operands)
+    step = step.then(lambda slopes: tuple(slopes[..., side, ::direction] for side in range(3)))
+    return Plan(request, step, (operands.sides,), is_shardable=False)
+
+
+def _differentiating(request: Request, n: int, operands: Operands) -> Step:
+    settings, shape = request.settings, (*operands.shape, 3, math.comb(3 * n, n))
+    domain = choose_domain(operands.sides, settings.ring, keep_single=not settings.is_repair)
 
     def log2_bound() -> float:
         sizes = sorted(side.log2_largest() for side in operands.sides)
         return log2(math.comb(2 * n, n)) + sizes[1] + sizes[2]
 
-    degrees = [(side, 1) for side in operands.sides]
-    step = in_domain(
-        request, domain, _slopes(domain.ring, n, operands), degrees, log2_bound, entries
-    )
-    step = step.then(lambda slopes: tuple(slopes[..., side, ::direction] for side in range(3)))
-    return Plan(request, step, (operands.sides,), is_shardable=False)
+    def again(side: Request, items: Array) -> Step:
+        return _differentiating(side, n, operands.select(items))
+
+    step, degrees = _slopes(domain.ring, n, operands), [(side, 1) for side in operands.sides]
+    return in_domain(request, domain, step, degrees, log2_bound, shape, again)
 
 
 def _slopes(ring: Ring, n: int, operands: Operands) -> Step:
-    """Its result has the axes of the batch, then the side and the subset."""
-    shape = *operands.shape, 3, math.comb(3 * n, n)
+    """Its result is (item, side, subset)."""
+    shape = operands.items, 3, math.comb(3 * n, n)
     points = JobStep(GradientJob(ring=ring, items=operands.items, n=max(n, 1)))
 
     def action(session: Session, ring: Ring) -> Result:
@@ -58,15 +68,25 @@ def _slopes(ring: Ring, n: int, operands: Operands) -> Step:
         (x, y, z), exponents = operands.rows(session, ring)
         if n:
             sums = session.execute(points, points.job.over(ring).bind(x=x, y=y, z=z))
-            for part in sums.reshape(3, -1):  # in thirds, for smaller temporaries
-                part[:] = ring.mul(part, ring.lift(DirectRoute(n).scale(ring)))
+            _scale(ring, sums.reshape(-1), DirectRoute(n).scale(ring))
         else:
             a, b, c = np.broadcast_arrays(*(on_host(elements_of(side, ring)) for side in (x, y, z)))
-            sums = np.stack([ring.mul(b, c), ring.mul(a, c), ring.mul(a, b)], 1)
+            with np.errstate(all="ignore"):
+                sums = np.stack([ring.mul(b, c), ring.mul(a, c), ring.mul(a, b)], 1)
+        result = Result(sums.reshape(shape))
+        if isinstance(ring, Floats) and n:
+            rows = [elements_of(side, ring) for side in (x, y, z)]
+            result = checked_slopes(session, ring, n, result.values, rows, points.job.operations)
         others = np.stack([sum(exponents) - own + np.zeros(len(sums), int) for own in exponents], 1)
-        return Result(sums.reshape(shape), exponents=others.reshape(*shape[:-1], 1))
+        return result.shifted(others[..., None] if others.any() else 0)
 
     step = operands.packing(ring, action, points)
     scaling = math.prod(shape) * 1.5e-9 * ring.cost
-    held_bytes = step.held_bytes + math.prod(shape) // 3 * ring.dtype.itemsize
-    return replace(step, seconds=step.seconds + scaling, held_bytes=held_bytes, method="direct")
+    return replace(step, seconds=step.seconds + scaling, method="direct")
+
+
+def _scale(ring: Ring, values: Array, scale: Fraction) -> None:
+    factor = ring.lift(scale)
+    with np.errstate(all="ignore"):
+        for first in range(0, len(values) if scale != 1 else 0, _CHUNK):
+            values[first : first + _CHUNK] = ring.mul(values[first : first + _CHUNK], factor)

@@ -10,6 +10,7 @@ from ...rings import Ring
 class Route(ABC):
     n: int  # at least 1
     name: str
+    decomposition: Any = None
     denominator = 1  # an exact result's primes must not divide it
     identity: Any = "direct"  # for a checkpoint
 

@@ -13,6 +13,7 @@ from ...rings import Numbers, Ring, as_numbers
 from ..decompositions.decomposition import Decomposition
 from ..decompositions.restriction import Group, Restricted, side_lengths
 from .direct import DirectRoute
+from .estimates import estimated
 from .first_use import checking
 from .layout import Layout
 from .route import Route
@@ -112,8 +113,7 @@ class ScaledRoute(Route):
         def action(
             session: Session, ring: Ring, x: Rows, y: Rows, z: Rows, origin: Any = None
         ) -> Result:
-            if check:
-                session.run(check, ring)
+            residual = session.run(check, ring) if check else 0
             session.record("orders of types", self.n, tables.gather_tables["kinds"])
             job = types.job.over(ring, items=row_count(x, y, z)).bind(
                 x=x,
@@ -123,7 +123,13 @@ class ScaledRoute(Route):
                 weights=ring.lift(tables.weights),
                 **tables.gather_tables,
             )
-            return scaled_sums(ring, session.execute(types, job, origin))
+            result = scaled_sums(ring, session.execute(types, job, origin))
+            if ring.is_exact:
+                return result
+            residual *= tables.job(ring, 1).modes.shape[1]
+            return estimated(
+                ring, result, (x, y, z), is_direct=False, growth=tables.growth, residual=residual
+            )
 
         entries = sum(factor.size for factor in tables.factors)
         return Step(

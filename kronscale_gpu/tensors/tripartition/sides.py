@@ -18,7 +18,7 @@ def sides_of_P(request: Request, n: int, values: tuple[Any, ...], order: str) ->
     one_of(order, "order", ("colex", "lex"))
     sides = []
     for name, value in zip("xyz", values, strict=True):
-        is_dict = isinstance(value, Mapping)
+        is_dict = isinstance(value, Mapping) and not hasattr(value, "toarray")
         side = _from_dict(request, n, value, name, order) if is_dict else as_numbers(value, name)
         require_length(side, math.comb(3 * n, n), f"n = {n}, with its C({3 * n}, {n}) subsets,")
         # Reversed, lex order is colex order on mirrored elements, and P_n is symmetric.

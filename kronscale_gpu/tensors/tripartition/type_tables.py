@@ -11,7 +11,7 @@ import numpy as np
 from ...jobs.colex import masks_of_size
 from ...jobs.scaled.job import ScaledJob
 from ...rings import Array, Ring
-from ..decompositions.restriction import Group, Restricted, side_lengths
+from ..decompositions.restriction import Group, Restricted, largest_term, side_lengths
 from ..subsets import colex_ranks
 from .types import Blocks
 
@@ -101,6 +101,12 @@ class TypeTables:
     @cached_property
     def weights(self) -> list[Any]:
         return [math.prod(self.restricted[g].scale for g in s.groups) for s in self.signatures]
+
+    @cached_property
+    def growth(self) -> float:
+        """The largest entry of any term, over all of a signature's modes."""
+        own = {group: max(1.0, largest_term(r)) for group, r in self.restricted.items()}
+        return max(math.prod(own[group] for group in s.groups) for s in self.signatures)
 
     @cached_property
     def factors(self) -> list[Array]:

@@ -1,0 +1,46 @@
+"""Computing again the floats that have lost their digits. A repair is a plan of its own."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from typing import Any
+
+import numpy as np
+
+from ..errors import BudgetError, InputError
+from ..rings import Array, Numbers
+from .accuracy import doubtful_items
+from .request import Request
+from .result import Result
+from .session import Session
+from .steps import Step
+
+REPAIR_SECONDS = 1.0
+_MOST_REPEATS = 4  # of the call's own time, if that is longer
+
+Again = Callable[[Request, Array], Step]  # plans some of the items under other options
+
+
+def repaired(
+    session: Session, result: Result, again: Again, inputs: Sequence[Numbers], above: float
+) -> Result:
+    """Doubtful items are done in double precision if they were in single, or else exactly, as far
+    as that is quick."""
+    if not len(items := doubtful_items(result, above)):
+        return result
+    for numbers in inputs:
+        numbers.require_finite()
+    is_single = np.finfo(result.values.dtype).bits == 32
+    seconds = max(REPAIR_SECONDS, _MOST_REPEATS * session.planned_seconds)
+    # An InputError is a decomposition that serves floats only.
+    with suppress(BudgetError, InputError):
+        side = session.repair(seconds, ring=None if is_single else "exact")
+        better: Result = run_aside(side, again(side, items))
+        better = better.reshape((len(items), *result.values.shape[1:]))
+        result = result.updated(items, better.normalised() if is_single else better)
+        session.note(["double precision" if is_single else "exact"])
+    return result
+
+
+def run_aside(side: Request, step: Step) -> Any:
+    with closing(Session(side, None, side.elapsed)) as session:
+        return session.follow(step)

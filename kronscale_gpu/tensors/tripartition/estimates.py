@@ -1,0 +1,46 @@
+"""The error of a float value of P_n, by either route."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...backends.job import Rows, elements_of
+from ...engine import Result
+from ...engine.accuracy import tolerance
+from ...rings import Floats, Ring
+from ..norms import norms, unevenness
+
+_ULPS = 2  # at the few largest steps of a transform
+
+
+def estimated(
+    ring: Ring,
+    result: Result,
+    sides: Sequence[Rows],
+    *,
+    is_direct: bool,
+    growth: float = 1,
+    residual: float = 0,
+) -> Result:
+    """The job's own estimate is an ulp of each term, which misses what cancels inside a term.
+
+    Each of a term's three sums is off by an ulp of its side's norm, times the `growth` that a
+    decomposition's entries allow. `residual` is the error of an entry of the tensor that it gives.
+    """
+    if not isinstance(ring, Floats):
+        return result
+    rows = [elements_of(side, ring) for side in sides]
+    x, y, z = sizes = list(map(norms, rows))
+    with np.errstate(all="ignore"):
+        typical, terms = x * y * z, result.errors.astype(float) / ring.epsilon
+        errors = ring.epsilon * terms + (_ULPS * ring.epsilon * growth) * typical
+        allowed = tolerance(ring.dtype) / 10 * abs(result.values)
+        is_close = residual * (terms + typical) + errors * ring.is_single < allowed
+        share = 1 if is_close.all() else unevenness(rows, sizes)
+        if ring.is_single:  # which has no digits to spare for the worst case
+            # Beyond the norms, the direct route's terms are few and large, and do not average out.
+            lumped = ring.epsilon * np.maximum(terms - 2 * typical, 0) * is_direct
+            errors = lumped + share * (errors - lumped)
+        underflow = ring.tiny * growth * np.maximum(1, np.maximum(x, np.maximum(y, z)))
+        errors += residual * share * (terms + typical) + underflow * ((x > 0) & (y > 0) & (z > 0))
+    return result._replace(errors=errors)
