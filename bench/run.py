@@ -35,6 +35,7 @@ PEERS = {
         "pyfastkron": "pyfastkron",
     },
     "sweep": {"galois": "galois"},
+    "scaled_sweep": {"galois": "galois"},
     "permanents": {"exqalibur": "exqalibur"},
     "small_permanents": {"exqalibur": "exqalibur"},
     "exact_permanents": {"flint": "python-flint"},

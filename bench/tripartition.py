@@ -61,17 +61,56 @@ def direct(suite: Suite) -> None:
     suite.within(f"direct P_{n}, modulo 2^31 - 1", modular.seconds, "float64", ours, 3)
 
 
+def shuffled(formula: ks.Decomposition, random: np.random.Generator) -> ks.Decomposition:
+    """As matrices, with its elements, sides and terms in another order."""
+    places, masks = random.permutation(3 * formula.d), ks.subsets(formula.d)
+    rows = np.searchsorted(masks, sum((masks >> i & 1) << at for i, at in enumerate(places)))
+    sides = np.array([formula.U, formula.V, formula.W])[random.permutation(3)][:, rows]
+    return ks.Decomposition(*sides[..., random.permutation(formula.rank)], scale=formula.scale)
+
+
 def scaled(suite: Suite) -> None:
-    n, pratt = suite.size(7, 4), ks.Decomposition.pratt(3)
-    evaluate = partial(ks.evaluate_P, n, decomposition=pratt, layout=ks.Layout(3), backend="native")
-    sides, expected = inputs(suite, n)
-    ours = suite.time(lambda: evaluate(*sides), expected).seconds
-    residues, residue = inputs(suite, n, PRIME)
-    modular = suite.time(lambda: evaluate(*residues, ring=PRIME), residue).seconds
-    job = f"scaled P_{n}, pratt(3), Layout(3)"
-    suite.within(f"{job}, float64", ours, "2048 x 2048 product", suite.matmul_seconds, 12)
-    suite.share("arithmetic", ks.plan_P(n, pratt).operations / ours)
-    suite.within(f"{job}, modulo 2^31 - 1", modular, "float64", ours, 3)
+    """The first call restricts and checks the decomposition, so it is timed apart."""
+    n, trimmed = suite.size(8, 4), ks.Decomposition.trimmed_pratt
+    decompositions = {
+        "trimmed_pratt(3)": trimmed(3),
+        "rank 229 as matrices": shuffled(trimmed(3), suite.random),
+        "rank 29 as matrices": shuffled(trimmed(2), suite.random),
+    }
+    (sides, expected), (residues, residue) = inputs(suite, n), inputs(suite, n, PRIME)
+    for name, decomposition in decompositions.items():
+        evaluate = partial(ks.evaluate_P, n, decomposition=decomposition, backend="native")
+        job, yardstick = f"scaled P_{n}, {name}", ("2048 x 2048 product", suite.matmul_seconds, 8)
+        began = time.perf_counter()
+        require_equal(evaluate(*sides), expected, 1e-9)
+        suite.within(f"{job}, first call", time.perf_counter() - began, *yardstick)
+        ours = suite.time(partial(evaluate, *sides), expected).seconds
+        suite.within(f"{job}, float64", ours, *yardstick)
+        suite.share("arithmetic", ks.plan_P(n, decomposition).operations / ours)
+        modular = suite.time(partial(evaluate, *residues, ring=PRIME), residue).seconds
+        suite.within(f"{job}, modulo 2^31 - 1", modular, "float64", ours, 2)
+
+
+def routes(suite: Suite) -> None:
+    """Time and operations against n. The naive sum runs in the scaled route's own kernel."""
+    decompositions = {
+        "naive sum": ks.Decomposition.naive(3),
+        "pratt(3), rank 256": ks.Decomposition.pratt(3),
+        "trimmed_ryser(3), rank 374": ks.Decomposition.trimmed_ryser(3),
+        "trimmed_pratt(2), rank 29": ks.Decomposition.trimmed_pratt(2),
+        "trimmed_pratt(3), rank 229": ks.Decomposition.trimmed_pratt(3),
+        "direct route": None,
+    }
+    for n in suite.size(range(6, 11), (4, 5)):
+        sides, expected = inputs(suite, n)
+        for name, decomposition in decompositions.items():
+            options = {"backend": "native", "memory": "100MB" if decomposition else None}
+            plan = ks.plan(ks.evaluate_P, n, *sides, decomposition, **options)
+            figures = {"route": name, "n": n, "operations": float(plan.operations)}
+            if n < 10 or decomposition is None or decomposition.rank == 229:  # each takes minutes
+                figures["seconds"] = suite.time(plan.run, expected).seconds
+                figures["rate"] = figures["operations"] / figures["seconds"]
+            suite.record("routes", **figures)
 
 
 def budget(suite: Suite) -> None:
@@ -152,14 +191,17 @@ def field_inputs(suite: Suite, n: int) -> tuple[list[np.ndarray], Any]:
     return sides, math.prod((field(int(factor)) for factor in factors), start=field(1))
 
 
-def sweep(suite: Suite) -> None:
-    """Both routes in each ring, while the inputs fit and a step stays within about a minute."""
+def sweep(suite: Suite, routes: tuple[str, ...] = ("direct",)) -> None:
+    """In each ring, while the inputs fit and a step stays within about a minute."""
     rings = {"float32": np.float32, "float64": np.float64, "complex128": np.complex128}
     rings |= {"modulo 2^31 - 1": PRIME, "modulo 2^62": 2**62, "GF(2^64)": None}
     per_point = {}
-    for route, growth in (("direct", 8), ("scaled", 27)):
+    for route in routes:
+        growth = 8 if route == "direct" else 20
         for name, ring in rings.items():
-            formula = ks.Decomposition.ryser if ring in (None, 2**62) else ks.Decomposition.pratt
+            formula = getattr(
+                ks.Decomposition, f"trimmed_{'ryser' if ring in (None, 2**62) else 'pratt'}"
+            )
             seconds, n = 0.0, 4
             while (n := n + 1) <= suite.size(21, 5) and seconds * growth < 80:
                 if (
@@ -197,4 +239,8 @@ def sweep(suite: Suite) -> None:
         suite.within("direct route, time per point at n = 11", last, "that at n = 8", first, 2)
 
 
-BENCHMARKS = [direct, scaled, budget, kron, sweep]
+def scaled_sweep(suite: Suite) -> None:
+    sweep(suite, ("scaled",))
+
+
+BENCHMARKS = [direct, scaled, routes, budget, kron, sweep, scaled_sweep]

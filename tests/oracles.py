@@ -29,6 +29,13 @@ def P(n, x, y, z):
     return sum(x[a] * y[b] * z[c] for a, b, c in tripartitions(n))
 
 
+def P_tensor(a, b, c):
+    """P(a, b, c), entry by entry."""
+    every = range(2 ** (a + b + c))
+    x, y, z = (np.array([m for m in every if m.bit_count() == k]) for k in (a, b, c))
+    return (x[:, None, None] | y[:, None] | z == every[-1]).astype(int)
+
+
 def gradient_P(n, x, y, z):
     dx, dy, dz = ([0] * len(x) for _ in range(3))
     for a, b, c in tripartitions(n):

@@ -137,6 +137,7 @@ KS_INLINE DoubleWord<Vector<u64>> full_product(Vector<u64> a, Vector<u64> b) {
 struct Widened {
   Vector<u64> even, odd;
 };
+KS_INLINE Widened operator+(Widened a, Widened b) { return {a.even + b.even, a.odd + b.odd}; }
 KS_INLINE Widened operator-(Widened a, Widened b) { return {a.even - b.even, a.odd - b.odd}; }
 KS_INLINE Widened widening_product(Vector<u32> a, Vector<u32> b) {
   const auto wide_a = Vector<u64>(a), wide_b = Vector<u64>(b);
@@ -147,6 +148,11 @@ KS_INLINE Widened low_product(Widened a, Vector<u32> uniform) {
 }
 KS_INLINE Vector<u32> high_half(Widened a) {
   return shuffle<SwapBit<1, true>>(Vector<u32>(a.even), Vector<u32>(a.odd));
+}
+KS_INLINE Widened high_half_below(Widened a, Vector<u32> uniform) {
+  const auto even = Vector<u32>(a.even), odd = Vector<u32>(a.odd);
+  const auto high = Vector<u32>(Vector<u64>(uniform) << 32);
+  return {Vector<u64>(lesser(even, even - high)), Vector<u64>(lesser(odd, odd - high))};
 }
 
 #ifdef __PCLMUL__

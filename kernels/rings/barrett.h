@@ -40,6 +40,10 @@ struct Barrett {
   }
   KS_INLINE Value mul_add(Value a, Value b, Value c) const { return add(mul(a, b), c); }
   KS_INLINE Value add_size(Value size, Value) const { return size; }
+
+  using Wide = Value;
+  KS_INLINE Wide fold(Wide sum) const { return sum; }
+  KS_INLINE Value narrow(Wide sum) const { return sum; }
 };
 
 }  // namespace KS_TARGET

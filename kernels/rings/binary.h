@@ -49,14 +49,21 @@ struct Binary {
   KS_INLINE Value one() const { return Word{} + 1; }
   KS_INLINE Value add(Value a, Value b) const { return a ^ b; }
   KS_INLINE Value sub(Value a, Value b) const { return a ^ b; }
-  // Barrett reduction, which is exact for polynomials.
-  KS_INLINE Value mul(Value a, Value b) const {
-    const DoubleWord<Word> product = carryless_product(Word(a << shift), b);
-    const Word quotient = product.high ^ carryless_product(product.high, reciprocal).high;
-    return (product.low ^ carryless_product(quotient, tail).low) >> shift;
-  }
+  KS_INLINE Value mul(Value a, Value b) const { return narrow(mul_add(a, b, Wide{})); }
   KS_INLINE Value mul_add(Value a, Value b, Value c) const { return mul(a, b) ^ c; }
   KS_INLINE Value add_size(Value size, Value) const { return size; }
+
+  using Wide = DoubleWord<Word>;
+  KS_INLINE Wide mul_add(Value a, Value b, Wide sum) const {
+    const Wide product = carryless_product(Word(a << shift), b);
+    return {product.low ^ sum.low, product.high ^ sum.high};
+  }
+  KS_INLINE Wide fold(Wide sum) const { return sum; }
+  // Barrett reduction, which is exact for polynomials.
+  KS_INLINE Value narrow(Wide sum) const {
+    const Word quotient = sum.high ^ carryless_product(sum.high, reciprocal).high;
+    return (sum.low ^ carryless_product(quotient, tail).low) >> shift;
+  }
 };
 
 }  // namespace KS_TARGET

@@ -28,6 +28,10 @@ struct Complex {
   KS_INLINE Value add_size(Value size, Value term) const {
     return {size.re + absolute(term.re), size.im + absolute(term.im)};
   }
+
+  using Wide = Value;
+  KS_INLINE Wide fold(Wide sum) const { return sum; }
+  KS_INLINE Value narrow(Wide sum) const { return sum; }
 };
 
 }  // namespace KS_TARGET

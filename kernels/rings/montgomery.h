@@ -21,15 +21,19 @@ struct Montgomery {
   // 2m < 2^32: a sum cannot wrap, and a wrapped difference exceeds every residue.
   KS_INLINE Value add(Value a, Value b) const { return lesser<Word>(a + b, a + b - modulus); }
   KS_INLINE Value sub(Value a, Value b) const { return lesser<Word>(a - b, a - b + modulus); }
-  // The product and its multiple of m agree in the low half, and both high halves are below m.
-  KS_INLINE Value mul(Value a, Value b) const {
-    const auto product = widening_product(a, b);
-    const auto multiple = low_product(low_product(product, inverse), modulus);
-    const Word difference = high_half(product - multiple);
-    return lesser<Word>(difference, difference + modulus);
-  }
+  KS_INLINE Value mul(Value a, Value b) const { return narrow(widening_product(a, b)); }
   KS_INLINE Value mul_add(Value a, Value b, Value c) const { return add(mul(a, b), c); }
   KS_INLINE Value add_size(Value size, Value) const { return size; }
+
+  // Folded, its high half is below m. Two more products keep that below 2m.
+  using Wide = decltype(widening_product(Word{}, Word{}));
+  KS_INLINE Wide mul_add(Value a, Value b, Wide sum) const { return widening_product(a, b) + sum; }
+  KS_INLINE Wide fold(Wide sum) const { return high_half_below(sum, modulus); }
+  // The sum and its multiple of m agree in the low half, and both high halves are below m.
+  KS_INLINE Value narrow(Wide sum) const {
+    const Word difference = high_half(sum - low_product(low_product(sum, inverse), modulus));
+    return lesser<Word>(difference, difference + modulus);
+  }
 };
 
 }  // namespace KS_TARGET

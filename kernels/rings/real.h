@@ -19,6 +19,12 @@ struct Real {
   KS_INLINE Value mul_add(Value a, Value b, Value c) const { return a * b + c; }
   // Sums absolute values, from which Python estimates the rounding error. Exact rings skip it.
   KS_INLINE Value add_size(Value size, Value term) const { return size + absolute(term); }
+
+  // A sum of products, which mul_add extends. A ring may leave it unreduced; it must then be folded
+  // after every second product, and before it is narrowed.
+  using Wide = Value;
+  KS_INLINE Wide fold(Wide sum) const { return sum; }
+  KS_INLINE Value narrow(Wide sum) const { return sum; }
 };
 
 }  // namespace KS_TARGET

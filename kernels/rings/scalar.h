@@ -14,10 +14,12 @@
 #define KS_INLINE __device__ __forceinline__
 #define KS_INLINE_LAMBDA
 #define KS_UNROLL _Pragma("unroll")
+#define KS_ROLLED _Pragma("unroll 1")
 #else
 #define KS_INLINE inline __attribute__((always_inline))
 #define KS_INLINE_LAMBDA __attribute__((always_inline))
 #define KS_UNROLL _Pragma("GCC unroll 16")
+#define KS_ROLLED
 #endif
 
 namespace KS_TARGET {
@@ -57,6 +59,10 @@ KS_INLINE Word greater(Word a, Word b) {
 KS_INLINE u64 widening_product(u32 a, u32 b) { return u64(a) * b; }
 KS_INLINE u64 low_product(u64 a, u64 b) { return u64(u32(a)) * u32(b); }
 KS_INLINE u32 high_half(u64 a) { return u32(a >> 32); }
+// For a high half below twice the modulus.
+KS_INLINE u64 high_half_below(u64 a, u32 modulus) {
+  return u64(lesser(high_half(a), high_half(a) - modulus)) << 32 | u32(a);
+}
 
 #ifdef __CUDACC__
 KS_INLINE float absolute(float a) { return fabsf(a); }

@@ -95,7 +95,8 @@ def add_decomposition_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--decomposition",
         metavar="SPEC",
-        help="take the scaled route, with pratt:D, ryser:D, naive:D or a .json or .npz file",
+        help="take the scaled route, with trimmed-pratt:D, trimmed-ryser:D, pratt:D, ryser:D, "
+        "naive:D or a .json or .npz file",
     )
     parser.add_argument(
         "--layout", type=integers, metavar="BLOCK[,GROUP]", help="default: blocks of D"
@@ -123,7 +124,8 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
 def decomposition_from(spec: str | None) -> Any:
     if spec is None:
         return None
-    if formula := re.fullmatch(rf"({'|'.join(FORMULAS)})(?:[:(]?(\d+)\)?)?", spec):
+    pattern = rf"({'|'.join(FORMULAS)})(?:[:(]?(\d+)\)?)?"
+    if formula := re.fullmatch(pattern, spec.replace("trimmed-", "trimmed_")):
         return getattr(Decomposition, formula[1])(int(formula[2] or 3))
     return Decomposition.load(spec)
 

@@ -1,4 +1,4 @@
-"""How each release chose its pivots and scales. A checkpoint is resumed as its own release would.
+"""How each release chose its pivots, scales and jobs. A checkpoint is resumed as its release would.
 
 Numbering 1 chose with numpy's functions, whose last bit depends on the processor.
 """
@@ -19,6 +19,7 @@ class Numbering(NamedTuple):
     exp2: Callable[[Array], Array]
     add_up: Callable[[Array, int], Array]
     scales_factors: bool  # of a Kronecker power
+    reduces_restrictions: bool  # and shares work between types, or else has a task for each
 
 
 def _first_log2_magnitudes(values: Array) -> Array:
@@ -37,8 +38,18 @@ CURRENT = Numbering(
     reproducible.exp2,
     reproducible.add_up,
     scales_factors=True,
+    reduces_restrictions=True,
 )
 NUMBERINGS = {
-    1: Numbering(1, np.abs, _first_log2_magnitudes, np.log2, np.exp2, np.sum, scales_factors=False),
+    1: Numbering(
+        1,
+        np.abs,
+        _first_log2_magnitudes,
+        np.log2,
+        np.exp2,
+        np.sum,
+        scales_factors=False,
+        reduces_restrictions=False,
+    ),
     2: CURRENT,
 }

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,31 @@ def binomial_table() -> Array:
 
 
 def masks_of_size(elements: int, size: int) -> Array:
+    return _few_masks(elements, size).copy() if elements <= 12 else _masks(elements, size)
+
+
+def _masks(elements: int, size: int) -> Array:
     masks = np.zeros(1, np.int64)
     for count in range(1, size + 1):
         # The sets below an element are a prefix of those with one member fewer.
         tops = range(count - 1, elements - size + count)
         masks = np.concatenate([masks[: math.comb(top, count - 1)] | 1 << top for top in tops])
     return masks
+
+
+_few_masks = cache(_masks)
+
+
+def colex_ranks(masks: Array, first: int = 0, before: Any = 0) -> Array:
+    """Each set's place among those of its size.
+
+    With `first` and `before`, the share of that place due to the elements from `first` up, which
+    the masks then describe, when `before` members lie below them.
+    """
+    seen = np.broadcast_to(before, np.broadcast_shapes(np.shape(before), masks.shape))
+    ranks = np.zeros(seen.shape, np.int64)
+    for bit in range(int(masks.max(initial=0)).bit_length()):
+        member = masks >> bit & 1
+        seen = seen + member
+        ranks += member * binomial_table()[first + bit, np.minimum(seen, 63)]
+    return ranks

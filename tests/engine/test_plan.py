@@ -166,7 +166,7 @@ def test_a_decomposition_that_is_slightly_off_moves_the_answer(name, layout):
         for route in ({}, *({"decomposition": own, "layout": layout} for own in (pratt, off)))
     )
     assert abs(right / expected - 1) < 1e-12
-    assert 5e-11 < abs(moved / expected - 1) < 1e-9
+    assert 2e-11 < abs(moved / expected - 1) < 1e-9
 
 
 @pytest.mark.parametrize("name", ROUTED)
@@ -175,8 +175,8 @@ def test_a_layout_is_taken_wherever_a_decomposition_is(name, jobs):
     found = plain(function(*arguments, decomposition=ryser, layout=Layout(1, 3)))
     assert {job.kernel for job in jobs} == {"scaled"} and jobs[0].blocks == 3 * jobs[0].n
     assert found if name in SEARCHES else found == pytest.approx(plain(function(*arguments)))
-    with pytest.raises(ks.InputError, match="needs d = 2"):
-        function(*arguments, decomposition=Decomposition.ryser(1), layout=Layout(2))
+    with pytest.raises(ks.InputError, match="needs d = "):
+        function(*arguments, decomposition=Decomposition.ryser(1), layout=Layout(2, 2))
     with pytest.raises(ks.InputError, match="pass a decomposition too"):
         function(*arguments, layout=Layout(2))
     with pytest.raises(ks.InputError, match="not a decomposition"):

@@ -63,7 +63,11 @@ def test_shards_merge_among_themselves_and_with_new_ones(name, tmp_path, batches
     CALLS[name](shard=(1, 2), checkpoint=old[1])
     assert not batches.tasks and is_as_released(ks.merge(old), name)
     CALLS[name](shard=(1, 2), checkpoint=tmp_path / "new")
-    assert is_as_released(ks.merge([old[0], tmp_path / "new"]), name)
+    if name.startswith(("scaled", "permanent-cut")):  # a decomposition now makes another job
+        with pytest.raises(ks.InputError, match="different jobs"):
+            ks.merge([old[0], tmp_path / "new"])
+    else:
+        assert is_as_released(ks.merge([old[0], tmp_path / "new"]), name)
 
 
 def opened(path, kind):

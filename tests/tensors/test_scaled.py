@@ -35,7 +35,7 @@ def test_small_sizes_in_every_other_ring(kind, random):
     check_small_sizes(kind, random, "native")
 
 
-@pytest.mark.parametrize("formula", ["pratt", "ryser", "naive"])
+@pytest.mark.parametrize("formula", ["pratt", "ryser", "naive", "trimmed_pratt", "trimmed_ryser"])
 @pytest.mark.parametrize("n", [1, 2, 3])
 def test_every_layout_is_right_or_refused(formula, n, random):
     sides = INTEGERS.draw(random, (3, oracles.side(n)))
@@ -48,7 +48,7 @@ def test_every_layout_is_right_or_refused(formula, n, random):
                     found = ks.evaluate_P(n, *sides, decomposition, layout=Layout(block, group))
                 except ks.InputError as error:
                     assert "needs d = " in str(error)
-                    assert d < min(n, block * group)
+                    assert group > 1 and d < min(n, block * group)
                 else:
                     assert found == expected
                     fitted += 1
@@ -92,7 +92,7 @@ def test_rank_29(data, random):
     ],
 )
 def test_counts(block, n, types, signatures):
-    plan = ks.plan_P(n, Decomposition.pratt(block))
+    plan = ks.plan_P(n, Decomposition.pratt(block), layout=Layout(block))
     assert plan.types == types
     assert signatures in (None, plan.signatures)
     assert f"{types:,}" in str(plan)
@@ -113,7 +113,7 @@ def test_the_naive_decomposition_has_a_term_for_each_tripartition():
     assert huge.terms == oracles.side(30) * np.prod(np.arange(31, 61, dtype=object)) // np.prod(
         np.arange(1, 31, dtype=object)
     )
-    assert "upper bounds" in str(huge)
+    assert "takes n up to" in str(huge)
 
 
 @pytest.mark.parametrize("group", [2, 3, 4])

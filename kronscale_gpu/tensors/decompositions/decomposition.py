@@ -1,9 +1,10 @@
 """Rank decompositions of P_d."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, lru_cache
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -11,12 +12,16 @@ from ...engine import Plan, Request, Session, planned
 from ...engine.numberings import CURRENT, Numbering
 from ...errors import BudgetError, InputError, brief, format_count, whole_number
 from ...files import FilePath, naming, require_pickle_version
-from ...rings import Array, BinaryField, Modular, Numbers, Ring, as_numbers
+from ...jobs.colex import colex_ranks
+from ...rings import Array, BinaryField, Modular, Numbers, Poll, Ring, as_numbers
 from ...rings.domain import named_ring
-from ..subsets import MOST_N, colex_ranks
+from ..subsets import MOST_N
 from . import files, verification
 from .formulas import FORMULAS
+from .merging import Elements, Integers, Rounded, Scalars, merged
+from .reduction import Reductions
 from .restriction import (
+    Counts,
     Group,
     Restricted,
     Terms,
@@ -24,8 +29,12 @@ from .restriction import (
     narrowed,
     normalise,
     padded_masks,
+    side_masks,
     simplify,
+    totals,
 )
+
+T = TypeVar("T")
 
 PICKLE_VERSION = 2
 TOLERANCE = 1e-9  # for each entry of the tensor that float entries give
@@ -69,7 +78,7 @@ class Decomposition:
         self._start_caches()
 
     def _start_caches(self) -> None:
-        self._restrictions: dict[tuple[Group, int], Restricted] = {}
+        self._cache = _cache_of_formula(self._formula, self.d) if self._formula else {}
         self._valid_in: set[str] = set()  # rings
         self._known_residual: float | None = None
 
@@ -92,6 +101,16 @@ class Decomposition:
         return cls._by_formula("ryser", d)
 
     @classmethod
+    def trimmed_pratt(cls, d: int) -> Self:
+        """Pratt's without three Hamming balls: ranks 4, 29, 229, 1847. It needs 1/2."""
+        return cls._by_formula("trimmed_pratt", d)
+
+    @classmethod
+    def trimmed_ryser(cls, d: int) -> Self:
+        """Ryser's without three Hamming balls: ranks 5, 43, 374, 3199. It holds in every ring."""
+        return cls._by_formula("trimmed_ryser", d)
+
+    @classmethod
     def naive(cls, d: int) -> Self:
         """A term for each tripartition: rank (3d)! / d!^3. It holds in every ring."""
         return cls._by_formula("naive", d)
@@ -109,7 +128,7 @@ class Decomposition:
         assert self._formula
         self._require_matrices()
         (u, v, w), coefficients = FORMULAS[self._formula].terms(((self.d,) * 3,))
-        scale = coefficients[0]
+        scale = abs(coefficients[0])
         return u, v, w * [int(c / scale) for c in coefficients], scale
 
     U = property(lambda self: self._matrices[0].copy())
@@ -225,21 +244,56 @@ class Decomposition:
     def _most_terms(self, group: Group) -> int:
         return FORMULAS[self._formula].rank(group) if self._formula else self.rank
 
-    def _restrict(self, group: Group, numbering: Numbering) -> Restricted:
-        key = group, numbering.version
-        if key not in self._restrictions:
-            if self._formula:
-                terms = FORMULAS[self._formula].terms(group)
-            else:
-                rows = zip(self._terms.sides, padded_masks(group, self.d), strict=True)
-                sides = tuple(side[colex_ranks(masks)] for side, masks in rows)
-                terms = self._terms._replace(sides=sides)
-            if isinstance(self._field, BinaryField):  # bit patterns do not merge as integers
-                restricted = Restricted(tuple(side.T for side in drop_vanishing(terms).sides), 1)
-            else:
-                restricted = simplify(terms, numbering)
-            self._restrictions[key] = restricted
-        return self._restrictions[key]
+    def _cached(self, key: Any, make: Callable[[], T]) -> T:
+        if key not in self._cache:
+            self._cache[key] = make()
+        return cast(T, self._cache[key])
+
+    def _scalars(self, terms: Terms) -> Scalars:
+        if isinstance(self._field, Modular | BinaryField):
+            return Elements(self._field)
+        return Rounded() if self._is_float else Integers(terms)
+
+    def _merged(self, terms: Terms) -> Terms:
+        scalars = self._scalars(terms)
+        return scalars.terms(merged(scalars.weighted(terms), scalars))
+
+    def _reduced(self, counts: Counts, poll: Poll) -> Terms:
+        """For counts from 1 to d."""
+        if self._formula:
+            return self._merged(FORMULAS[self._formula].terms((counts,)))
+        reductions = self._cached(
+            "reductions", lambda: Reductions(self.d, self._terms, self._scalars(self._terms))
+        )
+        return reductions.terms(counts, poll)
+
+    def _restrict(self, group: Group, numbering: Numbering, poll: Poll) -> Restricted:
+        def make() -> Restricted:
+            is_reduced = numbering.reduces_restrictions
+            terms = self._of_group(group, poll) if is_reduced else self._padded(group)
+            if not isinstance(self._field, BinaryField):
+                return simplify(terms, numbering)
+            (u, v, w), weights = drop_vanishing(terms)  # bit patterns do not merge as integers
+            w = self._field.mul(w.astype(np.uint64), np.array(weights, np.uint64))
+            return Restricted((u.T, v.T, w.T), 1)
+
+        return self._cached((group, numbering.version), make)
+
+    def _of_group(self, group: Group, poll: Poll) -> Terms:
+        if not all(totals(group)):  # an inner product, which nothing shortens
+            return FORMULAS["naive"].terms(group)
+        if self._formula:
+            return self._merged(FORMULAS[self._formula].terms(group))
+        sides, coefficients = self._reduced(totals(group), poll)
+        rows = (side[colex_ranks(side_masks(group, i))] for i, side in enumerate(sides))
+        return self._merged(Terms(tuple(rows), coefficients))
+
+    def _padded(self, group: Group) -> Terms:
+        """As the first release restricted, on which its numbering of types depends."""
+        if self._formula:
+            return FORMULAS[self._formula].terms(group)
+        rows = zip(self._terms.sides, padded_masks(group, self.d), strict=True)
+        return self._terms._replace(sides=tuple(side[colex_ranks(masks)] for side, masks in rows))
 
     def _lift(self, ring: Ring, entries: Array) -> Array:
         is_pattern = isinstance(self._field, BinaryField)
@@ -267,6 +321,12 @@ class Decomposition:
                 f"{self!r} divides by {brief(self._denominator)}, which has no inverse in {ring}; "
                 f"Decomposition.ryser({self.d}) holds in every ring"
             )
+
+
+@lru_cache(8)
+def _cache_of_formula(name: str, d: int) -> dict[Any, Any]:
+    """Users name a formula afresh in every call."""
+    return {}
 
 
 def _own_copy(value: Any, name: str) -> Numbers:

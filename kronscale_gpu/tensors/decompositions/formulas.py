@@ -7,12 +7,13 @@ repeats terms or removes them. So their matrices are never built, whatever d is.
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...rings import Array
 from ..subsets import tripartition_count
-from .restriction import Group, Terms, element_count, side_masks
+from .restriction import Counts, Group, Terms, element_count, side_masks, totals
 
 
 class Formula(NamedTuple):
@@ -49,7 +50,60 @@ def _naive_terms(group: Group) -> Terms:
     return Terms(tuple(sides), [1] * len(first))
 
 
+def _centres(counts: Counts) -> list[int]:
+    """The first elements are x's, the next are y's, and the last are z's."""
+    return [2**count - 1 << sum(counts[:side]) for side, count in enumerate(counts)]
+
+
+def _ball(elements: int, radius: int) -> int:
+    """The points that are nearer than this to a centre."""
+    total, shell = 0, 1
+    for distance in range(radius):
+        total, shell = total + shell, shell * (elements - distance) // (distance + 1)
+    return total
+
+
+def _trimmed_terms(
+    group: Group, free: int, slack: int, value: Callable[[int, Array], Array], scale: Any
+) -> Terms:
+    """A sum over the subsets of `free` elements, without those near a centre; docs/method.md.
+
+    A set's entry is value(its size, how many of its elements the point moves off the centre).
+    """
+    counts, points = totals(group), np.arange(2**free)
+    centres = [centre % 2**free for centre in _centres(counts)]
+    for count, centre in zip(counts, centres, strict=True):
+        points = points[np.bitwise_count(points ^ centre).astype(int) >= count - slack]
+    sides = []
+    for side, centre in enumerate(centres):
+        masks = side_masks(group, side)[:, None]
+        moved = np.bitwise_count(masks & (points ^ centre)).astype(int)
+        sides.append(
+            np.where(np.bitwise_count(masks & centre) % 2, -1, 1) * value(counts[side], moved)
+        )
+    return Terms(tuple(sides), [scale * (-1) ** (free - p.bit_count()) for p in points.tolist()])
+
+
+def _trimmed_rank(group: Group, free: int, slack: int) -> int:
+    return 2**free - sum(_ball(free, count - slack) for count in totals(group))
+
+
+def _trimmed_pratt_value(count: int, moved: Array) -> Array:
+    return (moved == count - 1) + (count - 2) * (moved == count)
+
+
 FORMULAS = {
+    "trimmed_pratt": Formula(
+        lambda group: _trimmed_rank(group, element_count(group) - 1, 1),
+        lambda group: _trimmed_terms(
+            group, element_count(group) - 1, 1, _trimmed_pratt_value, Fraction(1, 4)
+        ),
+        denominator=2,
+    ),
+    "trimmed_ryser": Formula(
+        lambda group: _trimmed_rank(group, element_count(group), 0),
+        lambda group: _trimmed_terms(group, element_count(group), 0, np.equal, 1),
+    ),
     "pratt": Formula(lambda group: 2 ** (element_count(group) - 1), _pratt_terms, denominator=2),
     "ryser": Formula(lambda group: 2 ** element_count(group), _ryser_terms),
     "naive": Formula(

@@ -32,6 +32,11 @@ def element_count(group: Group) -> int:
     return sum(map(sum, group))
 
 
+def totals(group: Group) -> Counts:
+    a, b, c = map(sum, zip(*group, strict=True))
+    return a, b, c
+
+
 def side_lengths(group: Group) -> list[int]:
     return [math.prod(math.comb(sum(block), block[side]) for block in group) for side in range(3)]
 

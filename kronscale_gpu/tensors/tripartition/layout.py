@@ -10,8 +10,8 @@ from ...errors import whole_number
 class Layout:
     """Blocks of `block` elements in groups of `group` blocks; the last of each may be short.
 
-    Each group becomes one factor P_d of the Kronecker power, so in every type it may give at most
-    d elements to each of x, y and z.
+    A group of several blocks becomes one factor P_d of the Kronecker power, so in every type it
+    may give at most d elements to each of x, y and z. A single block may have any width.
 
     >>> Layout.paper(1, 2)
     Layout(block=3, group=2)

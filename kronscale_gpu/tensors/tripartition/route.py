@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ...engine import Request, Step
+from ...backends.job import Job
+from ...engine import Request, Session, Step
 from ...rings import Ring
+from .layout import Layout
 
 
 class Route(ABC):
@@ -23,3 +25,29 @@ class Route(ABC):
 
         It is costed for so many items. A side with a single row serves all.
         """
+
+
+class Scaling(ABC):
+    """How the scaled route applies a decomposition. It raises TooLarge if it cannot be built."""
+
+    layout: Layout
+    modes: int  # the most restrictions that one term takes
+    entries: int  # of all its restrictions
+
+    @property
+    @abstractmethod
+    def terms(self) -> int:
+        """The products x * y * z."""
+
+    @property
+    @abstractmethod
+    def growth(self) -> float:
+        """The largest entry of any term."""
+
+    @abstractmethod
+    def job(self, ring: Ring, items: int) -> Job:
+        """To be costed."""
+
+    @abstractmethod
+    def operands(self, session: Session, ring: Ring) -> dict[str, Any]:
+        """All that the job needs beside x, y and z."""

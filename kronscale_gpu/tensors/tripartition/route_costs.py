@@ -1,10 +1,10 @@
 """What an evaluation of P_n would cost."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Unpack
-
-import numpy as np
 
 from ...backends.job import Job
 from ...engine import JobStep, Options, Request
@@ -12,12 +12,16 @@ from ...engine.options import check_options
 from ...engine.placement import place
 from ...errors import format_bytes, format_count, format_seconds, whole_number
 from ...jobs.direct.job import DirectJob
+from ...jobs.tree.leaves import Counts, term_count
 from ...rings import Ring, as_numbers, choose_domain
 from ..decompositions.decomposition import Decomposition
 from ..subsets import MOST_N
+from .by_tree import ByTree
+from .by_types import MOST_SIGNATURES, require_fit
 from .layout import Layout
-from .scaled import MOST_SIGNATURES, ScaledRoute, route_for
-from .type_tables import TypeTables
+from .peeling import TooLarge
+from .scaled import ScaledRoute, route_for
+from .types import Blocks
 
 MOST_PLANNED_N = 100
 
@@ -63,7 +67,7 @@ def plan_P(
 ) -> RouteCost:
     """What `evaluate_P` would do and cost, in float64 or in `ring=`, from the sizes alone.
 
-    >>> plan = plan_P(4, Decomposition.pratt(2))
+    >>> plan = plan_P(4, Decomposition.pratt(2), layout=Layout(2))
     >>> plan.types, plan.signatures
     (2385, 15)
     """
@@ -99,35 +103,45 @@ def _direct_plan(request: Request, ring: Ring, n: int) -> RouteCost:
 
 
 def _scaled_plan(request: Request, ring: Ring, route: ScaledRoute, direct: RouteCost) -> RouteCost:
-    decomposition, blocks = route.decomposition, route.blocks
-    head = route.n, f"{decomposition!r} with {route.layout} in {ring}"
-    counts = route.type_count, blocks.signature_count
-    if route.n <= MOST_N and isinstance(tables := route.tables(request), TypeTables):
-        route.require_serving(request, ring)
-        job = tables.job(ring, 1)
-        ranks = np.where(job.modes >= 0, job.shapes[job.modes, 0], 1).astype(object).prod(1)
-        terms = int(ranks @ np.diff(job.starts).astype(object))
-        operations, peak_bytes, seconds = _costs(request, job)
-        return RouteCost(*head, *counts, terms, operations, peak_bytes, seconds, direct=direct)
+    n, decomposition, scaling = route.n, route.decomposition, None
+    layout = route.layout or Layout(decomposition.d)
+    decomposition._require_usable(ring)
+    if n <= MOST_N or layout.group == 1:
+        with suppress(TooLarge):
+            layout = (scaling := route.scaling(request)).layout
+    blocks = Blocks(n, min(layout.block, 3 * n))
+    types, signatures = blocks.count_types(), blocks.signature_count
+    route_cost = partial(
+        RouteCost, n, f"{decomposition!r} with {layout} in {ring}", types, signatures, direct=direct
+    )
+    if scaling and n <= MOST_N:
+        return route_cost(scaling.terms, *_costs(request, scaling.job(ring, 1)))
+    if isinstance(scaling, ByTree):
+        operations, room = int(scaling.tree.operations), sum(scaling.tree.rooms)
+        peak_bytes = room * ring.dtype.itemsize * request.threads
+        seconds = _seconds(request, ring, operations)
+        return route_cost(scaling.terms, operations, peak_bytes, seconds, direct.note)
 
     note = "Too large to build, so its terms, operations and memory are upper bounds."
-    size = min(blocks.size * route.layout.group, 3 * route.n)  # of a group
-    if route.layout.group == 1:
-        route.require_fit(min(size, route.n))
-        terms = blocks.count_types(lambda counts: decomposition._most_terms((counts,)))
+    size = min(blocks.size * layout.group, 3 * n)  # of a group
+    if layout.group == 1:
+        terms = blocks.count_types(lambda own: _most_terms(decomposition, own))
     else:
-        route.require_fit(-(-size // 3))
-        if counts[1] > MOST_SIGNATURES or route.n > MOST_N:
+        require_fit(n, decomposition, layout, -(-size // 3))
+        if signatures > MOST_SIGNATURES or n > MOST_N:
             note += "\nWhether every type fits was not checked."
         even = (size // 3, (size + 1) // 3, (size + 2) // 3)
-        terms = counts[0] * decomposition._most_terms((even,)) ** -(
-            -blocks.count // route.layout.group
-        )
+        terms = types * decomposition._most_terms((even,)) ** -(-blocks.count // layout.group)
     side = math.comb(size, min(size // 2, decomposition.d))
     operations = terms * (3 * side * blocks.count + 2)
     peak_bytes = 4 * math.comb(3 * route.n, route.n) * 256 * request.threads
     seconds = _seconds(request, ring, operations)
-    return RouteCost(*head, *counts, terms, operations, peak_bytes, seconds, note, direct)
+    return route_cost(terms, operations, peak_bytes, seconds, note)
+
+
+def _most_terms(decomposition: Decomposition, counts: Counts) -> int:
+    fits = max(counts) <= decomposition.d
+    return decomposition._most_terms((counts,)) if fits else term_count(counts)
 
 
 def _costs(request: Request, job: Job) -> tuple[int, int, float]:

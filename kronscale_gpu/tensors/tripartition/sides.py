@@ -9,9 +9,9 @@ import numpy as np
 
 from ...engine import Request
 from ...errors import InputError, brief, one_of
+from ...jobs.colex import colex_ranks
 from ...rings import Numbers, as_numbers
 from ..operands import Operands, require_length
-from ..subsets import colex_ranks
 
 
 def sides_of_P(request: Request, n: int, values: tuple[Any, ...], order: str) -> Operands:

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jobs.colex import masks_of_size
+from ...jobs.colex import colex_ranks, masks_of_size
 from ...jobs.scaled.job import ScaledJob
 from ...rings import Array, Ring
 from ..decompositions.restriction import Group, Restricted, largest_term, side_lengths
-from ..subsets import colex_ranks
 from .types import Blocks
 
 

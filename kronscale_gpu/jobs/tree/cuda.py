@@ -1,0 +1,170 @@
+"""The tree on a GPU: breadth first within the workspace, and depth first across it."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...backends.cuda.driver import DeviceArray, Lane
+from ...backends.cuda.program import FieldProgram, blocks_for, reduce_partials, units_of
+from ...backends.interface import Batch
+from ...backends.job import Job
+from ...rings import Array, Ring
+from ..colex import binomial_table
+from .job import TreeJob
+from .leaves import lengths_of, runs_of, splits_of
+from .tree import Block, SparseTerms, Tree
+
+_THREADS, _STRIP = 128, 4  # as in kernels/tree/cuda.cuh
+_NODE_WORDS = 10  # sizeof(Node) / 8
+
+
+class TreeProgram(FieldProgram):
+    job: TreeJob
+
+    @cached_property
+    def _descendants(self) -> list[Array]:
+        return [self.job.tree.descendants(level) for level in range(len(self.job.tree.blocks) + 1)]
+
+    @cached_property
+    def _node_bytes(self) -> list[int]:
+        """[block] for one of its children. A leaf's tables are only ever in shared memory."""
+        rooms = [*self.job.tree.rooms[:-1], 2]
+        return [8 * _NODE_WORDS + (room + 1) * self.itemsize for room in rooms]
+
+    @property
+    def least_bytes(self) -> int:
+        return sum(self._node_bytes)
+
+    @cached_property
+    def _shares(self) -> list[float]:
+        """[block] of the workspace, so that a piece of each level holds about as many leaves."""
+        nodes = [self._count(level + 1) for level in range(len(self._node_bytes))]
+        needs = [count * size for count, size in zip(nodes, self._node_bytes, strict=True)]
+        return [need / sum(needs) for need in needs]
+
+    def _count(self, level: int) -> int:
+        return int(self._descendants[level][0, -1, -1])
+
+    def resident(self) -> dict[str, Any]:
+        tree, is_real = self.job.tree, self.job.ring.dtype.kind == "f"
+        runs = runs_of(tree.leaf, tree.n, 6 if is_real else 4)._asdict()
+        own = {f"descendants {level}": table for level, table in enumerate(self._descendants)}
+        return super().resident() | runs | own | {"binomials": binomial_table()}
+
+    def _first_under(self, node: int, level: int, other: int) -> int:
+        """The number of a node's first descendant on another level, or of its ancestor there."""
+        tree, (item, rank) = self.job.tree, divmod(node, self._count(level))
+        counts, found = np.full(3, tree.n), item * self._count(other)
+        for above, block in enumerate(tree.blocks[: min(level, other)], 1):
+            is_open = (block.splits <= counts).all(1)
+            rest, ranks = counts - block.splits[is_open], block.ranks[is_open]
+            own, others = (
+                self._descendants[i][above][rest[:, 0], rest[:, 1]] for i in (level, other)
+            )
+            split = int(np.searchsorted(np.cumsum(own * ranks), rank, "right"))
+            term, rank = divmod(rank - int(own[:split] @ ranks[:split]), int(own[split]))
+            found += int(others[:split] @ ranks[:split]) + term * int(others[split])
+            counts = rest[split]
+        return found
+
+    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+        leaves, depth = units_of(batch, self.job.tasks), len(self.job.tree.blocks)
+        spare = max(0, self.workspace - self.least_bytes)
+
+        def descend(level: int, parents: range, buffers: tuple[Any, ...]) -> None:
+            first = max(
+                self._first_under(parents.start, level - 1, level),
+                self._first_under(leaves.start, depth, level),
+            )
+            end = min(
+                self._first_under(parents.stop, level - 1, level),
+                self._first_under(leaves.stop - 1, depth, level) + 1,
+            )
+            size = 1 + int(spare * self._shares[level - 1]) // self._node_bytes[level - 1]
+            for start in range(first, end, size):
+                nodes = range(start, min(start + size, end))
+                made = self._gather(lane, level, nodes, parents.start, buffers)
+                if level < depth:
+                    self._transform(lane, level, len(nodes), made[0])
+                    descend(level + 1, nodes, made)
+                else:
+                    partials = self._multiply(lane, len(nodes), *made[:2])
+                    reduce_partials(lane, partials, nodes, self.job.tasks, totals, batch.first_item)
+                made = partials = None  # before the next piece is allocated
+
+        descend(1, range(batch.first_item, batch.end_item), (None, None))
+
+    def _gather(
+        self, lane: Lane, level: int, nodes: range, first_parent: int, parents: tuple[Any, ...]
+    ) -> Any:
+        """The nodes, their weights, and the room for their tables."""
+        tree = self.job.tree
+        room = tree.rooms[level - 1] * (level < len(tree.blocks))
+        made = lane.empty(_NODE_WORDS * len(nodes), np.int64), lane.empty(len(nodes))
+        rooms = lane.empty(room * len(nodes)) if room else None
+        lane.launch(
+            "tree_gather",
+            blocks_for(len(nodes), _THREADS),
+            _THREADS,
+            **self.integers,
+            **{f"{name}_stride": self.row_stride(name) for name in "xyz"},
+            level=level,
+            own_level=lane.resident[f"descendants {level}"],
+            parents_level=lane.resident[f"descendants {level - 1}"],
+            first=nodes.start,
+            end=nodes.stop,
+            first_parent=first_parent,
+            parents=parents[0],
+            parent_weights=parents[1],
+            rooms=rooms,
+            room=room,
+            nodes=made[0],
+            node_weights=made[1],
+        )
+        return *made, rooms
+
+    def _transform(self, lane: Lane, level: int, count: int, nodes: DeviceArray) -> None:
+        tree = self.job.tree
+        longest = max(max(lengths_of(own)) for own in splits_of(tree.elements[level], tree.n))
+        chunk_bits = (blocks_for(longest, 16 * _STRIP * _THREADS) - 1).bit_length()
+        if tree.rooms[level - 1]:
+            given = {"nodes": nodes, "count": count, "chunk_bits": chunk_bits}
+            lane.launch("tree_yates", count << chunk_bits, _THREADS, **self.integers, **given)
+
+    def _multiply(self, lane: Lane, count: int, nodes: DeviceArray, weights: DeviceArray) -> Any:
+        tree, partials = self.job.tree, lane.empty(2 * count)
+        longest = max(sum(lengths_of(counts)) for counts in splits_of(tree.leaf, tree.n))
+        lane.launch(
+            "tree_products",
+            count,
+            _THREADS if tree.leaf > 6 else 32,
+            max(longest, _THREADS // 16) * self.itemsize,
+            **self.integers,
+            nodes=nodes,
+            node_weights=weights,
+            count=count,
+            partials=partials,
+        )
+        return partials
+
+
+PROGRAM = TreeProgram
+
+
+def trials(ring: Ring, draw: Callable[..., Array]) -> Iterator[Job]:
+    """Two blocks of two elements, in which each split has a term that combines all it can."""
+    splits, restrictions = splits_of(2, 4), []
+    for counts in splits:
+        masks = [[0], [1, 2], [3]]
+        subsets, lengths = np.concatenate([masks[count] for count in counts]), lengths_of(counts)
+        ends = np.cumsum([0, *lengths])
+        bounds, ones = np.stack([ends[:-1], ends[1:]], 1)[None], np.ones(len(subsets), int)
+        restrictions.append(
+            SparseTerms(bounds, subsets, np.repeat(range(3), lengths), ones, ones[:1])
+        )
+    tree = Tree(4, 8, [Block(np.array(splits), restrictions)] * 2)
+    x, y, z = draw(3, 1, 495)
+    entries, weights = draw(len(tree.sparse.entries)), draw(len(tree.sparse.weights))
+    yield TreeJob(ring=ring, tree=tree).bind(x=x, y=y, z=z, entries=entries, weights=weights)

@@ -1,0 +1,50 @@
+"""Depth first, a node at a time."""
+
+import numpy as np
+
+from ...backends.interface import Batch
+from ...backends.reference import rows_of
+from ...rings import Array, Poll
+from .job import TreeJob
+from .leaves import Counts, lengths_of, partitions, splits_of, term_count
+
+
+def run(job: TreeJob, batch: Batch, poll: Poll) -> Array:
+    ring, tree, entries, weights = (
+        job.ring,
+        job.tree,
+        job.operands["entries"],
+        job.operands["weights"],
+    )
+    levels, splits, bounds, slices, offsets, leaves = tree.tables.values()
+
+    def combined(table: Array, term: int, side: int, counts: Counts) -> Array:
+        own, length = slice(*bounds[term, side]), lengths_of(counts)[side]
+        parts = [table[:, start : start + length] for start in offsets[slices[own], counts[side]]]
+        if len(parts) == 1:
+            return parts[0]
+        return ring.sum(ring.mul(np.stack(parts), entries[own, None, None]), 0)
+
+    def node(level: int, counts: Counts, tables: list[Array], first: int) -> Array:
+        poll()
+        if level == len(tree.blocks):
+            (x, y, z), (second, third) = tables, partitions(counts)
+            return ring.total(ring.mul(x, ring.sum(ring.mul(y[:, second], z[:, third]))))
+        parts = []
+        for i, j, k, *terms in splits[levels[level] : levels[level + 1]].tolist():
+            rest = counts[0] - i, counts[1] - j, counts[2] - k
+            for term in range(*terms) if min(rest) >= 0 else ():
+                start, first = first, first + int(leaves[level + 1, rest[0], rest[1]])
+                if start < batch.end_task and first > batch.first_task:
+                    own = [combined(table, term, side, rest) for side, table in enumerate(tables)]
+                    parts.append(ring.mul(node(level + 1, rest, own, start), weights[term]))
+        return ring.total(np.stack(parts, -1))[:, [0, 1], [0, 1]]  # the value, and the sizes' size
+
+    return node(0, (tree.n, tree.n, tree.n), [rows_of(job, name, batch) for name in "xyz"], 0)
+
+
+def values_per_task(job: TreeJob) -> int:
+    """A term's slices are stacked, and no two overlap."""
+    tree = job.tree
+    stacked = max(lengths_of((tree.n, tree.n, tree.n))) if any(tree.rooms) else 0
+    return (stacked + sum(tree.rooms)) // 3 + max(map(term_count, splits_of(tree.leaf, tree.n)))

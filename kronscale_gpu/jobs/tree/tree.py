@@ -1,0 +1,182 @@
+"""The tree of the scaled route, and what it costs.
+
+A node holds the counts still to place, a weight, and for each side a colex table over the
+elements left. Its children are the pairs of a split of the next block and a term of that split's
+restriction. A child's table combines slices of its parent's, one for each entry of the term. Colex
+order makes them contiguous, so a term with a single entry is only an address.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...rings import Array
+from ..colex import colex_ranks
+from .leaves import lengths_of, operation_count, splits_of, term_count
+
+
+class SparseTerms(NamedTuple):
+    """In the decomposition's own numbers. A lone entry is 1."""
+
+    bounds: Array  # [term][side] its first entry, and the end
+    subsets: Array  # [entry] as a bitmask
+    sides: Array  # [entry]
+    entries: Array
+    weights: Array  # [term]
+
+    @classmethod
+    def joined(cls, parts: Sequence["SparseTerms"]) -> "SparseTerms":
+        starts = np.cumsum([0, *(len(part.entries) for part in parts)])
+        parts = [p._replace(bounds=p.bounds + s) for p, s in zip(parts, starts, strict=False)]
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def combined(self) -> Array:
+        """[side] the entries that take arithmetic."""
+        lengths = self.bounds[..., 1] - self.bounds[..., 0]
+        return (lengths * (lengths > 1)).sum(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    splits: Array  # [split] the elements that go to x, y and z
+    restrictions: Sequence[SparseTerms]  # [split]
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.splits[0].sum())
+
+    @cached_property
+    def ranks(self) -> Array:
+        return np.array([len(terms.weights) for terms in self.restrictions])
+
+    @cached_property
+    def combined(self) -> Array:
+        """[side][split]"""
+        return np.array([terms.combined for terms in self.restrictions]).T
+
+    def above(self, table: Array, weights: Array) -> Array:
+        """From a table over the children's counts [a][b], its weighted sums for their parents."""
+        padded = np.zeros(np.add(table.shape, self.size), table.dtype)
+        padded[self.size :, self.size :] = table
+        places = self.size - self.splits[:, :2, None] + np.arange(len(table))
+        children = padded[places[:, 0, :, None], places[:, 1, None, :]]
+        return (children * weights.astype(table.dtype)[:, None, None]).sum(0)
+
+
+class Work(NamedTuple):
+    """Operations, by where they run."""
+
+    combining: float
+    leaves: float
+    leaf_entries: float  # which are no operations, but are moved into lanes
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    n: int
+    leaf: int  # elements
+    blocks: Sequence[Block]  # from the top
+
+    @cached_property
+    def elements(self) -> list[int]:
+        """[level] below a node."""
+        return [
+            self.leaf + sum(b.size for b in self.blocks[i:]) for i in range(len(self.blocks) + 1)
+        ]
+
+    def _upward(self, table: Array, level: int) -> list[Array]:
+        """For each level down to this one, the table's sums over a node's descendants there."""
+        tables = [table]
+        for block in reversed(self.blocks[:level]):
+            tables.insert(0, block.above(tables[0], block.ranks))
+        return tables
+
+    def _over_leaves(self, value: Any, dtype: Any) -> Any:
+        table = _table(value, self.leaf, self.n, dtype)
+        return self._upward(table, len(self.blocks))[0][-1, -1]
+
+    def descendants(self, level: int) -> Array:
+        """[higher level][a][b] how many nodes at this level lie under one with those counts."""
+        return np.array(self._upward(_table(_one, self.elements[level], self.n, np.int64), level))
+
+    @cached_property
+    def leaves(self) -> int:
+        return int(self._over_leaves(_one, object))
+
+    @cached_property
+    def terms(self) -> int:
+        return int(self._over_leaves(term_count, object))
+
+    @cached_property
+    def work(self) -> Work:
+        combining = np.zeros((self.n + 1, self.n + 1))
+        for block, below in zip(self.blocks[::-1], self.elements[::-1], strict=False):
+            nodes = _table(_one, below, self.n, float)  # each multiplies its weight
+            combining = block.above(combining + nodes, block.ranks)
+            if block.combined.any():
+                lengths = _table(lengths_of, below, self.n, float)
+                combining += sum(map(block.above, np.moveaxis(lengths, 2, 0), block.combined))
+        leaves = (self._over_leaves(value, float) for value in (_weighted_sum, _entries))
+        return Work(float(combining[-1, -1]), *map(float, leaves))
+
+    @property
+    def operations(self) -> float:
+        return self.work.combining + self.work.leaves
+
+    @cached_property
+    def rooms(self) -> list[int]:
+        """[block] the most entries that a child's three tables take."""
+        return [
+            max(map(_entries, splits_of(below, self.n))) * bool(block.combined.any())
+            for block, below in zip(self.blocks, self.elements[1:], strict=True)
+        ]
+
+    @cached_property
+    def sparse(self) -> SparseTerms:
+        return SparseTerms.joined([terms for block in self.blocks for terms in block.restrictions])
+
+    @cached_property
+    def tables(self) -> dict[str, Array]:
+        """Each level's first split; then as `Split` and `TermRows` in kernels/tree/point.h."""
+        ends = np.cumsum([0, *(rank for block in self.blocks for rank in block.ranks)])
+        splits = np.column_stack([np.vstack([b.splits for b in self.blocks]), ends[:-1], ends[1:]])
+        slices, offsets = [], list[Array]()
+        for block, below in zip(self.blocks, self.elements[1:], strict=True):
+            used = np.concatenate([terms.subsets for terms in block.restrictions])
+            subsets, numbers = np.unique(used, return_inverse=True)
+            slices.append(numbers + sum(map(len, offsets)))
+            offsets.append(colex_ranks(subsets[:, None], below, np.arange(self.n + 1)))
+        return {
+            "levels": np.cumsum([0, *(len(block.splits) for block in self.blocks)], dtype=np.int32),
+            "splits": splits.astype(np.int32),
+            "bounds": self.sparse.bounds.astype(np.int32),
+            "slices": np.concatenate(slices).astype(np.int32),
+            "offsets": np.vstack(offsets),
+            "leaves": self.descendants(len(self.blocks)),
+        }
+
+
+def _one(counts: Any) -> int:
+    return 1
+
+
+def _entries(counts: Any) -> int:
+    return sum(lengths_of(counts))
+
+
+def _weighted_sum(counts: Any) -> int:
+    return operation_count(counts) + 1
+
+
+@cache
+def _table(value: Any, elements: int, n: int, dtype: Any) -> Array:
+    """[a][b] the value of each split of so many elements, and 0 where there is none."""
+    splits = splits_of(elements, n)
+    values = np.array([value(counts) for counts in splits], dtype)
+    table = np.zeros((n + 1, n + 1, *values.shape[1:]), dtype)
+    table[tuple(np.array(splits).T[:2])] = values
+    return table

@@ -1,0 +1,101 @@
+"""The scaled route with one block a group, in which types share their work."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...engine import Request, Session
+from ...jobs.tree.job import TreeJob
+from ...jobs.tree.leaves import MOST_LEAF
+from ...jobs.tree.tree import Block, Tree
+from ...rings import Array, Ring
+from ..decompositions.decomposition import Decomposition
+from .layout import Layout
+from .peeling import Restrictions
+from .route import Scaling
+
+_WIDEST_TRIED = 9  # elements; wider blocks take longer to restrict than they save
+_LEAVES_TRIED = 3
+_LARGEST_COMPARED = 15  # n; a larger one takes the blocks of this
+
+
+class ByTree(Scaling):
+    def __init__(
+        self, request: Request, n: int, decomposition: Decomposition, layout: Layout | None
+    ) -> None:
+        self._decomposition = decomposition
+        self.layout = layout or Layout(_cheapest_block(request, decomposition, n))
+        self.tree = _tree(request, decomposition, n, self.layout.block)
+        self.modes, self.entries = len(self.tree.blocks), len(self.tree.sparse.entries)
+
+    @property
+    def terms(self) -> int:
+        return self.tree.terms
+
+    @cached_property
+    def growth(self) -> float:
+        return math.prod(map(_largest_term, self.tree.blocks))
+
+    def job(self, ring: Ring, items: int) -> TreeJob:
+        return TreeJob(ring=ring, items=items, tree=self.tree)
+
+    def operands(self, session: Session, ring: Ring) -> dict[str, Array]:
+        tree, lift = self.tree, self._decomposition._lift
+        session.record("blocks", tree.n, [tree.leaf, *(block.ranks for block in tree.blocks)])
+        weights, numbers = self._distinct_weights
+        return {"entries": lift(ring, tree.sparse.entries), "weights": lift(ring, weights)[numbers]}
+
+    @cached_property
+    def _distinct_weights(self) -> tuple[Array, list[int]]:
+        """Fractions are slow to bring into a ring, and few."""
+        seen: dict[object, int] = {}
+        numbers = [seen.setdefault(weight, len(seen)) for weight in self.tree.sparse.weights]
+        return np.array(list(seen), object), numbers
+
+
+def _cheapest_block(request: Request, decomposition: Decomposition, n: int) -> int:
+    """Of those that apply the decomposition at all. One that holds it whole always does."""
+    n = min(n, _LARGEST_COMPARED)
+    restrictions, whole = Restrictions(request, decomposition, n), 3 * min(n, decomposition.d)
+    sizes = filter(restrictions.applies, range(3, min(whole, _WIDEST_TRIED) + 1))
+
+    def cheapest() -> int:
+        return min(
+            sizes, key=lambda size: _tree(request, decomposition, n, size).operations, default=whole
+        )
+
+    return decomposition._cached(("cheapest", n), cheapest)
+
+
+def _tree(request: Request, decomposition: Decomposition, n: int, block: int) -> Tree:
+    """A transform of the lowest elements would be shared by nothing, so they are a leaf."""
+    restrictions, block = Restrictions(request, decomposition, n), min(block, 3 * n)
+
+    def blocks(size: int) -> list[Block]:
+        """Beyond 3d elements all are peeled, which blocks of one do without any table."""
+        extra = max(0, size - 3 * decomposition.d)
+        return [restrictions.block(own) for own in [*[1] * extra, size - extra] if own]
+
+    def with_leaf(leaf: int) -> Tree:
+        full, short = divmod(3 * n - leaf, block)
+        return Tree(n, leaf, blocks(short) + blocks(block) * full)
+
+    def cheapest() -> Tree:
+        leaves = range(min(MOST_LEAF, 3 * n - block), -1, -1)[:_LEAVES_TRIED]
+        return min(map(with_leaf, leaves), key=lambda tree: tree.operations)
+
+    return decomposition._cached(("tree", n, block), cheapest)
+
+
+def _largest_term(block: Block) -> float:
+    """The largest entry of any one term's tensor, and at least 1."""
+    largest = 1.0
+    for terms in block.restrictions:
+        with np.errstate(all="ignore"):
+            sizes = np.maximum.reduceat(
+                abs(terms.entries).astype(float), terms.bounds[..., 0].ravel()
+            )
+            weights = abs(terms.weights.astype(complex))
+            largest = max(largest, (sizes.reshape(-1, 3).prod(1) * weights).max())
+    return largest
