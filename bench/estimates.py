@@ -34,8 +34,8 @@ def drawing(suite: Suite, ring: str) -> tuple[Callable[..., Any], dict[str, Any]
 def in_a_ring(suite: Suite, ring: str) -> dict[str, Callable[[int], Call]]:
     """By name, a call that grows with its argument."""
     draw, own = drawing(suite, ring)
-    sieve, pratt = own | {"method": "sieve"}, ks.Decomposition.pratt
-    formula = ks.Decomposition.ryser if "62" in ring or "GF" in ring else pratt
+    sieve, pratt = own | {"method": "sieve"}, ks.Decomposition.trimmed_pratt
+    formula = ks.Decomposition.trimmed_ryser if "62" in ring or "GF" in ring else pratt
 
     def sides(n: int, *batch: int) -> Any:
         return draw(3, *batch, math.comb(3 * n, n))
@@ -62,9 +62,8 @@ def in_a_ring(suite: Suite, ring: str) -> dict[str, Callable[[int], Call]]:
         "direct": lambda k: (ks.evaluate_P, 4 + k, *sides(4 + k), own),
         "direct, a batch": lambda k: (ks.evaluate_P, 4, *sides(4, 4**k), own),
         "gradient_P": lambda k: (ks.gradient_P, 3 + k, *sides(3 + k), own),
-        "scaled": lambda k: (ks.evaluate_P, 3 + k, *sides(3 + k), formula(3), own),
-        "scaled, d = 2": lambda k: (ks.evaluate_P, 3 + k, *sides(3 + k), formula(2), own),
-        "scaled, matrices": lambda k: (ks.evaluate_P, 3 + k, *sides(3 + k), matrices(3), own),
+        "scaled": lambda k: (ks.evaluate_P, 4 + k, *sides(4 + k), matrices(3), own),
+        "scaled, a batch": lambda k: (ks.evaluate_P, 4, *sides(4, 4**k), formula(2), own),
         "scaled, groups": lambda k: (
             ks.evaluate_P,
             2 + 2 * k,

@@ -54,7 +54,8 @@ def _complete_set(paths: Sequence[FilePath]) -> list[State]:
         if not _chose_alike(state, first):
             raise InputError(
                 f"{path} and {paths[0]} are shards of different jobs: another release, or its "
-                "processor, chose other tasks, pivots or scales. Run the older shards again, to new files"
+                "processor, chose other tasks, pivots or scales. Run the older shards again, "
+                "to new files"
             )
         if count != expected:
             raise InputError(
