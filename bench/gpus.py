@@ -1,6 +1,8 @@
 """The CUDA backend beside the native one and plain CuPy. It is skipped where there is no GPU."""
 
 import math
+import subprocess
+import sys
 from functools import partial, reduce
 from typing import Any
 
@@ -10,6 +12,7 @@ from tripartition import PRIME, inputs
 
 import kronscale_gpu as ks
 from kronscale_gpu.backends.cuda import driver
+from kronscale_gpu.backends.cuda.card import Card
 from kronscale_gpu.jobs.direct.job import DirectJob, table_size
 from kronscale_gpu.rings import Floats
 
@@ -67,8 +70,10 @@ def gpu(suite: Suite) -> None:
     except ks.BackendError as reason:
         return print(f"gpu: skipped, because {reason}")
     cupy = driver.load_cupy()
+    doctor = subprocess.run([sys.executable, "-m", "kronscale_gpu", "doctor"], capture_output=True, text=True)
+    suite.record("kronscale doctor", report=doctor.stdout + doctor.stderr, cupy=cupy.__version__)
     suite.limits.update(card_limits(suite, cupy))
-    suite.record("GPU 0", name=driver.Card(0).describe(), cards=count)
+    suite.record("GPU 0", name=Card(0).describe(), cards=count)
 
     def beside_native(job: str, work: Any, expected: Any, operations: float = 0) -> None:
         native = suite.time(partial(work, backend="native"), expected)
@@ -99,10 +104,10 @@ def gpu(suite: Suite) -> None:
     theirs = suite.time(partial(plain_direct, cupy, n, resident, places), expected).seconds
     suite.faster(f"direct P_{n}, inputs on the card", ours, "plain CuPy", theirs, 1)
     suite.share("GPU arithmetic", DirectJob(ring=Floats(float), n=n).operations / ours)
-    tables = sum(table_size(n, left) * 2 ** (3 * n - 1 - left) for left in range(12, 3 * n, 3))
+    tables = sum(table_size(n, left) * 2 ** (3 * n - 1 - left) for left in range(12, 3 * n, 4))
     suite.share("GPU bandwidth", 3 * 2 * 8 * tables / ours)
 
-    n, pratt = suite.size(8, 4), ks.Decomposition.pratt(3)
+    n, pratt = suite.size(9, 4), ks.Decomposition.pratt(3)
     sides, expected = inputs(suite, n)
     beside_native(
         f"scaled P_{n}, pratt(3)",

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import counts
 import estimates
+import gpu_counts
 import gpus
 import long_runs
 import plots
@@ -22,7 +23,7 @@ from harness import Suite, hardware
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
-    for module in (tripartition, counts, searches, estimates, long_runs, gpus)
+    for module in (tripartition, counts, searches, estimates, long_runs, gpu_counts, gpus)
     for benchmark in module.BENCHMARKS
 }
 
@@ -44,6 +45,7 @@ PEERS = {
     "accuracy": {"exqalibur": "exqalibur", "thewalrus": "thewalrus"},
     "solver": {"ortools": "ortools"},
     "estimates": {"galois": "galois"},
+    "gpu_counts": {"nvidia-cuda-nvdisasm": "nvidia-cuda-nvdisasm"},
     "dask": {"distributed": "distributed"},
 }
 
@@ -75,14 +77,19 @@ def main() -> None:
     machine = hardware(list(peers.values()))
     print(json.dumps(machine))
     suite = Suite(arguments.quick)
-    for name in names:
-        BENCHMARKS[name](suite)
-
     arguments.output.mkdir(parents=True, exist_ok=True)
-    machine["limits"] = suite.limits
-    record = {"version": 1, "quick": suite.quick, "hardware": machine, "results": suite.rows}
-    path = arguments.output / f"{machine['instruction_set']}.json"
-    path.write_text(json.dumps(record, indent=1) + "\n")
+    path = arguments.output / f"{machine['instruction_set'] if has_plots else 'gpu-report'}.json"
+    try:
+        for name in names:
+            BENCHMARKS[name](suite)
+    except BaseException as failure:  # a report of a failure is the most useful of all
+        suite.record("stopped", reason=repr(failure))
+        raise
+    finally:
+        machine["limits"] = suite.limits
+        record = {"version": 1, "quick": suite.quick, "hardware": machine, "results": suite.rows}
+        path.write_text(json.dumps(record, indent=1) + "\n")
+        print(f"wrote {path}")
     title = f"{machine['processor']}, {suite.threads} threads, {machine['instruction_set']}"
     if has_plots:
         plots.draw(suite.rows, path.with_suffix(""), title + ", smoke test" * suite.quick)

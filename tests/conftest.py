@@ -41,7 +41,6 @@ def gpus(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", machine.as_cupy())
     monkeypatch.setitem(sys.modules, "pynvml", machine.as_nvml())
     monkeypatch.setattr(cuda_backend, "registry", cuda_backend.Registry())
-    monkeypatch.setattr(cuda_backend, "RATE", 2e8)  # so that small jobs are streamed too
     return machine
 
 

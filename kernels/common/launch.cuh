@@ -1,4 +1,4 @@
-// What every CUDA kernel shares. KS_RING names the ring; a module is compiled for each.
+// What every CUDA kernel shares. Python defines KS_RING, and a module's other macros.
 //
 // All shared memory is dynamic and within 48 KiB, grids are one-dimensional and strided over, and
 // blocks are whole warps. No kernel uses atomics, so every sum is taken in a fixed order.
@@ -20,7 +20,11 @@
   Type* const name = reinterpret_cast<Type*>(shared)
 #endif
 // Asking for just one resident block keeps ptxas from spilling to fit more.
-#define KS_KERNEL(most_threads) extern "C" __global__ void __launch_bounds__(most_threads, 1)
+#ifndef KS_RESIDENT_BLOCKS
+#define KS_RESIDENT_BLOCKS 1
+#endif
+#define KS_KERNEL(most_threads) \
+  extern "C" __global__ void __launch_bounds__(most_threads, KS_RESIDENT_BLOCKS)
 
 namespace KS_TARGET {
 

@@ -6,6 +6,8 @@
 #pragma once
 
 #include "lanes.h"
+// After the rings.
+#include "../rings/sieve_polynomial.h"
 
 namespace KS_TARGET {
 
@@ -65,15 +67,10 @@ struct SieveField {
     products.odd[i] ^= carryless_lanes<1>(a, b);
   }
 
-  // x^64 = x^4 + x^3 + x + 1 = (x^3 + 1)(x + 1). The bits that this pushes past x^64 are folded
-  // in beforehand.
   static KS_INLINE Value reduce(const Products& products) {
     return each([&](int i) {
       const Piece low = shuffle<SwapBit<1, false>>(products.even[i], products.odd[i]);
-      Piece high = shuffle<SwapBit<1, true>>(products.even[i], products.odd[i]);
-      high ^= (high >> 60) ^ (high >> 61);  // bit 63 of a product's high half is zero
-      high ^= high + high;
-      return low ^ high ^ (high << 3);
+      return reduce_by_shifts(low, shuffle<SwapBit<1, true>>(products.even[i], products.odd[i]));
     });
   }
 

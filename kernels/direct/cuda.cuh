@@ -8,47 +8,58 @@
 
 namespace KS_TARGET {
 
-KS_INLINE void butterfly_of_eight(const Ring& ring, bool signs, Value (&values)[8]) {
+template <int Bits>
+KS_INLINE void butterfly_in_ring(const Ring& ring, bool signs, Value (&values)[1 << Bits]) {
   if (Ring::half == Half::always || (Ring::half == Half::sometimes && signs)) {
-    butterfly<true, 3>(ring, values);
+    butterfly<true, Bits>(ring, values);
   } else {
-    butterfly<false, 3>(ring, values);
+    butterfly<false, Bits>(ring, values);
   }
 }
 
-// Makes the nodes [first, end) from their parents, `node_bits` up. It substitutes `folded`
-// elements at the node's own point and `expanded` (up to 3) at all points, so a thread reads one
-// entry of up to eight contiguous streams for each folded subset, and writes eight children.
+// Makes the nodes [first, end) from their parents, `node_bits` up; a node's three tables lie end
+// to end. It substitutes `folded` elements at the node's own point and `expanded` (up to 4) at all
+// points, so a thread reads one entry of up to 16 contiguous streams for each folded subset, and
+// writes a group of 16 children. A group takes 2^chunk_bits blocks.
 // streams[degree][folded subset][expanded subset] is a place in the parent's table, or -1.
 KS_KERNEL(256)
-direct_pass(const u64* constants, const Value* parents, i64 parent_stride, i64 first_parent,
-            Value* children, const i64* degree_starts, i64 child_size, const i64* streams,
+direct_pass(const u64* constants, const Value* x, i64 x_stride, const Value* y, i64 y_stride,
+            const Value* z, i64 z_stride, i64 first_parent, Value* children,
+            const i64* degree_starts, i64 child_size, int chunk_bits, const i64* streams,
             int folded, int expanded, int node_bits, int signs, i64 first, i64 end) {
   const Ring ring(constants);
-  const i64 first_group = first >> expanded;
-  const i64 count = (((end - 1) >> expanded) + 1 - first_group) * child_size;
-  for (i64 index = first_index(); index < count; index += index_step()) {
-    const i64 entry = index % child_size, node = (first_group + index / child_size) << expanded;
+  const i64 first_group = first >> expanded, groups = ((end - 1) >> expanded) + 1 - first_group;
+  for (i64 index = blockIdx.x; index < groups << chunk_bits; index += gridDim.x) {
+    const i64 entry = (index & ((1ll << chunk_bits) - 1)) * blockDim.x + threadIdx.x;
+    if (entry >= child_size) continue;
+    const i64 node = (first_group + (index >> chunk_bits)) << expanded;
+    const i64 row = (node >> node_bits) - first_parent;
+    const u64 point = (node & ((1ll << node_bits) - 1)) >> expanded;
     int degree = 0;
     while (degree_starts[degree + 1] <= entry) ++degree;
-    const Value* parent = parents + ((node >> node_bits) - first_parent) * parent_stride;
-    const u64 point = (node & ((1ll << node_bits) - 1)) >> expanded;
-    Value values[8] = {};
-    for (u64 subset = 0; subset < 1ull << folded; ++subset) {
-      const int sign = signs ? character<true>(point, subset) : character<false>(point, subset);
-      const i64* places = streams + ((i64(degree) << folded) + subset) * 8;
-      KS_UNROLL
-      for (int j = 0; j < 8; ++j) {
-        if (sign == 0 || places[j] < 0) continue;
-        const Value value = parent[places[j] + entry - degree_starts[degree]];
-        values[j] = sign > 0 ? ring.add(values[j], value) : ring.sub(values[j], value);
+    KS_ROLLED
+    for (int side = 0; side < 3; ++side) {
+      const Value* parent = side == 0   ? x + row * x_stride
+                            : side == 1 ? y + row * y_stride
+                                        : z + row * z_stride;
+      parent += entry - degree_starts[degree];
+      Value values[16] = {};
+      KS_ROLLED
+      for (u64 subset = 0; subset < 1ull << folded; ++subset) {
+        const int sign = signs ? character<true>(point, subset) : character<false>(point, subset);
+        const i64* places = streams + ((i64(degree) << folded) + subset) * 16;
+        KS_UNROLL
+        for (int j = 0; j < 16; ++j) {
+          const Value value = sign && places[j] >= 0 ? parent[places[j]] : Value{};
+          values[j] = sign > 0 ? ring.add(values[j], value) : ring.sub(values[j], value);
+        }
       }
-    }
-    butterfly_of_eight(ring, signs, values);
-    KS_UNROLL
-    for (int j = 0; j < 8; ++j) {
-      if (j < 1 << expanded && first <= node + j && node + j < end) {
-        children[(node + j - first) * child_size + entry] = values[j];
+      butterfly_in_ring<4>(ring, signs, values);
+      KS_UNROLL
+      for (int j = 0; j < 16; ++j) {
+        if (j < 1 << expanded && first <= node + j && node + j < end) {
+          children[(3 * (node + j - first) + side) * child_size + entry] = values[j];
+        }
       }
     }
   }
@@ -70,7 +81,7 @@ KS_INLINE void transform_leaf(const Ring& ring, bool signs, const Value* table, 
       const int base = (thread >> shift << (shift + 3)) | (thread & ((1 << shift) - 1));
       KS_UNROLL
       for (int j = 0; j < 8; ++j) values[j] = dense[padded(base + (j << shift))];
-      butterfly_of_eight(ring, signs, values);
+      butterfly_in_ring<3>(ring, signs, values);
       KS_UNROLL
       for (int j = 0; j < 8; ++j) {
         if (shift) dense[padded(base + (j << shift))] = values[j];
@@ -109,7 +120,7 @@ direct_leaf(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
     }
     sum = block_sum(ring, sum, dense);
     if (threadIdx.x == 0) {
-      store_sum(partials, node - first, sum, ring, is_odd_set(node % nodes_per_item));
+      store_sum(partials, node - first, sum, ring, is_odd_set(node & (nodes_per_item - 1)));
     }
   }
 }

@@ -1,5 +1,5 @@
 // The hafnian's sieve, by contracting one pair of vertices at a time; HafnianJob in
-// kronscale_gpu/backends/sieve_jobs.py has the formulas.
+// kronscale_gpu/jobs/hafnian/job.py has the formulas.
 //
 // A state at depth l is an array of polynomials in t with l + 1 coefficients each: higher ones
 // cannot reach the result. It holds g, a spare, and then the entries B[j][k] with j > k. With

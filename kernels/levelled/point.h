@@ -1,4 +1,4 @@
-// A levelled graph's polynomial at one point; LevelledJob in kronscale_gpu/backends/sieve_jobs.py
+// A levelled graph's polynomial at one point; LevelledJob in kronscale_gpu/jobs/levelled/job.py
 // describes the tables.
 #pragma once
 

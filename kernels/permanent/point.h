@@ -1,9 +1,15 @@
-// One task of the permanent's sieve; PermanentJob in kronscale_gpu/backends/sieve_jobs.py says
+// One task of the permanent's sieve; PermanentJob in kronscale_gpu/jobs/permanent/job.py says
 // what a task is. It starts from scratch, so rounding cannot drift far.
 //
 // `matrix(row, column)` is an entry, and `matrix.step(row, column, down)` an inner row's entry,
 // negated if `down`. `sums` holds a value for each column.
 #pragma once
+
+// For unrolled.cuh, which knows the lengths of the loops.
+#ifndef KS_UNROLL_SHAPE
+#define KS_UNROLL_SHAPE
+#define KS_READ_AGAIN
+#endif
 
 namespace KS_TARGET {
 
@@ -23,6 +29,7 @@ KS_INLINE int next_digit(u64& task, u32 radix) {
 template <class Ring, class Matrix, class Sums>
 KS_INLINE void add_row(const Ring& ring, const Matrix& matrix, int row, int columns,
                        typename Ring::Value coefficient, Sums sums) {
+  KS_UNROLL_SHAPE
   for (int column = 0; column < columns; ++column) {
     const auto before = row ? sums[column] : typename Ring::Value{};
     sums[column] = ring.mul_add(coefficient, matrix(row, column), before);
@@ -50,6 +57,7 @@ KS_INLINE void multiply_columns(const Ring& ring, const Matrix& matrix, Sums sum
                                 int end, int next_row, bool down,
                                 typename Ring::Value (&products)[1 << Bits]) {
   visit_column<Bits>(ring, matrix, sums, first, next_row, down, products);
+  KS_UNROLL_SHAPE
   for (int column = first + 1; column < end; ++column) {
     typename Ring::Value values[1 << Bits];
     visit_column<Bits>(ring, matrix, sums, column, next_row, down, values);
@@ -62,7 +70,9 @@ KS_INLINE void multiply_columns(const Ring& ring, const Matrix& matrix, Sums sum
 template <int Bits, class Visit>
 KS_INLINE void walk_gray_code(int inner, Visit visit) {
   const u32 steps = 1u << (inner - Bits);
+  KS_ROLLED
   for (u32 step = 0; step < steps; ++step) {
+    KS_READ_AGAIN;
     const int bit = lowest_bit(step + 1);
     visit(step + 1 < steps ? Bits + bit : 0, !((step + 1) >> (bit + 1) & 1), step & 1);
   }
@@ -108,6 +118,7 @@ KS_INLINE Sum<Ring> sum_products_but_one(const Ring& ring, const PermanentShape&
                            KS_UNROLL
                            for (int i = 0; i < 1 << Bits; ++i)
                              terms[i] = ring.add(products[i], values[i]);
+                           KS_UNROLL_SHAPE
                            for (int column = 2; column < shape.columns; ++column) {
                              KS_UNROLL
                              for (int i = 0; i < 1 << Bits; ++i)
@@ -127,20 +138,24 @@ KS_INLINE void sum_grouped_products(Rings rings, int primes, const PermanentShap
                                     const Matrix& matrix, Sums sums, Sums room, Sums totals) {
   static_assert(Bits <= 3, "eight residues below 2^50 add up exactly");
   const Real<Word> exact({});
+  KS_UNROLL_SHAPE
   for (int prime = 0; prime < primes; ++prime) totals[prime] = Word{};
   walk_gray_code<Bits>(shape.inner, [&](int row, bool down, bool is_odd) KS_INLINE_LAMBDA {
     Word terms[1 << Bits];
     int count = 0;
+    KS_UNROLL_SHAPE
     for (int first = 0; first < shape.columns; first += group, count += 1 << Bits) {
       const int end = lesser(first + group, shape.columns);
       multiply_columns<Bits>(exact, matrix, sums, first, end, row, down, terms);
       KS_UNROLL
       for (int i = 0; i < 1 << Bits; ++i) room[count + i] = terms[i];
     }
+    KS_UNROLL_SHAPE
     for (int prime = 0; prime < primes; ++prime) {
       const DoubleModular<Word> ring = rings(prime);
       KS_UNROLL
       for (int i = 0; i < 1 << Bits; ++i) terms[i] = room[i];
+      KS_UNROLL_SHAPE
       for (int next = 1 << Bits; next < count; next += 1 << Bits) {
         KS_UNROLL
         for (int i = 0; i < 1 << Bits; ++i) terms[i] = ring.mul(terms[i], room[next + i]);

@@ -1,4 +1,4 @@
-// Sums of products, entry by entry; ProductJob in kronscale_gpu/backends/sieve_jobs.py.
+// Sums of products, entry by entry; ProductJob in kronscale_gpu/jobs/products/job.py.
 #include "../common/lanes.h"
 
 namespace KS_TARGET {

@@ -2,7 +2,7 @@
 // A line is an item and a type, numbered item * types + type.
 #pragma once
 
-#include "../common/yates.cuh"
+#include "../kron/cuda.cuh"
 // After the rings.
 #include "point.h"
 

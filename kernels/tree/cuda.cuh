@@ -9,6 +9,8 @@
 
 namespace KS_TARGET {
 
+constexpr int unrolled = Ring::cheap_product ? 6 : 4;  // elements of a leaf
+
 struct Node {
   const Value *sources[3], *tables[3];  // its parent's, and its own
   i64 lengths[3];
@@ -122,7 +124,7 @@ tree_yates(const u64* constants, int n, const int* bounds, const Value* entries,
 KS_KERNEL(128)
 tree_products(const u64* constants, int n, int leaf, const int* bounds, const Value* entries,
               const int* slices, const i64* offsets, const int* run_bounds, const int* runs,
-              const u32* pairs, const i64* nodes, const Value* node_weights, i64 count,
+              const unsigned short* pairs, const i64* nodes, const Value* node_weights, i64 count,
               Value* partials) {
   const Ring ring(constants);
   const TermRows<Value> rows = {reinterpret_cast<const Bounds*>(bounds), entries, slices, offsets,
@@ -138,9 +140,9 @@ tree_products(const u64* constants, int n, int leaf, const int* bounds, const Va
     const Bounds own =
         reinterpret_cast<const Bounds*>(run_bounds)[node.counts[0] * (leaf + 1) + node.counts[1]];
     Sum<Ring> sum;
-    for (int index = own.first + threadIdx.x; index < own.end; index += blockDim.x) {
-      const Run run = reinterpret_cast<const Run*>(runs)[index];
-      sum.add(ring, sum_run < Ring::cheap_product ? 6 : 4 > (ring, table, run, pairs));
+    for (int number = own.first + threadIdx.x; number < own.end; number += blockDim.x) {
+      const Run run = reinterpret_cast<const Run*>(runs)[number];
+      sum.add(ring, sum_run<unrolled, 1>(ring, table, run, reinterpret_cast<const Pair*>(pairs)));
     }
     sum = block_sum(ring, sum, table);
     if (threadIdx.x == 0)

@@ -36,7 +36,7 @@ class Leaves {
         ring_(ring),
         elements_(call.integer("leaf")),
         runs_(call.array<const Run, int>("runs")),
-        pairs_(call.array<const u32>("pairs")),
+        pairs_(call.array<const Pair, unsigned short>("pairs")),
         table_(call.take<Value>(call.integer("longest"))),
         passing_(call.take<Element>(width * call.integer("longest"))) {}
 
@@ -111,10 +111,10 @@ class Leaves {
 
   __attribute__((noinline)) static Sum<Ring> sum_runs(const Ring ring, const Value* table,
                                                       const Run* runs, Bounds own,
-                                                      const u32* pairs) {
+                                                      const Pair* pairs) {
     Sum<Ring> sum;
     for (int run = own.first; run < own.end; ++run) {
-      sum.add(ring, sum_run<unrolled>(ring, table, runs[run], pairs));
+      sum.add(ring, sum_run<unrolled, sizeof(Value)>(ring, table, runs[run], pairs));
     }
     return sum;
   }
@@ -123,7 +123,7 @@ class Leaves {
   const Ring ring_;
   const int elements_;
   const Run* runs_;
-  const u32* pairs_;
+  const Pair* pairs_;
   Value* table_;
   Element* passing_;
   Queue* queues_[(most_elements + 1) * (most_elements + 1)] = {};

@@ -33,6 +33,9 @@ struct TermRows {
 struct Run {
   int shape, place, first_pair, end_pair;
 };
+struct Pair {
+  unsigned short second, third;
+};
 
 KS_INLINE constexpr int set_at(int size, int rank) {
   int set = 0;
@@ -60,14 +63,16 @@ KS_INLINE constexpr int turn_of(int size, int rank, int taken) {
 }
 
 // The lowest elements go I, J and K to the three sides, with a sum for each of the first's sets.
-template <int I, int J, int K, class Ring, class Value>
-KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, const u32* pairs) {
+template <int Unit, int I, int J, int K, class Ring, class Value>
+KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, const Pair* pairs) {
   constexpr int low = I + J + K, all = (1 << low) - 1, turns = choose(J + K, J);
   typename Ring::Wide sums[choose(low, I)] = {}, total{};
-  const u32 *pair = pairs + run.first_pair, *const end = pairs + run.end_pair;
+  int pair = run.first_pair;
   KS_ROLLED
   do {
-    const Value *const y = table + (*pair & 0xffff), *const z = table + (*pair >> 16);
+    const char* const bytes = reinterpret_cast<const char*>(table);
+    const auto* const y = reinterpret_cast<const Value*>(bytes + pairs[pair].second * Unit);
+    const auto* const z = reinterpret_cast<const Value*>(bytes + pairs[pair].third * Unit);
     for_constants<choose(low, J)>([&](auto second) KS_INLINE_LAMBDA {
       constexpr int b = decltype(second)::value, b_set = set_at(J, b);
       for_constants<choose(low, K)>([&](auto third) KS_INLINE_LAMBDA {
@@ -79,11 +84,11 @@ KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, 
         }
       });
     });
-    if (turns == 1 && (end - pair) % 2) {
+    if (turns == 1 && (run.end_pair - pair) & 1) {
       KS_UNROLL
       for (auto& sum : sums) sum = ring.fold(sum);
     }
-  } while (++pair < end);
+  } while (++pair < run.end_pair);
   for_constants<choose(low, I)>([&](auto first) KS_INLINE_LAMBDA {
     constexpr int a = decltype(first)::value;
     total = ring.mul_add(table[run.place + a], ring.narrow(sums[a]), total);
@@ -92,14 +97,16 @@ KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, 
   return ring.narrow(total);
 }
 
-template <int Unrolled, class Ring, class Value>
-KS_INLINE Value sum_run(const Ring& ring, const Value* table, const Run& run, const u32* pairs) {
+// A pair counts in units of so many bytes.
+template <int Unrolled, int Unit, class Ring, class Value>
+KS_INLINE Value sum_run(const Ring& ring, const Value* table, const Run& run, const Pair* pairs) {
   Value sum{};
-  if (run.shape < 0) sum = sum_shape<0, 0, 0>(ring, table, run, pairs);
+  if (run.shape < 0) sum = sum_shape<Unit, 0, 0, 0>(ring, table, run, pairs);
   for_constants<8 * (Unrolled / 2 + 1)>([&](auto shape) KS_INLINE_LAMBDA {
     constexpr int j = decltype(shape)::value / 8, k = decltype(shape)::value % 8;
     if constexpr (k <= j && j <= Unrolled - j - k) {
-      if (run.shape == 8 * j + k) sum = sum_shape<Unrolled - j - k, j, k>(ring, table, run, pairs);
+      if (run.shape == 8 * j + k)
+        sum = sum_shape<Unit, Unrolled - j - k, j, k>(ring, table, run, pairs);
     }
   });
   return sum;

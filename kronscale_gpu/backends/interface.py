@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from ..rings import Array
 from .job import Job
 
+BATCH_SECONDS = 0.05  # long enough to hide Python's share, which is some 50 microseconds
+
 
 class Batch(NamedTuple):
     """Some tasks of one item, or all tasks of several."""
@@ -49,6 +51,8 @@ class Allocation:
     grain: int = 1  # batches are best cut at multiples of this many tasks
     most_tasks: int | None = None  # in one batch
     details: Any = None  # the backend's own
+    card_bytes: int = 0  # on each GPU
+    start_seconds: float = 0  # to compile, and to send the inputs
 
 
 class Cancelled(Exception):
@@ -85,6 +89,13 @@ class Backend(ABC):
 
     @abstractmethod
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]: ...
+
+    def room(self, memory: int) -> int:
+        """The bytes that one worker could have, of so many."""
+        return memory
+
+    def release(self) -> None:  # noqa: B027
+        """Called when a run ends: gives back whatever memory it has kept."""
 
     def after_loss(self, loss: WorkerLost) -> "Backend | None":
         """The backend that carries on, or None if the CPU must."""

@@ -4,7 +4,6 @@ import math
 import platform
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -14,41 +13,37 @@ import numpy as np
 
 from ..backends import native
 from ..backends.cuda import backend as cuda
-from ..backends.cuda import compiling, driver, source
-from ..backends.cuda.program import SHARED_BYTES
+from ..backends.cuda import driver
+from ..backends.interface import WorkerLost
 from ..counts.hafnian.functions import hafnian
 from ..counts.permanent.functions import permanent
 from ..counts.set_partitions import count_set_partitions
 from ..engine.limits import available_memory, available_threads
-from ..errors import BackendError, format_bytes
-from ..jobs import trial_jobs
+from ..errors import BackendError, InputError, format_bytes
+from ..jobs import gpu_probe, gpu_trials
 from ..searches.paths import find_path
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.kronecker.apply import kron_apply
 from ..tensors.tripartition.evaluate import evaluate_P
 from ..tensors.tripartition.rank_one import products_over_sets
 from .command import Answer, Command, unplanned
-
-_WITH_SHARED_MEMORY = (
-    "direct_leaf",
-    "gather",
-    "permanent",
-    "permanent_grouped",
-    "product",
-    "reduce",
-    "yates",
-)
+from .compiling import RINGS, compile_all
 
 
 def _arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--compile", metavar="ARCH", help="compile every CUDA kernel, as for sm_80; needs no GPU"
     )
+    parser.add_argument(
+        "--output", metavar="DIR", help="with --compile: write the main kernels' cubins"
+    )
 
 
 def _doctor(arguments: Namespace) -> Answer:
     if arguments.compile:
-        return _compile(arguments.compile)
+        return compile_all(arguments.compile, arguments.output)
+    if arguments.output:
+        raise InputError("--output writes compiled kernels; name their architecture with --compile")
     facts = {
         "kronscale": f"{version('kronscale-gpu')}, on Python {platform.python_version()}",
         "machine": f"{available_threads()} threads, {format_bytes(available_memory())} to use",
@@ -78,11 +73,12 @@ def _gpus(chosen: list[int] | None) -> Iterator[tuple[str, str]]:
     yield "cuda", f"{count} device(s)"
     for number in chosen or range(count):
         try:
-            cuda.open_backend([number], trial_jobs)
-            card = cuda.registry.card(number)
+            (card,) = cuda.open_backend([number], gpu_probe()).cards
+            for trial in (trial for ring in RINGS for trial in gpu_trials(ring)):
+                cuda.registry.trusted(card, trial.program)
             state = f"{card.describe()}, {format_bytes(card.free_bytes())} free"
             yield f"GPU {number}", f"{state}; {_verdict(backend='cuda', devices=number)}"
-        except BackendError as error:
+        except (BackendError, WorkerLost) as error:
             yield f"GPU {number}", f"unavailable: {error}"
 
 
@@ -131,22 +127,6 @@ def _trials() -> Iterator[tuple[str, Callable[..., Any], Any]]:
         return sum(find_path(star, k, method="sieve", **where) is not None for k in (5, 6))
 
     yield "the path sieve, in GF(2^64)", longest_path, 1
-
-
-def _compile(architecture: str) -> Answer:
-    with ThreadPoolExecutor(available_threads()) as pool:
-        modules = pool.map(
-            partial(compiling.compile_module, architecture=architecture), source.RING_TYPES
-        )
-        kernels = sorted(kernel for module in modules for kernel in module)
-    lines = [f"{'kernel':<20}{'ring':<12}{'registers':>10}{'spills':>8}{'stack':>7}  shared memory"]
-    for kernel in kernels:
-        dynamic = f" + up to {SHARED_BYTES:,} at launch" * (kernel.kernel in _WITH_SHARED_MEMORY)
-        lines.append(
-            f"{kernel.kernel:<20}{kernel.ring:<12}{kernel.registers:>10}{kernel.spill_bytes:>8}"
-            f"{kernel.stack_bytes:>7}  {kernel.static_shared_bytes}{dynamic}"
-        )
-    return Answer([kernel._asdict() for kernel in kernels], "\n".join(lines))
 
 
 COMMANDS = [

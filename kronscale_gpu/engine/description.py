@@ -45,6 +45,8 @@ def facts(label: str, costs: Sequence[Cost]) -> dict[str, str]:
     if jobs := _main_jobs(costs):
         job, cost = max(jobs, key=lambda pair: pair[1].seconds)
         found |= {"kernel": _site(job, cost), "ring": str(job.ring)}
+    if card_bytes := max(own.card_bytes for own in _all(costs)):
+        found["GPU memory"] = f"up to {format_bytes(card_bytes)} a card, beyond the inputs"
     is_guess = any(isinstance(own.step, CappedStep) for own in _all(costs))
     return found | {
         "backend": backends_of(costs),

@@ -7,7 +7,7 @@ from ..backends.interface import Allocation, Backend, WorkerLost
 from ..backends.job import Job
 from ..backends.reference import NumpyBackend
 from ..errors import BackendError, BudgetError, warn
-from ..jobs import trial_jobs
+from ..jobs import gpu_probe
 from ..rings import is_on_device
 from .options import Settings
 
@@ -43,8 +43,8 @@ class Devices:
         from ..backends import cuda
 
         if self.insists_on_gpu:
-            return cuda.open_backend(self._settings.devices, trial_jobs)
-        return cuda.find_backend(trial_jobs)
+            return cuda.open_backend(self._settings.devices, gpu_probe())
+        return cuda.find_backend(gpu_probe)
 
     def gpu(self, is_wanted: bool) -> Backend | None:
         """The GPUs, if they were named, or if the work wants them and some can be used."""
@@ -62,6 +62,10 @@ class Devices:
                 warn(f"using the CPU, because {refusal}")
                 self._avoids_gpu = True
         return self.cpu, self.cpu.allocate(job, threads, memory)
+
+    def release(self) -> None:
+        if gpu := vars(self).get("_gpu"):
+            gpu.release()
 
     def recover(self, backend: Backend, loss: WorkerLost) -> None:
         self._avoids_gpu = backend.after_loss(loss) is None

@@ -12,7 +12,7 @@ from .limits import available_threads
 from .request import ALWAYS_FREE, Request
 from .steps import CappedStep, JobStep, Step
 
-GPU_SECONDS = 2.0  # on the CPU; shorter plans do not repay loading CuPy and compiling
+GPU_SECONDS = 2.0  # on the CPU; shorter plans do not repay loading CuPy and testing the cards
 MOST_TASKS = 2**62
 _PLENTY = 1 << 50  # bytes; the system is asked only if a job would take much of that
 _JOB_SECONDS = 1e-4  # to start any job
@@ -31,6 +31,7 @@ class Cost(NamedTuple):
     backend: str | None = None
     workers: int = 0
     memory: int = 0  # that a job may arrange itself in
+    card_bytes: int = 0  # that it takes on each GPU
 
     def walk(self) -> Iterator["Cost"]:
         yield self
@@ -116,7 +117,8 @@ class _Placer:
             memory = int(max(0, request.memory - held))
             cost = self._on(step, held, runs, memory, wants_gpu=False)
         if self._prefers_gpu and _may_leave(cost):
-            return self._on(step, held, runs, memory, wants_gpu=True)
+            on_gpu = self._on(step, held, runs, memory, wants_gpu=True)
+            return min(cost, on_gpu, key=lambda own: own.seconds)
         return cost
 
     def _on(self, step: JobStep, held: float, runs: float, memory: int, wants_gpu: bool) -> Cost:
@@ -131,9 +133,9 @@ class _Placer:
                 name, workers = "dask", self._cluster_threads
                 seconds *= cores / min(workers or cores, max(1, job.items * job.tasks))
         seconds, peak = runs * (seconds + _JOB_SECONDS), held + allocation.host_bytes
-        return Cost(
-            step, runs * operations, seconds, peak, seconds, peak, (), name, workers, memory
-        )
+        # Compiling is likely but not sure, since CuPy may have the module on disk.
+        whole = runs * operations, seconds + allocation.start_seconds, peak
+        return Cost(step, *whole, seconds, peak, (), name, workers, memory, allocation.card_bytes)
 
     @cached_property
     def _cluster_threads(self) -> int:

@@ -5,12 +5,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from ..backends.interface import Allocation, Batch, Cancelled, Worker
+from ..backends.interface import BATCH_SECONDS, Allocation, Batch, Cancelled, Worker
 from ..backends.job import Job
 from ..rings import Array
 from .tally import Tally
 
-BATCH_SECONDS = 0.05  # long enough to hide Python's share, which is some 50 microseconds
 TICK_SECONDS = 0.1
 
 

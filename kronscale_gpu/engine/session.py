@@ -71,6 +71,7 @@ class Session(Request):
 
     def close(self) -> None:
         self._progress.close()
+        self.devices.release()
         if "_cluster" in vars(self):
             self._cluster.close()
 

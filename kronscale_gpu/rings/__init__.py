@@ -2,10 +2,11 @@
 
 from .base import Array, Poll, Ring
 from .binary import BinaryField
+from .devices import is_on_device, on_host
 from .domain import Domain, choose_domain
 from .floats import Floats
 from .modular import Modular
-from .numbers import Numbers, is_on_device, on_host
+from .numbers import Numbers
 from .parsing import as_array, as_numbers
 
 __all__ = [

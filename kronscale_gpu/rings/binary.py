@@ -6,7 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from .base import Array, Ring
-from .numbers import Numbers, on_host
+from .devices import on_host
+from .numbers import Numbers
 
 
 class BinaryField(Ring):

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from .base import Array, Ring
-from .numbers import Numbers, on_host
+from .devices import on_host
+from .numbers import Numbers
 
 _COSTS = {"float32": 0.6, "float64": 1.0, "complex64": 1.6, "complex128": 3.0}
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..errors import InputError
 from .base import Array, Ring
-from .numbers import Numbers, dyadic, on_host
+from .devices import on_host
+from .numbers import Numbers, dyadic
 from .reproducible import exact_parts
 
 MODULUS_LIMIT = 2**63

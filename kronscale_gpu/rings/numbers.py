@@ -9,18 +9,11 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import InputError, brief
+from .devices import is_on_device, on_host
 from .reproducible import exact_parts, log2, log2_magnitudes
 
 Kind = Literal["integer", "rational", "real", "complex", "field"]
 _CHUNK = 1 << 16
-
-
-def is_on_device(array: Any) -> bool:
-    return hasattr(array, "__cuda_array_interface__") and hasattr(array, "get")
-
-
-def on_host(array: Any) -> np.ndarray:
-    return array.get() if is_on_device(array) else array
 
 
 def field_class(candidate: Any) -> Any:
@@ -61,7 +54,7 @@ class Numbers:
         return replace(self, array=on_host(self.array)[..., ::-1], is_reversed=True)
 
     def on_host(self) -> "Numbers":
-        return replace(self, array=self.array.get()) if is_on_device(self.array) else self
+        return replace(self, array=on_host(self.array)) if is_on_device(self.array) else self
 
     def first(self, where: np.ndarray) -> str:
         """Names the first entry at which `where` holds, as in `A[0, 2] = nan`."""

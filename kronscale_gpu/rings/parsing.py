@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief
-from .numbers import Kind, Numbers, field_class, is_on_device, on_host
+from .devices import adopted, detached, is_on_device, on_host
+from .numbers import Kind, Numbers, field_class
 
 _KIND_OF_DTYPE: dict[str, Kind] = {
     "b": "integer",
@@ -29,6 +30,7 @@ def as_numbers(value: Any, name: str) -> Numbers:
         return Numbers(name, value, _KIND_OF_DTYPE[value.dtype.kind])
     if field_class(type(value)):
         return Numbers(name, value.view(np.ndarray), "field", type(value))
+    value = adopted(value, name)
     array = value if is_on_device(value) else as_array(value, name)
     if array is None or array.dtype == object:
         return _from_objects(value, name)
@@ -48,15 +50,13 @@ def as_array(value: Any, name: str) -> np.ndarray | None:
         raise InputError(f"{name} has masked entries; choose their value with .filled(...)")
     if hasattr(value, "toarray"):
         return np.asarray(value.toarray())
+    value = adopted(value, name)
     if not (hasattr(value, "__array__") or hasattr(value, "__dlpack__") or is_on_device(value)):
         return None
     if len(_column_dtypes(value)) > 1:  # together they could round integers
         value = value.astype(object)
-    if hasattr(value, "resolve_conj"):  # torch refuses a lazy view, or one that has a gradient
-        value = value.detach().resolve_conj().resolve_neg()
-        value = value.float() if "bfloat" in str(value.dtype) else value
     try:
-        value = on_host(value)
+        value = on_host(detached(value))
         array = np.asarray(value) if hasattr(value, "__array__") else np.from_dlpack(value)
     except (TypeError, ValueError, RuntimeError, BufferError) as error:
         raise InputError(

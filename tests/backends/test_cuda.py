@@ -10,38 +10,49 @@ import pytest
 from gpu import emulator
 
 import kronscale_gpu as ks
-from kronscale_gpu.backends.cuda import backend, driver, source
+from kronscale_gpu.backends.cuda import backend, card, driver, program, source, staging
 from kronscale_gpu.cli import main
-from kronscale_gpu.engine import placement
 
 PRATT, PRIME = ks.Decomposition.pratt(2), 2**31 - 1
 
 
 @pytest.fixture
-def sides(random):
+def sides(gpus, random):
+    for own in gpus.cards:
+        own.attributes["ClockRate"] = 500
     return random.integers(PRIME, size=(3, oracles.side(5)))
 
 
 def streamed(sides, **options):
     """Some two dozen batches."""
-    return ks.evaluate_P(5, *sides, PRATT, ring=PRIME, **{"backend": "cuda"} | options)
+    return ks.evaluate_P(
+        5, *sides, PRATT, ring=PRIME, **{"backend": "cuda", "layout": ks.Layout(6)} | options
+    )
+
+
+def make_fast(gpus):
+    for own in gpus.cards:
+        own.attributes |= {"ClockRate": 10**9, "MemoryClockRate": 10**9}
 
 
 def forget_self_tests(gpus):
-    ks.evaluate_P(1, *np.ones((3, 3), int), ring=PRIME, backend="cuda")
-    for card in gpus.cards:
-        card.launches.clear(), card.threads_used.clear(), card.streams_used.clear()
-        card.uploads.clear()
+    for number in range(3):
+        for route in (None, PRATT):
+            ks.evaluate_P(1, *np.ones((3, 3), int), route, ring=PRIME, devices=number)
+    for own in gpus.cards:
+        own.launches.clear(), own.threads_used.clear(), own.streams_used.clear()
+        own.uploads.clear()
+        own.peak = 0
 
 
 def test_batches_go_to_every_card_which_gets_its_inputs_once(gpus, sides):
     forget_self_tests(gpus)
     assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
-    for card in gpus.cards:
-        assert card.launches["gather"] and card.launches["product"]
-        assert (len(card.threads_used), len(card.streams_used)) == (1, 2)
-        assert card.uploads.count(4 * oracles.side(5)) == 3
-        assert card.used == 0
+    for own in gpus.cards:
+        assert own.launches["tree_gather"] and own.launches["tree_products"]
+        assert (len(own.threads_used), len(own.streams_used)) == (1, 2)
+        assert own.uploads.count(4 * oracles.side(5)) == 3
+        assert own.used == 0
 
 
 def test_floats_do_not_depend_on_which_card_is_faster(gpus, random):
@@ -54,21 +65,27 @@ def test_floats_do_not_depend_on_which_card_is_faster(gpus, random):
 
 def test_devices_picks_cards(gpus, sides):
     ks.evaluate_P(5, *sides, ring=PRIME, devices=[2])
-    assert [bool(card.launches) for card in gpus.cards] == [False, False, True]
+    assert [bool(own.launches) for own in gpus.cards] == [False, False, True]
     with pytest.raises(ks.BackendError, match="GPU 3, but they go from 0 to 2"):
         ks.evaluate_P(5, *sides, devices=3)
 
 
 @pytest.mark.parametrize("workspace", [1 << 13, 1 << 16, 1 << 19])
 def test_every_program_works_in_small_pieces(workspace, gpus, monkeypatch, random):
-    monkeypatch.setattr(backend, "MOST_WORKSPACE", workspace)
-    monkeypatch.setattr(backend, "RATE", 1e13)
-    monkeypatch.setattr(driver, "MOST_BLOCKS", 3)  # so that kernels stride over their grids
+    make_fast(gpus)
+    monkeypatch.setattr(
+        backend,
+        "program_for",
+        lambda job, on: program.program_for(job, on._replace(workspace=workspace)),
+    )
+    monkeypatch.setattr(card, "MOST_BLOCKS", 3)  # so that kernels stride over their grids
     batch, factors = random.integers(99, size=(3, 3, 14, 14)), random.integers(9, size=(4, 3, 9, 3))
     rows = random.integers(99, size=(3, 2, oracles.side(6)))
     for compute in (
         lambda **on: ks.evaluate_P(6, *rows, **on),
         lambda **on: ks.evaluate_P(3, *rows[..., :84], ks.Decomposition.pratt(3), **on),
+        lambda **on: ks.evaluate_P(5, *rows[..., :3003], PRATT, layout=ks.Layout(1), **on),
+        lambda **on: ks.evaluate_P(3, *rows[..., :84], PRATT, layout=ks.Layout(1, 2), **on),
         lambda **on: ks.evaluate_kron_power(*factors[0].swapaxes(1, 2), 5, *rows[..., :243], **on),
         lambda **on: ks.kron_apply(factors[:, 0], rows[..., :81], **on),
         lambda **on: ks.permanent(batch[0], **on),
@@ -81,17 +98,17 @@ def test_every_program_works_in_small_pieces(workspace, gpus, monkeypatch, rando
         assert np.array_equal(compute(ring=PRIME, backend="cuda"), compute(ring=PRIME))
 
 
-def test_many_partial_sums_are_reduced_in_two_steps(gpus, monkeypatch):
-    monkeypatch.setattr(backend, "RATE", 1e13)
+def test_many_partial_sums_are_reduced_in_two_steps(gpus):
+    make_fast(gpus)
     assert ks.hafnian(np.ones((30, 30)), devices=0) == pytest.approx(math.prod(range(1, 30, 2)))
 
 
 def test_out_of_memory_halves_the_work(gpus, sides):
+    make_fast(gpus)
     forget_self_tests(gpus)
-    for card in gpus.cards:
-        card.largest_block = 28_000
-    assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
-    assert all(card.refusals for card in gpus.cards)
+    gpus.cards[0].largest_block = 40_000
+    assert streamed(sides, devices=0) == ks.evaluate_P(5, *sides, ring=PRIME)
+    assert gpus.cards[0].refusals
 
 
 def test_a_card_that_stays_full_hands_its_work_on(gpus, sides):
@@ -115,7 +132,7 @@ def test_a_card_that_fails_its_self_test_is_never_used(gpus, sides):
     gpus.cards[1].miscomputes = True
     with pytest.warns(RuntimeWarning, match="GPU 1 failed its self-test"):
         assert streamed(sides) == ks.evaluate_P(5, *sides, ring=PRIME)
-    assert not gpus.cards[1].launches["gather"]
+    assert not gpus.cards[1].launches["tree_gather"]
     with pytest.raises(ks.BackendError, match="wrong result"):
         streamed(sides, devices=[0, 1])
 
@@ -123,7 +140,7 @@ def test_a_card_that_fails_its_self_test_is_never_used(gpus, sides):
 @pytest.mark.parametrize("nvml_fails", [False, True])
 def test_free_memory_is_the_lesser_of_two_accounts(nvml_fails, gpus):
     gpus.nvml_fails, gpus.cards[2].hidden_bytes = nvml_fails, 1000
-    free = [driver.Card(number).free_bytes() for number in range(3)]
+    free = [card.Card(number).free_bytes() for number in range(3)]
     assert free == [4 << 30, 256 << 20, (1 << 30) - 1000 * (not nvml_fails)]
 
 
@@ -155,12 +172,16 @@ def test_device_arrays_are_used_in_place(gpus, random):
     assert np.allclose(product.get(), hosts[:, :36] @ np.kron(*factors).T)
 
 
-def test_auto_takes_a_gpu_only_for_long_work(gpus, monkeypatch, sides):
+def test_auto_takes_a_gpu_only_where_it_wins(gpus, monkeypatch, sides):
     ks.evaluate_P(5, *sides, ring=PRIME)
-    assert not any(card.launches for card in gpus.cards)
-    monkeypatch.setattr(placement, "GPU_SECONDS", 0)
-    ks.evaluate_P(5, *sides, ring=PRIME)
-    assert any(card.launches["direct_leaf"] for card in gpus.cards)
+    assert not any(own.launches for own in gpus.cards)
+    long = ks.permanent, np.ones((36, 36))
+    assert ks.plan(*long).backend == "native"  # the cards are slower
+    backend.registry.cards.clear()
+    make_fast(gpus)
+    assert ks.plan(*long).backend == "cuda" and "GPU memory" in str(ks.plan(*long))
+    monkeypatch.setattr(backend, "COMPILE_SECONDS", 1e4)
+    assert ks.plan(*long).backend == "native"
 
 
 @pytest.mark.parametrize(
@@ -207,26 +228,28 @@ class TestTheChecksBite:
         return refusal.value
 
     def test_a_removed_barrier(self, gpus, monkeypatch):
-        before, _, after = source.module_source("float64").partition(
-            "Value{};\n  }\n  __syncthreads();"
-        )
-        assert after
-        source.kernel_parameters()  # cached from the true source
-        monkeypatch.setattr(source, "module_source", lambda _: f"{before}Value{{}};\n}}{after}")
+        barrier, text = "Value{};\n  }\n  __syncthreads();", source.text
+        monkeypatch.setattr(source, "text", lambda own: text(own).replace(barrier, "Value{};\n}"))
         assert "wrong result" in str(self.refused())
 
     def test_a_wrong_argument_type(self, gpus, monkeypatch):
-        monkeypatch.setitem(driver.SCALAR_TYPES, "i64", np.int32)
+        monkeypatch.setitem(card.SCALAR_TYPES, "i64", np.int32)
         assert "must be i8" in str(self.refused())
 
     def test_a_missing_synchronise(self, gpus, monkeypatch):
-        upload = driver.Card.upload
+        send = staging.Staging.send
 
-        def hasty_upload(card, array):
-            if array.dtype != float:  # junk in place of indices would crash the emulator
-                return upload(card, array)
-            with card.cupy.cuda.Stream(non_blocking=True):
-                return card.cupy.asarray(array.ravel())
+        def hasty_send(self, host, array):
+            if host.dtype != float:  # junk in place of indices would crash the emulator
+                return send(self, host, array)
+            with sys.modules["cupy"].cuda.Stream(non_blocking=True):
+                array.set(host)
 
-        monkeypatch.setattr(driver.Card, "upload", hasty_upload)
+        monkeypatch.setattr(staging.Staging, "send", hasty_send)
         assert "wrong result" in str(self.refused())
+
+    def test_a_later_module_is_tested_at_its_first_use(self, gpus):
+        assert ks.evaluate_P(1, *np.ones((3, 3)), devices=0) == 6
+        gpus.cards[0].miscomputes = True
+        with pytest.raises(ks.BackendError, match="hafnian kernel gave a wrong result"):
+            ks.hafnian(np.ones((6, 6)), method="sieve", devices=0)

@@ -1,21 +1,26 @@
 """The real CuPy and NVRTC, which need no GPU to compile."""
 
 import io
+import re
 from types import SimpleNamespace
 
 import pytest
 from gpu import double
 
 from kronscale_gpu.backends.cuda import compiling, source
+from kronscale_gpu.cli import compiling as command
 from kronscale_gpu.cli import main
 
 cupy = pytest.importorskip("cupy")
-SAMPLE = [("float64", "sm_80"), ("binary", "sm_120")]
+SAMPLE = [("float64", "sm_80", "tree/cuda.cuh"), ("binary", "sm_120", "levelled/cuda.cuh")]
 EVERY = [
     pytest.param(
-        ring, architecture, marks=[pytest.mark.slow] * ((ring, architecture) not in SAMPLE)
+        module,
+        architecture,
+        id=f"{module.header}-{module.ring}-{architecture}",
+        marks=[pytest.mark.slow] * ((module.ring, architecture, module.header) not in SAMPLE),
     )
-    for ring in source.RING_TYPES
+    for module in dict.fromkeys([*command.general_modules(), *command.reference_modules().values()])
     for architecture in ("sm_70", "sm_80", "sm_90", "sm_120")
 ]
 
@@ -24,7 +29,7 @@ class Compiled(Exception):
     pass
 
 
-def as_raw_module_would(monkeypatch, ring, architecture):
+def as_raw_module_would(monkeypatch, compiled, architecture):
     """ptxas's log, through CuPy's own path up to where it would load the binary."""
     compiler, log = cupy.cuda.compiler, io.StringIO()
 
@@ -40,7 +45,7 @@ def as_raw_module_would(monkeypatch, ring, architecture):
         compiler._get_arch_for_options_for_nvrtc.__wrapped__,
     )
     monkeypatch.setattr(compiler, "function", SimpleNamespace(Module=lambda: module))
-    code, options = source.module_source(ring), (*source.OPTIONS, "--ptxas-options=-v")
+    code, options = source.text(compiled), (*source.OPTIONS, "--ptxas-options=-v")
     with pytest.raises(Compiled):
         cupy._core.raw._get_raw_module.__wrapped__(
             code, None, options, "nvrtc", False, False, False, None, log
@@ -48,23 +53,29 @@ def as_raw_module_would(monkeypatch, ring, architecture):
     return log.getvalue()
 
 
-@pytest.mark.parametrize(("ring", "architecture"), EVERY)
-def test_every_kernel_compiles_without_spills(ring, architecture, monkeypatch):
+@pytest.mark.parametrize(("module", "architecture"), EVERY)
+def test_every_kernel_compiles_without_spills(module, architecture, monkeypatch):
     if architecture not in compiling.architectures():
         pytest.skip(f"this NVRTC has no {architecture}")
-    log = as_raw_module_would(monkeypatch, ring, architecture)
-    kernels = compiling.read_log(log, ring)
+    log = as_raw_module_would(monkeypatch, module, architecture)
+    kernels = compiling.read_log(log, module.ring)
     assert "warning #" not in log  # about the source, that is
-    assert {"gather", "yates", "product", "direct_pass"} <= {kernel.kernel for kernel in kernels}
+    assert {kernel.kernel for kernel in kernels} == set(source.kernel_parameters(module))
     for kernel in kernels:
-        assert 0 < kernel.registers * (512 if kernel.kernel == "direct_leaf" else 256) <= 65_536
+        threads = int(re.search(rf"KS_KERNEL\((\d+)\)\s+{kernel.kernel}\(", source.text(module))[1])
+        assert 0 < kernel.registers * threads <= 65_536
         assert kernel.spill_bytes == kernel.static_shared_bytes == 0, kernel
+        assert not ("unrolled" in module.header and kernel.stack_bytes), kernel
 
 
-def test_doctor_compiles_with_no_gpu(monkeypatch, capsys):
-    monkeypatch.setattr(source, "RING_TYPES", {"float32": source.RING_TYPES["float32"]})
-    assert main(["doctor", "--compile", "sm_80"]) == 0
-    assert {"gather", "yates", "registers", "spills"} <= set(capsys.readouterr().out.split())
+def test_doctor_compiles_with_no_gpu(capsys, tmp_path):
+    assert main(["doctor", "--compile", "sm_80", "--output", str(tmp_path / "new")]) == 0
+    assert {"tree_gather", "yates_unrolled", "registers"} <= set(capsys.readouterr().out.split())
+    cubins = {path.name: path.read_bytes()[:4] for path in (tmp_path / "new").iterdir()}
+    assert cubins == {
+        f"{name}.cubin": b"\x7fELF" for name in ("scaled", "kron", "permanent", "hafnian")
+    }
+    assert main(["doctor", "--output", str(tmp_path)]) == 2
     assert main(["doctor", "--compile", "sm_1"]) == 2
 
 
@@ -80,9 +91,13 @@ def test_the_double_offers_only_what_cupy_and_nvml_have():
     compare(machine.as_nvml(), pytest.importorskip("pynvml"))
     for fake, real in (
         (double.Device, cupy.cuda.Device),
+        (double.Event, cupy.cuda.Event),
         (double.Stream, cupy.cuda.Stream),
         (double.DeviceArray, cupy.ndarray),
         (double.RawModule, cupy.RawModule),
     ):
         assert {name for name in vars(fake) if name[0] != "_"} <= set(dir(real))
+    assert hasattr(cupy.RawKernel, "local_size_bytes") and hasattr(
+        cupy.cuda.MemoryPool, "free_all_blocks"
+    )
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)

@@ -26,7 +26,10 @@ SUMS = {
         SIDES[0, :576].reshape(24, 24) + SIDES[0, :576].reshape(24, 24).T, **o
     ),
     "direct": lambda **o: ks.evaluate_P(6, *SIDES, **o),
-    "scaled": lambda **o: ks.evaluate_P(5, *SIDES[:, :3003], ks.Decomposition.pratt(3), **o),
+    "scaled": lambda **o: ks.evaluate_P(6, *SIDES, ks.Decomposition.pratt(3), **o),
+    "groups": lambda **o: ks.evaluate_P(
+        4, *SIDES[:, :495], ks.Decomposition.pratt(2), layout=ks.Layout(2, 3), **o
+    ),
     "pipeline": lambda **o: ks.hafnian(np.ones((12, 12)) / 3, method="tensor", **o),
     "partitions": lambda **o: ks.count_set_partitions(
         [[i, j] for i in range(14) for j in range(i)], 14, method="sieve", ring=2**40, **o

@@ -92,7 +92,7 @@ class TestCluster:
     def test_inputs_go_to_each_worker_once_for_all_primes(self, name, client, sent):
         sides = (SIDES * 1e12).astype(int)
         call = SUMS.get(name, lambda **o: ks.evaluate_P(6, *sides, **o))
-        size = {"scaled": 3 * 3003 * 8, "exact permanent": MATRIX.nbytes}.get(name, sides.nbytes)
+        size = {"scaled": SIDES.nbytes, "exact permanent": MATRIX.nbytes}.get(name, sides.nbytes)
         before = executed(client)
         assert same(call(client=client), call())
         assert sorted(to for to, own in sent if own >= size) == sorted(before)

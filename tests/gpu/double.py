@@ -1,7 +1,8 @@
 """CuPy and NVML over the emulator. It refuses what real hardware would silently get wrong.
 
 Work is queued on its stream and runs as late as is legal, fresh and freed memory holds junk, and
-a launch must match its kernel's parameters exactly.
+a launch must match its kernel's parameters exactly. As in CuPy, selecting a device makes a context
+on it, `get` waits on the current device's stream, and the pool keeps what is freed.
 """
 
 import threading
@@ -36,7 +37,16 @@ class Hardware:
 
     def __init__(self, number, capacity):
         self.number, self.capacity = number, capacity
-        self.used = self.refusals = 0
+        self.used = self.peak = self.refusals = 0
+        self.pooled = Counter()  # free bytes, by stream
+        self.has_context = self.spills = False
+        self.attributes = {  # so slow that small jobs are streamed too
+            "MultiProcessorCount": 1,
+            "ClockRate": 5000,
+            "SingleToDoublePrecisionPerfRatio": 2,
+            "MemoryClockRate": 10**5,
+            "GlobalMemoryBusWidth": 64,
+        }
         self.uploads = []  # their sizes
         self.launches = Counter()
         self.streams_used, self.threads_used = set(), set()
@@ -44,6 +54,10 @@ class Hardware:
         self.launches_until_loss = self.largest_block = float("inf")
         self.hidden_bytes = 0  # free by CUDA's account, but not by NVML's
         self.bus = f"0000:{0x90 - number:02X}:00.0"
+
+    @property
+    def free_bytes(self):
+        return self.capacity - self.used - self.pooled.total()
 
 
 class Machine:
@@ -66,7 +80,11 @@ class Machine:
     def current_stream(self):
         return self.current_streams()[self.current.number]
 
+    def select(self, number):
+        self.local.device, self.cards[number].has_context = number, True
+
     def check(self, card):
+        card.has_context = True
         if card.is_lost or (self.loss_is_sticky and any(other.is_lost for other in self.cards)):
             raise CUDARuntimeError(700)
 
@@ -79,13 +97,18 @@ class Machine:
             if card.used + size > card.capacity or size > card.largest_block:
                 card.refusals += 1
                 raise OutOfMemoryError(f"allocating {size} bytes")
-            card.used += size
+            taken = min(size, card.pooled[stream])
+            card.used, card.pooled[stream] = card.used + size, card.pooled[stream] - taken
+            card.peak = max(card.peak, card.used)
+            if card.used + card.pooled.total() > card.capacity:
+                card.pooled.clear()
         spoil = partial(memory.reshape(-1).view(np.uint8).fill, JUNK)
         spoil()
 
         def release():  # the pool hands the block to the next allocation on the same stream
             with self.lock:
                 card.used -= size
+                card.pooled[stream] += size
             stream.queue.append(spoil)
 
         block = _Block()
@@ -101,6 +124,15 @@ class Machine:
         assert self.current is array._card
         with np.errstate(all="ignore"):
             return self.asarray(np.linalg.norm(array.get(), order, axis))
+
+    def from_dlpack(self, foreign):
+        return foreign.__dlpack__()
+
+    def pool(self):
+        return SimpleNamespace(
+            free_bytes=lambda: self.current.pooled.total(),
+            free_all_blocks=lambda stream: self.current.pooled.pop(stream, 0),
+        )
 
     def device_count(self):
         if self.status or not self.cards:
@@ -119,6 +151,8 @@ class Machine:
             driver=SimpleNamespace(CUDADriverError=CUDADriverError),
             Device=partial(Device, self),
             Stream=partial(Stream, self),
+            Event=partial(Event, self),
+            alloc_pinned_memory=lambda size: bytearray([JUNK]) * size,
             get_current_stream=self.current_stream,
         )
         return SimpleNamespace(
@@ -127,14 +161,15 @@ class Machine:
             asarray=self.asarray,
             linalg=SimpleNamespace(norm=self.norm),
             RawModule=partial(RawModule, self),
-            get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
+            get_default_memory_pool=self.pool,
+            from_dlpack=self.from_dlpack,
         )
 
     def as_nvml(self):
         def memory_info(card):
             if self.nvml_fails:
                 raise Exception("NVMLError_NotSupported")
-            return SimpleNamespace(free=card.capacity - card.used - card.hidden_bytes)
+            return SimpleNamespace(free=card.free_bytes - card.hidden_bytes)
 
         return SimpleNamespace(
             nvmlInit=lambda: None,
@@ -152,11 +187,18 @@ class Device:
         self._machine, self._card, self.id = machine, machine.cards[number], number
 
     def __enter__(self):
-        self._before, self._machine.local.device = self._machine.current.number, self.id
+        self._before = self._machine.current.number
+        self.use()
         return self
 
+    def use(self):
+        self._machine.select(self.id)
+
+    attributes = property(lambda self: self._card.attributes)
+    compute_capability = "80"
+
     def __exit__(self, *_):
-        self._machine.local.device = self._before
+        self._machine.select(self._before)
 
     @property
     def pci_bus_id(self):
@@ -165,7 +207,7 @@ class Device:
     @property
     def mem_info(self):
         self._machine.check(self._card)
-        return self._card.capacity - self._card.used, self._card.capacity
+        return self._card.free_bytes, self._card.capacity
 
 
 class Stream:
@@ -184,11 +226,27 @@ class Stream:
         self._machine.current_streams()[self._card.number] = self._before
 
     def synchronize(self):
+        self._run_until(lambda: False)
+
+    def _run_until(self, is_done):
         with self._running:
-            while self.queue:
+            while self.queue and not is_done():
                 self._machine.check(self._card)
                 self.queue.popleft()()
         self._machine.check(self._card)
+
+
+class Event:
+    def __init__(self, machine, disable_timing):
+        self._machine, self._stream = machine, None
+
+    def record(self):
+        self._stream, self._passed = self._machine.current_stream(), []
+        self._stream.queue.append(partial(self._passed.append, True))
+
+    def synchronize(self):
+        if self._stream:
+            self._stream._run_until(lambda: self._passed)
 
 
 class DeviceArray:
@@ -237,12 +295,15 @@ class DeviceArray:
         self._card.uploads.append(host.nbytes)
         self._stream().queue.append(partial(np.copyto, self._memory, host))
 
-    def get(self, out=None):
-        self._stream().synchronize()
-        if out is None:
-            return self._memory.copy()
-        assert (out.dtype, out.shape) == (self.dtype, self.shape) and out.flags.c_contiguous
-        out[...] = self._memory
+    def get(self, out=None, blocking=True):
+        stream, out = (
+            self._machine.current_stream(),
+            np.empty_like(self._memory) if out is None else out,
+        )
+        assert (out.dtype, out.shape) == (self.dtype, self.shape)
+        stream.queue.append(partial(np.copyto, out, self._memory))
+        if blocking:
+            stream.synchronize()
         return out
 
 
@@ -252,7 +313,9 @@ class RawModule:
         self._machine, self._code = machine, code
 
     def get_function(self, name):
-        return partial(_launch, self._machine, emulator.Kernel(self._code, name))
+        kernel = partial(_launch, self._machine, emulator.Kernel(self._code, name))
+        kernel.local_size_bytes = 8 * self._machine.current.spills
+        return kernel
 
 
 def _launch(machine, kernel, grid, block, arguments, *, shared_mem=0):
@@ -265,7 +328,10 @@ def _launch(machine, kernel, grid, block, arguments, *, shared_mem=0):
     packed, memories = [], []
     for index, (argument, wanted) in enumerate(zip(arguments, kernel.parameters, strict=True)):
         where = f"argument {index} of {kernel.name} must be {wanted}"
-        if not wanted.startswith("*"):
+        if wanted.startswith("V"):  # by value
+            assert argument.shape == (1,) and argument.dtype == wanted, where
+            packed.append(argument.tobytes())
+        elif not wanted.startswith("*"):
             assert isinstance(argument, np.generic) and argument.dtype == wanted, where
             packed.append(argument.tobytes())
         elif argument is None:
@@ -275,6 +341,7 @@ def _launch(machine, kernel, grid, block, arguments, *, shared_mem=0):
             assert argument._card is card and argument.flags.c_contiguous, where
             memories.append(argument._memory)
             packed.append(np.uint64(argument._memory.ctypes.data).tobytes())
+    assert sum(map(len, packed)) <= 4096
     card.launches[kernel.name] += 1
     card.streams_used.add(stream), card.threads_used.add(threading.get_ident())
 

@@ -17,27 +17,30 @@ SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g1"
 _one_launch = threading.Lock()
 
 
-@cache
-def build(code):
+def _compiled(text, *libraries):
     """Libraries are kept by content, so that parallel and later test runs share them."""
     flags = ["-std=c++17", "-O1", "-shared", "-fPIC", "-fno-gnu-unique", "-fno-strict-aliasing"]
     flags += SANITIZERS * ("libasan" in os.environ.get("LD_PRELOAD", ""))
-    compiler = {"env": os.environ | {"LD_PRELOAD": ""}, "text": True, "check": True}
-    key = hashlib.sha256(repr((code, HEADER.read_text(), flags)).encode()).hexdigest()[:20]
-    library = Path(tempfile.gettempdir(), f"kronscale-emulator-{os.getuid()}", f"{key}.so")
+    key = hashlib.sha256(repr((text, HEADER.read_text(), flags, libraries)).encode()).hexdigest()
+    library = Path(tempfile.gettempdir(), f"kronscale-emulator-{os.getuid()}", f"{key[:20]}.so")
     library.parent.mkdir(mode=0o700, exist_ok=True)
     with library.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not library.exists():
-            expanded = subprocess.run(
-                ["g++", "-E", "-xc++", "-"], input=code, stdout=subprocess.PIPE, **compiler
+            partial, source = library.with_suffix(".partial"), ["-xc++", "-", "-xnone", *libraries]
+            command = ["g++", *flags, f"-I{HEADER.parent}", *source, "-o", partial]
+            subprocess.run(
+                command, input=text, env=os.environ | {"LD_PRELOAD": ""}, text=True, check=True
             )
-            names = re.findall(r"__launch_bounds__\(\d+, 1\)\s+(\w+)\(", expanded.stdout)
-            text = f'#include "{HEADER}"\n{code}\n' + "".join(f"EXPORT({n})\n" for n in names)
-            partial = library.with_suffix(".partial")
-            subprocess.run(["g++", *flags, "-xc++", "-", "-o", partial], input=text, **compiler)
             partial.rename(library)
-    return ctypes.CDLL(str(library))
+    return str(library)
+
+
+@cache
+def build(code):
+    exports = (f"EXPORT({name})\n" for name in re.findall(r"KS_KERNEL\(\d+\)\s+(\w+)\(", code))
+    scheduler = _compiled(HEADER.with_suffix(".cpp").read_text())
+    return ctypes.CDLL(_compiled(f'#include "emulator.h"\n{code}\n{"".join(exports)}', scheduler))
 
 
 class Kernel:
@@ -51,7 +54,9 @@ class Kernel:
 
     def run(self, blocks, threads, shared_bytes, packed, order):
         """`packed` holds the bytes of each argument."""
-        buffers = [ctypes.create_string_buffer(argument, 8) for argument in packed]
+        buffers = [
+            ctypes.create_string_buffer(argument, max(8, len(argument))) for argument in packed
+        ]
         pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
         with _one_launch:
             complaint = self._launch(

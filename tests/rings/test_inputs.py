@@ -41,7 +41,7 @@ ONES = [1] * 15
         ({"ring": 9, "z": [Fraction(1, 3)] * 15}, r"z\[0\] = 1/3.*modulo 9"),
         ({"decomposition": "pratt"}, "Decomposition.pratt"),
         ({"layout": Layout(2)}, "decomposition"),
-        ({"decomposition": Decomposition.pratt(1), "layout": Layout(2)}, "needs d = 2"),
+        ({"decomposition": Decomposition.pratt(1), "layout": Layout(2, 2)}, "needs d = 2"),
         ({"decomposition": Decomposition.pratt(2), "ring": 6}, "Decomposition.ryser"),
         ({"z": [1.0] * 14 + [np.inf]}, r"z\[14\] = inf"),
         ({"z": [np.nan] + [1.0] * 14, "order": "lex"}, r"z\[0\] = nan"),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ...errors import BackendError, InputError
 from . import source
 from .driver import load_cupy
+from .source import Module
 
 _ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 
@@ -34,17 +35,23 @@ def architectures() -> list[str]:
     return [f"sm_{number}" for number in _nvrtc().getSupportedArchs()]
 
 
-def compile_module(ring: str, architecture: str) -> list[Resources]:
+def compile_module(module: Module, architecture: str) -> tuple[bytes, list[Resources]]:
+    """Its cubin, and what each of its kernels takes."""
     if architecture not in architectures():
         raise InputError(
             f"NVRTC does not know {architecture!r}; choose from {', '.join(architectures())}"
         )
+    return compile_text(source.text(module), module.ring, architecture)
+
+
+def compile_text(code: str, ring: str, architecture: str) -> tuple[bytes, list[Resources]]:
     nvrtc = _nvrtc()
     options = [*source.OPTIONS, *_ADDED_BY_CUPY, f"-arch={architecture}", "--ptxas-options=-v"]
-    program = nvrtc.createProgram(source.module_source(ring), "kernels.cu", [], [])
+    program = nvrtc.createProgram(code, "kernels.cu", [], [])
     try:
         nvrtc.compileProgram(program, options)
-        return read_log(nvrtc.getProgramLog(program), ring)
+        cubin = nvrtc.getCUBIN(program) + b"\0"  # CuPy takes the last byte for a terminator
+        return cubin, read_log(nvrtc.getProgramLog(program), ring)
     except nvrtc.NVRTCError:
         log = nvrtc.getProgramLog(program)
         raise BackendError(f"the {ring} kernels did not compile:\n{log}") from None

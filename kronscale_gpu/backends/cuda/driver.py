@@ -1,22 +1,16 @@
-"""Every call into CuPy and NVML."""
+"""Finding CuPy and the driver, telling their errors apart, and users' arrays on a card."""
 
 import ctypes
 import importlib
 import importlib.util
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from ...errors import BackendError
-from ...rings import Array, Ring, is_on_device, on_host
-from ..interface import Cancelled
-from . import source
+from ...rings import Array, is_on_device
 
-MOST_BLOCKS = 1 << 20  # kernels stride over whatever a grid does not cover
-SCALAR_TYPES = {"int": np.int32, "i64": np.int64, "double": np.float64}
 _NORM_ENTRIES = 1 << 22
 _OUT_OF_MEMORY, _OLD_DRIVER, _NO_DEVICE = 2, 35, 100  # CUDA's status codes
 _INSTALL = 'install the extra, as in `pip install ".[cuda12]"` (or cuda13)'
@@ -82,12 +76,6 @@ def device_of(array: Any) -> int | None:
     return int(array.device.id) if is_on_device(array) else None
 
 
-def finish_writing(array: DeviceArray) -> None:
-    """Waits for whatever the caller has queued on the array's device."""
-    with array.device:
-        load_cupy().cuda.get_current_stream().synchronize()
-
-
 def empty_beside(array: DeviceArray, size: int) -> DeviceArray:
     with array.device:
         return load_cupy().empty(size, array.dtype)
@@ -109,100 +97,3 @@ def row_norms(matrix: DeviceArray, order: float) -> Array:
             found = np.array([cupy.linalg.norm(piece, order, 1).get() for piece in pieces], float)
             bands.append(np.linalg.norm(found, order, 0))
     return np.concatenate(bands)
-
-
-class Card:
-    """One device. Making the object does not touch it."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
-        self.cupy = load_cupy()
-        self._kernels: dict[tuple[str, str], Any] = {}
-        self._streams: list[Any] = []
-
-    def __str__(self) -> str:
-        return f"GPU {self.number}"
-
-    def selected(self) -> Any:
-        """A context. The current device is per thread, and a `Device` is not re-entrant."""
-        return self.cupy.cuda.Device(self.number)
-
-    def describe(self) -> str:
-        properties = self.cupy.cuda.runtime.getDeviceProperties(self.number)
-        return f"{properties['name'].decode()}, sm_{properties['major']}{properties['minor']}"
-
-    def free_bytes(self) -> int:
-        with self.selected() as device:
-            free = int(device.mem_info[0])
-            with suppress(Exception):  # NVML is absent, or refuses, on MIG slices among others
-                nvml = importlib.import_module("pynvml")
-                nvml.nvmlInit()  # slow only the first time, so it is never shut down
-                handle = nvml.nvmlDeviceGetHandleByPciBusId(device.pci_bus_id)  # its numbers differ
-                free = min(free, int(nvml.nvmlDeviceGetMemoryInfo(handle).free))
-            return free + int(self.cupy.get_default_memory_pool().free_bytes())
-
-    def kernel(self, ring: str, name: str) -> Any:
-        if (ring, name) not in self._kernels:
-            module = self.cupy.RawModule(code=source.module_source(ring), options=source.OPTIONS)
-            self._kernels[ring, name] = module.get_function(name)
-        return self._kernels[ring, name]
-
-    def streams(self) -> list[Any]:
-        """They last, because CuPy's pool keeps its free blocks by stream."""
-        if not self._streams:
-            with self.selected():
-                self._streams = [self.cupy.cuda.Stream(non_blocking=True) for _ in range(2)]
-        return self._streams
-
-    def upload(self, array: Any) -> DeviceArray:
-        """To the current device, unless it is there. Any stream may then read it."""
-        if device_of(array) == self.number:
-            return array.reshape(-1)
-        host = np.ascontiguousarray(on_host(array)).reshape(-1)
-        copy = self.cupy.empty(host.size, host.dtype)
-        if host.size:
-            copy.set(host)
-            self.cupy.cuda.get_current_stream().synchronize()
-        return copy
-
-
-class Lane:
-    """A stream on a card, for one ring. Its work runs in order, and its buffers are its own."""
-
-    def __init__(self, card: Card, stream: Any, ring: Ring, resident: dict[str, Any]) -> None:
-        self.card, self.ring, self.resident = card, ring, resident
-        self.is_cancelled = False
-        self._stream = stream
-
-    @contextmanager
-    def selected(self) -> Iterator[None]:
-        with self.card.selected(), self._stream:
-            yield
-
-    def empty(self, size: int, dtype: Any = None) -> DeviceArray:
-        return self.card.cupy.empty(size, dtype or self.ring.dtype)
-
-    def zeros(self, size: int) -> DeviceArray:
-        values = self.empty(size)
-        self.launch("clear", -(-size // 256), 256, values=values, count=size)
-        return values
-
-    def download(self, array: DeviceArray, out: Array | None = None) -> Array:
-        return array.get(out=out)
-
-    def synchronize(self) -> None:
-        self._stream.synchronize()
-
-    def launch(
-        self, name: str, blocks: int, threads: int, shared: int = 0, /, **given: Any
-    ) -> None:
-        """A parameter that is not given is the resident array of its name."""
-        if self.is_cancelled:
-            raise Cancelled
-        arguments = []
-        for parameter, kind in source.kernel_parameters()[name].items():
-            value = given[parameter] if parameter in given else self.resident[parameter]
-            arguments.append(value if kind.endswith("*") else SCALAR_TYPES[kind](value))
-        if blocks:  # CuPy would make it 1
-            kernel = self.card.kernel(self.ring.kernel_name, name)
-            kernel((min(blocks, MOST_BLOCKS),), (threads,), tuple(arguments), shared_mem=shared)

@@ -2,22 +2,65 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, NamedTuple, Self
 
-from ..interface import Batch
-from .driver import DeviceArray, Lane
+from ...rings import Array
+from ..interface import BATCH_SECONDS, Batch
+from .card import Lane
+from .driver import DeviceArray
+from .hardware import Hardware
+from .source import Module
 
-SHARED_BYTES = 48 * 1024  # every card gives a block this much without being asked
+LEAST_UNROLLED = 1e8  # operations; a smaller job would not repay a module of its own
 _REDUCE_RUN = 4096  # partial sums for one block
+_INSTRUCTIONS = {"complex64": 3, "complex128": 3, "montgomery": 5, "barrett": 25, "binary": 100}
+
+Draw = Callable[..., Array]  # random elements of a shape
+
+
+class Trial(NamedTuple):
+    """A program whose job has its operands, and the batch to try, if that is not all."""
+
+    program: "Program"
+    batch: Batch | None = None
 
 
 class Program(ABC):
     """Runs any batch within about `workspace` bytes, by cutting it into pieces that fit."""
 
-    def __init__(self, job: Any, workspace: int) -> None:
-        self.job, self.workspace = job, workspace
+    header: ClassVar[str]  # of its general kernels
+    # A model, by instruction counts: the share of the card's peak, by the general and by the
+    # unrolled kernels, and the global bytes for an operation on one byte.
+    efficiencies: ClassVar[tuple[float, float]] = (0.1, 0.1)
+    traffic: ClassVar[float] = 0
+
+    def __init__(self, job: Any, hardware: Hardware, unrolls: bool = False) -> None:
+        self.job, self.hardware, self.workspace = job, hardware, hardware.workspace
         self.itemsize: int = job.ring.dtype.itemsize
+        self._unrolled = self.unrolled_module() if unrolls else None
+
+    def unrolled_module(self) -> Module | None:
+        """Kernels that are compiled for this job's shape, unless that is too large."""
+        return None
+
+    @property
+    def is_unrolled(self) -> bool:
+        return self._unrolled is not None
+
+    @property
+    def module(self) -> Module:
+        return self._unrolled or Module(self.header, self.job.ring.kernel_name)
+
+    def general(self) -> Self:
+        return type(self)(self.job, self.hardware)
+
+    def trials(self, draw: Draw) -> list[Trial]:
+        """Between them, they launch every kernel of the module."""
+        every = self.job.module("cuda").trials(self.job.ring, draw)
+        found = [trial for trial in every if trial.program.module == self.module]
+        assert found, f"{self.module} has no self-test"
+        return found
 
     @property
     @abstractmethod
@@ -32,6 +75,41 @@ class Program(ABC):
     def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
         """Queues the work that adds the batch's sums to `totals`."""
 
+    @property
+    def host_bytes(self) -> int:
+        return 0
+
+    @property
+    def least_tasks(self) -> int:
+        """That fill a card."""
+        return 1
+
+    @property
+    def peak(self) -> float:
+        """Operations a second, were there nothing else to do."""
+        name = self.job.ring.kernel_name
+        rate = (
+            self.hardware.fp64 if name in ("float64", "complex128") else self.hardware.instructions
+        )
+        return rate / _INSTRUCTIONS.get(name, 1)
+
+    @property
+    def rate(self) -> float:
+        seconds = 1 / (self.peak * self.efficiencies[self.is_unrolled])
+        return 1 / max(seconds, self.traffic * self.itemsize / self.hardware.bandwidth)
+
+    @property
+    def batch_tasks(self) -> int:
+        """A power of two, so that a batch ends on whole subtrees."""
+        by_time = max(1, int(BATCH_SECONDS * self.rate / self.job.task_operations))
+        return max(1 << by_time.bit_length() - 1, 1 << (self.least_tasks - 1).bit_length())
+
+    @property
+    def batch_bytes(self) -> int:
+        """At most."""
+        tasks = min(self.batch_tasks, self.job.items * self.job.tasks)
+        return max(self.least_bytes, min(self.workspace, self.least_bytes * tasks))
+
     def capacity(self, values: int, shares: int = 1) -> int:
         """How many things of so many values fit in a share of the workspace; at least one."""
         return max(1, self.workspace // (shares * max(1, values) * self.itemsize))
@@ -39,6 +117,30 @@ class Program(ABC):
     def row_stride(self, name: str) -> int:
         operand = self.job.operands[name]
         return int(operand.size // len(operand)) if len(operand) > 1 else 0
+
+
+def program_for(job: Any, hardware: Hardware) -> Program:
+    return job.module("cuda").PROGRAM(job, hardware, job.operations >= LEAST_UNROLLED)
+
+
+@lru_cache(64)
+def capacities(workspace: int, levels: tuple[tuple[int, int, int], ...]) -> list[int]:
+    """How many nodes each level of a tree holds at once. A level is (its nodes, the bytes of one,
+    the least that it should hold). Room goes, by doubling, to where it saves most launches."""
+    held = [least for *_, least in levels]
+    if (spare := workspace - sum(size * least for _, size, least in levels)) < 0:
+        return (
+            capacities(workspace, tuple((*own[:2], 1) for own in levels)) if max(held) > 1 else held
+        )
+    while True:
+        gains = [
+            nodes / (count**2 * size) if count < nodes and count * size <= spare else 0
+            for (nodes, size, _), count in zip(levels, held, strict=True)
+        ]
+        if not any(gains):
+            return held
+        level = gains.index(max(gains))
+        spare, held[level] = spare - held[level] * levels[level][1], 2 * held[level]
 
 
 def blocks_for(count: int, each: int) -> int:
@@ -108,6 +210,12 @@ def _launch_reduce(
     )
 
 
+def level_sizes(leaves: range, bits: Sequence[int]) -> list[int]:
+    """The nodes above these leaves on each level, which adds so many bits to a node's number."""
+    belows = (sum(bits[level + 1 :]) for level in range(len(bits)))
+    return [(leaves.stop - 1 >> below) - (leaves.start >> below) + 1 for below in belows]
+
+
 def walk_tree(
     leaves: range,
     levels: Sequence[tuple[int, int]],
@@ -128,7 +236,7 @@ def walk_tree(
     (bits, capacity), below = levels[level], sum(bits for bits, _ in levels[level + 1 :])
     first = max(stored.start << bits, leaves.start >> below)
     end = min(stored.stop << bits, (leaves.stop - 1 >> below) + 1)
-    for nodes in pieces(range(first, end), 1 << capacity.bit_length() - 1):
+    for nodes in pieces(range(first, end), capacity):
         walk_tree(
             leaves,
             levels,

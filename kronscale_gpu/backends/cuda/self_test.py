@@ -1,6 +1,6 @@
-"""Small jobs against numpy. A card is trusted with a ring only once it has passed them."""
+"""Small jobs against numpy. A card is trusted with a module only once it has passed them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -9,23 +9,30 @@ from ...rings import Array, BinaryField, Floats, Modular, Ring
 from ..interface import Batch, Worker
 from ..job import Job
 from ..reference import NumpyBackend
-from .driver import Card
-from .worker import CudaWorker
+from .card import Card
+from .program import Draw, Trial
+from .worker import CardLost, CudaWorker
 
-Trials = Callable[[Ring, Callable[..., Array]], Iterable[Job]]  # from a ring and draw(*shape)
 
-
-def failure(card: Card, ring: Ring, trials: Trials) -> str | None:
-    """What went wrong, if anything did."""
+def failure(card: Card, trials: Iterable[Trial]) -> str | None:
+    """What went wrong, if anything did. A full card raises CardLost, which proves nothing."""
     reference = NumpyBackend()
-    for job in trials(ring, partial(_draw, ring, np.random.default_rng(0))):
-        expected = _outcome(job, reference.workers(job, reference.allocate(job, 1, 2**26))[0])
+    for program, own in trials:
+        job, ring = program.job, program.job.ring
+        batch = own or Batch(0, job.items, 0, job.tasks)
+        expected = _outcome(
+            job, batch, reference.workers(job, reference.allocate(job, 1, 2**26))[0]
+        )
         try:
-            found = _outcome(job, CudaWorker(card, job, 1 << 20))
+            found = _outcome(job, batch, CudaWorker(card, job, lambda tried=program: tried))  # type: ignore[misc]
         except Exception as error:  # of the driver, of NVRTC, or of finding NVRTC
+            if isinstance(error, CardLost) and error.is_full:
+                raise
             return f"{type(error).__name__}: {error}"
         if isinstance(ring, Floats):
-            agrees = abs(found - expected).max() <= 1e4 * ring.epsilon * abs(expected).max()
+            with np.errstate(all="ignore"):
+                differences = abs(found - expected)[:, :: 1 if job.is_map else 2]  # not the sizes
+            agrees = differences.max() <= 1e4 * ring.epsilon * abs(expected).max()
         else:
             agrees = np.array_equal(found, expected)
         if not agrees:
@@ -33,14 +40,18 @@ def failure(card: Card, ring: Ring, trials: Trials) -> str | None:
     return None
 
 
-def _outcome(job: Job, worker: Worker) -> Array:
+def _outcome(job: Job, batch: Batch, worker: Worker) -> Array:
     if job.is_map:
         job.operands["target"][:] = 0
     try:
-        sums = worker.start(Batch(0, job.items, 0, job.tasks))()
+        sums = worker.start(batch)()
     finally:
         worker.close()
-    return job.operands["target"].copy() if job.is_map else sums[:, 0]
+    return job.operands["target"].reshape(1, -1).copy() if job.is_map else sums
+
+
+def drawing(ring: Ring) -> Draw:
+    return partial(_draw, ring, np.random.default_rng(0))
 
 
 def _draw(ring: Ring, random: np.random.Generator, *shape: int) -> Array:

@@ -1,9 +1,10 @@
-"""The text of a ring's CUDA module, and its kernels' parameters."""
+"""The text of a CUDA module, and its kernels' parameters."""
 
 import posixpath
 import re
-from functools import cache
+from functools import lru_cache
 from importlib.resources import files
+from typing import Any, NamedTuple
 
 _PACKAGE = "kronscale_gpu.kernels"
 OPTIONS = ("--std=c++17",)
@@ -18,17 +19,26 @@ RING_TYPES = {
 }
 
 
-@cache
-def module_source(ring: str) -> str:
+class Module(NamedTuple):
+    """A header of kernels, compiled for one ring, and perhaps for one shape of problem."""
+
+    header: str
+    ring: str
+    macros: tuple[tuple[str, Any], ...] = ()
+
+    @classmethod
+    def of(cls, header: str, ring: str, **macros: Any) -> "Module":
+        values = (int(value) if isinstance(value, bool) else value for value in macros.values())
+        return cls(header, ring, tuple(zip(macros, values, strict=True)))
+
+
+@lru_cache(256)
+def text(module: Module) -> str:
     """One string with every header inlined, since CuPy's cache does not see included files."""
-    macros = [f"KS_RING {RING_TYPES[ring]}", f"KS_RING_{ring}"]
-    macros += ["KS_SINGLE_PRECISION"] * (ring in ("float32", "complex64"))
-    folders = (entry for entry in files(_PACKAGE).iterdir() if entry.joinpath("cuda.cuh").is_file())
-    paths = ["common/reduce.cuh", *sorted(f"{folder.name}/cuda.cuh" for folder in folders)]
+    macros = [("ring", RING_TYPES[module.ring]), *module.macros]
+    lines = [f"#define KS_{name.upper()} {value}\n" for name, value in macros]
     seen: set[str] = set()
-    return "".join(
-        [*(f"#define {macro}\n" for macro in macros), *(_inline(p, seen) for p in paths)]
-    )
+    return "".join([*lines, _inline("common/reduce.cuh", seen), _inline(module.header, seen)])
 
 
 def _inline(path: str, seen: set[str]) -> str:
@@ -36,18 +46,18 @@ def _inline(path: str, seen: set[str]) -> str:
         return ""
     seen.add(path)
     folder, name = path.split("/")
-    text = files(_PACKAGE).joinpath(folder).joinpath(name).read_text("utf-8")
+    own = files(_PACKAGE).joinpath(folder).joinpath(name).read_text("utf-8")
 
     def included(line: re.Match[str]) -> str:
         return _inline(posixpath.normpath(f"{folder}/{line[1]}"), seen)
 
-    return re.sub(r'^#include "(.+)"$', included, text.replace("#pragma once", ""), flags=re.M)
+    return re.sub(r'^#include "(.+)"$', included, own.replace("#pragma once", ""), flags=re.M)
 
 
-@cache
-def kernel_parameters() -> dict[str, dict[str, str]]:
+@lru_cache(256)
+def kernel_parameters(module: Module) -> dict[str, dict[str, str]]:
     """Each kernel's parameters in order, with their C types. CuPy checks none of this."""
-    declarations = re.findall(r"KS_KERNEL\(\d+\)\s+(\w+)\(([^)]*)\)", module_source("barrett"))
+    declarations = re.findall(r"KS_KERNEL\(\d+\)\s+(\w+)\(([^)]*)\)", text(module))
     return {
         kernel: {words[-1]: words[-2] for words in map(str.split, listed.split(","))}
         for kernel, listed in declarations

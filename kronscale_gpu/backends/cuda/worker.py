@@ -1,66 +1,81 @@
-"""One card's share of a job: its inputs, two streams, and what to do when it fails."""
+"""One card's share of a job: its inputs, its streams, and what to do when it fails."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from ...errors import BackendError
 from ...rings import Array
 from ..interface import Batch, Worker, WorkerLost
 from ..job import Job
 from . import driver
-from .driver import Card, Lane
+from .card import Card, Lane
 from .program import Program
 
 _LEAST_WORKSPACE = 1 << 12
 
 
 class CardLost(WorkerLost):
-    def __init__(self, card: Card, cause: Exception) -> None:
-        self.card, self.is_full = card, driver.is_out_of_memory(cause)
-        super().__init__(
-            f"{card} ran out of memory" if self.is_full else f"{card} failed ({cause})"
-        )
+    def __init__(
+        self, card: Card, reason: str, is_full: bool = False, is_unfit: bool = False
+    ) -> None:
+        self.card, self.is_full, self.is_unfit = card, is_full, is_unfit
+        super().__init__(f"{card} {reason}")
 
 
 class CudaWorker(Worker):
-    depth = 2  # a stream each, so that the next batch is queued while one is awaited
+    """`choose` gives the program when the first batch comes, having tested it on this card. With
+    two streams, the next batch is queued while one is awaited."""
 
-    def __init__(self, card: Card, job: Job, workspace: int) -> None:
-        self._card, self._job = card, job
-        self._program: Program = job.module("cuda").PROGRAM(job, workspace)
+    def __init__(
+        self, card: Card, job: Job, choose: Callable[[], Program], streams: int = 1
+    ) -> None:
+        self._card, self._job, self._choose, self.depth = card, job, choose, streams
         self._lanes: list[Lane] = []
         self._is_cancelled = False
 
     def start(self, batch: Batch) -> Callable[[], Array]:
         with self._watching():
-            self._lanes = self._lanes[::-1] or self._open_lanes()
+            if not self._lanes:
+                self._program = self._choose()
+                self._card.call(self._open_lanes, self._program.resident())
+            self._lanes.reverse()
             lane = self._lanes[0]
             lane.is_cancelled = self._is_cancelled
-            totals = self._queue(lane, batch)
+            totals = [self._card.call(self._queue, lane, batch)]
+
+        def download() -> Array:
+            with lane.stream:
+                lane.finish_downloads()
+                return totals.pop().get().reshape(batch.items, -1)
 
         def wait() -> Array:
-            with self._watching(), lane.selected():
-                return lane.download(totals).reshape(batch.items, -1)
+            with self._watching():
+                return self._card.call(download)
 
         return wait
 
-    def _open_lanes(self) -> list[Lane]:
-        card, ring = self._card, self._job.ring
-        arrays = self._program.resident() | {"constants": self._job.constants}
-        with card.selected():
-            resident = {name: card.upload(array) for name, array in arrays.items()}
-        return [Lane(card, stream, ring, resident) for stream in card.streams()]
+    def _open_lanes(self, arrays: dict[str, Any]) -> None:
+        ring, module = self._job.ring, self._program.module
+        self._lanes = [Lane(self._card, number, ring, module) for number in range(self.depth)]
+        first = self._lanes[0]
+        with first.stream:
+            for name, array in (arrays | {"constants": self._job.constants}).items():
+                first.resident[name] = first.upload(array)
+        first.stream.synchronize()  # so that the other stream may read them
+        self._lanes[-1].resident = first.resident
 
     def _queue(self, lane: Lane, batch: Batch) -> driver.DeviceArray:
         while True:
             try:
-                with lane.selected():
+                with lane.stream:
                     totals = lane.zeros(batch.items * self._job.width)
                     self._program.run(lane, batch, totals)
                 return totals
             except Exception as error:
                 if not driver.is_out_of_memory(error) or self._program.workspace < _LEAST_WORKSPACE:
                     raise
+            lane.downloads.clear()
             self._program.workspace //= 2  # the batch starts again, in pieces of half the size
 
     @contextmanager
@@ -68,12 +83,14 @@ class CudaWorker(Worker):
         try:
             yield
         except Exception as error:
-            if not (driver.is_fault(error) or driver.is_out_of_memory(error)):
+            is_full = driver.is_out_of_memory(error)
+            if not (is_full or driver.is_fault(error) or isinstance(error, CardLost)):
                 raise
-            loss = CardLost(self._card, error)
+            reason = "ran out of memory" if is_full else f"failed ({error})"
+            loss = error if isinstance(error, CardLost) else CardLost(self._card, reason, is_full)
             if self._card.number in map(driver.device_of, self._job.operands.values()):
                 raise BackendError(f"{loss}, and it holds the input; pass numpy arrays") from error
-            raise loss from error
+            raise loss from None
 
     def cancel(self) -> None:
         self._is_cancelled = True
@@ -81,9 +98,13 @@ class CudaWorker(Worker):
             lane.is_cancelled = True
 
     def close(self) -> None:
+        self._card.call(self._close_lanes)
+
+    def _close_lanes(self) -> None:
         for lane in self._lanes:  # the inputs must outlive all that is queued
-            with suppress(Exception), lane.selected():
-                lane.synchronize()
+            with suppress(Exception):
+                lane.stream.synchronize()
         for lane in self._lanes:  # a traceback may keep the lanes alive
             lane.resident.clear()
+            lane.downloads.clear()
         self._lanes = []

@@ -1,25 +1,39 @@
-"""The direct route on a GPU: passes of three elements, then leaves in shared memory."""
+"""The direct route on a GPU: passes of four elements, then leaves in shared memory."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...backends.cuda.driver import DeviceArray, Lane
-from ...backends.cuda.program import Program, blocks_for, reduce_partials, units_of, walk_tree
-from ...backends.interface import Batch
-from ...backends.job import Job
+from ...backends.cuda.card import Lane
+from ...backends.cuda.driver import DeviceArray
+from ...backends.cuda.hardware import SMALL
+from ...backends.cuda.program import (
+    Draw,
+    Program,
+    Trial,
+    blocks_for,
+    capacities,
+    level_sizes,
+    reduce_partials,
+    units_of,
+    walk_tree,
+)
+from ...backends.interface import BATCH_SECONDS, Batch
 from ...rings import Array, Ring
 from ..colex import binomial_table
 from .job import DirectJob, table_size
 
 _MOST_FOLDED = 10  # the first pass's table of streams has 2^folded rows
+_EXPANDED = 4  # elements, as in kernels/direct/cuda.cuh
+_GROUP_BITS = 5  # so many folded elements always leave enough batches
 
 
 class DirectProgram(Program):
     job: DirectJob
+    header, efficiencies, traffic = "direct/cuda.cuh", (0.15, 0.15), 0.55
 
     @cached_property
     def bits(self) -> int:
@@ -28,22 +42,32 @@ class DirectProgram(Program):
 
     @cached_property
     def passes(self) -> list[tuple[int, int, int]]:
-        """(folded, expanded, elements left). Folding more makes the first tables smaller."""
-        n = self.job.n
-        top = 3 * n - self.bits
+        """(folded, expanded, elements left). The first pass reads the inputs once for each group
+        of its children. Folding more makes a group smaller, in bytes and in time."""
+        job, top = self.job, 3 * self.job.n - self.bits
+        points = BATCH_SECONDS * self.rate / job.task_operations * 2**job.leaf_bits
+        least = max(job.signs, min(3 * job.n - int(points).bit_length() + 1, _GROUP_BITS, top))
         passes: list[tuple[int, int, int]] = []
-        for folded in range(self.job.signs, min(top, _MOST_FOLDED) + 1) if top else ():
-            expanded = (top - folded) % 3 or min(3, top - folded)
-            left = 3 * n - folded - expanded
+        for folded in range(least, min(top, _MOST_FOLDED) + 1) if top else ():
+            expanded = (top - folded) % _EXPANDED or min(_EXPANDED, top - folded)
+            left = 3 * job.n - folded - expanded
             passes = [(folded, expanded, left)]
-            passes += [(0, 3, rest) for rest in range(left - 3, self.bits - 1, -3)]
-            if 3 * len(passes) * table_size(n, left) * self.itemsize << expanded <= self.workspace:
+            passes += [(0, _EXPANDED, rest) for rest in range(self.bits, left, _EXPANDED)[::-1]]
+            if 2 * self._node_bytes(left) << expanded <= self.workspace:
                 break
         return passes
 
+    def _node_bytes(self, elements: int) -> int:
+        return (3 * table_size(self.job.n, elements) + 2) * self.itemsize
+
     @property
     def least_bytes(self) -> int:
-        return 3 * self.itemsize * sum(table_size(self.job.n, left) for *_, left in self.passes)
+        return sum(self._node_bytes(left) for *_, left in self.passes)
+
+    @property
+    def least_tasks(self) -> int:
+        """A whole group of the first pass."""
+        return 1 << max(0, sum(self.passes[0][1:]) - self.job.leaf_bits) if self.passes else 1
 
     def degrees(self, elements: int) -> range:
         return range(max(0, elements - 2 * self.job.n), self.job.n + 1)
@@ -62,7 +86,7 @@ class DirectProgram(Program):
         kept = self.degrees(before)
         starts = self.degree_starts(before)[np.clip(degree - kept.start, 0, len(kept))]
         places = np.where((kept.start <= degree) & (degree < kept.stop), starts + offset, -1)
-        return np.pad(places, [(0, 0), (0, 0), (0, 8 - 2**expanded)], constant_values=-1)
+        return np.pad(places, [(0, 0), (0, 0), (0, 2**_EXPANDED - 2**expanded)], constant_values=-1)
 
     @property
     def points(self) -> int:
@@ -83,45 +107,52 @@ class DirectProgram(Program):
         job, passes = self.job, self.passes
         finer = job.leaf_bits - self.bits
         sizes = [table_size(job.n, left) for *_, left in passes]
-        levels = [
-            (folded + expanded - (job.signs and not level), self.capacity(3 * size + 2, len(sizes)))
-            for level, ((folded, expanded, _), size) in enumerate(zip(passes, sizes, strict=True))
+        leaves = units_of(batch, job.tasks, finer)
+        bits = [
+            folded + expanded - (job.signs and not i)
+            for i, (folded, expanded, _) in enumerate(passes)
         ]
+        needs = zip(level_sizes(leaves, bits), passes, strict=True)
+        held = capacities(
+            self.workspace,
+            tuple(
+                (count, self._node_bytes(left), 2**expanded) for count, (_, expanded, left) in needs
+            ),
+        )
 
         def expand(level: int, sides: Any, parents: range, nodes: range) -> Any:
             (folded, expanded, _), size = passes[level], sizes[level]
-            children = [(lane.empty(len(nodes) * size), size) for _ in sides]
-            for (tables, stride), (made, _) in zip(sides, children, strict=True):
-                lane.launch(
-                    "direct_pass",
-                    blocks_for(blocks_for(len(nodes), 2**expanded) * size, 256),
-                    256,
-                    parents=tables,
-                    parent_stride=stride,
-                    first_parent=parents.start,
-                    children=made,
-                    degree_starts=lane.resident[f"degree starts {level}"],
-                    child_size=size,
-                    streams=lane.resident[f"streams {level}"],
-                    folded=folded,
-                    expanded=expanded,
-                    node_bits=levels[level][0],
-                    signs=job.signs,
-                    first=nodes.start,
-                    end=nodes.stop,
-                )
-            return children
+            children = lane.empty(3 * len(nodes) * size)
+            groups = (nodes[-1] >> expanded) - (nodes[0] >> expanded) + 1
+            chunk_bits = (blocks_for(size, 256) - 1).bit_length()
+            lane.launch(
+                "direct_pass",
+                groups << chunk_bits,
+                256,
+                **sides,
+                first_parent=parents.start,
+                children=children,
+                degree_starts=lane.resident[f"degree starts {level}"],
+                child_size=size,
+                chunk_bits=chunk_bits,
+                streams=lane.resident[f"streams {level}"],
+                folded=folded,
+                expanded=expanded,
+                node_bits=bits[level],
+                signs=job.signs,
+                first=nodes.start,
+                end=nodes.stop,
+            )
+            return _named([(children[side * size :], 3 * size) for side in range(3)])
 
         def finish(sides: Any, nodes: range) -> None:
-            partials, tables = lane.empty(2 * len(nodes)), dict[str, Any]()
-            for name, (table, stride) in zip("xyz", sides, strict=True):
-                tables |= {name: table, f"{name}_stride": stride}
+            partials = lane.empty(2 * len(nodes))
             lane.launch(
                 "direct_leaf",
                 len(nodes),
                 max(32, self.points // 8),
                 self.points // 8 * 9 * self.itemsize,
-                **tables,
+                **sides,
                 first_stored=nodes.start,
                 size=table_size(job.n, self.bits),
                 bits=self.bits,
@@ -136,11 +167,24 @@ class DirectProgram(Program):
         strides = {name: self.row_stride(name) for name in "xyz"}
         inputs = [(lane.resident[name][batch.first_item * s :], s) for name, s in strides.items()]
         items = range(batch.first_item, batch.end_item)
-        walk_tree(units_of(batch, job.tasks, finer), levels, expand, finish, (inputs, items))
+        walk_tree(
+            leaves, list(zip(bits, held, strict=True)), expand, finish, (_named(inputs), items)
+        )
 
 
-def trials(ring: Ring, draw: Callable[..., Array]) -> Iterator[Job]:
-    yield DirectJob(ring=ring, items=2, n=3).bind(x=draw(2, 84), y=draw(1, 84), z=draw(2, 84))
+def _named(sides: list[tuple[DeviceArray, int]]) -> dict[str, Any]:
+    """Each side's tables, and the step from one to the next."""
+    tables, strides = zip(*sides, strict=True)
+    names = "x", "y", "z", "x_stride", "y_stride", "z_stride"
+    return dict(zip(names, tables + strides, strict=True))
+
+
+def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
+    job = DirectJob(ring=ring, items=2, n=3).bind(x=draw(2, 84), y=draw(1, 84), z=draw(2, 84))
+    program = DirectProgram(job, SMALL)
+    program.bits, program.passes = 4, [(1, 4, 4)]
+    yield Trial(program)
+    yield Trial(DirectProgram(job, SMALL))
 
 
 PROGRAM = DirectProgram

@@ -1,103 +1,185 @@
-"""Batched mode-wise Yates transforms, through tiles in shared memory."""
+"""Batched mode-wise Yates transforms. Rows on the host go through the card in slices."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.cuda.driver import DeviceArray, Lane
-from ...backends.cuda.program import SHARED_BYTES, Program, blocks_for, pieces
+from ...backends.cuda.card import Lane
+from ...backends.cuda.driver import DeviceArray
+from ...backends.cuda.hardware import SMALL
+from ...backends.cuda.program import Draw, Program, Trial, blocks_for, pieces
+from ...backends.cuda.source import Module
 from ...backends.interface import Batch
-from ...backends.job import Job
-from ...rings import Array, Ring, is_on_device
+from ...rings import Ring, is_on_device
 from .job import KronJob, Shapes, sizes_through, trailing_groups
-
-FACTOR_ROOM = 512  # factor_room in kernels/common/yates.cuh
-COALESCED_LINES = 16
-YATES_THREADS = 256
+from .tiles import COALESCED_LINES, FACTOR_ROOM, YATES_THREADS, Tile, apply_modes, pack_factors
 
 
-def tile_room(itemsize: int) -> int:
-    return SHARED_BYTES // itemsize - FACTOR_ROOM
-
-
-def pack_factors(factors: Sequence[Array]) -> tuple[Array, Array]:
-    """The entries end to end, and each factor's (rows, columns, first entry)."""
-    starts = np.cumsum([0, *(factor.size for factor in factors)])
-    modes = [(*factor.shape, start) for factor, start in zip(factors, starts, strict=False)]
-    return np.concatenate([factor.ravel() for factor in factors]), np.array(modes, np.int64)
-
-
-def apply_modes(lane: Lane, shapes: Shapes, first_mode: int, **arguments: Any) -> None:
-    """Applies consecutive modes along the middle of (outer, -, inner)."""
-    sizes, itemsize = sizes_through(shapes), lane.ring.dtype.itemsize
-    lines = arguments["outer"] * arguments["inner"]
-    tile_lines = min(lines, tile_room(itemsize) // (2 * max(sizes)))
-    if not tile_lines:
-        blocks = blocks_for(lines * sizes[-1], YATES_THREADS)
-        return lane.launch("yates_wide", blocks, YATES_THREADS, mode=first_mode, **arguments)
-    lane.launch(
-        "yates",
-        blocks_for(lines, tile_lines),
-        YATES_THREADS,
-        (FACTOR_ROOM + 2 * max(sizes) * tile_lines) * itemsize,
-        first_mode=first_mode,
-        mode_count=len(shapes),
-        columns=sizes[0],
-        rows=sizes[-1],
-        widest=max(sizes),
-        tile_lines=tile_lines,
-        **arguments,
-    )
+class _Pass(NamedTuple):
+    modes: range
+    tile: Tile | None  # or else it takes the general kernels
+    size: int  # of a line afterwards
+    works_in_place: bool
 
 
 class KronProgram(Program):
-    """A task is a whole row. Rows on the host go through the card in slices."""
+    """The operand `stays` says that the source and the target will be on the card."""
 
     job: KronJob
+    header, efficiencies, traffic = "kron/cuda.cuh", (0.03, 0.6), 0.07
+
+    @property
+    def _room(self) -> int:
+        return self.hardware.shared_bytes // self.itemsize
+
+    def _cut(self, unrolls: bool) -> list[_Pass]:
+        shapes, inner, passes = self.job.shapes, self._inner, list[_Pass]()
+        end, limit = len(shapes), (self._room - FACTOR_ROOM) // 2
+        while end:
+            tile = Tile.largest(self.job.ring, shapes[:end], inner, self._room) if unrolls else None
+            most = limit // min(inner, COALESCED_LINES)
+            count = len(tile.shapes if tile else trailing_groups(shapes[:end], most, most)[0])
+            sizes = sizes_through(shapes[end - count : end])
+            inner, end = inner * sizes[-1], end - count
+            size = math.prod(columns for _, columns in shapes[:end]) * inner // self._inner
+            is_tiled = bool(tile) or max(sizes) <= limit
+            passes.append(
+                _Pass(range(end, end + count), tile, size, is_tiled and sizes[0] == sizes[-1])
+            )
+        return passes
+
+    @property
+    def _inner(self) -> int:
+        return min(self.job.inner, self.job.span)
+
+    def unrolled_module(self) -> Module | None:
+        tiles = list(dict.fromkeys(own.tile for own in self._cut(True) if own.tile))
+        self.tiles = tiles
+        macros = {
+            "tiles": ", ".join(map(str, tiles)),
+            "entries": max((t.entries for t in tiles), default=0),
+        }
+        return (
+            Module.of("kron/unrolled.cuh", self.job.ring.kernel_name, **macros) if tiles else None
+        )
 
     @cached_property
-    def row_values(self) -> int:
-        """For the source, and both sides of a pass."""
-        return 3 * max(sizes_through(self.job.shapes[::-1])) * self.job.inner
+    def passes(self) -> list[_Pass]:
+        return self._cut(self.is_unrolled)
+
+    def _fresh(self, stays: bool) -> list[bool]:
+        """Whether each pass writes to another buffer than it reads. The user's is never written."""
+        return [not own.works_in_place or (stays and not i) for i, own in enumerate(self.passes)]
+
+    def _row_values(self, stays: bool) -> int:
+        """Beyond what is on the card anyway."""
+        written = [
+            own.size for own, fresh in zip(self.passes, self._fresh(stays), strict=True) if fresh
+        ]
+        buffers = [0, *written[:-1], 0] if stays else [self.job.sizes()[0], *written, 0]
+        return max(map(sum, itertools.pairwise(buffers))) * self._inner
 
     @property
     def least_bytes(self) -> int:
-        return self.row_values * self.itemsize
+        return self._row_values(bool(self.job.operands.get("stays"))) * self.itemsize
 
     def resident(self) -> dict[str, Any]:
-        return dict(
-            zip(("factors", "modes"), pack_factors(self.job.operands["factors"]), strict=True)
-        )
+        factors, modes = pack_factors(self.job.operands["factors"])
+        return {"factors": factors, "modes": modes}
+
+    def _slices(self, batch: Batch, capacity: int) -> Iterator[Any]:
+        """Of (outer, -, inner)."""
+        job, spans = self.job, blocks_for(self.job.inner, self.job.span)
+        if spans == 1:
+            for rows in pieces(range(batch.first_task, batch.end_task), capacity):
+                yield np.s_[rows.start : rows.stop]
+        for task in range(batch.first_task, batch.end_task) if spans > 1 else ():
+            row, span = divmod(task, spans)
+            yield np.s_[row : row + 1, :, span * job.span : (span + 1) * job.span]
 
     def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
-        job, limit = self.job, tile_room(self.itemsize) // 2
-        later = limit // COALESCED_LINES
-        groups = trailing_groups(job.shapes, limit if job.inner == 1 else later, later)
+        job, operands = self.job, self.job.operands
         source, target = (
-            job.operands[name].reshape(job.outer, -1) for name in ("source", "target")
+            operands[name].reshape(job.outer, -1, job.inner) for name in ("source", "target")
         )
-        for rows in pieces(range(batch.first_task, batch.end_task), self.capacity(self.row_values)):
-            result = target[rows.start : rows.stop].reshape(-1)
-            table, inner = lane.card.upload(source[rows.start : rows.stop]), job.inner
-            for group in groups:
-                own = job.shapes[group.start : group.stop]
-                outer = len(rows) * math.prod(columns for _, columns in job.shapes[: group.start])
-                height, is_last = sizes_through(own)[-1], group.start == 0
-                in_place = is_last and is_on_device(result)
-                made = result if in_place else lane.empty(outer * height * inner)
-                buffers = {"source": table, "target": made, "probe": totals if is_last else None}
-                apply_modes(lane, own, group.start, outer=outer, inner=inner, **buffers)
-                table, inner = made, inner * height
-            if not is_on_device(result):
-                lane.download(table, out=result)
+        stays = is_on_device(target)
+        fresh = self._fresh(is_on_device(source))
+        last_fresh = max((i for i, own in enumerate(fresh) if own), default=-1)
+        for part in self._slices(batch, self.capacity(self._row_values(stays))):
+            lane.finish_downloads()
+            table, (rows, _, lines) = lane.upload(source[part]), target[part].shape
+            for number, own in enumerate(self.passes):
+                made = table
+                if stays and number == last_fresh:
+                    made = target[part].reshape(-1)
+                elif fresh[number]:
+                    made = lane.empty(rows * own.size * lines)
+                self._apply(lane, own, rows, lines, table, made, totals)
+                table = made
+            if not stays:
+                lane.downloads.append((table, target[part]))
+            del table, made
+
+    def _apply(self, lane: Lane, own: _Pass, rows: int, lines: int, *buffers: DeviceArray) -> None:
+        shapes, (source, target, probe) = self.job.shapes, buffers
+        outer = rows * math.prod(columns for _, columns in shapes[: own.modes.start])
+        inner = lines * math.prod(height for height, _ in shapes[own.modes.stop :])
+        given = {"source": source, "target": target, "outer": outer, "inner": inner}
+        given["probe"] = None if own.modes.start else probe
+        if not (tile := own.tile):
+            own_shapes = shapes[own.modes.start : own.modes.stop]
+            return apply_modes(lane, self._room - FACTOR_ROOM, own_shapes, own.modes.start, **given)
+        entries = self.job.ring.zeros(max(tile.entries for tile in self.tiles))
+        factors = self.job.operands["factors"][own.modes.start : own.modes.stop]
+        entries[: tile.entries] = pack_factors(factors)[0]
+        lane.launch(
+            "yates_unrolled",
+            blocks_for(outer, tile.outer_lines) * blocks_for(inner, tile.inner_lines),
+            YATES_THREADS,
+            tile.values * self.itemsize,
+            factors=entries.view(np.dtype((np.void, entries.nbytes))),  # so that it goes by value
+            kind=self.tiles.index(tile),
+            **given,
+        )
+
+    def trials(self, draw: Draw) -> list[Trial]:
+        """Each tile alone, twice over and with ragged ends."""
+        if not self.is_unrolled:
+            return super().trials(draw)
+        found = list(trials(self.job.ring, draw))
+        for tile in self.tiles:
+            inner = tile.inner_lines + (tile.inner_lines > 1)
+            program = KronProgram(
+                _job(self.job.ring, draw, tile.shapes, tile.outer_lines + 1, inner), SMALL
+            )
+            size = sizes_through(tile.shapes)[-1]
+            program.passes = [_Pass(range(len(tile.shapes)), tile, size, works_in_place=False)]
+            found.append(Trial(program))
+        for trial in found:
+            assert isinstance(trial.program, KronProgram)
+            if trial.program.passes:  # which are thereby fixed, before it takes this module
+                trial.program._unrolled, trial.program.tiles = self.module, self.tiles
+        return found
 
 
-def trials(ring: Ring, draw: Callable[..., Array]) -> Iterator[Job]:
-    job = KronJob(ring=ring, shapes=((3, 4), (5, 6)), outer=40, inner=1, span=1)
-    yield job.bind(factors=[draw(3, 4), draw(5, 6)], source=draw(40, 24), target=ring.zeros(600))
+def _job(ring: Ring, draw: Draw, shapes: Shapes, outer: int, inner: int) -> KronJob:
+    sizes = sizes_through(shapes)
+    return KronJob(ring=ring, shapes=shapes, outer=outer, inner=inner, span=inner).bind(
+        factors=[draw(*shape) for shape in shapes],
+        source=draw(outer, sizes[0] * inner),
+        target=ring.zeros(outer * sizes[-1] * inner),
+    )
+
+
+def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
+    """With so little shared memory that the first factor is too wide for a tile."""
+    narrow = SMALL._replace(shared_bytes=(FACTOR_ROOM + 120) * ring.dtype.itemsize)
+    yield Trial(KronProgram(_job(ring, draw, ((61, 2), (3, 4), (5, 6)), 3, 1), narrow))
+    yield Trial(KronProgram(_job(ring, draw, ((3, 4), (5, 6)), 300, 1), SMALL))
 
 
 PROGRAM = KronProgram

@@ -1,36 +1,32 @@
-"""The scaled route on a GPU: gather, Yates passes, fused product."""
+"""A type at a time on a GPU: gather, Yates passes, fused product."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...backends.cuda.driver import DeviceArray, Lane
-from ...backends.cuda.program import Program, blocks_for, reduce_partials
+from ...backends.cuda.card import Lane
+from ...backends.cuda.driver import DeviceArray
+from ...backends.cuda.hardware import SMALL
+from ...backends.cuda.program import Draw, Program, Trial, blocks_for, reduce_partials
 from ...backends.interface import Batch, cut_batches
-from ...rings import Array, on_host
-from ..kron.cuda import (
-    COALESCED_LINES,
-    FACTOR_ROOM,
-    YATES_THREADS,
-    apply_modes,
-    pack_factors,
-    tile_room,
-)
+from ...rings import Array, Ring, on_host
+from ..colex import colex_ranks
 from ..kron.job import Shapes, sizes_through, trailing_groups
+from ..kron.tiles import COALESCED_LINES, FACTOR_ROOM, YATES_THREADS, apply_modes, pack_factors
 from .job import ScaledJob
 
 
 class _Stages:
     """One signature's modes: passes from the first, then the run that is fused with the product."""
 
-    def __init__(self, shapes: Array, itemsize: int) -> None:
+    def __init__(self, shapes: Array, room: int) -> None:
         self.sides: list[Shapes] = [
             tuple((shape[0], shape[side]) for shape in shapes.tolist()) for side in (1, 2, 3)
         ]
         bounds = tuple((terms, max(subsets)) for terms, *subsets in shapes.tolist())
-        room = tile_room(itemsize)
         self.passes = trailing_groups(bounds, room // 3, room // 2 // COALESCED_LINES)[::-1]
         fits = max(sizes_through(bounds[self.passes[-1].start :])) <= room // 3
         self.fused = self.passes.pop() if fits else range(len(bounds), len(bounds))
@@ -50,10 +46,15 @@ class ScaledProgram(Program):
     """It goes depth first over the passes, so memory does not grow with the rank's power."""
 
     job: ScaledJob
+    header, efficiencies = "scaled/cuda.cuh", (0.03, 0.03)
+
+    @property
+    def _room(self) -> int:
+        return self.hardware.shared_bytes // self.itemsize - FACTOR_ROOM
 
     def stages(self, signature: int) -> _Stages:
         modes = self.job.modes[signature]
-        return _Stages(self.job.shapes[modes[modes >= 0]], self.itemsize)
+        return _Stages(self.job.shapes[modes[modes >= 0]], self._room)
 
     @cached_property
     def least_bytes(self) -> int:
@@ -130,6 +131,7 @@ class ScaledProgram(Program):
             for side in range(3):
                 apply_modes(
                     lane,
+                    self._room,
                     stages.sides[side][modes.start : modes.stop],
                     (3 * signature + side) * most + modes.start,
                     source=tables[side][
@@ -156,7 +158,7 @@ class ScaledProgram(Program):
     ) -> None:
         modes, most = stages.fused, self.job.modes.shape[1]
         widest = max(max(sizes_through(side[modes.start :])) for side in stages.sides)
-        tile_lines = min(lines, tile_room(self.itemsize) // (3 * widest))
+        tile_lines = min(lines, self._room // (3 * widest))
         tiles = blocks_for(lines, tile_lines)
         partials = lane.empty(2 * items * tiles)
         lane.launch(
@@ -176,6 +178,33 @@ class ScaledProgram(Program):
             partials=partials,
         )
         reduce_partials(lane, partials, range(items * tiles), tiles, totals, weight=signature)
+
+
+def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
+    """The six orders of three blocks of two. With little shared memory, it takes every pass."""
+    counts = np.array([(1, 1, 0), (1, 0, 1), (0, 1, 1)])
+    shapes = np.column_stack([(25, 3, 4), 1 + counts])
+    job = ScaledJob(
+        ring=ring,
+        items=7,
+        n=2,
+        blocks=3,
+        movable=3,
+        block_subsets=4,
+        starts=np.array([0, 6]),
+        modes=np.array([[0, 1, 2]], np.int32),
+        shapes=shapes,
+    ).bind(
+        **dict(zip("xyz", draw(3, 7, 15), strict=True)),
+        factors=[draw(terms, size) for terms, *sizes in shapes for size in sizes],
+        weights=draw(1),
+        kinds=np.array([[1, 2, 4]], np.uint64),
+        slots=np.stack([counts, counts, 1 + counts], 2)[None].astype(np.int32),
+        offsets=np.array([colex_ranks(np.arange(4), first, np.c_[:3]) for first in (0, 2, 4)]),
+    )
+    for room in (16, 2000):
+        hardware = SMALL._replace(shared_bytes=(FACTOR_ROOM + room) * ring.dtype.itemsize)
+        yield Trial(ScaledProgram(job, hardware))
 
 
 PROGRAM = ScaledProgram

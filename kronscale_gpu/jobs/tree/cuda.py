@@ -6,10 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.cuda.driver import DeviceArray, Lane
-from ...backends.cuda.program import FieldProgram, blocks_for, reduce_partials, units_of
+from ...backends.cuda.card import Lane
+from ...backends.cuda.driver import DeviceArray
+from ...backends.cuda.hardware import SMALL
+from ...backends.cuda.program import (
+    Draw,
+    FieldProgram,
+    Trial,
+    blocks_for,
+    capacities,
+    reduce_partials,
+    units_of,
+)
 from ...backends.interface import Batch
-from ...backends.job import Job
 from ...rings import Array, Ring
 from ..colex import binomial_table
 from .job import TreeJob
@@ -22,6 +31,7 @@ _NODE_WORDS = 10  # sizeof(Node) / 8
 
 class TreeProgram(FieldProgram):
     job: TreeJob
+    header, efficiencies = "tree/cuda.cuh", (0.3, 0.3)
 
     @cached_property
     def _descendants(self) -> list[Array]:
@@ -37,19 +47,17 @@ class TreeProgram(FieldProgram):
     def least_bytes(self) -> int:
         return sum(self._node_bytes)
 
-    @cached_property
-    def _shares(self) -> list[float]:
-        """[block] of the workspace, so that a piece of each level holds about as many leaves."""
-        nodes = [self._count(level + 1) for level in range(len(self._node_bytes))]
-        needs = [count * size for count, size in zip(nodes, self._node_bytes, strict=True)]
-        return [need / sum(needs) for need in needs]
-
     def _count(self, level: int) -> int:
         return int(self._descendants[level][0, -1, -1])
+
+    @property
+    def least_tasks(self) -> int:
+        return 16 * self.hardware.multiprocessors
 
     def resident(self) -> dict[str, Any]:
         tree, is_real = self.job.tree, self.job.ring.dtype.kind == "f"
         runs = runs_of(tree.leaf, tree.n, 6 if is_real else 4)._asdict()
+        runs["pairs"] = runs["pairs"] * self.itemsize  # which spares the hot loop two shifts
         own = {f"descendants {level}": table for level, table in enumerate(self._descendants)}
         return super().resident() | runs | own | {"binomials": binomial_table()}
 
@@ -71,30 +79,48 @@ class TreeProgram(FieldProgram):
 
     def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
         leaves, depth = units_of(batch, self.job.tasks), len(self.job.tree.blocks)
-        spare = max(0, self.workspace - self.least_bytes)
-
-        def descend(level: int, parents: range, buffers: tuple[Any, ...]) -> None:
-            first = max(
-                self._first_under(parents.start, level - 1, level),
-                self._first_under(leaves.start, depth, level),
+        spans = [
+            range(
+                self._first_under(leaves[0], depth, level),
+                self._first_under(leaves[-1], depth, level) + 1,
             )
-            end = min(
-                self._first_under(parents.stop, level - 1, level),
-                self._first_under(leaves.stop - 1, depth, level) + 1,
-            )
-            size = 1 + int(spare * self._shares[level - 1]) // self._node_bytes[level - 1]
-            for start in range(first, end, size):
-                nodes = range(start, min(start + size, end))
-                made = self._gather(lane, level, nodes, parents.start, buffers)
-                if level < depth:
-                    self._transform(lane, level, len(nodes), made[0])
-                    descend(level + 1, nodes, made)
-                else:
-                    partials = self._multiply(lane, len(nodes), *made[:2])
-                    reduce_partials(lane, partials, nodes, self.job.tasks, totals, batch.first_item)
-                made = partials = None  # before the next piece is allocated
+            for level in range(1, depth + 1)
+        ]
+        needs = tuple(
+            (len(span), size, 1) for span, size in zip(spans, self._node_bytes, strict=True)
+        )
+        levels = list(zip(spans, capacities(self.workspace, needs), strict=True))
 
-        descend(1, range(batch.first_item, batch.end_item), (None, None))
+        def finish(nodes: range, made: Any) -> None:
+            partials = self._multiply(lane, len(nodes), *made[:2])
+            reduce_partials(lane, partials, nodes, self.job.tasks, totals, batch.first_item)
+
+        self._descend(
+            lane, levels, finish, 1, range(batch.first_item, batch.end_item), (None, None)
+        )
+
+    def _descend(
+        self,
+        lane: Lane,
+        levels: list[tuple[range, int]],
+        finish: Callable[[range, Any], None],
+        level: int,
+        parents: range,
+        buffers: tuple[Any, ...],
+    ) -> None:
+        """A level is the batch's nodes there, and how many of them fit at once."""
+        span, size = levels[level - 1]
+        first = max(span.start, self._first_under(parents.start, level - 1, level))
+        end = min(span.stop, self._first_under(parents.stop, level - 1, level))
+        for start in range(first, end, size):
+            nodes = range(start, min(start + size, end))
+            made = self._gather(lane, level, nodes, parents.start, buffers)
+            if level < len(levels):
+                self._transform(lane, level, len(nodes), made[0])
+                self._descend(lane, levels, finish, level + 1, nodes, made)
+            else:
+                finish(nodes, made)
+            del made  # before the next piece is allocated
 
     def _gather(
         self, lane: Lane, level: int, nodes: range, first_parent: int, parents: tuple[Any, ...]
@@ -153,7 +179,7 @@ class TreeProgram(FieldProgram):
 PROGRAM = TreeProgram
 
 
-def trials(ring: Ring, draw: Callable[..., Array]) -> Iterator[Job]:
+def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
     """Two blocks of two elements, in which each split has a term that combines all it can."""
     splits, restrictions = splits_of(2, 4), []
     for counts in splits:
@@ -167,4 +193,5 @@ def trials(ring: Ring, draw: Callable[..., Array]) -> Iterator[Job]:
     tree = Tree(4, 8, [Block(np.array(splits), restrictions)] * 2)
     x, y, z = draw(3, 1, 495)
     entries, weights = draw(len(tree.sparse.entries)), draw(len(tree.sparse.weights))
-    yield TreeJob(ring=ring, tree=tree).bind(x=x, y=y, z=z, entries=entries, weights=weights)
+    job = TreeJob(ring=ring, tree=tree).bind(x=x, y=y, z=z, entries=entries, weights=weights)
+    yield Trial(TreeProgram(job, SMALL))

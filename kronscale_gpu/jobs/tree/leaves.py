@@ -65,7 +65,7 @@ class Runs(NamedTuple):
 
     run_bounds: Array  # [a][b] the first run, and the end
     runs: Array  # [run] its shape; the factored side's place; its first pair, and the end
-    pairs: Array  # the places of the other two sides, in 16 bits each
+    pairs: Array  # [pair] the places of the other two sides
 
 
 @cache
@@ -83,11 +83,11 @@ def runs_of(leaf: int, n: int, unrolled: int) -> Runs:
             ends = pair_count + second.shape[1] * np.arange(len(x) + 1)
             shape = np.full(len(x), 8 * low[1] + low[2] if sum(low) else -1)
             runs.append(np.stack([shape, x, ends[:-1], ends[1:]], 1))
-            pairs.append((y[second] | z[third] << 16).ravel())
+            pairs.append(np.stack([y[second], z[third]], 2).reshape(-1, 2))
             run_count, pair_count = run_count + len(x), ends[-1]
         bounds[counts[:2]] = first, run_count
     return Runs(
-        bounds, np.concatenate(runs).astype(np.int32), np.concatenate(pairs).astype(np.uint32)
+        bounds, np.concatenate(runs).astype(np.int32), np.concatenate(pairs).astype(np.uint16)
     )
 
 

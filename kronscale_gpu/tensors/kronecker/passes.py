@@ -25,6 +25,7 @@ from ...rings import Array, Ring, is_on_device
 _TILE_ENTRIES = 4096  # of vectors: two such tiles fill half of a second-level cache
 _FRESH_BYTE_SECONDS = 1e-10  # for the system to clear a target's pages
 _MOST_MERGED_BITS = 50
+_UNLIMITED = 1 << 62
 
 
 class PassState(NamedTuple):
@@ -52,26 +53,34 @@ def yates_passes(
     runs = _mergeable(ring, factors)
     planned = _merged(factors, runs, np.ones((1, 1), int))
     shapes = tuple(factor.shape for factor in planned)
-    on_gpu = not is_aside and request.devices.gpu(on_device) is not None
+    gpu = None if is_aside else request.devices.gpu(on_device)
+    on_gpu, most = gpu is not None, _UNLIMITED
+    if gpu and not on_device:  # two streams, each with a pass's two sides
+        most = max(1, gpu.room(request.settings.memory or _UNLIMITED) // (4 * ring.dtype.itemsize))
     passes, after = [], inner
-    for group in [range(len(shapes))] if on_gpu else _groups(ring, shapes, inner):
+    for group in _gpu_groups(shapes, inner, most) if on_gpu else _groups(ring, shapes, inner):
         own = shapes[group.start : group.stop]
+        span = MOST_LANES * max(1, _tile(ring) // 2 // max(sizes_through(own)))
+        if on_gpu:
+            span = min(after, max(1, most // max(sizes_through(own[::-1]))))
         job = KronJob(
             ring=ring,
             shapes=own,
             outer=outer * math.prod(columns for _, columns in shapes[: group.start]),
             inner=after,
-            span=after
-            if on_gpu
-            else MOST_LANES * max(1, _tile(ring) // 2 // max(sizes_through(own))),
-        ).bind(factors=planned[group.start : group.stop])
+            span=span,
+        ).bind(factors=planned[group.start : group.stop], stays=on_device)
         passes.append((group, job, JobStep(job, is_aside, on_device)))
         after *= job.sizes()[-1]
+
+    def works_in_place(number: int, job: KronJob) -> bool:
+        """A tile is read in full before it is written. But a GPU may have to redo a batch."""
+        return number > 0 and not on_gpu and job.sizes()[0] == job.sizes()[-1]
 
     def action(session: Session, ring: Ring, factors: Sequence[Array], rows: Array) -> Any:
         merged, probe = _merged(factors, runs, ring.lift([[1]])), 0.0
         for number, (group, job, step) in enumerate(passes):
-            if number and _keeps_size(job):
+            if works_in_place(number, job):
                 target = rows
             elif on_gpu and is_on_device(rows):
                 target = cuda.empty_beside(rows, _target_size(job))
@@ -84,9 +93,7 @@ def yates_passes(
         is_told = not on_gpu and session.devices.cpu.name == "native"
         return rows.reshape(outer, -1), PassState(probe < math.inf, bool(probe) or not is_told)
 
-    made = [
-        _target_size(job) for i, (_, job, _) in enumerate(passes) if not (i and _keeps_size(job))
-    ]
+    made = [_target_size(job) for i, (_, job, _) in enumerate(passes) if not works_in_place(i, job)]
     itemsize = 0 if on_gpu and on_device else ring.dtype.itemsize
     return Step(
         "Yates's algorithm",
@@ -109,9 +116,11 @@ def _target_size(job: KronJob) -> int:
     return job.outer * job.sizes()[-1] * job.inner
 
 
-def _keeps_size(job: KronJob) -> bool:
-    """A tile is read in full before it is written, so such a pass can work in place."""
-    return job.sizes()[0] == job.sizes()[-1]
+def _gpu_groups(shapes: Shapes, inner: int, most: int) -> list[range]:
+    """All factors at once, unless a row is too long for a card. Its leading modes then wait."""
+    if max(sizes_through(shapes[::-1])) * inner <= most:
+        return [range(len(shapes))]
+    return trailing_groups(shapes, most if inner == 1 else math.isqrt(most), math.isqrt(most))
 
 
 def _tile(ring: Ring) -> int:

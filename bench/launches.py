@@ -1,0 +1,111 @@
+"""What a CUDA program would launch on an A100, recorded with no GPU and no memory."""
+
+import itertools
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kronscale_gpu.backends.cuda.hardware import A100
+from kronscale_gpu.backends.cuda.program import program_for
+from kronscale_gpu.backends.interface import cut_batches
+from kronscale_gpu.backends.job import Job
+
+_MOST_BATCHES = 16
+
+
+class Phantom(np.ndarray):
+    """It passes for an array on a card, and all its entries share one address."""
+
+    __cuda_array_interface__ = get = None
+
+    @classmethod
+    def of(cls, shape: Any, dtype: Any = float) -> "Phantom":
+        return np.broadcast_to(np.zeros((), dtype), shape).view(cls)
+
+
+def _direct_pass(k: Any) -> int:
+    groups = (k.end - 1 >> k.expanded) - (k.first >> k.expanded) + 1
+    return groups * (k.x_stride or 3 * k.x.size) + k.children.size
+
+
+def _contraction(k: Any) -> int:
+    parents = (k.end - 1 >> k.node_bits) - (k.first >> k.node_bits) + 1
+    return k.parents.size // k.stored_parents * parents + k.children.size
+
+
+def _tree_nodes(k: Any) -> int:
+    """With their tables, which a later launch writes and another reads, and the inputs."""
+    return 2 * (k.nodes.size + k.node_weights.size + k.room * (k.end - k.first)) + 3 * k.x.size * (
+        k.level == 1
+    )
+
+
+# The values that a launch moves through global memory: each buffer, as often as it is read or
+# written. Tables that stay in cache are left out.
+_VALUES: dict[str, Callable[[Any], int]] = {
+    "clear": lambda k: k.count,
+    "reduce": lambda k: 2 * k.partials.size,
+    "direct_pass": _direct_pass,
+    "direct_leaf": lambda k: 3 * k.size * (k.end - k.first),
+    "yates_unrolled": lambda k: k.source.size + k.target.size,
+    "hafnian_begin": lambda k: 2 * k.states.size,
+    "hafnian_contract": _contraction,
+    "hafnian_contract_unrolled": _contraction,
+    "hafnian_subtree": lambda k: k.states.size,
+    "tree_gather": _tree_nodes,
+    **dict.fromkeys(("tree_yates", "tree_products", "permanent_unrolled", "levelled"), lambda k: 0),
+}
+
+
+class _RecordingLane:
+    def __init__(self, job: Job, resident: dict[str, Any]) -> None:
+        self.ring, self.resident = job.ring, resident
+        self.launches = self.values = self.most_threads = self.allocated = 0
+
+    def empty(self, size: int, dtype: Any = None) -> Phantom:
+        self.allocated += size
+        return Phantom.of(size, dtype or self.ring.dtype)
+
+    def zeros(self, size: int) -> Phantom:
+        self.launch("clear", 1, 1, count=size)
+        return self.empty(size)
+
+    def upload(self, array: Phantom) -> Phantom:
+        return array.reshape(-1)
+
+    def finish_downloads(self) -> None:
+        """There are none."""
+
+    def launch(
+        self, name: str, blocks: int, threads: int, shared: int = 0, /, **given: Any
+    ) -> None:
+        self.launches += 1
+        self.values += _VALUES[name](SimpleNamespace(**self.resident | given))
+        if name not in ("clear", "reduce"):
+            self.most_threads = max(self.most_threads, blocks * threads)
+
+
+class Record(NamedTuple):
+    """Of the whole job, scaled up from its first batches."""
+
+    bytes: float
+    launches_a_second: float  # that the slower of memory and FP64 would take
+    most_threads: int  # in a launch
+    allocated: float  # values
+
+
+def recorded(job: Job) -> Record:
+    program = program_for(job, A100)
+    resident = program.resident() | {"constants": job.constants}
+    lane: Any = _RecordingLane(job, {name: own.reshape(-1) for name, own in resident.items()})
+    batches = list(
+        itertools.islice(cut_batches(job.tasks, 0, job.tasks, program.batch_tasks), _MOST_BATCHES)
+    )
+    for batch in batches:
+        program.run(lane, batch, lane.zeros(job.width))
+    scale = job.tasks / batches[-1].end_task
+    moved = scale * lane.values * job.ring.dtype.itemsize
+    seconds = max(moved / A100.bandwidth, job.operations / A100.fp64)
+    return Record(moved, scale * lane.launches / seconds, lane.most_threads, scale * lane.allocated)

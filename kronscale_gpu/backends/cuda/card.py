@@ -1,0 +1,151 @@
+"""One card, and its streams. All calls for it come from a thread of its own."""
+
+import importlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...rings import Array, Ring, on_host
+from ..interface import Cancelled
+from . import source
+from .driver import DeviceArray, device_of, load_cupy
+from .hardware import Hardware
+from .source import Module
+from .staging import Staging
+
+T = TypeVar("T")
+MOST_BLOCKS = 1 << 20  # kernels stride over whatever a grid does not cover
+SCALAR_TYPES = {"int": np.int32, "i64": np.int64, "double": np.float64}
+
+
+class Card:
+    """Making the object does not touch the device."""
+
+    def __init__(self, number: int) -> None:
+        self.number, self.cupy = number, load_cupy()
+        self._thread = ThreadPoolExecutor(1, f"kronscale {self}")
+        self._kernels: dict[tuple[Module, str], Any] = {}
+
+    def __str__(self) -> str:
+        return f"GPU {self.number}"
+
+    def call(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Leaving a `with Device` would select GPU 0 again, which makes a context there."""
+
+        def selected() -> T:
+            self._device.use()
+            return work(*arguments)
+
+        return self._thread.submit(selected).result()
+
+    @cached_property
+    def _device(self) -> Any:
+        return self.cupy.cuda.Device(self.number)
+
+    def describe(self) -> str:
+        properties = self.call(self.cupy.cuda.runtime.getDeviceProperties, self.number)
+        return f"{properties['name'].decode()}, sm_{properties['major']}{properties['minor']}"
+
+    @cached_property
+    def hardware(self) -> Hardware:
+        return self.call(
+            lambda: Hardware.of(self._device.attributes, self._device.compute_capability)
+        )
+
+    def free_bytes(self) -> int:
+        return self.call(self._free_bytes)
+
+    def _free_bytes(self) -> int:
+        free = int(self._device.mem_info[0])
+        with suppress(Exception):  # NVML is absent, or refuses, on MIG slices among others
+            nvml = importlib.import_module("pynvml")
+            nvml.nvmlInit()  # slow only the first time, so it is never shut down
+            handle = nvml.nvmlDeviceGetHandleByPciBusId(self._device.pci_bus_id)  # numbers differ
+            free = min(free, int(nvml.nvmlDeviceGetMemoryInfo(handle).free))
+        return free + int(self.cupy.get_default_memory_pool().free_bytes())
+
+    def spills(self, module: Module) -> bool:
+        """Whether any of its kernels, compiled for this card, keeps values in local memory."""
+        names = source.kernel_parameters(module)
+        return self.call(lambda: any(self.kernel(module, name).local_size_bytes for name in names))
+
+    def release(self) -> None:
+        """Gives back what CuPy's pool has kept for this card's own streams."""
+
+        def free() -> None:
+            for stream, _ in self.streams:
+                self.cupy.get_default_memory_pool().free_all_blocks(stream)
+
+        if "streams" in vars(self):
+            with suppress(RuntimeError):  # the card is lost, or Python is ending
+                self.call(free)
+
+    # These are for the card's thread.
+
+    def kernel(self, module: Module, name: str) -> Any:
+        if (module, name) not in self._kernels:
+            compiled = self.cupy.RawModule(code=source.text(module), options=source.OPTIONS)
+            self._kernels[module, name] = compiled.get_function(name)
+        return self._kernels[module, name]
+
+    @cached_property
+    def streams(self) -> list[tuple[Any, Staging]]:
+        return [(self.cupy.cuda.Stream(non_blocking=True), Staging(self.cupy)) for _ in range(2)]
+
+
+class Lane:
+    """A stream on a card, for one job. Its work runs in order, and its buffers are its own."""
+
+    def __init__(self, card: Card, number: int, ring: Ring, module: Module) -> None:
+        self.card, self.ring, self._module = card, ring, module
+        self.stream, self._staging = card.streams[number]
+        self.resident: dict[str, DeviceArray] = {}
+        self.downloads: list[tuple[DeviceArray, Array]] = []  # put off until the batch is awaited
+        self.is_cancelled = False
+
+    def empty(self, size: int, dtype: Any = None) -> DeviceArray:
+        return self.card.cupy.empty(size, dtype or self.ring.dtype)
+
+    def zeros(self, size: int) -> DeviceArray:
+        values = self.empty(size)
+        self.launch("clear", -(-size // 256), 256, values=values, count=size)
+        return values
+
+    def upload(self, array: Any) -> DeviceArray:
+        """Flat, and not copied if it is on this card."""
+        if device_of(array) == self.card.number:
+            return array.reshape(-1)
+        host = np.ascontiguousarray(on_host(array)).reshape(-1)
+        copy = self.empty(host.size, host.dtype)
+        self._staging.send(host, copy)
+        return copy
+
+    def finish_downloads(self) -> None:
+        while self.downloads:
+            array, target = self.downloads.pop()
+            flat = (
+                target.reshape(-1)
+                if target.flags.c_contiguous
+                else np.empty(array.size, array.dtype)
+            )
+            self._staging.fetch(array, flat)
+            if not target.flags.c_contiguous:
+                target[...] = flat.reshape(target.shape)
+
+    def launch(
+        self, name: str, blocks: int, threads: int, shared: int = 0, /, **given: Any
+    ) -> None:
+        """A parameter that is not given is the resident array of its name."""
+        if self.is_cancelled:
+            raise Cancelled
+        arguments = []
+        for parameter, kind in source.kernel_parameters(self._module)[name].items():
+            value = given[parameter] if parameter in given else self.resident[parameter]
+            arguments.append(SCALAR_TYPES[kind](value) if kind in SCALAR_TYPES else value)
+        if blocks:  # CuPy would make it 1
+            kernel = self.card.kernel(self._module, name)
+            kernel((min(blocks, MOST_BLOCKS),), (threads,), tuple(arguments), shared_mem=shared)

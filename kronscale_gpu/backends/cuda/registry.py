@@ -1,0 +1,47 @@
+"""What this process has learnt about its cards."""
+
+import threading
+
+from ...errors import warn
+from . import self_test
+from .card import Card
+from .program import Program
+from .source import Module
+from .worker import CardLost
+
+
+class Registry:
+    def __init__(self) -> None:
+        self.cards: dict[int, Card] = {}
+        self.failures: dict[int, str] = {}
+        self.verdicts: dict[tuple[int, Module], str | None] = {}  # what is wrong with each there
+        self.has_warned = False
+        self._locks: dict[int, threading.Lock] = {}
+
+    def card(self, number: int) -> Card:
+        return self.cards.setdefault(number, Card(number))
+
+    def trusted(self, card: Card, program: Program, afresh: bool = False) -> Program:
+        """The program or, if it is unrolled and unfit, its general form. It raises CardLost."""
+        if card.number not in self.failures:
+            with self._locks.setdefault(card.number, threading.Lock()):
+                if afresh or (card.number, program.module) not in self.verdicts:
+                    self.verdicts[card.number, program.module] = _verdict(card, program)
+            if not (reason := self.verdicts[card.number, program.module]):
+                return program
+            if program.is_unrolled:
+                return self.trusted(card, program.general())
+            self.failures[card.number] = f"failed its self-test ({reason})"
+        raise CardLost(card, self.failures[card.number], is_unfit=True)
+
+
+def _verdict(card: Card, program: Program) -> str | None:
+    try:
+        reason = self_test.failure(card, program.trials(self_test.drawing(program.job.ring)))
+    finally:
+        card.release()
+    if program.is_unrolled and (reason := reason or "it spills" * card.spills(program.module)):
+        warn(
+            f"{card} takes the slower, general {program.job.kernel} kernel for this size: {reason}"
+        )
+    return reason

@@ -1,0 +1,95 @@
+"""Compiling the CUDA modules with no GPU, for `kronscale doctor --compile`."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..backends.cuda import compiling
+from ..backends.cuda.hardware import A100
+from ..backends.cuda.program import program_for
+from ..backends.cuda.source import Module
+from ..backends.job import Job
+from ..backends.speeds import SIEVE_POLYNOMIAL
+from ..counts.hafnian.functions import hafnian
+from ..counts.permanent.functions import permanent
+from ..engine import JobStep
+from ..engine.limits import available_threads
+from ..engine.plan import plan
+from ..errors import InputError
+from ..jobs import gpu_trials
+from ..jobs.kron.job import KronJob
+from ..rings import BinaryField, Floats, Modular, Ring
+from ..tensors.decompositions.decomposition import Decomposition
+from ..tensors.tripartition.evaluate import evaluate_P
+from .command import Answer
+
+RINGS: list[Ring] = [
+    *map(Floats, ("float32", "float64", "complex64", "complex128")),
+    *map(Modular, (2**31 - 1, 2**62)),
+    *map(BinaryField, (0x11D, SIEVE_POLYNOMIAL)),
+]
+
+
+def main_job(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Job:
+    steps = (
+        own.step for own in plan(function, *arguments, **keywords, backend="numpy").cost.walk()
+    )
+    jobs = [step.job for step in steps if isinstance(step, JobStep) and not step.is_aside]
+    return max(jobs, key=lambda job: job.operations)
+
+
+def job_of_P(n: int, *arguments: Any, **keywords: Any) -> Job:
+    return main_job(
+        evaluate_P, n, *[np.broadcast_to(1.0, math.comb(3 * n, n))] * 3, *arguments, **keywords
+    )
+
+
+def reference_jobs() -> dict[str, Job]:
+    """The sizes at which docs/gpus.md counts the kernels, in float64."""
+    kron = KronJob(ring=Floats(float), shapes=((8, 8),) * 8, outer=1, inner=1, span=1)
+    return {
+        "scaled": job_of_P(9, Decomposition.pratt(3)),
+        "kron": kron.bind(factors=[np.ones((8, 8))] * 8, stays=True),
+        "permanent": main_job(permanent, np.ones((40, 40)), method="sieve"),
+        "hafnian": main_job(hafnian, np.ones((56, 56)), method="sieve"),
+    }
+
+
+def reference_modules() -> dict[str, Module]:
+    return {name: program_for(job, A100).module for name, job in reference_jobs().items()}
+
+
+def general_modules() -> Iterator[Module]:
+    yield from dict.fromkeys(trial.program.module for ring in RINGS for trial in gpu_trials(ring))
+
+
+def compile_all(architecture: str, output: str | None) -> Answer:
+    """With an output, only the reference sizes' modules, whose cubins go there."""
+    named = reference_modules()
+    modules = list(dict.fromkeys([*named.values(), *(() if output else general_modules())]))
+    with ThreadPoolExecutor(available_threads()) as pool:
+        built = list(pool.map(lambda own: compiling.compile_module(own, architecture), modules))
+    if output:
+        _write(Path(output), {name: built[modules.index(own)][0] for name, own in named.items()})
+    kernels = sorted({kernel for _, own in built for kernel in own})
+    lines = [f"{'kernel':<27}{'ring':<12}{'registers':>10}{'spills':>8}{'stack':>7}"]
+    lines += [
+        f"{own.kernel:<27}{own.ring:<12}{own.registers:>10}{own.spill_bytes:>8}{own.stack_bytes:>7}"
+        for own in kernels
+    ]
+    return Answer([kernel._asdict() for kernel in kernels], "\n".join(lines))
+
+
+def _write(folder: Path, cubins: dict[str, bytes]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, cubin in cubins.items():
+            (folder / f"{name}.cubin").write_bytes(cubin)
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {folder} ({error.strerror}); name another folder"
+        ) from None

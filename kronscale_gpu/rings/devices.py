@@ -1,0 +1,64 @@
+"""Arrays on a GPU. Other libraries' become CuPy's, without a copy."""
+
+import importlib
+import sys
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..errors import BackendError, InputError
+
+_HOST_KINDS, _CUDA_KINDS = (1, 3, 11), (2, 13)  # of DLPack's devices; 3 and 11 are pinned memory
+
+
+def is_on_device(array: Any) -> bool:
+    return hasattr(array, "__cuda_array_interface__") and hasattr(array, "get")
+
+
+def on_host(array: Any) -> np.ndarray:
+    if not is_on_device(array):
+        return array
+    with array.device:  # or CuPy would wait on another card's stream
+        return array.get()
+
+
+def adopted(value: Any, name: str) -> Any:
+    """A GPU's array as CuPy's, with all that the caller has queued for it done. The cards' own
+    threads could not see the caller's stream. Anything else is returned as it is."""
+    if not is_on_device(value):
+        if (kind := _device_kind(value)) in _HOST_KINDS:
+            return value
+        value = _as_cupy(value, name, kind)
+    with value.device:
+        sys.modules["cupy"].cuda.get_current_stream().synchronize()
+    return value
+
+
+def _device_kind(value: Any) -> int:
+    with suppress(AttributeError, ValueError, BufferError, RuntimeError):
+        return int(value.__dlpack_device__()[0])
+    return (_CUDA_KINDS if hasattr(value, "__cuda_array_interface__") else _HOST_KINDS)[0]
+
+
+def _as_cupy(value: Any, name: str, kind: int) -> Any:
+    remedy = "copy it to the host first, as with .cpu() or numpy.asarray"
+    if kind not in _CUDA_KINDS:
+        raise InputError(f"{name} is on a device that is not NVIDIA's (DLPack {kind}); {remedy}")
+    try:
+        cupy = importlib.import_module("cupy")
+        is_dlpack = hasattr(value, "__dlpack__")
+        return cupy.from_dlpack(detached(value)) if is_dlpack else cupy.asarray(value)
+    except (ImportError, OSError, RuntimeError, BufferError, TypeError, ValueError) as error:
+        raise BackendError(
+            f"{name} is on a GPU that CuPy cannot reach ({error}); install the extra cuda12 or "
+            f"cuda13, or {remedy}"
+        ) from None
+
+
+def detached(value: Any) -> Any:
+    """torch will not hand over a lazy view, one that has a gradient, or its own short floats."""
+    if not hasattr(value, "resolve_conj"):
+        return value
+    value = value.detach().resolve_conj().resolve_neg()
+    return value.float() if "bfloat" in str(value.dtype) else value
