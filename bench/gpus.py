@@ -70,7 +70,9 @@ def gpu(suite: Suite) -> None:
     except ks.BackendError as reason:
         return print(f"gpu: skipped, because {reason}")
     cupy = driver.load_cupy()
-    doctor = subprocess.run([sys.executable, "-m", "kronscale_gpu", "doctor"], capture_output=True, text=True)
+    doctor = subprocess.run(
+        [sys.executable, "-m", "kronscale_gpu", "doctor"], capture_output=True, text=True
+    )
     suite.record("kronscale doctor", report=doctor.stdout + doctor.stderr, cupy=cupy.__version__)
     suite.limits.update(card_limits(suite, cupy))
     suite.record("GPU 0", name=Card(0).describe(), cards=count)

@@ -17,13 +17,14 @@ import gpu_counts
 import gpus
 import long_runs
 import plots
+import readers
 import searches
 import tripartition
 from harness import Suite, hardware
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
-    for module in (tripartition, counts, searches, estimates, long_runs, gpu_counts, gpus)
+    for module in (tripartition, counts, searches, readers, estimates, long_runs, gpu_counts, gpus)
     for benchmark in module.BENCHMARKS
 }
 

@@ -1,5 +1,8 @@
 """Kronecker scaling of tensors, and the counting and search problems that it serves."""
 
+from . import startup  # noqa: F401
+
+# isort: split
 import pkgutil
 
 # From inside a clone, this finds the compiled extension of the installed package.

@@ -1,6 +1,7 @@
 import math
 import os
 import sys
+import warnings
 import zlib
 from pathlib import Path
 
@@ -113,6 +114,18 @@ def no_repair(monkeypatch):
         raise BudgetError("no time")
 
     monkeypatch.setattr("kronscale_gpu.engine.session.Session.repair", over_budget)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Saves a file. Any warning that is not expected is an error meanwhile."""
+
+    def save(content, name="file"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    with warnings.catch_warnings(action="error"):
+        yield save
 
 
 @pytest.fixture

@@ -32,7 +32,8 @@ KS_INLINE Value row_sum(const Ring& ring, const Value* row, i64 columns, const V
 }
 
 // Each mode goes from [column][rest][line] to [rest][row][line]. The tile must have been written,
-// though not yet synchronised; the result, in whichever buffer is returned, is synchronised.
+// though not yet synchronised; the result, in whichever buffer is returned, is synchronised. With
+// no modes a thread only ever reads what it wrote.
 KS_INLINE Value* apply_modes(const Ring& ring, const Value* factors, const i64* modes, int count,
                              int entries, int lines, Value* tile, Value* spare, Value* staged) {
   for (int mode = 0; mode < count; ++mode) {
@@ -54,7 +55,6 @@ KS_INLINE Value* apply_modes(const Ring& ring, const Value* factors, const i64* 
     Value* const finished = spare;
     spare = tile, tile = finished;
   }
-  if (count == 0) __syncthreads();
   return tile;
 }
 

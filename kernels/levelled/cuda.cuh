@@ -52,11 +52,10 @@ levelled(const u64* constants, const int* stages, int stage_count, const int* no
     return *reinterpret_cast<Value*>(reinterpret_cast<char*>(room) + place);
   };
   u32 current = lane * sizeof(Value), previous = current + level_values * sizeof(Value);
-  if (threadIdx.x == lane) {  // the place that pads a quad
+  if (threadIdx.x == lane) {  // the place that pads a quad; the first stage reads none
     room[(widest << point_bits) + lane] = room[level_values + (widest << point_bits) + lane] =
         Value{};
   }
-  __syncthreads();
   const int row = threadIdx.x >> point_bits, rows = blockDim.x >> point_bits;
   for (i64 base = first + (i64(blockIdx.x) << point_bits); base < end;
        base += i64(gridDim.x) << point_bits) {

@@ -9,7 +9,8 @@
 
 namespace KS_TARGET {
 
-constexpr int unrolled = Ring::cheap_product ? 6 : 4;  // elements of a leaf
+// Elements of a leaf: fewer where a product takes more registers and code.
+constexpr int unrolled = Ring::cheap_product ? 6 : Ring::is_float || sizeof(Value) == 4 ? 4 : 3;
 
 struct Node {
   const Value *sources[3], *tables[3];  // its parent's, and its own

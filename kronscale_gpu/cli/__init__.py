@@ -1,8 +1,8 @@
 """The `kronscale` command."""
 
 import argparse
+import io
 import os
-import re
 import sys
 import time
 import warnings
@@ -12,11 +12,13 @@ from enum import IntEnum
 from importlib.metadata import version
 from typing import Any
 
-from ..engine import Options, Plan
+from .. import startup
+from ..engine import Plan
 from ..engine.description import describe, facts
 from ..errors import BackendError, BudgetError, InputError
 from . import circuit, counts, doctor, merge, searches, tensors
 from .command import Answer, Command, add_shared_options
+from .messages import say, tell
 from .output import print_answer
 
 COMMANDS: list[Command] = [
@@ -53,32 +55,35 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         command.add_arguments(subparser)
-        add_shared_options(subparser)
+        add_shared_options(subparser, command.uses)
         subparser.set_defaults(command=command)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     sys.set_int_max_str_digits(0)
-    arguments = build_parser().parse_args(argv)
     try:
+        startup.finish()
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the console's encoding
+            sys.stdout.reconfigure(errors="backslashreplace")
+        arguments = build_parser().parse_args(argv)
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             return _run(arguments)
     except BrokenPipeError:  # the reader has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Exit.ANSWER
     except InputError as error:
-        _tell("error", error)
+        tell("error", error)
         return Exit.BAD_INPUT
     except OSError as error:
-        _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         return Exit.BAD_INPUT
     except (BudgetError, BackendError, MemoryError) as error:
-        _tell("error", str(error) or "out of memory")
+        tell("error", str(error) or "out of memory")
         return Exit.CANNOT_RUN
     except KeyboardInterrupt:
-        print("kronscale: interrupted", file=sys.stderr)
+        say("interrupted")
         return Exit.INTERRUPTED
 
 
@@ -102,10 +107,16 @@ def _run(arguments: argparse.Namespace) -> Exit:
             for plan in plans:
                 plan.admit()
             return Exit.ANSWER
+        if work.is_a_line_each and not arguments.json:
+            for plan in work.plans:
+                print_answer(work.answer([plan.execute()]), [], 0, as_json=False)
+            return Exit.ANSWER
         outcomes = [plan.execute() for plan in work.plans]
         answer = work.answer(outcomes)
     if arguments.shard:
-        print(f"kronscale: shard {arguments.shard} is in {arguments.checkpoint}", file=sys.stderr)
+        say(f"shard {arguments.shard} is in {arguments.checkpoint}")
+    if "read" in arguments:
+        answer = answer._replace(facts={**answer.facts, "read": arguments.read})
     print_answer(answer, outcomes, time.perf_counter() - began, arguments.json)
     return Exit.ANSWER if answer.passed else Exit.CHECK_FAILED
 
@@ -131,18 +142,3 @@ def _connected(address: str | None) -> Any:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise BackendError(f"no Dask scheduler answers at {address} ({error})") from None
-
-
-def _tell(kind: str, message: object) -> None:
-    """The library's messages name keywords; here the remedy is a flag."""
-    text = str(message).replace('ring="exact"', "--exact").replace("with ring=", "with --mod")
-    text = text.replace("client=", "--scheduler").replace("tree_decomposition", "--td")
-    text = re.sub(r"Decomposition\.(\w+)\((\d+)\) holds", r"--decomposition \1:\2 holds", text)
-    flags = "|".join([*Options.__annotations__.keys() - {"ring"}, "method", "format", "directed"])
-    text = re.sub(rf'\b({flags})=(?:"(\w+)")?(?=[ ,;]|$)', _as_flag, text)
-    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-    print(f"kronscale: {kind}: {text}", file=sys.stderr)
-
-
-def _as_flag(keyword: re.Match[str]) -> str:
-    return f"--{keyword[1].replace('_', '-')} {keyword[2] or ''}".rstrip()

@@ -73,5 +73,6 @@ COMMANDS = [
         "permanent -n 9 --decomposition pratt:3 --output permanent9.json",
         _arguments,
         _circuit,
+        ["dry-run"],
     )
 ]

@@ -13,6 +13,12 @@ from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.decompositions.formulas import FORMULAS
 from ..tensors.tripartition.layout import Layout
 
+# The shared options that a command can use, beside --json.
+BUDGETS = ("memory", "max-seconds", "progress", "dry-run")
+COMPUTING = ("backend", "threads", "devices", *BUDGETS)
+SUMMING = (*COMPUTING, "checkpoint", "checkpoint-every", "scheduler", "shard")
+SEARCHING = (*SUMMING[:-1], "seed")
+
 
 class Answer(NamedTuple):
     value: Any
@@ -26,6 +32,7 @@ class Work(NamedTuple):
 
     plans: Iterable[Plan[Any]]
     answer: Callable[[list[Outcome]], Answer]
+    is_a_line_each: bool = False  # so that each is printed as soon as it is known
 
 
 def one_plan(plan: Plan[Any], present: Callable[[Any], Answer] = Answer) -> Work:
@@ -45,11 +52,23 @@ class Command(NamedTuple):
     example: str
     add_arguments: Callable[[argparse.ArgumentParser], None]
     prepare: Callable[[argparse.Namespace], Work]
-    is_resumable: bool = False  # one sum of tasks, which can be checkpointed and shared out
+    uses: Collection[str] = ()
+
+    @property
+    def is_resumable(self) -> bool:
+        """One sum of tasks, which can be checkpointed and shared out."""
+        return "checkpoint" in self.uses
 
 
-def add_shared_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("shared options").add_argument
+def add_shared_options(parser: argparse.ArgumentParser, uses: Collection[str]) -> None:
+    """Those that a command cannot use are accepted, so that a script can pass one set to all."""
+    group = parser.add_argument_group("shared options")
+
+    def add(flag: str, help: str, **how: Any) -> None:
+        group.add_argument(
+            flag, help=help if flag[2:] in (*uses, "json") else argparse.SUPPRESS, **how
+        )
+
     add("--backend", choices=BACKENDS, help="default: auto")
     add("--threads", type=int, metavar="COUNT", help="default: all cores")
     add("--devices", type=integers, metavar="I,J", help="the GPUs to use; default: all")
@@ -74,6 +93,21 @@ def add_input(
 ) -> None:
     parser.add_argument("file", metavar="FILE", help=f"{holding}; - is standard input")
     parser.add_argument("--format", choices=formats, type=str.lower, help="default: by the content")
+    parser.add_argument(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether a table's first row is one; default: by the content",
+    )
+    parser.add_argument(
+        "--columns",
+        metavar="A,B",
+        help="the columns to read: names, numbers from 1, or ranges such as 2-",
+    )
+    parser.add_argument(
+        "--comments",
+        action=argparse.BooleanOptionalAction,
+        help="whether lines that open with #, %% or // are; default: by the content",
+    )
     parser.add_argument("--method", choices=methods, default="auto")
     if takes_decomposition:
         add_decomposition_option(parser)
@@ -99,7 +133,7 @@ def add_decomposition_option(parser: argparse.ArgumentParser) -> None:
         "naive:D or a .json or .npz file",
     )
     parser.add_argument(
-        "--layout", type=integers, metavar="BLOCK[,GROUP]", help="default: blocks of D"
+        "--layout", type=integers, metavar="BLOCK[,GROUP]", help="default: the cheapest"
     )
 
 
@@ -109,6 +143,10 @@ def integers(text: str) -> list[int]:
 
 def options_from(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name, None) for name in Options.__annotations__}
+
+
+def hints_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("header", "columns", "comments")}
 
 
 def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -12,14 +12,17 @@ from ..counts.set_partitions import count_set_partitions
 from ..engine.plan import plan
 from ..formats import matrices, sets
 from .command import (
+    SUMMING,
     Command,
     Work,
     add_input,
     add_ring_options,
+    hints_from,
     integers,
     keywords_from,
     one_plan,
 )
+from .messages import counted, note_read
 
 
 def _matrix_arguments(parser: ArgumentParser) -> None:
@@ -30,8 +33,10 @@ def _matrix_arguments(parser: ArgumentParser) -> None:
 
 def _matrix(arguments: Namespace) -> Any:
     matrix = matrices.read_matrix(
-        arguments.file, format=arguments.format, pattern=arguments.pattern
+        arguments.file, format=arguments.format, pattern=arguments.pattern, **hints_from(arguments)
     )
+    kind = {"f": "floats", "c": "complex floats"}.get(matrix.dtype.kind, "exact numbers")
+    note_read(arguments, f"a {' x '.join(map(str, matrix.shape))} matrix of {kind}")
     # MATLAB and numpy often keep whole numbers as floats.
     if (
         isinstance(arguments.ring, int)
@@ -73,7 +78,13 @@ def _partitions_arguments(parser: ArgumentParser) -> None:
 
 
 def _partitions(arguments: Namespace) -> Work:
-    family = sets.read_sets(arguments.file, format=arguments.format)
+    family = sets.read_sets(arguments.file, format=arguments.format, **hints_from(arguments))
+    items = family["universe"] if isinstance(family["universe"], int) else len(family["universe"])
+    note_read(
+        arguments,
+        f"{counted(len(family['sets']), 'set')}, {counted(items, 'item')}"
+        + f", and {len(family['optional']):,} optional" * bool(family["optional"]),
+    )
     return one_plan(plan(count_set_partitions, **family, **keywords_from(arguments)))
 
 
@@ -84,7 +95,7 @@ COMMANDS = [
         "matrix.csv --mod 998244353",
         _permanent_arguments,
         _permanent,
-        True,
+        SUMMING,
     ),
     Command(
         "hafnian",
@@ -92,7 +103,7 @@ COMMANDS = [
         "graph.mtx --pattern",
         _hafnian_arguments,
         _hafnian,
-        True,
+        SUMMING,
     ),
     Command(
         "partitions",
@@ -100,6 +111,6 @@ COMMANDS = [
         "queens.dlx",
         _partitions_arguments,
         _partitions,
-        True,
+        SUMMING,
     ),
 ]

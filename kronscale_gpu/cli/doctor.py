@@ -136,5 +136,6 @@ COMMANDS = [
         "--compile sm_80",
         _arguments,
         unplanned(_doctor),
+        ["devices"],
     )
 ]

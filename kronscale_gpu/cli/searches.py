@@ -4,7 +4,7 @@ import json
 import math
 import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -14,12 +14,25 @@ from ..engine import CappedStep, Plan, Request, Session
 from ..engine.plan import Outcome, plan
 from ..errors import BudgetError, InputError
 from ..formats import graphs
+from ..formats.hints import Hints
 from ..formats.sets import read_triples
 from ..searches.cycles import find_cycle
 from ..searches.hamiltonicity.solver import METHODS, hamiltonian_cycle
 from ..searches.paths import find_path
 from ..searches.triples import find_3d_matching
-from .command import Answer, Command, Work, add_input, keywords_from, one_plan, options_from
+from .command import (
+    COMPUTING,
+    SEARCHING,
+    Answer,
+    Command,
+    Work,
+    add_input,
+    hints_from,
+    keywords_from,
+    one_plan,
+    options_from,
+)
+from .messages import counted, note_read
 
 Find = Callable[..., list[Any] | None]
 _GLANCE_SECONDS = 0.05
@@ -76,7 +89,8 @@ def _word(label: Any) -> str:
     """A label that could be misread, or could steer a terminal, is quoted."""
     text = str(label)
     is_plain = text.isprintable() and re.fullmatch(r'[^\s",]+', text) and text != "none"
-    return text if is_plain else json.dumps(text)
+    escaped = (json.dumps(c, ensure_ascii=not c.isprintable())[1:-1] for c in text)
+    return text if is_plain else f'"{"".join(escaped)}"'
 
 
 def _line(arguments: Namespace, words: list[str] | None) -> str:
@@ -84,20 +98,36 @@ def _line(arguments: Namespace, words: list[str] | None) -> str:
     return f"{len(words or ())}: {line}" if vars(arguments).get("k", 0) is None else line
 
 
-def _for_each_graph(arguments: Namespace, planner: Callable[[Any], Plan[Any]]) -> Work:
-    read = graphs.read_graph(arguments.file, format=arguments.format, directed=arguments.directed)
-    is_many = isinstance(read, list)
-    if is_many and arguments.checkpoint:
-        raise InputError(f"{arguments.file} holds {len(read)} graphs, but a checkpoint is for one")
+def _graphs(arguments: Namespace) -> Iterable[Any]:
+    """A list, or else a stream."""
+    how = arguments.format, arguments.directed, Hints.checked(**hints_from(arguments))
+    if arguments.file == "-" and not (arguments.json or arguments.checkpoint):
+        read = graphs.stream_graphs(*how)
+    else:
+        read = graphs.read_graphs(arguments.file, *how)
+    if isinstance(read, list) and len(read) == 1:
+        sizes = counted(len(read[0]), "vertex", "vertices"), counted(read[0].size(), "edge")
+        note_read(
+            arguments, ", ".join([*sizes, "directed" if read[0].is_directed() else "undirected"])
+        )
+    elif isinstance(read, list):
+        note_read(arguments, counted(len(read), "graph"))
+        if arguments.checkpoint:
+            raise InputError(
+                f"{arguments.file} holds {len(read)} graphs, but a checkpoint is for one"
+            )
+    return read
 
+
+def _for_each_graph(arguments: Namespace, planner: Callable[[Any], Plan[Any]]) -> Work:
     def answer(outcomes: list[Outcome]) -> Answer:
         witnesses = [outcome.value for outcome in outcomes]
         lines = (_line(arguments, found and list(map(_word, found))) for found in witnesses)
         sizes = [len(found or ()) for found in witnesses]
-        value, size = (witnesses, sizes) if is_many else (witnesses[0], sizes[0])
+        value, size = (witnesses[0], sizes[0]) if len(outcomes) == 1 else (witnesses, sizes)
         return Answer(value, "\n".join(lines), facts={"k": size})
 
-    return Work(map(planner, read if is_many else [read]), answer)
+    return Work(map(planner, _graphs(arguments)), answer, is_a_line_each=True)
 
 
 def _walk_arguments(meaning: str, parser: ArgumentParser) -> None:
@@ -116,7 +146,8 @@ def _matching_arguments(parser: ArgumentParser) -> None:
 
 
 def _matching(arguments: Namespace) -> Work:
-    triples = read_triples(arguments.file)
+    triples = read_triples(arguments.file, Hints.checked(**hints_from(arguments)))
+    note_read(arguments, counted(len(triples), "triple"))
 
     def answer(found: list[int] | None) -> Answer:
         chosen = [triples[index] for index in found or ()]
@@ -146,7 +177,7 @@ COMMANDS = [
         "edges.txt -k 20",
         partial(_walk_arguments, "the number of vertices"),
         partial(_walk, find_path),
-        True,
+        SEARCHING,
     ),
     Command(
         "cycle",
@@ -154,7 +185,7 @@ COMMANDS = [
         "edges.txt -k 12",
         partial(_walk_arguments, "the least number of vertices"),
         partial(_walk, find_cycle),
-        True,
+        SEARCHING,
     ),
     Command(
         "matching",
@@ -162,7 +193,7 @@ COMMANDS = [
         "triples.txt -k 8",
         _matching_arguments,
         _matching,
-        True,
+        SEARCHING,
     ),
     Command(
         "hamiltonian",
@@ -170,5 +201,6 @@ COMMANDS = [
         "graph.gr --td graph.td",
         _hamiltonian_arguments,
         _hamiltonian,
+        (*COMPUTING, "seed"),
     ),
 ]

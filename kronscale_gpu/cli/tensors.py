@@ -17,6 +17,9 @@ from ..tensors.tripartition.layout import Layout
 from ..tensors.tripartition.rank_one import P_of_products, products_over_sets
 from ..tensors.tripartition.route_costs import plan_P
 from .command import (
+    BUDGETS,
+    COMPUTING,
+    SUMMING,
     Answer,
     Command,
     Work,
@@ -152,14 +155,21 @@ def _verify(arguments: Namespace) -> Work:
 
 
 COMMANDS = [
-    Command("demo", "Evaluate P_n by both routes, and check them.", "", _demo_arguments, _demo),
+    Command(
+        "demo",
+        "Evaluate P_n by both routes, and check them.",
+        "",
+        _demo_arguments,
+        _demo,
+        COMPUTING,
+    ),
     Command(
         "evaluate",
         "Evaluate P_n on arrays from .npy or .npz files.",
         "x.npy y.npy z.npy --decomposition pratt:3",
         _evaluate_arguments,
         _evaluate,
-        True,
+        SUMMING,
     ),
     Command(
         "plan",
@@ -167,6 +177,7 @@ COMMANDS = [
         "--d 2 --rank 29",
         _plan_arguments,
         unplanned(_plan),
+        ("backend", "threads", "devices", "memory"),
     ),
     Command(
         "verify",
@@ -174,5 +185,6 @@ COMMANDS = [
         "decomposition.json --mod 2",
         _verify_arguments,
         _verify,
+        BUDGETS,
     ),
 ]

@@ -72,7 +72,9 @@ def write(path: Path, state: State) -> None:
 def read(path: Path) -> State:
     with naming(path), path.open("rb") as file:
         if (opening := file.read(len(_OPENING))) != _OPENING:
-            raise InputError("it is damaged, or is not a checkpoint; delete it, or name another")
+            raise InputError(
+                "it is not a checkpoint, or is a damaged one, and is left alone; name another file"
+            )
         content = opening + file.read()
         body, digest = memoryview(content)[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:]
         offset = content.find(b"\n") + 1

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, brief
 from ..files import FilePath, naming
 from ..rings import Array
-from .source import MOST_BYTES, MOST_SIZE, Source, opened
+from .source import MOST_SIZE, Source, opened
+from .unpacking import require_unpackable
 
 NPY, ZIP, MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB "
 
@@ -37,9 +38,8 @@ def numpy_arrays(source: Source) -> dict[str, Array]:
         with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
             members = archive.infolist()
             if not all(member.filename.endswith(".npy") for member in members):
-                raise InputError("it is a workbook or another archive; save the matrix as CSV")
-            if sum(member.file_size for member in members) > max(MOST_BYTES, 20 * len(source.data)):
-                raise InputError("it unpacks to over 2 GB; save it uncompressed, or as .npy")
+                raise InputError("it is a zip archive, but no .npz; unpack it, and name one file")
+            require_unpackable(sum(member.file_size for member in members), len(source.data))
             return {m.filename[:-4]: _from_bytes(archive.read(m)) for m in members}
     except (OSError, RuntimeError) as error:  # of encryption, and of unknown compressions
         raise InputError(f"the archive cannot be read ({error})") from None
@@ -69,10 +69,18 @@ def _from_bytes(data: bytes) -> Array:
     )
 
 
+def binary_format(source: Source) -> str | None:
+    for magic, name in ((NPY, "npy"), (ZIP, "npz"), (MATLAB, "mat")):
+        if source.data.startswith(magic) and (name != "mat" or b"MAT-file" in source.data[:30]):
+            return name
+    is_first = source.suffix == ".mat" and b"\0" in source.data[:4] and b"\0\0" in source.data[:20]
+    return "mat" if is_first else None  # version 4 has no magic
+
+
 def matrix_from_numpy(source: Source) -> Any:
     arrays = numpy_arrays(source)
     if not {"format", "shape", "data"} <= set(arrays):
-        return _the_matrix(arrays)
+        return the_matrix(source, arrays)
     from scipy.sparse import load_npz
 
     if arrays["shape"].max() > MOST_SIZE:
@@ -97,14 +105,20 @@ def matrix_from_matlab(source: Source) -> Any:
         numeric = [
             name
             for name, _, kind in listed
-            if kind not in ("char", "cell", "struct", "object", "function", "opaque")
+            if kind not in ("char", "cell", "object", "function", "opaque")
         ]
         variables = loadmat(io.BytesIO(source.data), variable_names=numeric)
     except NotImplementedError:
         raise InputError("it has MATLAB's version 7.3; save it again with -v7") from None
     except (MatReadError, OSError, IndexError, UnboundLocalError) as error:
         raise InputError(f"it is damaged, or is not a MATLAB file ({error})") from None
-    matrix = _the_matrix({name: variables[name] for name in numeric})
+    found = {name: variables[name] for name in numeric if not variables[name].dtype.names}
+    for name in set(numeric) - set(found):  # a struct, such as SuiteSparse's Problem
+        if "A" in variables[name].dtype.names and variables[name].size == 1:
+            found.setdefault("A", variables[name]["A"].item())
+    if numeric and not found:
+        raise InputError('it holds only a struct with no field "A"; save the matrix by itself')
+    matrix = the_matrix(source, found)
     return _checked_sparse(matrix) if hasattr(matrix, "tocoo") else matrix
 
 
@@ -114,7 +128,7 @@ def _checked_sparse(matrix: Any) -> Any:
     return matrix.tocoo()
 
 
-def _the_matrix(variables: dict[str, Any]) -> Any:
+def the_matrix(source: Source, variables: dict[str, Any]) -> Any:
     names = [name for name, value in variables.items() if value.ndim >= 2]
     for is_likelier in (
         lambda name: math.prod(variables[name].shape) != 1,
@@ -128,4 +142,14 @@ def _the_matrix(variables: dict[str, Any]) -> Any:
         raise InputError(f'it holds {found or "no numbers"}; keep one matrix, or call it "A"')
     if (dtype := variables[names[0]].dtype).kind not in "biufc":
         raise InputError(f"it holds dtype {dtype}, not numbers")
+    if others := [
+        name
+        for name, own in variables.items()
+        if name != names[0] and min(own.shape, default=0) > 1 < own.ndim
+    ]:
+        source.caution(
+            None,
+            f"{brief(names[0])} is read, and the matrix {brief(others[0])} is left out; keep one "
+            "alone",
+        )
     return variables[names[0]]

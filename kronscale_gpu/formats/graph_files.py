@@ -89,10 +89,10 @@ def read_tsplib(source: Source) -> Numbered:
 
 
 def is_tsplib(source: Source) -> bool:
-    return any(
-        re.fullmatch(r"\s*EDGE_DATA_SECTION[\s:]*", line.text, re.I) for line in source.lines[:100]
+    return bool(
+        re.search(r"(?im)^[ \t]*(EDGE_DATA|EDGE_WEIGHT|NODE_COORD)_SECTION[ \t:]*$", source.opening)
     )
 
 
 def is_dimacs(source: Source) -> bool:
-    return any(re.match(r"\s*p\s+[a-z]+\s+\d+\s+\d", line.text, re.I) for line in source.lines)
+    return bool(re.search(r"(?im)^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d", source.opening))

@@ -1,168 +1,173 @@
 """`read_graph`: which format a file has, and the networkx graph that it becomes."""
 
+import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
-import numpy as np
+from ..errors import InputError
+from ..files import FilePath, naming
+from . import arrays, foreign, graph6, graph_files, graph_markup, octave
+from .adjacency import is_adjacency_table, read_adjacency
+from .edge_lists import (
+    Listed,
+    is_adjacency_list,
+    read_adjacency_list,
+    read_clean_edge_list,
+    read_edge_list,
+)
+from .hints import Columns, Hints
+from .matrix_market import is_matrix_market
+from .pajek import read_pajek
+from .source import Line, Source, opened, standard_input
 
-from ..errors import InputError, brief
-from ..files import FilePath
-from . import graph_files
-from .cells import parse
-from .matrix_market import BANNER, read_matrix_market
-from .records import leading_labels, read_records
-from .source import Line, Source, opened
-from .tables import read_table
+_LONGEST_FIRST_LINE = 1 << 20  # of a stream of graphs
 
-FORMATS = ("edges", "adjacency", "dimacs", "pace", "hcp", "graph6", "graphml", "mtx")
+
+def _numbered(read: Callable[[Source], graph_files.Numbered]) -> Callable[[Source], list[Listed]]:
+    def listed(source: Source) -> list[Listed]:
+        count, edges, is_directed = read(source)
+        return [Listed(range(1, count + 1), edges, is_directed)]
+
+    return listed
+
+
+def _coded(source: Source) -> list[Any]:
+    return [graph for line in source.lines for graph in graph6.graphs_on(line)]
+
+
+_READERS: dict[str, Callable[[Source], list[Any]]] = {
+    "adjlist": lambda source: [read_adjacency_list(source)],
+    "dimacs": _numbered(graph_files.read_dimacs),
+    "pace": _numbered(graph_files.read_dimacs),
+    "hcp": _numbered(graph_files.read_tsplib),
+    "graph6": _coded,
+    "sparse6": _coded,
+    "graphml": graph_markup.read_graphml,
+    "gexf": graph_markup.read_gexf,
+    "gml": graph_markup.read_gml,
+    "json": graph_markup.read_json_graph,
+    "pajek": read_pajek,
+}
+FORMATS = ("edges", "adjacency", "mtx", "npy", "npz", "mat", "octave", "pasted", *_READERS)
+_BY_OPENING = {
+    "gexf": r"(?s)<.{0,500}?<?gexf\b",
+    "graphml": r"(?i)<(\?xml|graphml|!)",
+    "gml": r"(?:(?:#|Creator|Version).*\s+)*+graph\s*\[",
+    "json": r'\{\s*"[^"]*"\s*:',
+    "pajek": r"(?i)(?:%.*\s+)*+\*(network|vertices)\b",
+}
 _BY_SUFFIX = {
-    ".col": "dimacs",
-    ".clq": "dimacs",
-    ".dimacs": "dimacs",
+    **dict.fromkeys((".col", ".clq", ".dimacs"), "dimacs"),
+    **dict.fromkeys((".g6", ".graph6", ".s6", ".sparse6"), "graph6"),
+    **{f".{name}": name for name in ("hcp", "graphml", "gexf", "gml", "mtx", "adjlist")},
     ".gr": "pace",
-    ".hcp": "hcp",
-    ".g6": "graph6",
-    ".graph6": "graph6",
-    ".graphml": "graphml",
-    ".mtx": "mtx",
 }
 
 
-def read_graph(path: FilePath, *, format: str | None = None, directed: bool | None = None) -> Any:
-    """The networkx graph in a file, or a list of them if a graph6 file holds several.
+def read_graph(
+    path: FilePath,
+    *,
+    format: str | None = None,
+    directed: bool | None = None,
+    header: bool | None = None,
+    columns: Columns | None = None,
+    comments: bool | None = None,
+) -> Any:
+    """The networkx graph in a file, or a list of them if it holds several.
 
-    Vertices keep the file's own labels. Edges are undirected unless the file says otherwise, by
-    arcs or an asymmetric matrix, or `directed` does. docs/formats.md lists the formats.
+    Vertices keep the file's own labels. Edges are undirected unless the file says otherwise, or
+    `directed` does. docs/formats.md lists the formats, and what the last three keywords settle.
     """
-    with opened(path, format, FORMATS) as source:
-        format = format or _detect(source)
-        if format == "graph6":
-            graphs = [
-                _oriented(_graph6(line), directed)
-                for line in source.lines
-                if line.text.strip() != ">>graph6<<"
-            ]
-            return graphs[0] if len(graphs) == 1 else graphs
-        if format == "graphml":
-            return _oriented(_graphml(source), directed)
+    graphs = read_graphs(path, format, directed, Hints.checked(header, columns, comments))
+    return graphs[0] if len(graphs) == 1 else graphs
+
+
+def read_graphs(
+    path: FilePath, format: str | None, directed: bool | None, hints: Hints, start: bytes = b""
+) -> list[Any]:
+    with opened(path, format, FORMATS, start) as source:
+        if (
+            format in (None, "edges")
+            and hints == Hints()
+            and (bare := read_clean_edge_list(source))
+        ):
+            return [_as_networkx(bare, directed)]
+        format = format or _detect(source, hints)
+        if format not in ("edges", "adjacency"):
+            hints.require_none(format)
         if format == "edges":
-            return _built([], _edge_list(source), directed)
-        if format in ("mtx", "adjacency"):
-            count, edges, is_directed = _adjacency(source, format)
+            found = [read_edge_list(source, hints)]
         else:
-            reader = graph_files.read_tsplib if format == "hcp" else graph_files.read_dimacs
-            count, edges, is_directed = reader(source)
-        return _built(range(1, count + 1), edges, is_directed if directed is None else directed)
+            found = (
+                _READERS[format](source)
+                if format in _READERS
+                else read_adjacency(source, format, hints)
+            )
+        return [_as_networkx(graph, directed) for graph in found]
 
 
-def _detect(source: Source) -> str:
-    first = source.lines[0].text.strip()
-    if first.lower().startswith(BANNER):
-        return "mtx"
-    if re.match(r"<(\?xml|graphml|!)", first, re.IGNORECASE):
-        return "graphml"
-    if graph_files.is_tsplib(source):
-        return "hcp"
-    if graph_files.is_dimacs(source):
-        return "dimacs"
+def stream_graphs(
+    format: str | None, directed: bool | None, hints: Hints
+) -> list[Any] | Iterator[Any]:
+    """From standard input. Lines of graph6 or sparse6 give an iterator that reads as it goes."""
+    stream = standard_input()
+    start = stream.readline(_LONGEST_FIRST_LINE)
+    first = start.decode("latin-1")
+    is_code = format in ("graph6", "sparse6") or (format is None and len(first.split()) == 1)
+    if not (is_code and first.endswith("\n") and graph6.is_code(first) and hints == Hints()):
+        return read_graphs("-", format, directed, hints, start)
+
+    def graphs() -> Iterator[Any]:
+        for number, text in enumerate(itertools.chain([start], stream), 1):
+            with naming("standard input"):
+                found = graph6.graphs_on(Line(number, text.decode("latin-1")))
+            yield from (_as_networkx(graph, directed) for graph in found)
+
+    return graphs()
+
+
+def _detect(source: Source, hints: Hints) -> str:
+    if binary := arrays.binary_format(source):
+        return binary
+    foreign.refuse_text(source.opening)
+    for name, pattern in _BY_OPENING.items():
+        if re.match(pattern, source.opening):
+            return name
+    for name, test in (
+        ("mtx", is_matrix_market),
+        ("octave", octave.is_octave),
+        ("hcp", graph_files.is_tsplib),
+        ("dimacs", graph_files.is_dimacs),
+        ("adjlist", is_adjacency_list),
+    ):
+        if test(source):
+            return name
     if source.suffix in _BY_SUFFIX:
         return _BY_SUFFIX[source.suffix]
-    if first.startswith(">>") or all(map(_is_graph6, source.lines)):
+    if source.opening.startswith(">>") or all(graph6.is_code(line.text) for line in source.lines):
         return "graph6"
-    # Three rows of three may be weighted edges, unless they hold nothing but 0 and 1.
-    rows = [
-        re.split(r"[\s,;]+", line.text.strip(" \t,;")) for line in source.without_comments("#", "%")
-    ]
-    is_square = len(rows[-1]) > 2 and len(rows) - 3 <= len(rows[-1]) <= len(rows) + 1
-    is_binary = all(parse(cell) in (0, 1) for row in rows[-3:] for cell in row[-3:])
-    return (
-        "adjacency"
-        if is_square and (is_binary or (len(rows[-1]) > 4 and "{" not in source.text))
-        else "edges"
-    )
-
-
-def _built(vertices: Iterable[Any], edges: Iterable[Any], is_directed: bool | None) -> Any:
-    import networkx
-
-    graph = networkx.DiGraph() if is_directed else networkx.Graph()
-    graph.add_nodes_from(vertices)
-    graph.add_edges_from(edges)
-    return graph
-
-
-def _oriented(graph: Any, directed: bool | None) -> Any:
-    if directed in (None, graph.is_directed()):
-        return graph
-    return graph.to_directed() if directed else graph.to_undirected()
-
-
-def _edge_list(source: Source) -> list[list[Any]]:
-    rows = read_records(source, 2)
-    for line, cells in rows:
-        has_data = "{" in line.text.lstrip()[1:]  # as networkx writes it
-        extra = [] if has_data else [cell for cell in cells[2:] if cell]
-        if len(extra) > 1 or (not has_data and len(cells) != len(rows[0].cells) and len(cells) > 1):
-            raise line.fault(
-                f"found {len(cells)} cells, but every line must be an edge: two labels, and "
-                "perhaps a weight"
-            )
-    edges = leading_labels(rows, 2, "an edge")
-    (count, declared), rest = edges[0], edges[1:]
-    if declared == len(rest) > 3 and type(count) is int and count - max(map(max, rest)) in (0, 1):
-        source.caution(rows[0].line, "taken as an edge; if it counts vertices and edges, delete it")
-    return edges
-
-
-def _adjacency(source: Source, format: str) -> graph_files.Numbered:
-    if format == "mtx":
-        shape, rows, columns, values = read_matrix_market(source)
-        rows, columns = rows[values != 0], columns[values != 0]
-    else:
-        shape, (rows, columns) = (matrix := read_table(source)).shape, np.nonzero(matrix)
-    if shape[0] != shape[1]:
+    if re.match(
+        r"\[\s*\[[^\[\],]*,[^\[\],]*,[^\[\],]*,|\[\[?\s*([\d.]+ +){2}[\d.]", source.opening
+    ):
+        return "pasted"
+    if re.match(r"\[\s*\{", source.opening):
         raise InputError(
-            f"the matrix is {shape[0]} x {shape[1]}, but an adjacency matrix is square"
+            "this JSON is no graph of a known form; write it with networkx.node_link_data"
         )
-    count = graph_files.vertex_count(source.without_comments("%")[0], str(shape[0]), len(rows))
-    arcs = list(zip((rows + 1).tolist(), (columns + 1).tolist(), strict=True))
-    return graph_files.Numbered(count, arcs, set(arcs) != {arc[::-1] for arc in arcs})
+    names_ends = hints.columns is not None and len(hints.columns) == 2
+    return "adjacency" if not names_ends and is_adjacency_table(source) else "edges"
 
 
-def _is_graph6(line: Line) -> bool:
-    code, *rest = line.text.split()
-    if not re.fullmatch(r"[?-~]+", code) or not all(word.isdigit() for word in rest):
-        return False
-    count = ord(code[0]) - 63
-    return count == 63 or len(code) == 1 + -(-count * (count - 1) // 12)
-
-
-def _graph6(line: Line) -> Any:
+def _as_networkx(found: Any, directed: bool | None) -> Any:
     import networkx
 
-    code = line.text.split()[0].removeprefix(">>graph6<<")
-    if code.startswith((":", ";", "&", ">>")):
-        raise line.fault("this is sparse6 or digraph6; convert it to graph6, or to an edge list")
-    try:
-        if re.fullmatch(r"[?-~]+", code):
-            return networkx.from_graph6_bytes(code.encode())
-    except (networkx.NetworkXError, IndexError):
-        pass
-    raise line.fault(f"{brief(code)} is not a graph6 code of the length that it declares")
-
-
-def _graphml(source: Source) -> Any:
-    import networkx
-
-    if "<!ENTITY" in source.text:
-        raise InputError("it defines XML entities, which are not read")
-    try:
-        return networkx.parse_graphml("\n".join(line.text for line in source.lines).lstrip())
-    except ParseError as error:
-        raise source.lines[min(error.position[0], len(source.lines)) - 1].fault(
-            "the XML is malformed"
-        ) from None
-    except (networkx.NetworkXError, AttributeError, LookupError) as error:
-        raise InputError(f"it is not valid GraphML ({error})") from None
+    if not isinstance(found, Listed):
+        if directed in (None, found.is_directed()):
+            return found
+        return found.to_directed() if directed else found.to_undirected()
+    is_directed = found.is_directed if directed is None else directed
+    graph = networkx.DiGraph() if is_directed else networkx.Graph()
+    graph.add_nodes_from(found.vertices)
+    graph.add_edges_from(found.edges)
+    return graph

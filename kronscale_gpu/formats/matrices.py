@@ -9,36 +9,47 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import FilePath
-from . import arrays, pasted
-from .matrix_market import BANNER, Entries, read_matrix_market
+from . import arrays, foreign, octave, pasted
+from .hints import Columns, Hints
+from .matrix_market import Entries, is_matrix_market, read_matrix_market
 from .source import Source, opened
 from .tables import read_table
 
 MOST_DENSE = 2048**2  # entries of a sparse file that are returned as a numpy array
-FORMATS: dict[str, Callable[[Source], Any]] = {
-    "table": read_table,
-    "plain": lambda source: read_table(source, has_headings=False),
+_TABLES = ("table", "plain", "csv", "tsv", "text")
+_READERS: dict[str, Callable[[Source], Any]] = {
     "mtx": read_matrix_market,
     "npy": arrays.matrix_from_numpy,
     "npz": arrays.matrix_from_numpy,
     "mat": arrays.matrix_from_matlab,
+    "octave": octave.read_octave,
     "json": pasted.read_json_matrix,
     "pasted": pasted.read_pasted,
 }
-FORMATS |= dict.fromkeys(("csv", "tsv", "text"), read_table)
+FORMATS = (*_TABLES, *_READERS)
 
 
-def read_matrix(path: FilePath, *, format: str | None = None, pattern: bool = False) -> Any:
+def read_matrix(
+    path: FilePath,
+    *,
+    format: str | None = None,
+    pattern: bool = False,
+    header: bool | None = None,
+    columns: Columns | None = None,
+    comments: bool | None = None,
+) -> Any:
     """The matrix in a file, or on standard input for "-". docs/formats.md lists the formats.
 
     It is a numpy array, with exact integers and fractions, unless a sparse file is larger than
     2048 x 2048: that stays a scipy sparse array. With `pattern`, what is not zero becomes 1.
     """
+    hints = Hints.checked(header, columns, comments)
     with opened(path, format, FORMATS) as source:
-        matrix = FORMATS[format or detect(source)](source)
-        if hasattr(matrix, "tocoo"):
-            matrix.sum_duplicates()
-            matrix = Entries(matrix.shape, matrix.row, matrix.col, matrix.data)
+        if (format := format or detect(source)) in _TABLES:
+            matrix: Any = read_table(source, hints, has_headings=format != "plain")
+        else:
+            hints.require_none(format)
+            matrix = read_entries(source, format)
         values = matrix.values if isinstance(matrix, Entries) else matrix
         if pattern and values.dtype.kind in "fc" and np.isnan(values).any():
             raise InputError("it holds a NaN, which is neither zero nor not; replace it")
@@ -46,18 +57,27 @@ def read_matrix(path: FilePath, *, format: str | None = None, pattern: bool = Fa
         return _assembled(matrix._replace(values=values)) if isinstance(matrix, Entries) else values
 
 
+def read_entries(source: Source, format: str) -> Any:
+    """An array, or the Entries of a sparse matrix."""
+    if not hasattr(matrix := _READERS[format](source), "tocoo"):
+        return matrix
+    matrix.sum_duplicates()
+    return Entries(matrix.shape, matrix.row, matrix.col, matrix.data)
+
+
 def detect(source: Source) -> str:
-    for magic, name in ((arrays.NPY, "npy"), (arrays.ZIP, "npz"), (arrays.MATLAB, "mat")):
-        if source.data.startswith(magic) and (name != "mat" or b"MAT-file" in source.data[:30]):
-            return name
-    if source.suffix == ".mat" and b"\0" in source.data[:4] and b"\0\0" in source.data[:20]:
-        return "mat"  # version 4 has no magic
-    if source.lines[0].text.lstrip().lower().startswith(BANNER) or source.suffix == ".mtx":
+    if binary := arrays.binary_format(source):
+        return binary
+    foreign.refuse_text(source.opening)
+    if is_matrix_market(source) or source.suffix == ".mtx":
         return "mtx"
-    opening = "\n".join(line.text for line in source.without_comments("#", "%")[:5])
-    if source.suffix == ".json" or re.match(r'\s*(\{\s*"|\[\s*\[\s*[\[{])', opening):
+    if octave.is_octave(source):
+        return "octave"
+    opening = re.sub(r"(?m)^\s*[#%].*", "", source.opening[:10_000]).strip()
+    if source.suffix == ".json" or re.match(r'\{\s*"|\[\s*\[\s*[\[{]', opening):
         return "json"
-    return "pasted" if pasted.OPENING.match(opening) else "table"
+    is_from_R = re.match(r"\[,1\]|\[1,\]", opening)
+    return "pasted" if pasted.OPENING.match(opening) and not is_from_R else "table"
 
 
 def _assembled(entries: Entries) -> Any:

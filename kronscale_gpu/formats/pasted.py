@@ -25,6 +25,12 @@ def read_json(source: Source) -> Any:
         raise InputError(f"line {error.lineno}: this is not valid JSON ({error.msg})") from None
 
 
+def as_hashable(item: Any) -> Any:
+    if isinstance(item, dict):
+        raise InputError("a label in JSON must be a number, a string or a list, not an object")
+    return tuple(map(as_hashable, item)) if isinstance(item, list) else item
+
+
 def _whole(text: str) -> Any:
     return int(text) if len(text) < 4000 else text
 
@@ -65,6 +71,11 @@ def _json_number(entry: Any, column: int) -> Any:
 
 def read_pasted(source: Source) -> Array:
     lines = source.without_comments("#", "%")
+    if len(lines) > 1 and all(
+        re.fullmatch(r"\s*\[[^\[\];]*\],?\s*", own.text) for own in lines
+    ):  # Sage
+        lines[0] = lines[0]._replace(text=f"[{lines[0].text}")
+        lines[-1] = lines[-1]._replace(text=f"{lines[-1].text}]")
     if not (opening := OPENING.match(text := "\n".join(line.text for line in lines))):
         raise lines[0].fault("a pasted matrix must open with [ or {")
     is_nested = text[opening.end() :].lstrip()[:1] in ("[", "{")

@@ -1,74 +1,140 @@
-"""Lists of labelled things, one a line: edges, triples and sets."""
+"""Lists of labelled things, one a line: edges, triples and sets, cut into cells."""
 
+import itertools
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..errors import InputError
 from .cells import parse
-from .rows import Row, read_rows, without_margins
-from .source import Source
+from .hints import Hints
+from .rows import Row, cells_of, masked, read_rows, split_comments, without_margins
+from .source import Line, Source
 
-_HEADING = re.compile(
-    r"(source|target|from|to|src|dst|dest|tail|head|start|end|node|vertex|weight|item|element)"
-    r"[ _]?[12ab]?|unnamed: 0"
-)
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,999}")
+_AS_FLOAT = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.0+|\.[0-9]+[eE]\+?[0-9]{1,2}|e\+[0-9]{2})")
+_ATTRIBUTES = re.compile(
+    r"""(?<=[^\s,;])[\s,;]+"?\{(?:['"].*)?\}"?\s*$"""
+)  # as networkx writes them
+_REMARK = re.compile(r"\s+(?:#|%|//)\s.*")
 
 
-def read_records(source: Source, labels: int | None = None) -> list[Row]:
-    """The rows below any title and header, without pandas's index column.
+class Records(NamedTuple):
+    rows: list[Row]
+    comments: list[Line]
+    has_attributes: bool = False
 
-    `labels` is how many cells of a row name things, if not all.
-    """
-    given = read_rows(source)[0]
-    rows = without_margins([row for row in map(_unbracketed, given) if any(row.cells)] or given)
-    is_numeric = [
-        all(type(parse(cell)) is int for cell in row.cells[:labels] if cell) for row in rows
+
+def read_records(source: Source, hints: Hints) -> Records:
+    lines, comments = split_comments(source, hints.comments is not False)
+    if hints.comments is not False and any(f"{mark} " in source.text for mark in "#%/"):
+        lines = [
+            own if '"' in own.text else Line(own.number, _REMARK.sub("", own.text)) for own in lines
+        ]
+    if bracketed := _bracketed(lines):
+        return Records(bracketed, comments)
+    has_attributes = bool(lines) and bool(_ATTRIBUTES.search(lines[-1].text))
+    if has_attributes:
+        lines = [Line(number, _ATTRIBUTES.sub("", text)) for number, text in lines]
+    rows, separator = read_rows(lines, keeps_groups=True)
+    rows = _with_one_separator(rows, separator)
+    if hints.comments is None:
+        _doubt_comments(source, rows, comments, separator)
+    if "'" in source.text and all(_is_quoted(cell) for cell in rows[-1].cells if cell):
+        rows = [Row(line, list(map(_unquoted, cells))) for line, cells in rows]
+    return Records(without_margins(rows), comments, has_attributes)
+
+
+def _doubt_comments(source: Source, rows: list[Row], comments: list[Line], separator: str) -> None:
+    """Those that have the shape of a row, unless they head its numbers."""
+    doubtful = [
+        Row(line, cells_of(line, separator, True))
+        for line in comments
+        if re.match(r"\s*[#%]\w", line.text)
     ]
-    is_numeric[0] &= not _is_header(rows[0])
-    # A few lines of words above nothing but numbers are no labels.
-    start = is_numeric.index(True) if any(is_numeric) else 0
-    is_few = start == 1 or start < len(rows) - start + 3
-    if not (start and is_few and all(is_numeric[start:])) or any(map(_has_label, rows[:start])):
-        start = next((i + 1 for i, row in enumerate(rows[:5]) if _is_header(row)), 0)
-        names = set(rows[start - 1].cells[:labels]) - {"", "0", "1", "2"}
-        if any(names.intersection(row.cells) for row in rows[start:]):  # so they are labels
-            start = 0
-    elif labels is None and not _is_header(rows[start - 1]):
-        source.caution(rows[0].line, "taken as a title, since all the items below are numbers")
-    if start == len(rows):
-        raise InputError("there is a header, but nothing below it")
-    if start and rows[start - 1].cells[0].lower() in ("", "unnamed: 0"):
-        return [Row(line, cells[1:]) for line, cells in rows[start:]]
-    return rows[start:]
+    widths = {len(row.cells) for row in rows[1:] or rows} if doubtful else set()
+    if not (doubtful := [row for row in doubtful if len(row.cells) in widths]):
+        return
+    is_heading = doubtful[-1].line < rows[0].line and is_integer(rows[-1].cells[0])
+    if not (is_heading and not any(map(is_integer, doubtful[0].cells))):
+        count = f", as are {len(doubtful) - 1:,} more" * (len(doubtful) > 1)
+        source.caution(
+            doubtful[0].line, f"taken as a comment{count}; if it is data, pass comments=False"
+        )
 
 
-def _unbracketed(row: Row) -> Row:
-    return Row(row.line, [cell.strip("()[]{}' ") for cell in row.cells])
+def _with_one_separator(rows: list[Row], separator: str) -> list[Row]:
+    """Numbers with another separator between them are never one label."""
+    if separator == " ":
+        return rows
+    for line, cells in (*rows[:20], *rows[-20:]):
+        if '"' not in line.text and any(
+            re.fullmatch(r"\d+([ \t]+[\d.]+)+", cell) for cell in cells
+        ):
+            if separator != "\t":
+                raise line.fault("its cells are separated in more than one way; use one")
+            return [Row(line, line.text.split()) for line, _ in rows]
+    return rows
 
 
-def _has_label(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell]
-    is_note = len(filled) > 3 or filled[0].endswith(":") or not row.cells[0]
-    return not is_note and any(type(parse(cell)) is int for cell in filled)
+def _bracketed(lines: list[Line]) -> list[Row] | None:
+    """As Python and Mathematica print them: a row in each pair of brackets, perhaps in a list."""
+    if not lines or lines[-1].text.lstrip()[0] not in "([{]})":
+        return None
+    texts = [line.text.strip().removesuffix(",") for line in lines]
+    joined = "\n".join(texts)
+    is_list = bool(re.match(r"[\[{]\s*[(\[{]", joined)) and joined[-1] in "]}"
+    is_list = is_list and not masked(joined[1:-1]).strip("x,\n ")
+    if is_list:
+        texts = joined[1:-1].split("\n")
+    rows = []
+    for line, text in zip(lines, texts, strict=True):
+        groups = (
+            cells_of(Line(line.number, text.replace('"', "'")), ",", True) if is_list else [text]
+        )
+        for group in filter(None, groups):
+            is_title = line is lines[0] and len(lines) > 1 and group[0].isalpha()
+            if not (is_title or _is_one_group(group)):
+                return None
+            inner = Line(line.number, group if is_title else group[1:-1])
+            cells = cells_of(inner, "," if "," in inner.text else " ", True)
+            rows.append(Row(line, [_unquoted(cell) for cell in cells if cell]))
+    return [row for row in rows if row.cells]
 
 
-def _is_header(row: Row) -> bool:
-    names = [cell.lower() for cell in row.cells if cell]
-    is_pandas = not row.cells[0] and names == list(map(str, range(len(names))))
-    return len(names) > 1 and (is_pandas or all(map(_HEADING.fullmatch, names[:2])))
+def _is_one_group(text: str) -> bool:
+    return text[0] + text[-1] in ("()", "[]", "{}") and not re.search(
+        r"[()\[\]{}]", masked(text[1:-1])
+    )
 
 
-def as_labels(groups: Sequence[Sequence[str]]) -> list[list[Any]]:
-    """Integers, if all of them are."""
-    numbers = {word: parse(word) for group in groups for word in group}
-    if all(type(number) is int for number in numbers.values()):
-        return [[numbers[word] for word in group] for group in groups]
-    return [list(group) for group in groups]
+def _is_quoted(cell: str) -> bool:
+    return len(cell) > 1 and cell[0] == cell[-1] == "'"
 
 
-def leading_labels(rows: Sequence[Row], count: int, what: str) -> list[list[Any]]:
-    for line, cells in rows:
-        if len(cells) < count or not all(cells[:count]):
-            raise line.fault(f"{what} needs {count} labels, but a cell is empty or missing")
-    return as_labels([cells[:count] for _, cells in rows])
+def _unquoted(cell: str) -> str:
+    return cell[1:-1] if _is_quoted(cell) else cell
+
+
+def is_integer(word: str) -> bool:
+    """As Python writes one, or as a table of floats does."""
+    return bool(
+        _INTEGER.fullmatch(word) or (_AS_FLOAT.fullmatch(word) and type(parse(word)) is int)
+    )
+
+
+def as_labels(groups: Sequence[Sequence[str]]) -> Sequence[Sequence[Any]]:
+    """Integers if all are, and if no two labels become one; otherwise as written."""
+    if groups and not all(map(is_integer, groups[0])):
+        return groups
+    words = set(itertools.chain.from_iterable(groups))
+    if not all(map(is_integer, words)):
+        return groups
+    numbers = {word: parse(word) for word in words}
+    if len(set(numbers.values())) < len(words):  # as pandas writes 2.0 in a column that has gaps
+        columns = (set(column) - {""} for column in itertools.zip_longest(*groups, fillvalue=""))
+        if any(
+            len({"." in word for word in own}) > 1 or len({numbers[w] for w in own}) < len(own)
+            for own in columns
+        ):
+            return groups
+    return [list(map(numbers.__getitem__, group)) for group in groups]

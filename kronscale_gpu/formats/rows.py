@@ -1,14 +1,21 @@
 """Delimited text, cut into cells."""
 
 import csv
+import itertools
+import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
 from .source import Line, Source
 
 _SPACED_DECIMAL_COMMAS = re.compile(r"\s*+(?:[^\s,]++(?:,\d[^\s,]*+)?+(?:\s++|$)){2,}+")
+# A spreadsheet's errors, such as #DIV/0!, are no comments.
+_COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A))")
+_GROUP = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
+_MARKED_LABEL = re.compile(r"#(?<=[,;\t ]#)(?![A-Z/0]+[!?]|N/A)\w")
+_SAMPLE = 1000  # lines at either end, which decide the separator
 
 
 class Row(NamedTuple):
@@ -16,20 +23,68 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_rows(source: Source) -> tuple[list[Row], str]:
-    """The rows, without empty margins, and their separator, which is a space for any spacing."""
-    # A spreadsheet's errors, such as #DIV/0!, are no comments.
-    lines = [
-        line for line in source.lines if not re.match(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A))", line.text)
-    ]
+def split_comments(source: Source, has_comments: bool = True) -> tuple[list[Line], list[Line]]:
+    """The other lines, and the comments."""
+    if not (has_comments and any(mark in source.text for mark in ("#", "%", "//"))):
+        return source.lines, []
+    is_comment = [bool(_COMMENT.match(line.text)) for line in source.lines]
+    doubtful = (
+        line.text
+        for line, own in zip(source.lines, is_comment, strict=True)
+        if not own or is_attached(line)
+    )
+    if _MARKED_LABEL.search(source.text) and any(map(_MARKED_LABEL.search, doubtful)):
+        is_comment = [
+            own and not is_attached(line)
+            for line, own in zip(source.lines, is_comment, strict=True)
+        ]
+    return list(itertools.compress(source.lines, map(operator.not_, is_comment))), list(
+        itertools.compress(source.lines, is_comment)
+    )
+
+
+def is_attached(comment: Line) -> bool:
+    """As `#a,b` is. That is data if labels elsewhere in a line begin so too."""
+    return bool(re.match(r"\s*#\w", comment.text))
+
+
+def read_rows(lines: list[Line], keeps_groups: bool = False) -> tuple[list[Row], str]:
+    """The rows that are not empty, and their separator, which is a space for any spacing.
+
+    With `keeps_groups`, what stands in brackets is never cut.
+    """
     if lines and (declared := re.fullmatch(r'\s*"?sep=(.)"?[\s,;]*', lines[0].text, re.IGNORECASE)):
         separator, lines = declared[1], lines[1:]
     else:
-        separator = _separator([line.text for line in lines])
-    rows = [row for line in lines if any((row := Row(line, _cells(line, separator))).cells)]
-    if not rows:
+        sample = [line.text for line in (*lines[:_SAMPLE], *lines[_SAMPLE:][-_SAMPLE:])]
+        separator = _separator(list(map(masked, sample)) if keeps_groups else sample)
+    if not (
+        rows := [
+            row
+            for row in map(Row, lines, _all_cells(lines, separator, keeps_groups))
+            if any(row.cells)
+        ]
+    ):
         raise InputError("the file is empty but for comments or separators")
     return rows, separator
+
+
+def _all_cells(lines: list[Line], separator: str, keeps_groups: bool) -> Iterator[list[str]]:
+    texts = [line.text for line in lines]
+    whole, marks = (
+        "".join(texts),
+        '"([{' + (";," if separator == " " else " \t\xa0".replace(separator, "")),
+    )
+    if any(mark in whole for mark in marks):
+        return (cells_of(line, separator, keeps_groups) for line in lines)
+    return map(str.split, texts, itertools.repeat(None if separator == " " else separator))
+
+
+def masked(text: str) -> str:
+    """With what stands in brackets, up to three deep, blotted out."""
+    for _ in range(3):
+        text = _GROUP.sub(lambda group: "x" * len(group[0]), text)
+    return text
 
 
 def _separator(texts: Sequence[str]) -> str:
@@ -42,29 +97,42 @@ def _separator(texts: Sequence[str]) -> str:
         is_alone = not any(re.search(r"[\s;,]", text) for text in bare if separator not in text)
         if having and (2 * len(having) >= len(bare) or separator in bare[-1] or is_alone):
             is_decimal = separator == "," and all(map(_SPACED_DECIMAL_COMMAS.fullmatch, having))
-            return (
-                " "
-                if is_decimal and all(re.search(r"\d\s+\D?\d", text) for text in having[-1:])
-                else separator
-            )
-    return " "
+            return " " if is_decimal and re.search(r"\d\s+\D?\d", having[-1]) else separator
+    is_piped = bare and all("|" in text.strip("|") and " " not in text for text in bare)
+    return "|" if is_piped else " "
 
 
-def _cells(line: Line, separator: str) -> list[str]:
+def cells_of(line: Line, separator: str, keeps_groups: bool = False) -> list[str]:
     text = line.text.strip().rstrip(";,") if separator == " " else line.text
-    if '"' not in text:
-        return (
-            text.split() if separator == " " else [cell.strip() for cell in text.split(separator)]
+    if '"' in text:
+        try:
+            (cells,) = csv.reader([text], delimiter=separator, skipinitialspace=True, strict=False)
+        except (csv.Error, ValueError) as error:
+            raise line.fault(f"its quotes cannot be read ({error})") from None
+    elif keeps_groups and ("(" in text or "[" in text or "{" in text):
+        pattern = (
+            r"\S+"
+            if separator == " "
+            else f"(?:^|(?<={re.escape(separator)}))[^{re.escape(separator)}]*"
         )
-    try:
-        (cells,) = csv.reader([text], delimiter=separator, skipinitialspace=True)
-    except (csv.Error, ValueError) as error:
-        raise line.fault(f"its quotes cannot be read ({error})") from None
-    return [cell.strip() for cell in cells]
+        cells = [text[slice(*cell.span())] for cell in re.finditer(pattern, masked(text))]
+    elif separator == " ":
+        return text.split()
+    else:
+        cells = text.split(separator)
+    return list(map(str.strip, cells))
 
 
-def without_margins(rows: Sequence[Row]) -> list[Row]:
+def without_margins(rows: list[Row]) -> list[Row]:
     """Drops the columns at either side that are empty in every row."""
-    filled = [[place for place, cell in enumerate(row.cells) if cell] for row in rows]
-    first, end = min(own[0] for own in filled), max(own[-1] for own in filled) + 1
-    return [Row(row.line, row.cells[first:end]) for row in rows]
+    width = max(len(row.cells) for row in rows)
+
+    def is_filled(place: int) -> bool:
+        return any(place < len(cells) and cells[place] for _, cells in rows)
+
+    first, last = (next(filter(is_filled, places)) for places in (range(width), range(width)[::-1]))
+    return (
+        rows
+        if (first, last) == (0, width - 1)
+        else [Row(line, cells[first : last + 1]) for line, cells in rows]
+    )

@@ -5,48 +5,167 @@ from typing import Any
 
 from ..errors import InputError, brief
 from ..files import FilePath
-from .cells import number
-from .pasted import read_json
-from .records import as_labels, leading_labels, read_records
+from . import foreign
+from .cells import looks_like_data, number
+from .headings import counts_up, headed, label_columns, numbered_columns, picked
+from .hints import Columns, Hints
+from .pasted import as_hashable, read_json
+from .records import as_labels, is_integer, read_records
+from .rows import Row, masked
 from .source import Line, Source, opened
 
 FORMATS = ("lines", "json", "dlx")
+_NAME = re.compile(r"^\s*[\w.-]+(?:\s*:\s+|:(?=[\d{\[(])|\s*=\s*(?=[{\[(])|\s+=\s+)(?=[^:=]*$)")
 
 
-def read_sets(path: FilePath, *, format: str | None = None) -> dict[str, Any]:
+def read_sets(
+    path: FilePath,
+    *,
+    format: str | None = None,
+    header: bool | None = None,
+    columns: Columns | None = None,
+    comments: bool | None = None,
+) -> dict[str, Any]:
     """The keywords of `count_set_partitions`: call `count_set_partitions(**read_sets(path))`.
 
     With a set a line, the universe is every item that occurs. docs/formats.md has the rest.
     """
+    hints = Hints.checked(header, columns, comments)
     with opened(path, format, FORMATS) as source:
         is_chosen, format = format is not None, format or _detect(source)
         if format != "lines":
+            hints.require_none(format)
             return _json(source) if format == "json" else _dlx(source)
-        rows = read_records(source)
-        # Spreadsheets pad short rows.
-        cells = [[cell for cell in row.cells if cell] for row in rows]
+        rows = _item_rows(source, hints)
+        cells = [[cell for cell in row.cells if cell] for row in rows]  # short rows are padded
         for row, own in zip(rows, cells, strict=True):
-            if '"' not in row.line.text and any(re.search("[,;]", cell) for cell in own):
+            if '"' not in row.line.text and any(re.search("[,;]", masked(cell)) for cell in own):
                 raise row.line.fault("its items are separated in another way than on other lines")
-        sets = as_labels(cells)
+        sets = list(map(list, as_labels(cells)))
         for row, members in zip(rows, sets, strict=True):
             _require_distinct(row.line, members)
         family = _family(sets)
-        if not is_chosen and len(sets[0]) == len(family["universe"]) > 2 and len(sets) > 1:
-            source.caution(rows[0].line, 'taken as a set; if it lists the items, pass format="dlx"')
+        if not is_chosen and hints == Hints() and len(sets) > 1:
+            _doubt_first_line(source, rows[0].line, family)
         return family
 
 
-def read_triples(path: FilePath) -> list[list[Any]]:
+def _item_rows(source: Source, hints: Hints) -> list[Row]:
+    """Without a title, a header, an index or the sets' names."""
+    lines = [line for line in source.lines if not line.text.lstrip().startswith(("#", "%", "//"))]
+    if lines and all(_NAME.match(line.text) for line in lines):
+        source.lines = [Line(number, _NAME.sub("", text)) for number, text in lines]
+    rows = read_records(source, hints).rows
+    start = (
+        int(hints.header is not False)
+        if hints.header is not None or hints.names_columns
+        else _heading_lines(source, rows)
+    )
+    names, rows = rows[start - 1].cells if start else [], rows[start:]
+    if not rows:
+        raise InputError("there is a header, but nothing below it")
+    if hints.columns:
+        places = hints.places(names, max(len(row.cells) for row in rows))
+        return [Row(line, [cells[i] for i in places if i < len(cells)]) for line, cells in rows]
+    firsts = [row.cells[0] for row in rows]
+    if names and (
+        names[0].lower() in ("", "unnamed: 0")
+        or (len(names) + 1 == len(rows[0].cells) and counts_up(firsts))
+    ):
+        return [Row(line, cells[1:]) for line, cells in rows]
+    others = {cell for row in rows for cell in row.cells[1:]}
+    are_own = len(set(firsts)) == len(firsts) > 2 and others.isdisjoint(firsts)
+    if are_own and len(others - {""}) < sum(len(list(filter(None, row.cells[1:]))) for row in rows):
+        source.caution(
+            None,
+            "the first item of each set is in no other; if it is the set's name, pass "
+            'columns="2-"',
+        )
+    return rows
+
+
+def _heading_lines(source: Source, rows: list[Row]) -> int:
+    (line, names), rest = rows[0], rows[1:]
+    items = {cell for row in rest for cell in row.cells}
+    is_numeric = [all(map(looks_like_data, filter(None, row.cells))) for row in rows]
+    filled = [name for name in names if name]
+    if (
+        len(filled) > 1
+        and filled[0] == "0"
+        and counts_up(filled)
+        and rest
+        and all(len(row.cells) == len(names) for row in rest)
+    ):
+        if not names[0] or (any(cell.endswith(".0") for cell in items) or not any(is_numeric[1:])):
+            return 1  # pandas's own
+        if "" in items:
+            source.caution(line, "taken as a set; if it is a header, pass header=True")
+    numbered = numbered_columns(filled, len(filled)) if len(filled) > 1 else None
+    if numbered and rest and not any(item.startswith(filled[0][:-1]) for item in items):
+        return 1
+    start = is_numeric.index(True) if any(is_numeric) else 0
+    words = [cell for row in rows[:start] for cell in row.cells if cell]
+    has_items = any(map(is_integer, words)) and not any(
+        len(row.cells) > 3 or row.cells[0].endswith(":") for row in rows[:start]
+    )
+    if (
+        0 < start < 4
+        and all(is_numeric[start:])
+        and not has_items
+        and len(set(words)) == len(words)
+    ):
+        source.caution(
+            line,
+            "taken as a title or header, since all below are numbers; if it is a set, pass "
+            "header=False",
+        )
+        return start
+    is_table = (
+        len(rest) > 2 and all(len(row.cells) == len(names) for row in rest) and "," in line.text
+    )
+    if (
+        is_table
+        and not start
+        and not is_numeric[0]
+        and items.isdisjoint(filled)
+        and len(items) < len(rest) * len(names) - 1
+    ):
+        source.caution(
+            line,
+            "taken as a set, though no other has its items; if it is a header, pass header=True",
+        )
+    return 0
+
+
+def _doubt_first_line(source: Source, line: Line, family: dict[str, Any]) -> None:
+    first, *rest = family["sets"]
+    if len(first) == len(family["universe"]) > 2:
+        source.caution(line, 'taken as a set; if it lists the items, pass format="dlx"')
+    elif len(rest) > 2 and first in (
+        [count := len({item for own in rest for item in own}), len(rest)],
+        [len(rest), count],
+    ):
+        source.caution(
+            line,
+            "taken as a set; if it is a header that counts the items and sets, pass header=True",
+        )
+
+
+def read_triples(path: FilePath, hints: Hints | None = None) -> list[list[Any]]:
+    hints = hints or Hints()
     with opened(path) as source:
-        rows = read_records(source, 3)
-        for line, cells in rows:
-            if any(cells[3:]):
-                raise line.fault(f"found {len(cells)} cells, but a triple has three")
-        return leading_labels(rows, 3, "a triple")
+        foreign.refuse_text(source.opening)
+        table = headed(source, read_records(source, hints).rows, hints, 3, "a triple")
+        if not (places := label_columns(table, hints, 3, "a triple")):
+            line, cells = table.rows[0]
+            raise line.fault(
+                f"found {len(cells)} cells, but a triple has three; name them with columns="
+            )
+        return list(map(list, as_labels(picked(table.rows, places, "a triple"))))
 
 
 def _detect(source: Source) -> str:
+    foreign.refuse_text(source.opening)
     lines = source.without_comments("#")
     if source.suffix == ".dlx" or any("|" in line.text for line in lines):
         return "dlx"
@@ -79,19 +198,15 @@ def _json(source: Source) -> dict[str, Any]:
     sets = content["sets"]
     if not isinstance(sets, list) or not all(isinstance(members, list) for members in sets):
         raise InputError("the sets must be a list of lists")
-    family = _family([list(map(_hashable, members)) for members in sets])
+    family = _family([list(map(as_hashable, members)) for members in sets])
     universe = content.get("universe", content.get("n", family["universe"]))
-    family["universe"] = list(map(_hashable, universe)) if isinstance(universe, list) else universe
-    family["optional"] = list(map(_hashable, content.get("optional", [])))
+    family["universe"] = (
+        list(map(as_hashable, universe)) if isinstance(universe, list) else universe
+    )
+    family["optional"] = list(map(as_hashable, content.get("optional", [])))
     if "weights" in content:
         family["weights"] = [number(str(weight), source.lines[0]) for weight in content["weights"]]
     return family
-
-
-def _hashable(item: Any) -> Any:
-    if isinstance(item, dict):
-        raise InputError("an item must be a number, a string or a list, not an object")
-    return tuple(map(_hashable, item)) if isinstance(item, list) else item
 
 
 def _dlx(source: Source) -> dict[str, Any]:

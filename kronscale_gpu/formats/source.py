@@ -1,21 +1,22 @@
 """A file's bytes and lines, however it was compressed, encoded or pasted."""
 
 import codecs
-import gzip
-import io
+import gc
 import os
 import re
 import sys
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from ..errors import InputError, brief, one_of, warn
 from ..files import FilePath, naming
+from . import foreign
+from .unpacking import SUFFIXES, read_all, unpacked
 
-MOST_BYTES = 1 << 31  # once decompressed
+_OPENING = 1 << 16  # bytes, by which a format is known
 MOST_SIZE = 10**7  # rows, columns or vertices that a header may declare
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -46,38 +47,30 @@ class Line(NamedTuple):
 
 class Source:
     def __init__(self, name: str, data: bytes) -> None:
-        self.name = name
-        if data.startswith(b"\x1f\x8b"):
-            try:
-                data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_BYTES + 1)
-            except gzip.BadGzipFile as error:
-                raise InputError(f"its compression is damaged ({error})") from None
-            if len(data) > MOST_BYTES:
-                raise InputError("it unpacks to over 2 GB, which is the limit")
-        self.data = data
-        self.suffix = Path(name.lower().removesuffix(".gz")).suffix
+        self.name, self.data, path = name, unpacked(data), Path(name.lower())
+        while path.suffix in SUFFIXES:
+            path = path.with_suffix("")
+        self.suffix = path.suffix
+        foreign.refuse_binary(self.data)
 
     @cached_property
     def text(self) -> str:
-        data = self.data
-        encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
-        if not encoding and data[:2].count(0) == 1:  # UTF-16 without its mark
-            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-        try:
-            text = data.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            if encoding:
-                raise InputError(f"it is damaged: it is not valid {encoding}") from None
-            text = data.decode("cp1252", "backslashreplace")  # only labels and titles depend on it
-        if "\0" in text:
-            raise InputError("it is a binary file of a kind that is not known; save it as text")
-        return text.replace("\ufeff", "").rstrip("\x1a")
+        """Its lines end in \\n alone."""
+        return _decoded(self.data, "strict")
+
+    @cached_property
+    def opening(self) -> str:
+        """The first of the text, without blanks or a fence before it."""
+        text = _decoded(self.data[:_OPENING], "ignore").lstrip() or self.text.lstrip()[:_OPENING]
+        return re.sub(r"^```[\w-]*\s*\n\s*", "", text)
 
     @cached_property
     def lines(self) -> list[Line]:
         """Those that are not blank, nor a Markdown fence."""
-        numbered = map(Line._make, enumerate(re.split(r"\r\n|\r|\n", self.text), 1))
-        kept = [line for line in numbered if line.text.strip() and not _is_fence(line.text)]
+        numbered = enumerate(self.text.split("\n"), 1)
+        kept = [Line(number, text) for number, text in numbered if text and not text.isspace()]
+        if "```" in self.text:
+            kept = [line for line in kept if not re.fullmatch(r"```[\w-]*", line.text.strip())]
         if not kept:
             raise InputError("the file is empty")
         return kept
@@ -88,24 +81,46 @@ class Source:
             raise InputError("the file is empty but for comments")
         return lines
 
-    def caution(self, line: Line, doubt: str) -> None:
-        warn(f"{self.name}: line {line.number}: {doubt}", UserWarning)
+    def caution(self, line: Line | None, doubt: str) -> None:
+        warn(f"{self.name}: {f'line {line.number}: ' if line else ''}{doubt}", UserWarning)
 
 
-def _is_fence(text: str) -> bool:
-    return bool(re.fullmatch(r"```[\w-]*", text.strip()))
+def _decoded(data: bytes, errors: str) -> str:
+    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
+    if not encoding and data[:2].count(0) == 1:  # UTF-16 without its mark
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8", errors)
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"it is damaged: it is not valid {encoding}") from None
+        text = data.decode("cp1252", "backslashreplace")  # only labels and titles depend on it
+    if "\0" in text:
+        raise InputError("it is a binary file of a kind that is not known; save it as text")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def standard_input() -> IO[bytes]:
+    if sys.stdin is None or sys.stdin.closed:
+        raise InputError("standard input is closed; name a file in place of -")
+    return sys.stdin.buffer
 
 
 @contextmanager
 def opened(
-    path: FilePath, format: str | None = None, formats: Collection[str] = ()
+    path: FilePath, format: str | None = None, formats: Collection[str] = (), start: bytes = b""
 ) -> Iterator[Source]:
-    """Errors raised inside name the file. "-" is standard input."""
+    """Errors raised inside name the file. "-" is standard input, of which `start` has been read."""
     if format is not None:
         one_of(format, "format", formats)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path={brief(path)}; pass the name of a file, or - for standard input")
     name = "standard input" if path == "-" else os.fspath(path)
-    data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    with naming(name):
-        yield Source(name, data)
+    with ExitStack() as stack:
+        stream = standard_input() if path == "-" else stack.enter_context(open(path, "rb"))
+        stack.enter_context(naming(name))
+        if gc.isenabled():  # it would go through a large file's rows again and again
+            gc.disable()
+            stack.callback(gc.enable)
+        yield Source(name, read_all(stream, start))

@@ -7,28 +7,55 @@ with a warning.
 import itertools
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..errors import InputError, brief
 from ..rings import Array
+from . import clean
 from .cells import as_array, looks_like_data, number, parse, require_rectangle
-from .rows import Row, read_rows, without_margins
-from .source import Source
+from .hints import Hints
+from .rows import Row, read_rows, split_comments, without_margins
+from .source import Line, Source
 
 _KEEP = 'if that is wrong, pass format="plain"'
 
 
-def read_table(source: Source, has_headings: bool = True) -> Array:
-    rows, separator = read_rows(source)
+class Table(NamedTuple):
+    matrix: Array
+    side: list[str]  # the rows' labels, or none
+    top: list[str]
+
+
+def read_table(source: Source, hints: Hints, has_headings: bool = True) -> Array:
+    matrix = clean.bare_table(source.data) if has_headings and hints == Hints() else None
+    if matrix is None:
+        matrix = read_headed_table(source, hints if has_headings else hints._replace(header=False))[
+            0
+        ]
+    if has_headings and hints.header is hints.columns is None and len(matrix) != matrix.shape[1]:
+        source.caution(
+            None,
+            f"the matrix is {len(matrix)} x {matrix.shape[1]}, not square. An index column, a "
+            "header, "
+            "totals or a second matrix may have been read into it: see columns= and header=True, "
+            "or "
+            'pass format="plain" if it is right',
+        )
+    return matrix
+
+
+def read_headed_table(source: Source, hints: Hints) -> Table:
+    rows, separator = read_rows(table_lines(source, hints.comments is not False))
     if separator == " ":
         rows = [Row(row.line, _with_complex_numbers_joined(row.cells)) for row in rows]
-    first_column, scale, last = 1, 1, rows[-1]
-    if has_headings:
+    scale, last, side, top = 1, rows[-1], list[str](), list[str]()
+    if hints.header is not False:
         rows, scale = _below_titles(rows)
-        rows = _below_sizes(source, without_margins(rows))
-        rows, has_index = _inside_headings(source, rows)
-        first_column += has_index
-    else:
-        rows = without_margins(rows)
+    rows = without_margins(rows)
+    if hints.header or hints.columns:
+        rows, side, top = _as_told(rows, hints)
+    elif hints.header is None:
+        rows, side, top = _inside_headings(source, _below_sizes(source, rows))
     if not rows or not rows[0].cells:
         raise InputError("there are headings, but no numbers")
     require_rectangle(rows)
@@ -37,10 +64,48 @@ def read_table(source: Source, has_headings: bool = True) -> Array:
     values = [
         number(cell, line, column)
         for line, cells in _with_decimal_points(rows, separator)
-        for column, cell in enumerate(cells, first_column)
+        for column, cell in enumerate(cells, 1 + bool(side))
     ]
-    return as_array(values if scale == 1 else [value * scale for value in values]).reshape(
-        len(rows), -1
+    matrix = as_array(values if scale == 1 else [value * scale for value in values])
+    return Table(matrix.reshape(len(rows), -1), side, top)
+
+
+def table_lines(source: Source, has_comments: bool = True) -> list[Line]:
+    """With R's printed headings as plain names, and a square of bits, as nauty's showg -a prints
+    it, spaced out."""
+    lines = split_comments(source, has_comments)[0]
+    if lines and lines[0].text.lstrip().startswith(("[,1]", "[1,]")):
+        return [Line(number, re.sub(r"\[,?(\d+),?\]", r"V\1", text)) for number, text in lines]
+    order = len(lines[-1].text.strip()) if lines else 0
+    above, square = lines[:-order], lines[-order:]
+    is_bits = len(square) == order > 1 and all(
+        re.fullmatch(f"[01]{{{order}}}", own.text.strip()) for own in square
+    )
+    if is_bits and all(
+        re.fullmatch(rf"\s*(Graph 1, order )?{order}\.?\s*", own.text) for own in above
+    ):
+        return [Line(number, " ".join(text.strip())) for number, text in square]
+    return lines
+
+
+def _as_told(rows: list[Row], hints: Hints) -> tuple[list[Row], list[str], list[str]]:
+    has_header = hints.header or (
+        hints.header is None
+        and (hints.names_columns or _is_text(_filled(rows[0])) or not rows[0].cells[0])
+    )
+    top, rows = rows[0].cells if has_header else [], rows[has_header:]
+    if not rows:
+        return rows, [], top
+    require_rectangle(rows)
+    side, width = [row.cells[0] for row in rows], len(rows[0].cells)
+    top = [""] * (len(top) == width - 1) + top
+    has_index = not hints.columns and (top[:1] == [""] or _is_text(side))
+    places = hints.places(top, width) or range(has_index, width)
+    top = [top[place] for place in places] if len(top) == width else []
+    return (
+        [Row(line, [cells[place] for place in places]) for line, cells in rows],
+        side * has_index,
+        top,
     )
 
 
@@ -118,7 +183,8 @@ def _counts(cells: Sequence[str], starts: Sequence[int] = (0, 1)) -> bool:
     return any(values == list(range(start, start + len(cells))) for start in starts)
 
 
-def _inside_headings(source: Source, rows: list[Row]) -> tuple[list[Row], bool]:
+def _inside_headings(source: Source, rows: list[Row]) -> tuple[list[Row], list[str], list[str]]:
+    """And the labels of the rows and of the columns."""
     (line, top), rest = rows[0], rows[1:]
     side, width = [row.cells[0] for row in rest], len(rows[-1].cells)
     has_names = bool(rest) and all(side) and _is_text(side)
@@ -129,31 +195,46 @@ def _inside_headings(source: Source, rows: list[Row]) -> tuple[list[Row], bool]:
     has_corner = not top[0] or top[0] == "Unnamed: 0" or (has_names and _is_text(top[:1]))
     is_named_row = top[0] and not _is_text(top[1:]) and len(rows) == width - 1
     if rest and len(top) == width > 1 and has_corner and are_headings(top[1:]) and not is_named_row:
-        return _without_first_column(rest), True
+        return _without_first_column(rest), side, top[1:]
+    # pandas, with a name for its index or numbers for its columns.
+    is_indexed = (
+        len(rest) > 1
+        and all(top[1:])
+        and (top[1:] == side or _counts(side) or (has_names and not top[0]))
+    )
+    if (
+        len(top) == width == len(rows)
+        and is_indexed
+        and (not top[0] or (_is_text(top[:1]) and (top[1:] == side or _counts(top[1:]))))
+    ):
+        return _without_first_column(rest), side, top[1:]
     if (
         len(rest) > 1
         and len(top) == width - 1
         and are_headings(top)
         and (has_names or _counts(side))
     ):
-        return _without_first_column(rest), True
+        return _without_first_column(rest), side, top
+    names: list[str] = []
     if all(top) and _is_text(top) and rest:
         if len(top) != width - 1:  # which is a title
             require_rectangle(rows)
-        rows = rest
+        rows, names = rest, top * (len(top) == width)
     elif width > 1 and len(top) == width != len(rows) and _counts(top, [0]):
         if len(rest) == width:
             source.caution(line, f"taken as pandas's header row; {_KEEP}")
-            return rest, False
+            return rest, [], top
         if not (len(rows) == width - 1 and _counts([top[0], *side], [0])):
-            source.caution(line, "taken as data, though it may be a header row; if so, delete it")
+            source.caution(
+                line, "taken as data, though it may be a header row; if so, pass header=True"
+            )
     side = [row.cells[0] for row in rows]
     if len(rows) > 1 and all(side) and _is_text(side):
-        return _without_first_column(rows), True
+        return _without_first_column(rows), side, names[1:]
     if len(rows) == width - 1 > 1 and _counts(side, [0, 1] if rows is rest else [0]):
         source.caution(rows[0].line, f"the first column is taken as an index; {_KEEP}")
-        return _without_first_column(rows), True
-    return rows, False
+        return _without_first_column(rows), side, names[1:]
+    return rows, [], names
 
 
 def _without_first_column(rows: Sequence[Row]) -> list[Row]:

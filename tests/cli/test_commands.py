@@ -115,7 +115,8 @@ def test_help_has_an_example_and_the_shared_options(command, capsys):
     with pytest.raises(SystemExit):
         main([command.name, "--help"])
     text = capsys.readouterr().out
-    assert all(word in text for word in (f"  kronscale {command.name}", "--json", "--checkpoint"))
+    assert all(word in text for word in (f"  kronscale {command.name}", "--json"))
+    assert ("--checkpoint" in text) == command.is_resumable
 
 
 @pytest.mark.parametrize("line", ["permanent ones.npy", "hamiltonian grid.txt --method treewidth"])

@@ -21,16 +21,6 @@ MATRIX = [[1.5, 2, 3], [4, -5, 6.25], [7, 8, 1234]]
 CSV = "1.5,2,3\n4,-5,6.25\n7,8,1234\n"
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="file"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    with warnings.catch_warnings(action="error"):
-        yield save
-
-
 def written(write, *arguments, **options):
     write(file := io.BytesIO(), *arguments, **options)
     return file.getvalue()
@@ -145,7 +135,7 @@ MTX = "%%MatrixMarket matrix coordinate integer general\n"
         (ks.read_matrix, gzip.compress(CSV.encode(), mtime=0)[:-9], "damaged"),
         (ks.read_graph, "1 2\n3\n", "line 2: an edge needs 2"),
         (ks.read_graph, "1,2\n3,\n4,5", "line 2"),
-        (ks.read_graph, "1 2\n2 3 4 5", "line 2"),
+        (ks.read_graph, "1 2\n2 3\n2 3 4 5", "line 3"),
         (ks.read_graph, "p edge 2 1\ne 1 3", "line 2: the vertex is 3"),
         (ks.read_graph, "p tw 3 2\n1 2", "line 1: the header declares 2"),
         (ks.read_graph, f"p tw {10**10} 0", "line 1: the number of vertices"),
@@ -188,7 +178,11 @@ def matrix_files(random):
 def test_matrices_round_trip(saved, random):
     for _ in range(10):
         for matrix, content in matrix_files(random):
-            assert np.array_equal(ks.read_matrix(saved(content)), matrix), content
+            with warnings.catch_warnings():
+                warnings.filterwarnings(
+                    "ignore", f".*{len(matrix)} x {matrix.shape[1]}, not square"
+                )
+                assert np.array_equal(ks.read_matrix(saved(content)), matrix), content
 
 
 def test_a_large_sparse_file_stays_sparse(saved):
@@ -224,7 +218,10 @@ def graph_files(random):
     yield numbered, written(np.savetxt, nx.to_numpy_array(graph), "%d")
     yield graph, nx.to_graph6_bytes(graph, header=bool(n % 2))
     named = nx.relabel_nodes(graph, lambda v: f"é{v}")
-    yield named, written(lambda file: nx.write_graphml(named, file))
+    for write in (nx.write_graphml, nx.write_gml, nx.write_gexf, nx.write_pajek, nx.write_adjlist):
+        yield named, written(lambda file, write=write: write(named, file))
+    yield named, json.dumps(nx.node_link_data(named, edges="links")).encode()
+    yield graph, nx.to_sparse6_bytes(graph, header=bool(n % 2))
     yield named, ("From,To\n" + lines('"{}","{}"', named.edges)).encode("cp1252")
 
 

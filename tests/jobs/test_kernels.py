@@ -1,13 +1,11 @@
 """Each kernel's folder is whole, and any range of its tasks means the same on every backend."""
 
 import pkgutil
-from functools import partial
 
 import numpy as np
 import pytest
 
 from kronscale_gpu import jobs
-from kronscale_gpu.backends.cuda.self_test import _draw
 from kronscale_gpu.backends.interface import Batch
 from kronscale_gpu.backends.job import Job
 from kronscale_gpu.engine import Request
@@ -27,9 +25,9 @@ def test_a_folder_has_what_the_backends_ask_for(name):
     assert not job.on_gpu or job.module("cuda").PROGRAM
 
 
-def test_a_range_of_tasks_means_the_same_everywhere(backend, random):
+def test_a_range_of_tasks_means_the_same_everywhere(backend):
     ring = Modular(2**31 - 1)
-    for job in jobs.trial_jobs(ring, partial(_draw, ring, random)):
+    for job in (trial.program.job for trial in jobs.gpu_trials(ring)):
         batch, found = Batch(0, 1, job.tasks // 3, job.tasks - job.tasks // 4), []
         for name in ("numpy", backend):
             own, allocation = Request("a trial", {"backend": name}).devices.allocate(

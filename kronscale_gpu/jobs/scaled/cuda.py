@@ -202,7 +202,7 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
         slots=np.stack([counts, counts, 1 + counts], 2)[None].astype(np.int32),
         offsets=np.array([colex_ranks(np.arange(4), first, np.c_[:3]) for first in (0, 2, 4)]),
     )
-    for room in (16, 2000):
+    for room in (16, 400, 2000):
         hardware = SMALL._replace(shared_bytes=(FACTOR_ROOM + room) * ring.dtype.itemsize)
         yield Trial(ScaledProgram(job, hardware))
 

@@ -55,8 +55,9 @@ class TreeProgram(FieldProgram):
         return 16 * self.hardware.multiprocessors
 
     def resident(self) -> dict[str, Any]:
-        tree, is_real = self.job.tree, self.job.ring.dtype.kind == "f"
-        runs = runs_of(tree.leaf, tree.n, 6 if is_real else 4)._asdict()
+        tree, ring = self.job.tree, self.job.ring
+        unrolled = 6 if ring.dtype.kind == "f" else 3 if ring.dtype == np.uint64 else 4
+        runs = runs_of(tree.leaf, tree.n, unrolled)._asdict()
         runs["pairs"] = runs["pairs"] * self.itemsize  # which spares the hot loop two shifts
         own = {f"descendants {level}": table for level, table in enumerate(self._descendants)}
         return super().resident() | runs | own | {"binomials": binomial_table()}

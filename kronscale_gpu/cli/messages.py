@@ -1,0 +1,53 @@
+"""What the command says on standard error."""
+
+import re
+import sys
+from argparse import Namespace
+
+from ..engine import Options
+
+_RENAMED = {"ring": "mod", "client": "scheduler", "tree_decomposition": "td"}
+_KEYWORDS = [
+    *Options.__annotations__,
+    *"tree_decomposition method format directed decomposition layout order".split(),  # noqa: SIM905
+    *"header columns comments rows cols repeats loop pattern rtol".split(),  # noqa: SIM905
+]
+_KEYWORD = re.compile(
+    rf"""(?<![\w(/'"-])({"|".join(_KEYWORDS)})=("[\w-]+"|'[^']*'|[\w+-]+(?:\.\w+)?)?"""
+)
+
+
+def tell(kind: str, message: object) -> None:
+    """The library's messages name keywords; here the remedy is a flag."""
+    text = (
+        str(message)
+        .replace('ring="exact"', "--exact")
+        .replace("with decomposition=None", "without --decomposition")
+    )
+    text = re.sub(r"Decomposition\.(\w+)\((\d+)\) holds", r"--decomposition \1:\2 holds", text)
+    text = _KEYWORD.sub(_as_flag, text).replace("tree_decomposition", "--td")
+    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    say(f"{kind}: {text}")
+
+
+def _as_flag(keyword: re.Match[str]) -> str:
+    name, value = _RENAMED.get(keyword[1], keyword[1]).replace("_", "-"), keyword[2] or ""
+    if value in ("True", "False"):
+        return f"--{'no-' * (value == 'False')}{name}"
+    return f"--{name} {value.strip(chr(34))}".rstrip()
+
+
+def say(text: str) -> None:
+    if sys.stderr:  # or print would take standard output
+        print(f"kronscale: {text}", file=sys.stderr)
+
+
+def note_read(arguments: Namespace, what: str) -> None:
+    """For --json, and at once for a person, who can then stop a run on a misread file."""
+    arguments.read = what
+    if sys.stderr and sys.stderr.isatty():
+        say(f"read {what}")
+
+
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
