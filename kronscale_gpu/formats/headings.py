@@ -185,6 +185,8 @@ def label_columns(table: Headed, hints: Hints, count: int, what: str) -> list[in
                 f"columns= names {len(places)} column(s), but {what} has {count} labels"
             )
         return places
+    if len(table.names) == count and table.names[-1].lower() == "weight":
+        raise InputError(f"its last column is a weight, which leaves too few labels for {what}")
     has_index = bool(table.names) and table.names[0].lower() in _CORNERS
     named = (count == 2 and named_ends(table.names)) or numbered_columns(table.names, count)
     if named and max(named) < width:

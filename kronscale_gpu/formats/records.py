@@ -10,8 +10,8 @@ from .hints import Hints
 from .rows import Row, cells_of, masked, read_rows, split_comments, without_margins
 from .source import Line, Source
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,999}")
-_AS_FLOAT = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.0+|\.[0-9]+[eE]\+?[0-9]{1,2}|e\+[0-9]{2})")
+_INTEGER = re.compile(r"[0０]|-?[1-9１-９][0-9０-９]{0,999}")
+_AS_FLOAT = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.0+|\.[0-9]+[eE]\+?[0-9]{1,2}|[eE]\+[0-9]{2})")
 _ATTRIBUTES = re.compile(
     r"""(?<=[^\s,;])[\s,;]+"?\{(?:['"].*)?\}"?\s*$"""
 )  # as networkx writes them
@@ -130,7 +130,9 @@ def as_labels(groups: Sequence[Sequence[str]]) -> Sequence[Sequence[Any]]:
     if not all(map(is_integer, words)):
         return groups
     numbers = {word: parse(word) for word in words}
-    if len(set(numbers.values())) < len(words):  # as pandas writes 2.0 in a column that has gaps
+    if len(set(numbers.values())) < sum(
+        map(str.isascii, words)
+    ):  # as pandas writes 2.0 in a column that has gaps
         columns = (set(column) - {""} for column in itertools.zip_longest(*groups, fillvalue=""))
         if any(
             len({"." in word for word in own}) > 1 or len({numbers[w] for w in own}) < len(own)

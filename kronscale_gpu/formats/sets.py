@@ -56,6 +56,12 @@ def _item_rows(source: Source, hints: Hints) -> list[Row]:
     if lines and all(_NAME.match(line.text) for line in lines):
         source.lines = [Line(number, _NAME.sub("", text)) for number, text in lines]
     rows = read_records(source, hints).rows
+    if all(row.cells[0] != "NA" for row in rows) and any(
+        row.cells[-2:] == ["NA"] * 2 for row in rows
+    ):
+        rows = [
+            Row(line, [cell * (cell != "NA") for cell in cells]) for line, cells in rows
+        ]  # R pads so
     start = (
         int(hints.header is not False)
         if hints.header is not None or hints.names_columns

@@ -164,6 +164,8 @@ def test_sets_and_triples(saved):
         "0,1,2\n1,2,\n3,4,\n1,2,3.0",
         ",0,1,2\n0,1,2,\n1,3,4,\n2,1,2,3.0",
         "V1,V2,V3\n1,2,\n3,4,\n1,2,3",
+        "V1,V2,V3,V4\n1,2,NA,NA\n3,4,NA,NA\n1,2,3,NA",
+        "1E+00,2\n3E+00,4\n1E+00,2,3",
     ):
         assert ks.read_sets(saved(content))["sets"] == sets, content
     for content, remedy in (
