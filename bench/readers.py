@@ -45,7 +45,7 @@ def readers(suite: Suite, scale: int = 1) -> None:
         )
         with path.open("wb") as file:
             scipy.io.mmwrite(file, sparse)
-        assert not (ks.read_matrix(path) != sparse).nnz
+        assert not (scipy.sparse.csr_array(ks.read_matrix(path)) != sparse).nnz
         compare(
             f"Matrix Market, {entries:,} entries",
             ks.read_matrix,
