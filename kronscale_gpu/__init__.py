@@ -10,7 +10,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 from . import circuits, pickles
 from .counts.hafnian import hafnian, hafnian_gradient
-from .counts.permanent import permanent, permanent_gradient
+from .counts.permanent import permanent, permanent_gradient, permanent_minors
 from .counts.set_partitions import count_set_partitions
 from .engine.options import Options
 from .engine.plan import plan
@@ -65,6 +65,7 @@ __all__ = [
     "merge",
     "permanent",
     "permanent_gradient",
+    "permanent_minors",
     "plan",
     "plan_P",
     "read_graph",

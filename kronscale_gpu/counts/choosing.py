@@ -4,6 +4,7 @@ from ..circuits.cut import Cut
 from ..engine import Request
 from ..engine.tables import allows_tables, require_tables
 from ..rings import Ring
+from .combination import Combination, Combined
 from .frontier import Frontier, frontier_for
 from .method import Constant, Method, Product, Stack
 from .problem import Problem
@@ -23,6 +24,8 @@ def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut
     request.keep_time()
     if (value := problem.known_value() if problem.items else 0) is not None:
         return Constant(problem, value)
+    if isinstance(problem, Combination):
+        return Combined(problem, [choose(request, ring, own, method, cut) for own in problem.parts])
     if cut:
         return OnGraph(problem, cut)
     if method == "sieve" or request.settings.shard:

@@ -1,6 +1,7 @@
 """What every count shares: the domain, the choice of method, and the primes."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..engine.domains import answering, with_enough_primes
 from ..rings import Array, Domain, Numbers, choose_domain
 from ..tensors.tripartition.scaled import ring_hints
 from .choosing import choose
+from .combination import Combination
 from .method import Method, Product
 from .problem import Problem
 from .repair import repairing
@@ -27,7 +29,23 @@ def count(
 ) -> Plan[Any]:
     """For an answer of this shape. `given` is the input as messages should index it."""
     step = _counting(request, problem, method, cut, shape, given or problem.numbers)
-    return Plan(request, step, (problem.identity(), shape, method, cut and cut.identity))
+    identity = problem.identity(), shape, method, cut and cut.identity
+    # Every shard would add the value of a part that needs no job.
+    return Plan(request, step, identity, is_shardable=not isinstance(problem, Combination))
+
+
+def count_arranged(
+    request: Request,
+    problem: Problem,
+    method: str,
+    cut: Cut | None,
+    shape: tuple[int, ...],
+    arrange: Callable[[Any], Any],
+) -> Plan[Any]:
+    """The same, for an answer that `arrange` makes of the values."""
+    plan = count(request, problem, method, cut, shape)
+    step = Step("all minors", lambda session: session.run(plan.step), [plan.step])
+    return Plan(request, step.then(arrange), plan.identity, is_shardable=False)
 
 
 def _counting(

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import BudgetError, InputError, brief, format_count
+from ..errors import BudgetError, InputError, format_count
 from ..rings import Array, Numbers, as_numbers
 
-MOST_COPIES = 10_000
 MOST_DENSE_ENTRIES = 1 << 27
 
 
@@ -37,6 +36,16 @@ class Matrix(ABC):
 
     @abstractmethod
     def density(self) -> float: ...
+
+    @abstractmethod
+    def diagonal(self) -> Array:
+        """(item, index)"""
+
+    @abstractmethod
+    def with_diagonal(self, diagonal: Array) -> "Matrix": ...
+
+    @abstractmethod
+    def with_numbers(self, numbers: Numbers) -> "Matrix": ...
 
     def select(self, items: Any) -> "Matrix":
         return self
@@ -66,6 +75,17 @@ class Dense(Matrix):
 
     def density(self) -> float:
         return np.count_nonzero(self.numbers.array) / max(1, self.numbers.array.size)
+
+    def diagonal(self) -> Array:
+        return self.numbers.array.diagonal(0, 1, 2)
+
+    def with_diagonal(self, diagonal: Array) -> "Dense":
+        array, indices = self.numbers.array.copy(), np.arange(self.shape[0])
+        array[:, indices, indices] = diagonal
+        return self._with(array)
+
+    def with_numbers(self, numbers: Numbers) -> "Dense":
+        return Dense(numbers)
 
     def select(self, items: Any) -> "Dense":
         return self._with(self.numbers.array[items])
@@ -110,6 +130,21 @@ class Sparse(Matrix):
     def density(self) -> float:
         return len(self.rows) / max(1, math.prod(self.shape))
 
+    def diagonal(self) -> Array:
+        diagonal = np.zeros((1, self.shape[0]), self.numbers.array.dtype)
+        own = self.keep(self.rows == self.columns)
+        diagonal[0, own.rows] = own.numbers.array
+        return diagonal
+
+    def with_diagonal(self, diagonal: Array) -> "Sparse":
+        rest, indices = self.keep(self.rows != self.columns), np.flatnonzero(diagonal[0])
+        rows, columns = (np.concatenate([own, indices]) for own in (rest.rows, rest.columns))
+        values = np.concatenate([rest.numbers.array, diagonal[0, indices]])
+        return Sparse(self.shape, rows, columns, self.numbers.with_array(values))
+
+    def with_numbers(self, numbers: Numbers) -> "Sparse":
+        return Sparse(self.shape, self.rows, self.columns, numbers)
+
     def blocks(
         self, row_groups: Array, column_groups: Array
     ) -> Iterator[tuple["Sparse", Array, Array]]:
@@ -153,20 +188,3 @@ def _from_scipy(value: Any) -> Sparse:
         )
     matrix = Sparse(entries.shape, entries.row.astype(int), entries.col.astype(int), numbers)
     return matrix.keep(entries.data != 0)
-
-
-def multiplicities(value: Any, name: str, length: int) -> Array:
-    if value is None:
-        return np.ones(length, int)
-    numbers = as_numbers(value, name).on_host()
-    counts = numbers.array
-    if counts.shape != (length,):
-        raise InputError(f"{name}={brief(value)}, but it must list {length} multiplicities")
-    with np.errstate(invalid="ignore"):
-        is_bad = np.ones(length, bool) if numbers.kind == "complex" else counts % 1 != 0
-        if is_bad.any() or (is_bad := (counts < 0) | (counts > MOST_COPIES)).any():
-            raise InputError(
-                f"{numbers.first(is_bad)}, but a multiplicity must be a whole number from 0 to "
-                f"{MOST_COPIES:,}"
-            )
-    return counts.astype(int)

@@ -56,10 +56,11 @@ class Constant(Method):
         return Step("a value that the structure gives", action)
 
 
-class _Compound(Method):
+class Compound(Method):
     def __init__(self, problem: Problem, parts: Sequence[Method]) -> None:
         self.problem, self.parts = problem, parts
         self.prime_bits = min(part.prime_bits for part in parts)
+        self.denominator = math.lcm(*(part.denominator for part in parts))
         self.sizing = [step for part in parts for step in part.sizing]
 
     def model_seconds(self, ring: Ring) -> float:
@@ -84,7 +85,7 @@ class _Compound(Method):
         return Step(name, action, steps, seconds=5e-5 * len(steps) * len(rings))
 
 
-class Stack(_Compound):
+class Stack(Compound):
     """A batch whose items each have their own method."""
 
     def log2_bound(self) -> float:
@@ -95,7 +96,7 @@ class Stack(_Compound):
         return self._combining(request, rings, name, lambda _, items: Result.concatenate(items))
 
 
-class Product(_Compound):
+class Product(Compound):
     def log2_bound(self) -> float:
         return math.fsum(part.log2_bound() for part in self.parts)
 

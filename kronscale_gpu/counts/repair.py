@@ -10,6 +10,7 @@ from ..engine.repair import Again, repaired, run_aside
 from ..engine.tables import allows_tables
 from ..errors import BudgetError
 from ..rings import Array, Numbers, Ring
+from .combination import Combination
 from .frontier import frontier_for
 from .problem import Problem
 
@@ -22,10 +23,10 @@ def repairing(
 ) -> Step:
     def action(session: Session) -> list[Result]:
         (result,) = step.action(session)
-        if not len(items := doubtful_items(result, REPAIR_ABOVE)):
+        if not len(items := doubtful_items(result, REPAIR_ABOVE, session.settings.atol)):
             return [result]
         given.require_finite()
-        if method == "auto" and allows_tables(session):
+        if method == "auto" and allows_tables(session) and not isinstance(problem, Combination):
             result = _by_frontier(session, ring, problem, result, items)
         return [repaired(session, result, again, [], REPAIR_ABOVE)]
 
@@ -43,7 +44,7 @@ def _by_frontier(
             if frontier.model_seconds(ring) > FRONTIER_SECONDS or time.monotonic() > deadline:
                 break
             (found,) = run_aside(side, frontier.step(side, [ring]))
-            if not len(doubtful_items(found, REPAIR_ABOVE)):
+            if not len(doubtful_items(found, REPAIR_ABOVE, side.settings.atol)):
                 better[item] = found
     if not better:
         return result

@@ -41,7 +41,8 @@ class SignedSum(Method):
 
         def action(session: Session) -> list[Result]:
             result = session.run(sums, ring, self.pack(problem)).filled()
-            is_good = (relative_errors(result) < _RETRY_ABOVE) & (result.errors > _TINY)
+            is_good = relative_errors(result, session.settings.atol) < _RETRY_ABOVE
+            is_good &= result.errors > _TINY
             if len(doubtful := np.flatnonzero(~is_good)):
                 again = self.sums(session, ring, len(doubtful))
                 better = session.follow(self._balancing(ring, problem.select(doubtful), again))

@@ -1,4 +1,5 @@
-"""The one rule for floats: a result is within the tolerance of its size, or there is a warning.
+"""The one rule for floats: a result is within the tolerance of its size, or within `atol`, or
+there is a warning.
 
 Every step that gives floats gives their estimated errors, and a power of two kept apart. They all
 end here, so that neither cancellation nor underflow can pass unseen.
@@ -14,29 +15,33 @@ from ..rings import Array, Numbers
 from .result import Result
 
 TOLERANCES = {64: 1e-6, 32: 1e-2}  # by the float's bits
+_MARGIN = 8  # an estimate may be this far too low, and the value still within `atol`
 
 
 def tolerance(dtype: np.dtype) -> float:
     return TOLERANCES[np.finfo(dtype).bits]
 
 
-def relative_errors(result: Result) -> Array:
-    """Infinite where the value is not finite."""
+def relative_errors(result: Result, atol: float = 0) -> Array:
+    """Infinite where the value is not finite, and 0 where it is within `atol`."""
     values, errors = result.values, 0 if result.errors is None else result.errors
     with np.errstate(all="ignore"):
         relative = np.where(errors == 0, 0.0, np.fmin(errors / abs(values), np.inf))  # never NaN
+        if atol and result.errors is not None:
+            is_within = np.log2(_MARGIN * result.errors) + result.exponents <= np.log2(atol)
+            relative = np.where(is_within, 0.0, relative)
     return np.where(np.isfinite(values), relative, np.inf)
 
 
-def doubtful_items(result: Result, above: float) -> Array:
+def doubtful_items(result: Result, above: float, atol: float) -> Array:
     """Along the first axis."""
     if result.is_sure:
         return np.zeros(0, int)
-    is_doubtful = relative_errors(result) > above
+    is_doubtful = relative_errors(result, atol) > above
     return np.flatnonzero(is_doubtful.any(tuple(range(1, is_doubtful.ndim))))
 
 
-def finished(result: Result, inputs: Sequence[Numbers], label: str) -> Any:
+def finished(result: Result, inputs: Sequence[Numbers], label: str, atol: float) -> Any:
     """The plain floats. It raises if they are not finite, and warns if they are not accurate."""
     is_shifted = np.any(result.exponents)
     values = result.at(0).values if is_shifted else result.values
@@ -45,7 +50,7 @@ def finished(result: Result, inputs: Sequence[Numbers], label: str) -> Any:
     if not np.isfinite(values).all():
         _refuse_non_finite(inputs, values.dtype)
     allowed, dtype = tolerance(values.dtype), values.dtype
-    worst = 0 if result.is_sure else relative_errors(result).max(initial=0)
+    worst = 0 if result.is_sure else relative_errors(result, atol).max(initial=0)
     if worst > allowed:
         loss = f"its relative error may be {worst:.0e}" if worst < 1 else "no digit may be right"
         warn(
@@ -53,7 +58,7 @@ def finished(result: Result, inputs: Sequence[Numbers], label: str) -> Any:
             "correctly rounded value",
             AccuracyWarning,
         )
-    elif is_shifted:
+    elif is_shifted and not atol:
         is_faint = abs(values) < float(np.finfo(dtype).smallest_subnormal) / allowed
         if (is_faint & (result.values != 0)).any():
             warn(

@@ -72,10 +72,15 @@ def in_each_ring(rings: Sequence[Ring], step: Step) -> Step:
 
 
 def answer_of(
-    domain: Domain, results: Sequence[Result], inputs: Sequence[Numbers], label: str, poll: Poll
+    domain: Domain,
+    results: Sequence[Result],
+    inputs: Sequence[Numbers],
+    label: str,
+    poll: Poll,
+    atol: float = 0,
 ) -> Any:
     if floats := _floats(domain, results, poll):
-        return finished(floats, inputs, label)
+        return finished(floats, inputs, label, atol)
     return domain.answer([result.values for result in results], poll)
 
 
@@ -97,7 +102,8 @@ def answering(
             return session.keep_share(domain, results)
         if session.settings.is_repair:
             return _floats(domain, results, session.keep_time)
-        return answer_of(domain, results, inputs, session.label, session.keep_time)
+        atol = session.settings.atol
+        return answer_of(domain, results, inputs, session.label, session.keep_time, atol)
 
     entries = math.prod(shape)
     seconds, held_bytes = 0.0, 0

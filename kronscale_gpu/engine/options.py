@@ -4,7 +4,7 @@ import numbers
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -48,6 +48,7 @@ class Settings:
     shard: tuple[int, int] | None = None  # its number, from 0, and how many there are
     client: Any = None
     seed: int | None = None
+    atol: float = 0.0  # a keyword of the permanent and the hafnian alone
     is_repair: bool = False  # it works in double precision at least, and its answer is a Result
 
 
@@ -64,6 +65,13 @@ def check_options(options: Mapping[str, Any]) -> Settings:
     if "shard" in given and "checkpoint" not in given:
         raise InputError("a shard's result is its checkpoint file; name one with checkpoint=")
     return Settings(**given) if given else DEFAULTS
+
+
+def check_with_atol(options: Mapping[str, Any], atol: Any) -> Settings:
+    if isinstance(atol, bool) or not isinstance(atol, numbers.Real) or not 0 <= float(atol) < 1e308:
+        raise InputError(f"atol={brief(atol)}, but it must be a finite number, 0 or more")
+    settings = check_options(options)
+    return replace(settings, atol=float(atol)) if atol else settings
 
 
 def parse_bytes(value: Any) -> int:

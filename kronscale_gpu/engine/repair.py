@@ -25,7 +25,7 @@ def repaired(
 ) -> Result:
     """Doubtful items are done in double precision if they were in single, or else exactly, as far
     as that is quick."""
-    if not len(items := doubtful_items(result, above)):
+    if not len(items := doubtful_items(result, above, session.settings.atol)):
         return result
     for numbers in inputs:
         numbers.require_finite()

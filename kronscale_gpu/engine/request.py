@@ -34,6 +34,7 @@ class Request:
             memory=self.settings.memory,
             max_seconds=min(max_seconds, self.seconds_left),
             progress=False,
+            atol=self.settings.atol,
             is_repair=True,
         )
         return Request(self.label, settings)

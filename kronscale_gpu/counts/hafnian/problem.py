@@ -23,20 +23,33 @@ from ..reductions import merge_small, without_forbidden_edges
 
 
 class Hafnians(Problem):
-    """Every repeat is positive. Only the diagonal and the entries below it are read."""
+    """Every repeat is positive. Only the diagonal and the entries below it are read.
 
-    def __init__(self, matrix: Matrix, repeats: Array, loop: bool) -> None:
+    `loops` is (item, index), if the loops do not weigh what the diagonal does.
+    """
+
+    def __init__(
+        self, matrix: Matrix, repeats: Array, loop: bool, loops: Array | None = None
+    ) -> None:
         if not repeats.all():
-            matrix = matrix.take(np.flatnonzero(repeats), np.flatnonzero(repeats))
-        self.matrix, self.repeats, self.loop = matrix, repeats[repeats > 0], loop
-        self.numbers, self.items = matrix.numbers, matrix.items
-        self.order = int(repeats.sum())
+            kept = np.flatnonzero(repeats)
+            matrix, loops = matrix.take(kept, kept), None if loops is None else loops[:, kept]
+        self.repeats, self.order = repeats[repeats > 0], int(repeats.sum())
         self.is_plain = self.order == len(self.repeats)
+        if loops is not None and self.is_plain:  # no pair of copies needs the diagonal
+            matrix, loops = matrix.with_diagonal(loops), None
+        self.matrix, self.loop, self.loops = matrix, loop, loops
+        self.numbers, self.items = with_loops(matrix.numbers, loops), matrix.items
         self.degree = self.order if loop else self.order // 2
         self.variables = max(2, -(-self.order // 2))
 
     def identity(self) -> Any:
-        return "hafnian", vars(self.matrix), self.repeats, self.loop
+        return (
+            "hafnian",
+            vars(self.matrix),
+            self.repeats,
+            self.loop if self.loops is None else self.loops,
+        )
 
     def known_value(self) -> int | None:
         if self.order % 2 and not self.loop:
@@ -51,6 +64,8 @@ class Hafnians(Problem):
         array = matrices.array.repeat(self.repeats, 1).repeat(self.repeats, 2)
         padded = np.zeros((self.items, *[self.order + spare] * 2), array.dtype)
         padded[:, : self.order, : self.order] = array
+        if self.loops is not None:
+            padded[:, range(self.order), range(self.order)] = self.loops.repeat(self.repeats, 1)
         added = np.arange(self.order, self.order + spare)
         padded[:, added, added if self.loop else added[::-1]] = 1
         return matrices.with_array(padded)
@@ -60,7 +75,7 @@ class Hafnians(Problem):
         rows, columns, logs = largest_entries(self.matrix)
         loops = np.full(len(self.repeats), -np.inf)
         if self.loop:
-            loops[rows[rows == columns]] = logs[rows == columns]
+            loops = self.numbers.with_array(self._loop_weights()).log2_sizes().max(0)
         below, is_own = rows > columns, (rows == columns) & (self.repeats[rows] > 1)
         mirrored = [
             np.concatenate([a[below], b[below], a[is_own]])
@@ -78,11 +93,18 @@ class Hafnians(Problem):
     def graph_values(self) -> Numbers:
         return self.numbers.with_array(self.expanded().array.reshape(self.items, -1))
 
+    def _loop_weights(self) -> Array:
+        return self.matrix.diagonal() if self.loops is None else self.loops
+
+    def _looped(self) -> Array:
+        """The indices of a single item that may take a loop."""
+        return np.flatnonzero(self.loop & (self._loop_weights()[0] != 0))
+
     def _lower(self) -> Sparse:
         """The entries that can be part of a matching."""
         entries = self.matrix.sparse()
         is_useful = (entries.rows == entries.columns) & (
-            self.loop | (self.repeats[entries.rows] > 1)
+            (self.loop and self.loops is None) | (self.repeats[entries.rows] > 1)
         )
         return entries.keep((entries.rows > entries.columns) | is_useful)
 
@@ -90,18 +112,19 @@ class Hafnians(Problem):
         entries = self._lower()
         on_diagonal = entries.rows == entries.columns
         pairs = entries.keep(~on_diagonal | (self.repeats[entries.rows] > 1))
-        loops = entries.keep(on_diagonal & self.loop)
-        members = np.concatenate([np.stack([pairs.rows, pairs.columns], 1).ravel(), loops.rows])
+        looped = self._looped()
+        members = np.concatenate([np.stack([pairs.rows, pairs.columns], 1).ravel(), looped])
         bounds = np.concatenate(
             [np.arange(0, 2 * len(pairs.rows), 2), np.arange(2 * len(pairs.rows), len(members) + 1)]
         )
         weights = self.numbers.with_array(
-            np.concatenate([pairs.numbers.array, loops.numbers.array])
+            np.concatenate([pairs.numbers.array, self._loop_weights()[0, looped]])
         )
         return Cover(self.repeats, np.zeros(len(self.repeats), bool), bounds, members, weights)
 
     def select(self, items: Any) -> "Hafnians":
-        return Hafnians(self.matrix.select(items), self.repeats, self.loop)
+        loops = None if self.loops is None else self.loops[items]
+        return Hafnians(self.matrix.select(items), self.repeats, self.loop, loops)
 
     def balanced(self, numbering: Numbering) -> tuple[Problem, Shifts]:
         numbers, once = self.expanded(), np.ones(2 * self.variables, int)
@@ -117,6 +140,8 @@ class Hafnians(Problem):
             entries = without_forbidden_edges(entries)
         groups = structure.components(count, entries.rows, entries.columns)
         sides = structure.sides(count, entries.rows, entries.columns)
+        if self.loops is not None:
+            sides[np.isin(groups, groups[self._looped()])] = -1
         sizes = np.bincount(groups, self.repeats)
         surplus = np.bincount(groups, self.repeats * np.select([sides == 0, sides == 1], [1, -1]))
         if surplus.any() or (not self.loop and (sizes % 2).any()):
@@ -126,7 +151,8 @@ class Hafnians(Problem):
         for block, vertices, _ in entries.blocks(groups, groups):
             repeats, own = self.repeats[vertices], sides[vertices]
             if (own < 0).any():
-                parts.append(Hafnians(block, repeats, self.loop))
+                loops = None if self.loops is None else self.loops[:, vertices]
+                parts.append(Hafnians(block, repeats, self.loop, loops))
                 continue
             left, right = np.flatnonzero(own == 0), np.flatnonzero(own == 1)
             bipartite = Permanents(block.take(left, right), repeats[left], repeats[right])
@@ -134,6 +160,13 @@ class Hafnians(Problem):
                 return None
             parts += factors
         return parts
+
+
+def with_loops(entries: Numbers, loops: Array | None) -> Numbers:
+    """Every number that the value depends on."""
+    if loops is None:
+        return entries
+    return entries.with_array(np.concatenate([entries.array.ravel(), loops.ravel()]))
 
 
 def _mirrored(lower: Sparse) -> Sparse:

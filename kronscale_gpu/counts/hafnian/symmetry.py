@@ -7,7 +7,9 @@ from ...rings import Array, Domain, Numbers
 from ..matrices import Matrix, Sparse
 
 
-def require_symmetric(matrix: Matrix, given: Numbers | None, domain: Domain) -> None:
+def require_symmetric(
+    matrix: Matrix, given: Numbers | None, loops: Numbers | None, domain: Domain
+) -> None:
     numbers = given or matrix.numbers
     values = numbers.array if domain.is_float or domain.exact else domain.ring.encode(numbers)
     if not values.size:
@@ -27,7 +29,8 @@ def require_symmetric(matrix: Matrix, given: Numbers | None, domain: Domain) -> 
         # No input is held to more digits than the doubles that it is computed in.
         epsilon = max(float(np.finfo(numbers.coarsest or values.dtype).eps), 2.0**-52)
         with np.errstate(over="ignore"):
-            differs = abs(values - mirrors) > _tolerances(matrix, values, mirrors, epsilon)
+            floor = epsilon**0.75 / 2 * _scales(values, loops)
+            differs = abs(values - mirrors) > floor + _tolerances(matrix, values, mirrors, epsilon)
     if differs.any():
         index = np.unravel_index(np.argmax(differs), differs.shape)
         place = (matrix.rows[index], matrix.columns[index]) if isinstance(matrix, Sparse) else index
@@ -36,6 +39,20 @@ def require_symmetric(matrix: Matrix, given: Numbers | None, domain: Domain) -> 
             f"A is not symmetric: A[{next(names)}] differs from A[{next(names)}], being "
             f"{numbers.array[index]}; if rounding is the cause, pass (A + A.T) / 2"
         )
+
+
+def _scales(values: Array, loops: Numbers | None) -> Array:
+    """Each matrix's. In a product state all but the diagonal is noise, and in a coherent state all
+    but the loops."""
+    scales = abs(values).max((-2, -1) if values.ndim > 1 else 0, keepdims=True).astype(float)
+    if not loops or not loops.array.size:
+        return scales
+    squares = np.exp2(2 * loops.log2_sizes().max(-1))
+    # A matrix must pass beside each of the loops that it is paired with.
+    own = (1,) * (squares.ndim - values.ndim + 2) + values.shape[:-2]
+    shared = tuple(axis for axis in range(-squares.ndim, 0) if own[axis] == 1)
+    least = squares.min(shared, keepdims=True)[..., None, None]
+    return np.maximum(scales, least.reshape(least.shape[-values.ndim :]))
 
 
 def _tolerances(matrix: Matrix, values: Array, mirrors: Array, epsilon: float) -> Array:

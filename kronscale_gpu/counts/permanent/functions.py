@@ -1,4 +1,4 @@
-"""The permanent and its gradient."""
+"""The permanent, its minors and its gradient."""
 
 from typing import Any, Unpack
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from ...circuits.cut import resolve_method
 from ...engine import Options, Plan, Request, planned
+from ...engine.options import check_with_atol
 from ...engine.plan import planned_after
+from ...errors import InputError
 from ...tensors.decompositions.decomposition import Decomposition
 from ...tensors.tripartition.layout import Layout
 from ..choosing import METHODS
-from ..counting import count
-from ..matrices import Matrix, as_matrix, multiplicities
-from ..minors import minors_plan
-from ..problem import Problem
-from .problem import Permanents
+from ..counting import count, count_arranged
+from ..patterns import without
+from .arguments import Arguments
 from .quick import quick_permanent
 
 
@@ -24,61 +24,90 @@ def permanent(
     *,
     rows: Any = None,
     cols: Any = None,
+    atol: float = 0,
     method: str = "auto",
     decomposition: Decomposition | None = None,
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """The permanent: exact for integers, and for floats accurate or flagged.
+    """The permanent: exact for integers, and for floats accurate, within `atol`, or flagged.
 
-    A may be sparse, or a batch along leading axes. A rectangle sums over the injections of its
-    shorter side. `rows` and `cols` say how often each row and column is repeated. The methods
-    are "sieve", "frontier" and "tensor"; a decomposition takes "tensor" by the scaled route.
+    A may be sparse. A rectangle sums over the injections of its shorter side. `rows` and `cols` say
+    how often each row and column is repeated. Leading axes of all three are a batch, and broadcast.
+    The methods are "sieve", "frontier" and "tensor"; a decomposition takes "tensor" by the scaled
+    route.
 
     >>> permanent([[1, 2], [3, 4]])
     10
-    >>> permanent([[1, 2], [3, 4]], rows=[2, 0], cols=[1, 1])
-    4
+    >>> permanent([[1, 2], [3, 4]], rows=[[2, 0], [1, 1], [0, 2]]).tolist()
+    [4, 10, 24]
     """
-    matrix, shape, given = as_matrix(A)
-    counts = (
-        multiplicities(rows, "rows", matrix.shape[0]),
-        multiplicities(cols, "cols", matrix.shape[1]),
-    )
-    height, width = (int(own.sum()) for own in counts)
+    arguments = Arguments(A, rows, cols)
+    height, width = arguments.height, arguments.width
     size = f"order {height}" if height == width else f"shape {height} x {width}"
-    request = Request(f"the permanent of {size}", options)
-    if given and not (counts[0].all() and counts[1].all()):
-        given.require_finite()
+    request = Request(f"the permanent of {size}", check_with_atol(options, atol))
     route = resolve_method(method, decomposition, layout, METHODS)
-    return count(request, Permanents(matrix, *counts), *route, shape, given)
+    return count(request, arguments.values(request), *route, arguments.shape, arguments.given)
+
+
+@planned
+def permanent_minors(
+    A: Any,
+    *,
+    rows: Any = None,
+    cols: Any = None,
+    method: str = "auto",
+    decomposition: Decomposition | None = None,
+    layout: Layout | None = None,
+    **options: Unpack[Options],
+) -> Plan[Any]:
+    """For one more column than rows, counting copies: entry j is the permanent without one copy
+    of column j, and 0 where there is none.
+
+    >>> permanent_minors([[1, 2, 3], [4, 5, 6]]).tolist()
+    [27, 18, 13]
+    """
+    arguments = Arguments(A, rows, cols)
+    arguments.require_finite()
+    request = Request(f"the minors of order {arguments.height}", options)
+    route = resolve_method(method, decomposition, layout, METHODS)
+    width = arguments.matrix.shape[1]
+    down, across = arguments.patterns(request, width)
+    if len(unfit := np.flatnonzero(down.sum(1) + 1 != across.sum(1))):
+        raise InputError(
+            f"A has {down[unfit[0]].sum()} rows and {across[unfit[0]].sum()} columns, counting "
+            "copies, but its minors need one more column than rows"
+        )
+    patterns = down[:, None].repeat(width, 1), without(across, np.arange(width))
+    minors = arguments.weighted(request, np.sign(across), *patterns)
+    return count(request, minors, *route, (*arguments.shape, width))
 
 
 @planned
 def permanent_gradient(
     A: Any,
     *,
+    rows: Any = None,
+    cols: Any = None,
     method: str = "auto",
     decomposition: Decomposition | None = None,
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """Entry (i, j) is the permanent of A without row i and column j.
+    """The derivatives by A's entries. Without repeats, entry (i, j) is the permanent of A without
+    row i and column j.
 
     >>> permanent_gradient([[1, 2], [3, 4]]).tolist()
     [[4, 3], [2, 1]]
     """
-    matrix, shape, given = as_matrix(A)
-    if given:
-        given.require_finite()
-    height, width = matrix.shape
-
-    def minors(matrices: Matrix) -> Problem:
-        return Permanents(matrices, *(np.ones(size, int) for size in matrices.shape))
-
-    rows, columns = (own.reshape(-1, 1) for own in np.indices(matrix.shape))
-    request = Request(f"the gradient of the permanent of order {min(height, width)}", options)
+    arguments = Arguments(A, rows, cols)
+    arguments.require_finite()
+    order, (height, width) = min(arguments.height, arguments.width), arguments.matrix.shape
+    request = Request(f"the gradient of the permanent of order {order}", options)
     route = resolve_method(method, decomposition, layout, METHODS)
-    return minors_plan(
-        request, matrix, rows, columns, minors, *route, lambda v: v.reshape(*shape, height, width)
-    )
+    down, across = arguments.patterns(request, height * width)
+    i, j = np.indices((height, width)).reshape(2, height * width)
+    weights = down[:, i] * across[:, j]
+    minors = arguments.weighted(request, weights, without(down, i), without(across, j))
+    shape = *arguments.shape, height, width
+    return count_arranged(request, minors, *route, weights.shape, lambda own: own.reshape(shape))
