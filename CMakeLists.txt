@@ -17,7 +17,8 @@ if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
   set(CMAKE_CXX_COMPILER_LAUNCHER "")
 endif()
 
-nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/common/module.cpp kernels/common/call.cpp)
+nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/common/module.cpp kernels/common/call.cpp
+                    kernels/common/dispatch.cpp kernels/small/binding.cpp)
 
 file(GLOB TABLES CONFIGURE_DEPENDS kernels/*/table.cpp)
 add_library(tables OBJECT ${TABLES})

@@ -16,6 +16,7 @@ import estimates
 import gpu_counts
 import gpus
 import long_runs
+import optics
 import plots
 import readers
 import searches
@@ -24,7 +25,17 @@ from harness import Suite, hardware
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
-    for module in (tripartition, counts, searches, readers, estimates, long_runs, gpu_counts, gpus)
+    for module in (
+        tripartition,
+        counts,
+        optics,
+        searches,
+        readers,
+        estimates,
+        long_runs,
+        gpu_counts,
+        gpus,
+    )
     for benchmark in module.BENCHMARKS
 }
 
@@ -42,6 +53,8 @@ PEERS = {
     "small_permanents": {"exqalibur": "exqalibur"},
     "exact_permanents": {"flint": "python-flint"},
     "hafnians": {"thewalrus": "thewalrus"},
+    "fock_amplitudes": {"exqalibur": "exqalibur"},
+    "gaussian_amplitudes": {"thewalrus": "thewalrus"},
     "covers": {"xcover": "xcover"},
     "accuracy": {"exqalibur": "exqalibur", "thewalrus": "thewalrus"},
     "solver": {"ortools": "ortools"},

@@ -9,7 +9,7 @@ import pkgutil
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 from . import circuits, pickles
-from .counts.hafnian import hafnian, hafnian_gradient
+from .counts.hafnian import hafnian, hafnian_gradient, hafnian_table
 from .counts.permanent import permanent, permanent_gradient, permanent_minors
 from .counts.set_partitions import count_set_partitions
 from .engine.options import Options
@@ -60,6 +60,7 @@ __all__ = [
     "gradient_P",
     "hafnian",
     "hafnian_gradient",
+    "hafnian_table",
     "hamiltonian_cycle",
     "kron_apply",
     "merge",

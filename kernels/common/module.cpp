@@ -4,62 +4,16 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include <cstring>
 #include <string>
 #include <vector>
 
-#include "call.h"
-#include "processor.h"
+#include "dispatch.h"
 
 namespace nb = nanobind;
 
-namespace portable {
-extern const Kernel kernels[];
-}
-namespace avx2 {
-extern const Kernel kernels[];
-}
-namespace avx512 {
-extern const Kernel kernels[];
-}
-namespace avx512clmul {
-extern const Kernel kernels[];
-}
+void bind_small_calls(nb::module_&);
 
 namespace {
-
-struct InstructionSet {
-  const char* name;
-  const Kernel* kernels;
-};
-
-// Those that were built and that this processor can run, best first.
-std::vector<InstructionSet> detect() {
-  std::vector<InstructionSet> found;
-#ifdef KS_BUILT_avx512clmul
-  if (has_avx512clmul()) found.push_back({"avx512clmul", avx512clmul::kernels});
-#endif
-#ifdef KS_BUILT_avx512
-  if (has_avx512()) found.push_back({"avx512", avx512::kernels});
-#endif
-#ifdef KS_BUILT_avx2
-  if (has_avx2()) found.push_back({"avx2", avx2::kernels});
-#endif
-  found.push_back({"portable", portable::kernels});
-  return found;
-}
-
-const std::vector<InstructionSet> supported = detect();
-
-const Kernel& find_kernel(const char* instruction_set, const char* name) {
-  for (const InstructionSet& set : supported) {
-    if (std::strcmp(set.name, instruction_set)) continue;
-    for (const Kernel* kernel = set.kernels; kernel->name; ++kernel) {
-      if (!std::strcmp(kernel->name, name)) return *kernel;
-    }
-  }
-  Call::fail("no such kernel for this processor");
-}
 
 using Bytes = nb::ndarray<unsigned char, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 using Array = nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>;
@@ -68,7 +22,8 @@ using Array = nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>;
 bool run(const char* instruction_set, const char* name, const char* ring, nb::dict fields,
          long long first_item, long long end_item, long long first_task, long long end_task,
          Bytes scratch, Bytes cancelled) {
-  const Kernel& kernel = find_kernel(instruction_set, name);
+  const Kernel* kernel = find_kernel(instruction_set, name);
+  if (!kernel) Call::fail("no such kernel for this processor");
   if (fields.size() > Call::max_fields) Call::fail("the job has too many fields");
   Call call;
   for (auto [key, value] : fields) {
@@ -92,7 +47,7 @@ bool run(const char* instruction_set, const char* name, const char* ring, nb::di
   call.cancelled = reinterpret_cast<const char*>(cancelled.data());
   nb::gil_scoped_release released;
   try {
-    kernel.run(call);
+    kernel->run(call);
   } catch (const Cancelled&) {
     return false;
   }
@@ -104,9 +59,10 @@ bool run(const char* instruction_set, const char* name, const char* ring, nb::di
 NB_MODULE(_native, module) {
   module.def("instruction_sets", [] {
     std::vector<std::string> names;
-    for (const InstructionSet& set : supported) names.push_back(set.name);
+    for (const InstructionSet& set : instruction_sets()) names.push_back(set.name);
     return names;
   });
   module.def("run", run, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
              nb::arg(), nb::arg(), nb::arg().noconvert(), nb::arg().noconvert());
+  bind_small_calls(module);
 }

@@ -54,22 +54,6 @@ def run_kernel(
         raise Cancelled
 
 
-def prepare(job: Job, operand: str) -> Callable[[Array], Array]:
-    """A function from one operand to the job's sums, for tiny jobs that come again and again."""
-    arrangement = job.module("native").arrange(job, 1, 0)
-    scratch_bytes, fields = arrangement.scratch_bytes, _fields(job, arrangement)
-    whole, never = Batch(0, job.items, 0, job.tasks), np.zeros(1, np.uint8)
-    kernel, ring, shape = job.kernel, job.ring, (job.items, job.width)
-
-    def run(value: Array) -> Array:
-        out, memory = np.zeros(shape, ring.dtype), np.empty(scratch_bytes, np.uint8)
-        given = fields | {operand: value, "out": out}
-        run_kernel(kernel, ring.kernel_name, given, whole, memory, never)
-        return out
-
-    return run
-
-
 def _fields(job: Job, arrangement: Arrangement) -> dict[str, Any]:
     fields = getattr(job.module("native"), "fields", type(job).fields)(job)
     fields |= {**arrangement.fields, "constants": job.ring.constants}

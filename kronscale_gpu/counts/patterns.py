@@ -27,6 +27,8 @@ def multiplicities(value: Any, name: str, length: int) -> Array:
     counts = numbers.array
     if counts.shape[-1:] != (length,):
         raise InputError(f"{name}={brief(value)}, but it must list {length} multiplicities")
+    if counts.dtype == int and counts.view(np.uint64).max(initial=0) <= MOST_COPIES:
+        return counts  # a long batch is read just once
     with np.errstate(invalid="ignore"):
         is_bad = np.ones(counts.shape, bool) if numbers.kind == "complex" else counts % 1 != 0
         if is_bad.any() or (is_bad := (counts < 0) | (counts > MOST_COPIES)).any():

@@ -15,7 +15,7 @@ from ..rings import Array, Numbers
 from .result import Result
 
 TOLERANCES = {64: 1e-6, 32: 1e-2}  # by the float's bits
-_MARGIN = 8  # an estimate may be this far too low, and the value still within `atol`
+ATOL_MARGIN = 8  # an estimate may be this far too low, and the value still within `atol`
 
 
 def tolerance(dtype: np.dtype) -> float:
@@ -28,7 +28,7 @@ def relative_errors(result: Result, atol: float = 0) -> Array:
     with np.errstate(all="ignore"):
         relative = np.where(errors == 0, 0.0, np.fmin(errors / abs(values), np.inf))  # never NaN
         if atol and result.errors is not None:
-            is_within = np.log2(_MARGIN * result.errors) + result.exponents <= np.log2(atol)
+            is_within = np.log2(ATOL_MARGIN * result.errors) + result.exponents <= np.log2(atol)
             relative = np.where(is_within, 0.0, relative)
     return np.where(np.isfinite(values), relative, np.inf)
 

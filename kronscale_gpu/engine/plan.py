@@ -100,11 +100,12 @@ def planned(planner: Callable[P, Plan[T]]) -> Callable[P, T]:
 
 
 def planned_after(shortcut: Callable[..., Any]) -> Callable[[Callable[P, Plan[T]]], Callable[P, T]]:
-    """The same, but small calls take a shortcut, which gives None for all others."""
+    """The same, but small calls take a shortcut, which gives None for all others. It gets the
+    planner first, for a part of the work that it cannot do."""
 
     def decorate(planner: Callable[P, Plan[T]]) -> Callable[P, T]:
         def function(*args: P.args, **kwargs: P.kwargs) -> T:
-            value = shortcut(*args, **kwargs)
+            value = shortcut(planner, *args, **kwargs)
             return planner(*args, **kwargs).run() if value is None else value
 
         return _publish(planner, function)

@@ -1,5 +1,6 @@
 """Running the table algorithms. They are not jobs, but obey the same budgets and Ctrl-C."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from ..backends.interface import Batch
 from ..errors import BackendError, InputError
 from .request import Request
 from .scheduler import in_threads
+
+_INLINE_SECONDS = 0.01
 
 
 def allows_tables(request: Request) -> bool:
@@ -32,9 +35,15 @@ def require_tables(request: Request, method: str) -> None:
 
 
 def run_table(
-    request: Request, kernel: str, fields: dict[str, Any], ring: str = "", advice: str = ""
+    request: Request,
+    kernel: str,
+    fields: dict[str, Any],
+    ring: str = "",
+    advice: str = "",
+    seconds: float = math.inf,
 ) -> None:
-    """The kernel writes its results into arrays among the fields."""
+    """The kernel writes its results into arrays among the fields. If it is known to take few
+    `seconds`, it needs no thread."""
     progress, stop = np.zeros(1), np.zeros(1, np.uint8)
     fields = fields | {"memory": min(request.memory_left, 2**62), "progress": progress}
 
@@ -43,6 +52,8 @@ def run_table(
 
     request.keep_time()
     try:
+        if seconds < _INLINE_SECONDS:
+            return work()
         in_threads([work], lambda: stop.fill(1), lambda: request.keep_time(progress[0]))
     except MemoryError:
         raise request.outgrown(advice) from None

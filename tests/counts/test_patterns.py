@@ -20,7 +20,7 @@ def permanent(A, rows, cols):
 
 
 def hafnian(A, repeats, loops=None):
-    expanded = A.repeat(repeats, 0).repeat(repeats, 1)
+    expanded = A.astype(object).repeat(repeats, 0).repeat(repeats, 1)
     if loops is not None:
         np.fill_diagonal(expanded, loops.repeat(repeats))
     return oracles.hafnian(expanded, loops is not None)

@@ -2,5 +2,6 @@
 
 from . import sieve
 from .functions import hafnian, hafnian_gradient
+from .table import hafnian_table
 
-__all__ = ["hafnian", "hafnian_gradient", "sieve"]
+__all__ = ["hafnian", "hafnian_gradient", "hafnian_table", "sieve"]

@@ -7,16 +7,18 @@ import numpy as np
 from ...circuits.cut import resolve_method
 from ...engine import Options, Plan, Request, planned
 from ...engine.options import check_with_atol
+from ...engine.plan import planned_after
 from ...rings import Array
 from ...tensors.decompositions.decomposition import Decomposition
 from ...tensors.tripartition.layout import Layout
+from .. import small
 from ..choosing import METHODS
 from ..counting import count, count_arranged
 from ..patterns import without
 from .arguments import Arguments
 
 
-@planned
+@planned_after(small.hafnian)
 def hafnian(
     A: Any,
     loop: bool = False,

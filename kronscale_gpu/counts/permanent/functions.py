@@ -5,20 +5,20 @@ from typing import Any, Unpack
 import numpy as np
 
 from ...circuits.cut import resolve_method
-from ...engine import Options, Plan, Request, planned
+from ...engine import Options, Plan, Request
 from ...engine.options import check_with_atol
 from ...engine.plan import planned_after
 from ...errors import InputError
 from ...tensors.decompositions.decomposition import Decomposition
 from ...tensors.tripartition.layout import Layout
+from .. import small
 from ..choosing import METHODS
 from ..counting import count, count_arranged
 from ..patterns import without
 from .arguments import Arguments
-from .quick import quick_permanent
 
 
-@planned_after(quick_permanent)
+@planned_after(small.permanent)
 def permanent(
     A: Any,
     *,
@@ -50,7 +50,7 @@ def permanent(
     return count(request, arguments.values(request), *route, arguments.shape, arguments.given)
 
 
-@planned
+@planned_after(small.permanent_minors)
 def permanent_minors(
     A: Any,
     *,
@@ -83,7 +83,7 @@ def permanent_minors(
     return count(request, minors, *route, (*arguments.shape, width))
 
 
-@planned
+@planned_after(small.permanent_gradient)
 def permanent_gradient(
     A: Any,
     *,

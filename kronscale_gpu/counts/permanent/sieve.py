@@ -22,7 +22,7 @@ from ..method import model_seconds
 from ..signed_sums import SignedSum, sieve_for
 from .problem import Permanents, point_count
 
-QUICK_ORDER = 16
+_DIVIDES_ABOVE = 16  # the order
 _MOST_INNER = 12  # rounding drifts along a task's Gray code
 _MOST_ROWS = 900  # beyond which the count of tasks is no float
 _MOST_PRIMES = 8  # in one pass
@@ -131,7 +131,7 @@ class PermanentSieve(SignedSum):
 
     def sums(self, request: Request, ring: Ring, items: int) -> Step:
         problem, whole = self.problem, PermanentJob(ring=ring, items=items, **self._sizes)
-        is_large = problem.is_plain and problem.is_square and problem.degree > QUICK_ORDER
+        is_large = problem.is_plain and problem.is_square and problem.degree > _DIVIDES_ABOVE
         divides = is_large and not ring.is_exact
         shorter = replace(
             whole, copies=whole.copies[1:], inner=min(whole.inner, problem.degree - 2)

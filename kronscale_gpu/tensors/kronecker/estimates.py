@@ -50,7 +50,7 @@ def power_errors(
             return errors
         kinds = map(partial(_kinds_of_sum, s), factors, sides, largest)
         sizes = (_log2_size(s, *zip(*chosen, strict=True)) for chosen in itertools.product(*kinds))
-        return errors + _ULPS * ring.epsilon * np.exp2(reduce(np.maximum, sizes))
+        return errors + (_ULPS + s) * ring.epsilon * np.exp2(reduce(np.maximum, sizes))
 
 
 def _kinds_of_sum(s: int, factor: Array, side: Array, largest: Array) -> list[tuple[Array, Array]]:

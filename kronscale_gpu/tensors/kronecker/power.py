@@ -113,7 +113,7 @@ def _power(
         result = scaled_sums(ring, session.execute(terms, job))
         if not isinstance(ring, Floats):
             return result
-        errors = (1 + s) * result.errors + power_errors(ring, result.values, factors, s, rows)
+        errors = result.errors + power_errors(ring, result.values, factors, s, rows)
         return Result(result.values, errors, s * sum(shifts))
 
     lines = zip(operands.row_counts, sides, strict=True)

@@ -1,0 +1,130 @@
+"""The calls of photonic simulators, on one core, beside the faster of exqalibur and thewalrus."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.stats
+from counts import gaussian
+from harness import Suite
+
+import kronscale_gpu as ks
+
+Work = Callable[[], Any]
+
+
+def repeated(work: Work, calls: int) -> Any:
+    for _ in range(calls - 1):
+        work()
+    return work()
+
+
+def compare(
+    suite: Suite,
+    job: str,
+    calls: int,
+    ours: Work,
+    peers: dict[str, Work],
+    target: float,
+    expected: Work | None = None,
+) -> None:
+    """`expected` is for work on which the peers lose their digits."""
+    calls, timings = suite.size(calls, 1), {}
+    for name, work in peers.items():
+        work()  # it may compile
+        timings[name] = suite.time(partial(repeated, work, calls))
+    peer = min(timings, key=lambda name: timings[name].seconds)
+    value = expected() if expected else timings[peer].value
+    seconds = suite.time(partial(repeated, ours, calls), value, 1e-7).seconds
+    suite.faster(job, seconds / calls, peer, timings[peer].seconds / calls, target)
+
+
+def unitary(suite: Suite, modes: int) -> np.ndarray:
+    return scipy.stats.unitary_group.rvs(modes, random_state=suite.random)
+
+
+def symmetric(suite: Suite, order: int) -> np.ndarray:
+    half = gaussian(suite, (order, order), "complex") / order
+    return half + half.T
+
+
+def photons(suite: Suite, count: int, modes: int, patterns: int | None = None) -> np.ndarray:
+    return suite.random.multinomial(count, np.ones(modes) / modes, patterns)
+
+
+def fock_amplitudes(suite: Suite) -> None:
+    import exqalibur
+
+    exqalibur.Config.compute_max_thread_count = 1
+
+    def expanded(U: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> Any:
+        return exqalibur.permanent_cx(U.repeat(rows, 0).repeat(cols, 1))
+
+    for order in (4, 8, 12):
+        U, rows = unitary(suite, 2 * order), np.arange(2 * order) // order
+        cols = photons(suite, order, 2 * order)
+        ours = partial(ks.permanent, U, rows=rows, cols=cols)
+        peers = {"exqalibur": partial(expanded, U, rows, cols)}
+        compare(suite, f"one amplitude, {order} photons", 500, ours, peers, 1 + (order == 12))
+    U = unitary(suite, 12)
+    peers = {"exqalibur": partial(exqalibur.permanent_cx, U)}
+    compare(suite, "a plain permanent of order 12", 200, partial(ks.permanent, U), peers, 2)
+
+    rows, patterns = np.arange(12) // 6, photons(suite, 6, 12, suite.size(10_000, 10))
+    peers = {"exqalibur": lambda: np.array([expanded(U, rows, cols) for cols in patterns])}
+    ours = partial(ks.permanent, U, rows=rows, cols=patterns)
+    compare(suite, f"{len(patterns):,} patterns of 6 photons", 1, ours, peers, 10)
+
+    fourier = np.exp(2j * np.pi * np.outer(range(12), range(12)) / 12) / 12**0.5
+    peers = {"exqalibur": lambda: 1 + exqalibur.permanent_cx(fourier)}
+    zero = partial(ks.permanent, fourier, atol=1e-13)
+    compare(suite, "a Fourier matrix's zero, order 12", 200, lambda: 1 + zero(), peers, 2)
+
+    for k in (12, suite.size(20, 5)):
+        A = unitary(suite, k)[1:]
+        peers = {"exqalibur": lambda B=A.T.copy(): exqalibur.sub_permanents_cx(B).ravel()}
+        calls = 100 if k == 12 else 1
+        compare(suite, f"minors, k = {k}", calls, partial(ks.permanent_minors, A), peers, 5)
+
+
+def gaussian_amplitudes(suite: Suite) -> None:
+    import thewalrus
+
+    for order in (4, 8, 12):
+        A, loops = symmetric(suite, order), gaussian(suite, (order,), "complex")
+        peers = {
+            f"thewalrus, {method}": partial(thewalrus.hafnian, A, method=method)
+            for method in ("glynn", "recursive")
+        }
+        compare(suite, f"one hafnian of order {order}", 100, partial(ks.hafnian, A), peers, 3)
+        repeats = photons(suite, order, order)
+        peers = {"thewalrus": partial(thewalrus.hafnian_repeated, A, repeats, loops, loop=True)}
+        ours = partial(ks.hafnian, A, repeats=repeats, loops=loops)
+        compare(suite, "    with repeats and loops", 100, ours, peers, 3)
+
+    splitter, both = np.array([[1, 1j], [1j, 1]]) / 2**0.5, [32, 32]
+    ours = partial(ks.permanent, splitter, rows=both, cols=both)
+    peers = {"thewalrus": partial(thewalrus.permanent_repeated, splitter, both)}
+    compare(suite, "64 photons on a beam splitter", 5, ours, peers, 2, partial(ours, ring="exact"))
+
+    A, loops, cutoff = symmetric(suite, 4), gaussian(suite, (4,), "complex"), suite.size(12, 3)
+    theirs = partial(
+        thewalrus.hermite_multidimensional, -A, cutoff, loops, renorm=True, modified=True
+    )
+    ours = partial(ks.hafnian_table, A, cutoff, loops=loops, normalized=True)
+    compare(suite, f"a table of 4 modes at cutoff {cutoff}", 10, ours, {"thewalrus": theirs}, 2)
+
+
+def gradients(suite: Suite) -> None:
+    for value, gradient, A, target in (
+        (ks.permanent, ks.permanent_gradient, unitary(suite, suite.size(20, 6)), 3),
+        (ks.hafnian, ks.hafnian_gradient, symmetric(suite, suite.size(28, 6)), 5),
+    ):
+        one = suite.time(partial(value, A, threads=1))
+        by_row = suite.time(lambda: (gradient(A, threads=1)[0] * A[0]).sum(), one.value)  # noqa: B023
+        job = f"the gradient of a {value.__name__} of order {len(A)}"
+        suite.within(job, by_row.seconds, "one value", one.seconds, target)
+
+
+BENCHMARKS = [fock_amplitudes, gaussian_amplitudes, gradients]

@@ -1,0 +1,48 @@
+#include "dispatch.h"
+
+#include <cstring>
+
+#include "processor.h"
+
+namespace portable {
+extern const Kernel kernels[];
+}
+namespace avx2 {
+extern const Kernel kernels[];
+}
+namespace avx512 {
+extern const Kernel kernels[];
+}
+namespace avx512clmul {
+extern const Kernel kernels[];
+}
+
+static std::vector<InstructionSet> detect() {
+  std::vector<InstructionSet> found;
+#ifdef KS_BUILT_avx512clmul
+  if (has_avx512clmul()) found.push_back({"avx512clmul", avx512clmul::kernels});
+#endif
+#ifdef KS_BUILT_avx512
+  if (has_avx512()) found.push_back({"avx512", avx512::kernels});
+#endif
+#ifdef KS_BUILT_avx2
+  if (has_avx2()) found.push_back({"avx2", avx2::kernels});
+#endif
+  found.push_back({"portable", portable::kernels});
+  return found;
+}
+
+const std::vector<InstructionSet>& instruction_sets() {
+  static const std::vector<InstructionSet> supported = detect();
+  return supported;
+}
+
+const Kernel* find_kernel(const char* instruction_set, const char* name) {
+  for (const InstructionSet& set : instruction_sets()) {
+    if (std::strcmp(set.name, instruction_set)) continue;
+    for (const Kernel* kernel = set.kernels; kernel->name; ++kernel) {
+      if (!std::strcmp(kernel->name, name)) return kernel;
+    }
+  }
+  return nullptr;
+}

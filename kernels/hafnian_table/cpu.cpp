@@ -1,0 +1,126 @@
+// Every hafnian below some cutoffs, in floats. Each entry is a weighted mean of the recurrences of
+// all its pivots, since one alone is unstable. counts/hafnian/recurrence.py is the reference.
+#include "../common/lanes.h"
+
+namespace KS_TARGET {
+namespace {
+
+constexpr int most_modes = 64;
+
+// A row runs along the last mode. What it takes from earlier rows is summed in the lanes.
+template <class Ring>
+class Table {
+  using Element = typename Ring::Element;
+  using Value = typename Ring::Value;
+
+ public:
+  explicit Table(Call& call)
+      : last_(call.integer("cutoffs") - 1),
+        cutoffs_(call.array<const i64>("cutoffs")),
+        matrix_(call.array<const Element>("matrix")),
+        loops_(call.array<const Element>("loops")),
+        as_pivot_(call.array<const double>("as_pivot")),
+        as_partner_(call.array<const double>("as_partner")),
+        roots_(call.array<const double>("roots")),
+        length_(cutoffs_[last_]) {
+    for (int i = 0; i < 3; ++i) sums_[i] = call.row<Element>("sums", i);
+    steps_[last_] = 1;
+    for (int i = last_; i; --i) steps_[i - 1] = steps_[i] * cutoffs_[i];
+  }
+
+  void fill(Call& call) {
+    Element* table = call.array<Element>("table");
+    double* progress = call.array<double>("progress");
+    const i64 size = steps_[0] * cutoffs_[0];
+    for (i64 start = 0; start < size; start += length_) {
+      call.poll();
+      *progress = double(start) / size;
+      gather_earlier_rows(table + start);
+      fill_row(table + start, start == 0);
+      for (int i = last_ - 1; i >= 0 && ++counts_[i] == cutoffs_[i]; --i) counts_[i] = 0;
+    }
+  }
+
+ private:
+  struct Term {
+    Element factor;
+    const Element* row;
+  };
+
+  static KS_INLINE Element times(Element a, double b) {
+    if constexpr (Ring::split) return {a.re * b, a.im * b};
+    else return a * b;
+  }
+  Element entry(int i, int j) const { return matrix_[i * (last_ + 1) + j]; }
+
+  void gather_earlier_rows(const Element* row) {
+    Term level[most_modes * (most_modes + 3) / 2], pivots[most_modes], partners[most_modes];
+    int count = 0, occupied = 0;
+    for (int i = 0; i < last_; ++i) {
+      if (!counts_[i]) continue;
+      const double pivot = as_pivot_[counts_[i]], partner = as_partner_[counts_[i]];
+      const Element* below = row - steps_[i];
+      pivots[occupied] = {times(entry(last_, i), pivot), below};
+      partners[occupied++] = {times(entry(last_, i), partner), below};
+      level[count++] = {times(loops_[i], pivot), below};
+      if (counts_[i] > 1) {
+        level[count++] = {times(entry(i, i), pivot * as_partner_[counts_[i] - 1]),
+                          below - steps_[i]};
+      }
+      for (int j = 0; j < i; ++j) {
+        if (!counts_[j]) continue;
+        const double both = pivot * as_partner_[counts_[j]] + as_pivot_[counts_[j]] * partner;
+        level[count++] = {times(entry(i, j), both), below - steps_[j]};
+      }
+    }
+    combine(level, count, sums_[0]);
+    combine(pivots, occupied, sums_[1]);
+    combine(partners, occupied, sums_[2]);
+  }
+
+  // The table and the sums end in a spare vector.
+  KS_INLINE void combine(const Term* terms, int count, Element* sums) const {
+    for (i64 k = 0; k < length_; k += Ring::width) {
+      Value sum = {};
+      for (int i = 0; i < count; ++i) {
+        sum = ring_.mul_add(Ring::splat(terms[i].factor), Ring::load(terms[i].row + k), sum);
+      }
+      Ring::store(sums + k, sum);
+    }
+  }
+
+  void fill_row(Element* row, bool is_first) const {
+    const auto& ring = ring_.scalar;
+    double weight = 0;
+    for (int i = 0; i < last_; ++i) weight += roots_[counts_[i]];
+    Element before = {}, latest = row[0] = is_first ? ring.one() : times(sums_[0][0], 1 / weight);
+    for (i64 k = 1; k < length_; ++k) {
+      const double share = 1 / (weight + roots_[k]), pivot = as_pivot_[k] * share;
+      Element sum = ring.add(times(sums_[0][k], share), times(sums_[2][k - 1], pivot));
+      sum = ring.add(sum, times(sums_[1][k - 1], as_partner_[k] * share));
+      sum = ring.mul_add(times(entry(last_, last_), pivot * as_partner_[k - 1]), before, sum);
+      before = latest, latest = row[k] = ring.mul_add(times(loops_[last_], pivot), latest, sum);
+    }
+  }
+
+  const Ring ring_{RingConstants{}};
+  const int last_;
+  const i64* cutoffs_;
+  const Element *matrix_, *loops_;
+  const double *as_pivot_, *as_partner_, *roots_;
+  const i64 length_;
+  Element* sums_[3];  // without the last mode; with it as the partner; with it as the pivot
+  i64 steps_[most_modes], counts_[most_modes] = {};
+};
+
+}  // namespace
+
+void hafnian_table(Call& call) {
+#ifndef KS_BINARY_ONLY
+  if (call.is_ring("float64")) return Table<Lanes<Real, double>>(call).fill(call);
+  if (call.is_ring("complex128")) return Table<Lanes<Complex, double>>(call).fill(call);
+#endif
+  call.fail("this kernel is not built for the ring");
+}
+
+}  // namespace KS_TARGET

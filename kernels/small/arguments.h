@@ -1,0 +1,131 @@
+// A small call's arguments, read straight from Python's objects. Each reader says false to all that
+// is unusual or wrong, and leaves it to the planner to convert it or to name the fault.
+#pragma once
+
+#include <nanobind/nanobind.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <vector>
+
+#include "patterns.h"
+
+namespace small {
+
+inline PyTypeObject* ndarray_type;  // a subclass may mean more than its buffer says
+
+class Buffer : public Py_buffer {
+ public:
+  explicit Buffer(nanobind::handle object) : Py_buffer{} {
+    if (Py_TYPE(object.ptr()) != ndarray_type) return;
+    if (PyObject_GetBuffer(object.ptr(), this, PyBUF_RECORDS_RO)) PyErr_Clear(), obj = nullptr;
+  }
+  Buffer(const Buffer&) = delete;
+  ~Buffer() { PyBuffer_Release(this); }
+
+  bool holds(const char* code) const { return obj && !std::strcmp(format, code); }
+  const char* at(Py_ssize_t row, Py_ssize_t column) const {
+    return static_cast<char*>(buf) + row * strides[0] + column * strides[ndim - 1];
+  }
+};
+
+inline bool is_list(nanobind::handle object) {
+  return PyList_CheckExact(object.ptr()) || PyTuple_CheckExact(object.ptr());
+}
+
+inline double size_of(Number number) { return std::abs(number.re) + std::abs(number.im); }
+
+// Finite doubles, real or complex.
+struct Numbers {
+  static constexpr Py_ssize_t most_entries = 1 << 16;
+
+  std::vector<Number> entries;
+  std::vector<double> parts;
+  int height, width;
+  bool is_real;
+  double largest;
+
+  bool read_array(nanobind::handle object, int axes) {
+    const Buffer buffer(object);
+    is_real = buffer.holds("d");
+    if (!(is_real || buffer.holds("Zd")) || buffer.ndim != axes) return false;
+    if (!buffer.len || buffer.len > most_entries * buffer.itemsize) return false;
+    height = axes == 2 ? buffer.shape[0] : 1, width = buffer.shape[axes - 1];
+    entries.resize(height * width);
+    for (int i = 0; i < height; ++i) {
+      for (int j = 0; j < width; ++j) {
+        const auto own = reinterpret_cast<const double*>(buffer.at(i, j));
+        entries[i * width + j] = {own[0], is_real ? 0 : own[1]};
+      }
+    }
+    return measure();
+  }
+
+  bool read_vector(nanobind::handle object) {
+    if (!is_list(object)) return read_array(object, 1);
+    if (PySequence_Fast_GET_SIZE(object.ptr()) > most_entries) return false;
+    height = 1, width = PySequence_Fast_GET_SIZE(object.ptr()), is_real = true;
+    entries.resize(width);
+    for (int j = 0; j < width; ++j) {
+      PyObject* entry = PySequence_Fast_GET_ITEM(object.ptr(), j);
+      if (!PyComplex_Check(entry) && !PyFloat_Check(entry)) return false;
+      is_real &= !PyComplex_Check(entry);
+      entries[j] = {PyComplex_RealAsDouble(entry), PyComplex_ImagAsDouble(entry)};
+    }
+    return measure();
+  }
+
+ private:
+  bool measure() {
+    double most = 0, sum = 0;
+    parts.resize(entries.size());
+    for (std::size_t i = 0; i < entries.size(); ++i) {
+      parts[i] = std::max(std::abs(entries[i].re), std::abs(entries[i].im));
+      most = std::max(most, size_of(entries[i])), sum += size_of(entries[i]);
+    }
+    largest = most;
+    return std::isfinite(sum);
+  }
+};
+
+// One pattern, or an array with one an item. The kernel checks their range.
+class Patterns {
+ public:
+  bool read(nanobind::handle object, int length, Py_ssize_t items) {
+    own_.assign(length, 1);
+    counts = {own_.data(), 0};
+    if (object.is_none()) return true;
+    if (is_list(object)) return read_list(object.ptr(), length);
+    const Buffer buffer(object);
+    if (!(buffer.holds("l") || buffer.holds("q")) || buffer.itemsize != sizeof(long long))
+      return false;
+    if (!buffer.ndim || buffer.shape[buffer.ndim - 1] != length) return false;
+    if (buffer.ndim == 2 && items && buffer.shape[0] == items) {
+      counts = {static_cast<const long long*>(buffer.buf), length};
+      return PyBuffer_IsContiguous(&buffer, 'C');
+    }
+    if (buffer.ndim != 1) return false;
+    for (int j = 0; j < length; ++j) std::memcpy(&own_[j], buffer.at(0, j), sizeof(long long));
+    return true;
+  }
+
+  Counts counts;
+
+ private:
+  bool read_list(PyObject* list, int length) {
+    if (PySequence_Fast_GET_SIZE(list) != length) return false;
+    for (int j = 0; j < length; ++j) {
+      PyObject* entry = PySequence_Fast_GET_ITEM(list, j);
+      if (!PyLong_CheckExact(entry)) return false;
+      int overflow;  // it gives -1, which no kernel takes
+      own_[j] = PyLong_AsLongLongAndOverflow(entry, &overflow);
+    }
+    return true;
+  }
+
+  std::vector<long long> own_;
+};
+
+}  // namespace small

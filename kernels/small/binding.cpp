@@ -1,0 +1,156 @@
+// Small calls, which cost less than planning them would. Each checks its arguments, picks out the
+// pattern, sums, and estimates its error. None means that the planner must take over.
+#include <cstdlib>
+#include <memory>
+
+#include "../common/dispatch.h"
+#include "arguments.h"
+#include "hafnian.h"
+
+namespace nb = nanobind;
+
+namespace small {
+namespace {
+
+struct Circles {
+  std::vector<Number> roots[most_copies + 1];
+  Circle by_copies[most_copies + 1];
+
+  Circles() {
+    for (int r = 1; r <= most_copies; ++r) {
+      const double radius = std::sqrt(r);
+      long double scale = 1;
+      for (int k = 1; k <= r; ++k) scale = scale * k / radius;
+      for (int k = 0; k <= r; ++k) roots[r].push_back(root_of_unity(k, r + 1));
+      by_copies[r] = {roots[r].data(), radius, double(scale)};
+    }
+  }
+
+  static Number root_of_unity(int k, int order) {
+    const long double angle = 8 * std::atan(1.0L) * k / order;
+    const Number root = {double(std::cos(angle)), double(std::sin(angle))};
+    return 4 * k % order ? root : Number{std::round(root.re), std::round(root.im)};
+  }
+};
+
+// Kept between calls, so that a small one allocates nothing.
+struct Workspace {
+  Numbers matrix, loops;
+  Patterns rows, columns;
+  std::unique_ptr<char[]> scratch{new char[scratch_bytes]};
+};
+
+Workspace& workspace() {
+  thread_local Workspace own;
+  return own;
+}
+
+const Kernel* permanent_kernel() {
+  const char* chosen = std::getenv("KRONSCALE_ISA");
+  if (!chosen || !*chosen) chosen = instruction_sets()[0].name;
+  const Kernel* kernel = find_kernel(chosen, "small_permanents");
+  const bool is_carryless = kernel && !std::strcmp(chosen, "avx512clmul");
+  return is_carryless ? find_kernel("avx512", "small_permanents") : kernel;
+}
+
+nb::object to_python(Number value, bool is_real) {
+  return nb::steal(is_real ? PyFloat_FromDouble(value.re)
+                           : PyComplex_FromDoubles(value.re, value.im));
+}
+
+// `items` is 0 for a single pattern.
+bool run_permanents(nb::handle A, nb::handle rows, nb::handle columns, Wanted wanted,
+                    Tolerance tolerance, Number* out, Py_ssize_t items) {
+  static const Circles circles;
+  Workspace& own = workspace();
+  const Numbers& matrix = own.matrix;
+  const Kernel* kernel = permanent_kernel();
+  if (!kernel || !own.matrix.read_array(A, 2) || !own.rows.read(rows, matrix.height, items) ||
+      !own.columns.read(columns, matrix.width, items)) {
+    return false;
+  }
+  Permanents batch = {matrix.entries.data(),
+                      matrix.parts.data(),
+                      matrix.height,
+                      matrix.width,
+                      matrix.is_real,
+                      matrix.largest,
+                      own.rows.counts,
+                      own.columns.counts,
+                      items ? items : 1,
+                      wanted,
+                      tolerance,
+                      circles.by_copies,
+                      out};
+  Call call;
+  call.fields[call.field_count++] = {"batch", &batch, sizeof batch, 1, 1};
+  call.scratch = own.scratch.get(), call.scratch_end = call.scratch + scratch_bytes;
+  nb::gil_scoped_release released;
+  kernel->run(call);
+  return true;
+}
+
+nb::object permanent(nb::handle A, nb::handle rows, nb::handle columns, double relative,
+                     double absolute) {
+  Number value;
+  const bool ran = run_permanents(A, rows, columns, Wanted::value, {relative, absolute}, &value, 0);
+  return ran && !std::isnan(value.re) ? to_python(value, workspace().matrix.is_real) : nb::none();
+}
+
+// `out` is complex zeros, with room for what is wanted of each item.
+bool permanents(nb::handle A, nb::handle rows, nb::handle columns, double relative, double absolute,
+                int wanted, nb::handle out, Py_ssize_t items) {
+  const Buffer buffer(out);
+  if (!buffer.holds("Zd")) Call::fail("wrong dtype for the results");
+  return run_permanents(A, rows, columns, Wanted(wanted), {relative, absolute},
+                        static_cast<Number*>(buffer.buf), items);
+}
+
+// Stricter than counts/hafnian/symmetry.py, which has the last word.
+bool is_symmetric(const Numbers& matrix, double largest_loop) {
+  const double noise = 0x1p-41 * std::max(matrix.largest, largest_loop * largest_loop / 2);
+  for (int i = 0; i < matrix.height; ++i) {
+    for (int j = 0; j < i; ++j) {
+      const Number a = matrix.entries[i * matrix.width + j],
+                   b = matrix.entries[j * matrix.width + i];
+      if (size_of({a.re - b.re, a.im - b.im}) > noise) return false;
+    }
+  }
+  return true;
+}
+
+nb::object hafnian(nb::handle A, bool loop, nb::handle repeats, nb::handle given_loops,
+                   double relative, double absolute) {
+  Workspace& own = workspace();
+  Numbers &matrix = own.matrix, &loops = own.loops;
+  const bool is_apart = !given_loops.is_none();
+  if (!matrix.read_array(A, 2) || matrix.height != matrix.width ||
+      !own.rows.read(repeats, matrix.width, 0) ||
+      (is_apart && !(loops.read_vector(given_loops) && loops.width == matrix.width)) ||
+      !is_symmetric(matrix, is_apart ? loops.largest : 0)) {
+    return nb::none();
+  }
+  if (loop && !is_apart) {
+    loops.entries.resize(matrix.width);
+    for (int i = 0; i < matrix.width; ++i)
+      loops.entries[i] = matrix.entries[i * (matrix.width + 1)];
+  }
+  Hafnian sum(matrix.entries.data(), matrix.width,
+              loop || is_apart ? loops.entries.data() : nullptr, own.rows.counts.first);
+  Number value;
+  if (!sum.evaluate({relative, absolute}, value)) return nb::none();
+  return to_python(value, matrix.is_real && (!is_apart || loops.is_real));
+}
+
+}  // namespace
+}  // namespace small
+
+void bind_small_calls(nb::module_& module) {
+  nb::object type = nb::module_::import_("numpy").attr("ndarray");
+  small::ndarray_type = reinterpret_cast<PyTypeObject*>(type.release().ptr());
+  const auto any = nb::arg().none();
+  const nb::arg plain;
+  module.def("permanent", small::permanent, any, any, any, plain, plain);
+  module.def("permanents", small::permanents, any, any, any, plain, plain, plain, plain, plain);
+  module.def("hafnian", small::hafnian, any, plain, any, any, plain, plain);
+}

@@ -1,0 +1,128 @@
+"""A table of hafnians: a Gaussian state or gate in Fock space."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+
+from ...backends.scratch import MOST_LANES
+from ...engine import Options, Plan, Request, Result, Session, Step, planned
+from ...engine.domains import answering, in_each_ring, with_enough_primes
+from ...engine.tables import run_table
+from ...errors import BackendError, InputError, brief, whole_number
+from ...rings import Numbers, Ring, choose_domain
+from .arguments import Arguments
+from .problem import with_loops
+from .recurrence import Factors, fill_by_layers
+
+MOST_MODES = 64  # numpy's limit on axes
+
+
+@planned
+def hafnian_table(
+    A: Any, cutoffs: Any, *, loops: Any = None, normalized: bool = False, **options: Unpack[Options]
+) -> Plan[Any]:
+    """An array of shape `cutoffs` that holds hafnian(A, repeats=r, loops=loops) at r.
+
+    One cutoff may serve every index. `normalized` divides by sqrt(prod(r_i!)), and gives floats.
+
+    >>> hafnian_table([[2]], 5, loops=[1]).tolist()
+    [1, 1, 3, 7, 25]
+    """
+    arguments = Arguments(A, False, None, loops, options.get("ring"))
+    shape, request = _shape(arguments, cutoffs), Request("the table of hafnians", options)
+    if request.devices.insists_on_gpu:
+        raise BackendError('a table of hafnians is filled on the CPU; drop backend="cuda"')
+    entries = arguments.matrix.dense()
+    weights = (
+        np.zeros_like(entries.array, shape=(1, len(shape))) if loops is None else arguments.loops
+    )
+    numbers = with_loops(entries, weights)
+    if np.ndim(normalized) or normalized not in (True, False):
+        raise InputError(f"normalized={brief(normalized)}, but it must be True or False")
+    if normalized and (request.settings.ring is not None or numbers.field):
+        raise InputError(
+            "normalized=True takes square roots, so it needs floats; drop it or the ring"
+        )
+    is_rounded = normalized and not numbers.is_float
+    domain = choose_domain(
+        [Numbers("A", np.zeros(0), "real") if is_rounded else numbers], request.settings.ring
+    )
+    request.require_bytes(min(math.prod(shape), 1e300))  # while the size may be beyond a float
+    step = _filling(request, domain.ring, numbers, shape, normalized)
+
+    def log2_bound() -> float:
+        """There are at most (1 + sqrt(N))^N ways to pair up or loop N vertices."""
+        return degree * (max(0, numbers.log2_largest()) + math.log2(1 + math.sqrt(degree)))
+
+    degree = sum(shape) - len(shape)
+    domain = with_enough_primes(request, domain, lambda: step, [(numbers, degree)], log2_bound)
+    return Plan(request, answering(request, domain, in_each_ring(domain.rings, step), [], shape))
+
+
+def _shape(arguments: Arguments, cutoffs: Any) -> tuple[int, ...]:
+    if arguments.shape:
+        raise InputError(f"A and loops have the batch axes {arguments.shape}; pass one of each")
+    if arguments.size > MOST_MODES:
+        raise InputError(
+            f"A has {arguments.size:,} indices, above a table's limit of {MOST_MODES}; pass the "
+            "patterns that you need as hafnian's repeats="
+        )
+    listed = list(cutoffs) if np.iterable(cutoffs) else [cutoffs] * arguments.size
+    if len(listed) != arguments.size:
+        raise InputError(f"cutoffs={brief(cutoffs)}, but it must be one number or {arguments.size}")
+    return tuple(whole_number(cutoff, "a cutoff", 1, 2**40) for cutoff in listed)
+
+
+def _filling(
+    request: Request, ring: Ring, numbers: Numbers, shape: tuple[int, ...], normalized: bool
+) -> Step:
+    """`numbers` is the matrix and then the loops."""
+    kept = [mode for mode, cutoff in enumerate(shape) if cutoff > 1]
+    cutoffs, size, modes = [shape[mode] for mode in kept], math.prod(shape), len(kept)
+    is_native = request.devices.cpu.name == "native" and not ring.is_exact
+
+    def action(session: Session, ring: Ring) -> Result:
+        if not kept:
+            return Result(ring.lift([1]))
+        *rows, loops = ring.encode(numbers).reshape(len(shape) + 1, -1)[:, kept]
+        lower = np.array(rows)[kept]
+        matrix = np.where(np.tri(modes, dtype=bool), lower, lower.T)
+        factors = None if ring.is_exact else Factors.of_floats(max(cutoffs), normalized)
+        if factors and is_native:
+            table = ring.zeros(size + MOST_LANES)
+            fields = {
+                "matrix": np.ascontiguousarray(matrix),
+                "loops": loops.copy(),
+                "cutoffs": np.array(cutoffs, np.int64),
+                "sums": ring.zeros((3, cutoffs[-1] + MOST_LANES)),
+                "table": table,
+            }
+            run_table(
+                session,
+                "hafnian_table",
+                fields | factors._asdict(),
+                ring.kernel_name,
+                seconds=seconds,
+            )
+        else:
+            with np.errstate(all="ignore"):
+                table = fill_by_layers(ring, matrix, loops, cutoffs, factors, session.keep_time)
+        return Result(
+            table[:size], is_sure=ring.is_exact or bool(np.isfinite(table.view(float)).all())
+        )
+
+    passes = modes * (1 if ring.is_exact else modes) + 1  # over a layer, in numpy
+    if is_native:
+        seconds, spare = size * (1e-8 + 2e-10 * modes**2 * ring.cost), 2
+    else:
+        seconds, spare = passes * (2e-5 * sum(cutoffs) + 3e-8 * size), 100
+    held_bytes = size * (ring.dtype.itemsize + spare) + 200 * max(cutoffs, default=0)
+    return Step(
+        "the recurrence",
+        action,
+        seconds=seconds,
+        held_bytes=held_bytes,
+        method="recurrence",
+        backend="native" if is_native else "numpy",
+    )
