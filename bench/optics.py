@@ -61,6 +61,9 @@ def fock_amplitudes(suite: Suite) -> None:
     def expanded(U: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> Any:
         return exqalibur.permanent_cx(U.repeat(rows, 0).repeat(cols, 1))
 
+    def sub_permanents(A: np.ndarray) -> Any:
+        return exqalibur.sub_permanents_cx(A).ravel()
+
     for order in (4, 8, 12):
         U, rows = unitary(suite, 2 * order), np.arange(2 * order) // order
         cols = photons(suite, order, 2 * order)
@@ -83,14 +86,17 @@ def fock_amplitudes(suite: Suite) -> None:
 
     for k in (12, suite.size(20, 5)):
         A = unitary(suite, k)[1:]
-        peers = {"exqalibur": lambda B=A.T.copy(): exqalibur.sub_permanents_cx(B).ravel()}
+        peers = {"exqalibur": partial(sub_permanents, A.T.copy())}
         calls = 100 if k == 12 else 1
         compare(suite, f"minors, k = {k}", calls, partial(ks.permanent_minors, A), peers, 5)
 
 
 def gaussian_amplitudes(suite: Suite) -> None:
+    import numba
     import thewalrus
 
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
     for order in (4, 8, 12):
         A, loops = symmetric(suite, order), gaussian(suite, (order,), "complex")
         peers = {
@@ -101,7 +107,7 @@ def gaussian_amplitudes(suite: Suite) -> None:
         repeats = photons(suite, order, order)
         peers = {"thewalrus": partial(thewalrus.hafnian_repeated, A, repeats, loops, loop=True)}
         ours = partial(ks.hafnian, A, repeats=repeats, loops=loops)
-        compare(suite, "    with repeats and loops", 100, ours, peers, 3)
+        compare(suite, f"the same with repeats and loops, order {order}", 100, ours, peers, 3)
 
     splitter, both = np.array([[1, 1j], [1j, 1]]) / 2**0.5, [32, 32]
     ours = partial(ks.permanent, splitter, rows=both, cols=both)
@@ -114,6 +120,7 @@ def gaussian_amplitudes(suite: Suite) -> None:
     )
     ours = partial(ks.hafnian_table, A, cutoff, loops=loops, normalized=True)
     compare(suite, f"a table of 4 modes at cutoff {cutoff}", 10, ours, {"thewalrus": theirs}, 2)
+    numba.set_num_threads(threads)
 
 
 def gradients(suite: Suite) -> None:

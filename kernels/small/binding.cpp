@@ -53,9 +53,16 @@ const Kernel* permanent_kernel() {
   return is_carryless ? find_kernel("avx512", "small_permanents") : kernel;
 }
 
+// numpy's double scalars are subclasses of Python's, and their constructors are slow.
+PyTypeObject *real_type, *complex_type;
+
 nb::object to_python(Number value, bool is_real) {
-  return nb::steal(is_real ? PyFloat_FromDouble(value.re)
-                           : PyComplex_FromDoubles(value.re, value.im));
+  PyTypeObject* type = is_real ? real_type : complex_type;
+  PyObject* scalar = type->tp_alloc(type, 0);
+  if (!scalar) throw nb::python_error();
+  if (is_real) reinterpret_cast<PyFloatObject*>(scalar)->ob_fval = value.re;
+  else reinterpret_cast<PyComplexObject*>(scalar)->cval = {value.re, value.im};
+  return nb::steal(scalar);
 }
 
 // `items` is 0 for a single pattern.
@@ -146,8 +153,12 @@ nb::object hafnian(nb::handle A, bool loop, nb::handle repeats, nb::handle given
 }  // namespace small
 
 void bind_small_calls(nb::module_& module) {
-  nb::object type = nb::module_::import_("numpy").attr("ndarray");
-  small::ndarray_type = reinterpret_cast<PyTypeObject*>(type.release().ptr());
+  auto numpy_type = [](const char* name) {
+    nb::object type = nb::module_::import_("numpy").attr(name);
+    return reinterpret_cast<PyTypeObject*>(type.release().ptr());
+  };
+  small::ndarray_type = numpy_type("ndarray");
+  small::real_type = numpy_type("float64"), small::complex_type = numpy_type("complex128");
   const auto any = nb::arg().none();
   const nb::arg plain;
   module.def("permanent", small::permanent, any, any, any, plain, plain);

@@ -16,13 +16,22 @@ void evaluate_all(Call& call, const small::Permanents& batch) {
   Side rows, columns;
   rows.step = rows.out_step = batch.width, columns.step = columns.out_step = 1;
   double work_left = most_work;
+  auto read = [](Side& side, small::Counts counts, int length, i64 item) {
+    if (!item || counts.step) side.is_fit = side.read(counts.first + item * counts.step, length);
+    return side.is_fit;
+  };
+  // A short side that every item shares keeps its points laid out.
+  auto cost = [&](const Side& side, small::Counts counts) {
+    return batch.items > 1 && !counts.step && side.points <= 32 ? 0 : side.points;
+  };
   auto evaluate = [&](i64 item) {
-    if (work_left <= 0 || !rows.read(batch.rows.first + item * batch.rows.step, batch.height) ||
-        !columns.read(batch.columns.first + item * batch.columns.step, batch.width) ||
+    const bool has_rows = read(rows, batch.rows, batch.height, item);
+    if (!read(columns, batch.columns, batch.width, item) || !has_rows || work_left <= 0 ||
         rows.total + (wanted == Wanted::minors) != columns.total) {
       return false;
     }
-    const bool transposes = wanted != Wanted::minors && columns.points < rows.points;
+    const bool transposes =
+        wanted != Wanted::minors && cost(columns, batch.columns) < cost(rows, batch.rows);
     const Side &summed = transposes ? columns : rows, &other = transposes ? rows : columns;
     const bool is_plain = wanted == Wanted::value && summed.total == summed.count;
     const double work = summed.points * (other.count + (other.total - other.count) / 4);

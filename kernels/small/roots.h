@@ -18,7 +18,8 @@ constexpr int most_indices = 64;
 struct Side {
   int count, total, indices[most_indices], copies[most_indices];
   int step, out_step;  // between its indices, in the matrix and in the result
-  double points;       // if the sum goes over this side
+  bool is_fit;
+  double points;  // if the sum goes over this side
 
   bool read(const long long* pattern, int length) {
     count = total = 0, points = 1;

@@ -22,7 +22,6 @@ from .repair import REPAIR_ABOVE
 Planner = Callable[..., Plan[Any]]
 _VALUE, _MINORS, _GRADIENT = range(3)  # small::Wanted
 _DOUBT_ABOVE = REPAIR_ABOVE / 10  # of a value; the planner's balanced sum may do better
-_SCALARS = {float: np.float64, complex: np.complex128}
 _NULLABLE = {*Options.__annotations__, "decomposition", "layout"}
 _CHOICES = {("method", "auto"), ("backend", "auto"), ("backend", "native")}
 _MOST_ENTRIES = 1 << 16  # of a matrix, as in kernels/small/arguments.h
@@ -70,9 +69,7 @@ def permanent(
     if not _is_plain(more, atol, options):
         return None
     value = _extension().permanent(A, rows, cols, _DOUBT_ABOVE, atol / ATOL_MARGIN)
-    if value is not None:
-        return _SCALARS[type(value)](value)
-    return _batch(planner, A, rows, cols, atol, options)
+    return _batch(planner, A, rows, cols, atol, options) if value is None else value
 
 
 def _batch(
@@ -143,5 +140,4 @@ def hafnian(
 ) -> Any:
     if type(loop) is not bool or not _is_plain(more, atol, options):
         return None
-    value = _extension().hafnian(A, loop, repeats, loops, _DOUBT_ABOVE, atol / ATOL_MARGIN)
-    return None if value is None else _SCALARS[type(value)](value)
+    return _extension().hafnian(A, loop, repeats, loops, _DOUBT_ABOVE, atol / ATOL_MARGIN)

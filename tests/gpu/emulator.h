@@ -44,7 +44,7 @@ int print_type(char* to) {
 
 template <class... Parameters>
 const char* signature(void (*)(Parameters...)) {
-  static char text[8 * sizeof...(Parameters)];
+  thread_local char text[8 * sizeof...(Parameters)];  // each card asks from its own thread
   char* end = text;
   ((end += print_type<Parameters>(end)), ...);
   return text;
