@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError, brief
 from ..files import FilePath, naming
 from ..rings import Array
+from .matlab_tags import require_whole_elements
 from .source import MOST_SIZE, Source, opened
 from .unpacking import require_unpackable
 
@@ -96,6 +97,7 @@ def matrix_from_matlab(source: Source) -> Any:
 
     try:
         listed = whosmat(io.BytesIO(source.data))
+        require_whole_elements(source.data)
         if any(
             max(shape, default=0) > MOST_SIZE
             or (kind != "sparse" and math.prod(shape) > 1100 * len(source.data))
