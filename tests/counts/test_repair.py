@@ -87,3 +87,17 @@ def test_a_dense_permanent_past_two_to_the_32_terms(random):
     a, b = random.uniform(0.5, 1.5, (2, 34))
     expected = math.factorial(34) * a.prod() * b.prod()
     assert ks.permanent(np.outer(a, b), method="sieve") == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["auto", "sieve"])
+def test_what_cancels_across_a_wide_matrix_is_noticed(method, backend):
+    options = {"method": method, "backend": backend}
+    assert ks.permanent([[2.0**-60, -2, 0, 2]], **options) == 2.0**-60
+    wide = np.array([[2.0**-60, 2, -2, 0, 0], [0, 0, 0, 1, 1]])
+    assert ks.permanent(wide, **options) == ks.permanent(wide.T, **options) == 2.0**-59
+
+
+@pytest.mark.parametrize("shape", [(1, 5000), (8, 300), (14, 40)])
+def test_ordinary_wide_matrices_need_no_repair(shape, random, no_repair):
+    A = random.normal(size=shape)
+    assert ks.permanent(A) == pytest.approx(ks.permanent(A, ring="exact"), rel=1e-8)

@@ -17,7 +17,7 @@ from ...jobs.permanent_grouped.job import (
     GROUPED_PRIME_BITS,
     GroupedPermanentJob,
 )
-from ...rings import Array, Modular, Ring
+from ...rings import Array, Floats, Modular, Ring
 from ..method import model_seconds
 from ..signed_sums import SignedSum, sieve_for
 from .problem import Permanents, point_count
@@ -143,7 +143,11 @@ class PermanentSieve(SignedSum):
                 divides and (divided := _divided_by_a_row(session, ring.encode(matrices.numbers)))
             ):
                 job = whole.over(ring).bind(matrix=matrices)
-                return scaled_sums(ring, session.execute(points, job), job.scale)
+                result = scaled_sums(ring, session.execute(points, job), job.scale)
+                if not isinstance(ring, Floats) or whole.columns <= problem.degree + 1:
+                    return result
+                floor = _typical_term(ring.encode(matrices.numbers), problem.degree)
+                return result._replace(errors=result.errors + ring.epsilon * floor)
             others, factors = divided
             job = shorter.bind(matrix=others.reshape(items, -1))
             result = scaled_sums(ring, session.execute(points, job), job.scale)
@@ -167,6 +171,19 @@ sieve_for.register(Permanents, PermanentSieve)
 
 def _modulus(ring: Any) -> int:
     return int(ring.modulus)
+
+
+def _typical_term(matrices: Array, degree: int) -> Array:
+    """Of wide matrices, were each column sum of random sign and 0.7 times its largest entry: a
+    floor for the terms, whose own sizes miss what cancels inside them. The kernel sees to the rest.
+    """
+    with np.errstate(all="ignore"):
+        squares = 2 * np.log(0.7 * abs(matrices).max(1))
+        spare = squares.shape[1] - degree + 1
+        symmetric = np.zeros((len(squares), spare))  # the logarithms, by the last column used
+        for first in range(degree):
+            symmetric = np.logaddexp.accumulate(symmetric + squares[:, first : first + spare], 1)
+        return np.exp(symmetric[:, -1] / 2)
 
 
 def _divided_by_a_row(session: Session, matrices: Array) -> tuple[Array, Array] | None:
