@@ -50,6 +50,6 @@ struct Permanents {
   Number* out;            // zeros; an item's first entry becomes NaN if it is left to the caller
 };
 
-constexpr int scratch_bytes = 1 << 20;
+constexpr int scratch_bytes = 1 << 21;
 
 }  // namespace small

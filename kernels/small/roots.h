@@ -51,6 +51,8 @@ class RootsOfUnity {
   static constexpr int group = 4;  // vectors at once, to hide the latency of a product
   static constexpr int most_points = 256, most_vectors = most_points / width, most_inner = 8;
   static constexpr int row_vectors = most_indices / width;
+  static_assert(sizeof(Value) * (most_indices * (3 * most_vectors + most_indices)) <=
+                small::scratch_bytes);
 
  public:
   RootsOfUnity(Call call, const small::Permanents& batch)
