@@ -1,6 +1,7 @@
 // The entry points of one instruction set, by name. The tables serve every set.
 #include "call.h"
 
+#define KS_ROUTINE(name) KS_JOB(name)
 #define KS_JOB(name)    \
   namespace KS_TARGET { \
   void name(Call&);     \

@@ -84,7 +84,7 @@ def test_every_function_has_a_plan(name, jobs):
     assert not jobs
     assert plan.method and plan.backend and min(plan.seconds, plan.peak_bytes + 1) > 0
     assert all(text in str(plan) for text in (plan.method, plan.backend, "estimated time"))
-    expected = plain(function(*arguments, **seeded))
+    expected = plain(function(*arguments, **seeded, max_seconds=600))  # so it is no small call
     assert all(np.array_equal(plain(plan.run()), expected) for _ in range(2))
     with pytest.raises(dataclasses.FrozenInstanceError):
         plan.step = None
@@ -108,7 +108,7 @@ def test_public_functions_look_like_plain_ones():
 def test_the_planned_operations_are_those_that_run(name, jobs, monkeypatch):
     plans, execute = [], ks.engine.Plan.execute
     monkeypatch.setattr(ks.engine.Plan, "execute", lambda plan: plans.append(plan) or execute(plan))
-    calls.SUMS[name](threads=1)
+    calls.SUMS[name](threads=1, max_seconds=600)
     assert sum(job.operations for job in jobs) == pytest.approx(plans[0].operations, abs=1)
 
 
