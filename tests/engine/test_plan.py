@@ -84,7 +84,8 @@ def test_every_function_has_a_plan(name, jobs):
     assert not jobs
     assert plan.method and plan.backend and min(plan.seconds, plan.peak_bytes + 1) > 0
     assert all(text in str(plan) for text in (plan.method, plan.backend, "estimated time"))
-    expected = plain(function(*arguments, **seeded, max_seconds=600))  # so it is no small call
+    no_small_call = {"max_seconds": 600} if name.startswith(("permanent", "hafnian")) else {}
+    expected = plain(function(*arguments, **seeded, **no_small_call))
     assert all(np.array_equal(plain(plan.run()), expected) for _ in range(2))
     with pytest.raises(dataclasses.FrozenInstanceError):
         plan.step = None
