@@ -12,6 +12,7 @@ template <class Ring>
 class Table {
   using Element = typename Ring::Element;
   using Value = typename Ring::Value;
+  using Word = typename Ring::Word;
 
  public:
   explicit Table(Call& call)
@@ -51,7 +52,7 @@ class Table {
     if constexpr (Ring::split) return {a.re * b, a.im * b};
     else return a * b;
   }
-  Element entry(int i, int j) const { return matrix_[i * (last_ + 1) + j]; }
+  Element entry(int i, int j) const { return matrix_[i * (last_ + 1) + j]; }  // for i >= j
 
   void gather_earlier_rows(const Element* row) {
     Term level[most_modes * (most_modes + 3) / 2], pivots[most_modes], partners[most_modes];
@@ -81,11 +82,30 @@ class Table {
   // The table and the sums end in a spare vector.
   KS_INLINE void combine(const Term* terms, int count, Element* sums) const {
     for (i64 k = 0; k < length_; k += Ring::width) {
-      Value sum = {};
+      Ring::store(sums + k, combination(terms, count, k));
+    }
+  }
+
+  // Complex rows stay interleaved until the end, which saves two shuffles a term.
+  static KS_INLINE Value combination(const Term* terms, int count, i64 k) {
+    if constexpr (Ring::split) {
+      Word by_real[2] = {}, by_imaginary[2] = {};
       for (int i = 0; i < count; ++i) {
-        sum = ring_.mul_add(Ring::splat(terms[i].factor), Ring::load(terms[i].row + k), sum);
+        KS_UNROLL
+        for (int half = 0; half < 2; ++half) {
+          Word entries;
+          std::memcpy(&entries, terms[i].row + k + half * Ring::width / 2, sizeof entries);
+          by_real[half] += terms[i].factor.re * entries;
+          by_imaginary[half] += terms[i].factor.im * entries;
+        }
       }
-      Ring::store(sums + k, sum);
+      const Value a = Ring::load(reinterpret_cast<Element*>(by_real));
+      const Value b = Ring::load(reinterpret_cast<Element*>(by_imaginary));
+      return {a.re - b.im, a.im + b.re};
+    } else {
+      Value sum = {};
+      for (int i = 0; i < count; ++i) sum += terms[i].factor * Ring::load(terms[i].row + k);
+      return sum;
     }
   }
 

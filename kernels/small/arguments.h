@@ -42,10 +42,14 @@ struct Numbers {
   static constexpr Py_ssize_t most_entries = 1 << 16;
 
   std::vector<Number> entries;
-  std::vector<double> parts;
   int height, width;
   bool is_real;
-  double largest;
+
+  double largest() const {
+    double most = 0;
+    for (const Number entry : entries) most = std::max(most, size_of(entry));
+    return most;
+  }
 
   bool read_array(nanobind::handle object, int axes) {
     const Buffer buffer(object);
@@ -54,13 +58,17 @@ struct Numbers {
     if (!buffer.len || buffer.len > most_entries * buffer.itemsize) return false;
     height = axes == 2 ? buffer.shape[0] : 1, width = buffer.shape[axes - 1];
     entries.resize(height * width);
+    if (!is_real && PyBuffer_IsContiguous(&buffer, 'C')) {
+      std::memcpy(entries.data(), buffer.buf, buffer.len);
+      return is_finite();
+    }
     for (int i = 0; i < height; ++i) {
       for (int j = 0; j < width; ++j) {
         const auto own = reinterpret_cast<const double*>(buffer.at(i, j));
         entries[i * width + j] = {own[0], is_real ? 0 : own[1]};
       }
     }
-    return measure();
+    return is_finite();
   }
 
   bool read_vector(nanobind::handle object) {
@@ -74,19 +82,18 @@ struct Numbers {
       is_real &= !PyComplex_Check(entry);
       entries[j] = {PyComplex_RealAsDouble(entry), PyComplex_ImagAsDouble(entry)};
     }
-    return measure();
+    return is_finite();
   }
 
  private:
-  bool measure() {
-    double most = 0, sum = 0;
-    parts.resize(entries.size());
-    for (std::size_t i = 0; i < entries.size(); ++i) {
-      parts[i] = std::max(std::abs(entries[i].re), std::abs(entries[i].im));
-      most = std::max(most, size_of(entries[i])), sum += size_of(entries[i]);
+  // Infinity and NaN have an exponent of all ones, which carries into the sign.
+  bool is_finite() const {
+    std::uint64_t carries = 0, bits[2];
+    for (const Number& entry : entries) {
+      std::memcpy(bits, &entry, sizeof bits);
+      for (const std::uint64_t own : bits) carries |= (own & 0x7ffull << 52) + (1ull << 52);
     }
-    largest = most;
-    return std::isfinite(sum);
+    return !(carries >> 63);
   }
 };
 

@@ -12,27 +12,6 @@ namespace nb = nanobind;
 namespace small {
 namespace {
 
-struct Circles {
-  std::vector<Number> roots[most_copies + 1];
-  Circle by_copies[most_copies + 1];
-
-  Circles() {
-    for (int r = 1; r <= most_copies; ++r) {
-      const double radius = std::sqrt(r);
-      long double scale = 1;
-      for (int k = 1; k <= r; ++k) scale = scale * k / radius;
-      for (int k = 0; k <= r; ++k) roots[r].push_back(root_of_unity(k, r + 1));
-      by_copies[r] = {roots[r].data(), radius, double(scale)};
-    }
-  }
-
-  static Number root_of_unity(int k, int order) {
-    const long double angle = 8 * std::atan(1.0L) * k / order;
-    const Number root = {double(std::cos(angle)), double(std::sin(angle))};
-    return 4 * k % order ? root : Number{std::round(root.re), std::round(root.im)};
-  }
-};
-
 // Kept between calls, so that a small one allocates nothing.
 struct Workspace {
   Numbers matrix, loops;
@@ -45,12 +24,16 @@ Workspace& workspace() {
   return own;
 }
 
-const Kernel* permanent_kernel() {
-  const char* chosen = std::getenv("KRONSCALE_ISA");
-  if (!chosen || !*chosen) chosen = instruction_sets()[0].name;
-  const Kernel* kernel = find_kernel(chosen, "small_permanents");
-  const bool is_carryless = kernel && !std::strcmp(chosen, "avx512clmul");
+const Kernel* permanent_kernel_for(const char* set) {
+  const Kernel* kernel = find_kernel(set, "small_permanents");
+  const bool is_carryless = kernel && !std::strcmp(set, "avx512clmul");
   return is_carryless ? find_kernel("avx512", "small_permanents") : kernel;
+}
+
+const Kernel* permanent_kernel() {
+  static const Kernel* const best = permanent_kernel_for(instruction_sets()[0].name);
+  const char* chosen = std::getenv("KRONSCALE_ISA");
+  return chosen && *chosen ? permanent_kernel_for(chosen) : best;
 }
 
 // numpy's double scalars are subclasses of Python's, and their constructors are slow.
@@ -68,7 +51,7 @@ nb::object to_python(Number value, bool is_real) {
 // `items` is 0 for a single pattern.
 bool run_permanents(nb::handle A, nb::handle rows, nb::handle columns, Wanted wanted,
                     Tolerance tolerance, Number* out, Py_ssize_t items) {
-  static const Circles circles;
+  static const char never_cancelled = 0;
   Workspace& own = workspace();
   const Numbers& matrix = own.matrix;
   const Kernel* kernel = permanent_kernel();
@@ -76,21 +59,12 @@ bool run_permanents(nb::handle A, nb::handle rows, nb::handle columns, Wanted wa
       !own.columns.read(columns, matrix.width, items)) {
     return false;
   }
-  Permanents batch = {matrix.entries.data(),
-                      matrix.parts.data(),
-                      matrix.height,
-                      matrix.width,
-                      matrix.is_real,
-                      matrix.largest,
-                      own.rows.counts,
-                      own.columns.counts,
-                      items ? items : 1,
-                      wanted,
-                      tolerance,
-                      circles.by_copies,
-                      out};
+  SmallPermanents batch = {
+      {matrix.height, matrix.width, own.rows.counts, own.columns.counts, items ? items : 1, wanted},
+      matrix.entries.data(), matrix.is_real, tolerance, out};
   Call call;
   call.fields[call.field_count++] = {"batch", &batch, sizeof batch, 1, 1};
+  call.cancelled = &never_cancelled;
   call.scratch = own.scratch.get(), call.scratch_end = call.scratch + scratch_bytes;
   nb::gil_scoped_release released;
   kernel->run(call);
@@ -115,7 +89,7 @@ bool permanents(nb::handle A, nb::handle rows, nb::handle columns, double relati
 
 // Stricter than counts/hafnian/symmetry.py, which has the last word.
 bool is_symmetric(const Numbers& matrix, double largest_loop) {
-  const double noise = 0x1p-41 * std::max(matrix.largest, largest_loop * largest_loop / 2);
+  const double noise = 0x1p-41 * std::max(matrix.largest(), largest_loop * largest_loop / 2);
   for (int i = 0; i < matrix.height; ++i) {
     for (int j = 0; j < i; ++j) {
       const Number a = matrix.entries[i * matrix.width + j],
@@ -134,7 +108,7 @@ nb::object hafnian(nb::handle A, bool loop, nb::handle repeats, nb::handle given
   if (!matrix.read_array(A, 2) || matrix.height != matrix.width ||
       !own.rows.read(repeats, matrix.width, 0) ||
       (is_apart && !(loops.read_vector(given_loops) && loops.width == matrix.width)) ||
-      !is_symmetric(matrix, is_apart ? loops.largest : 0)) {
+      !is_symmetric(matrix, is_apart ? loops.largest() : 0)) {
     return nb::none();
   }
   if (loop && !is_apart) {

@@ -40,8 +40,8 @@ class Hafnian {
     const Sized whole = lookup(states_ - 1, 0);
     value = whole.number;
     const int factors = has_loops_ ? order_ : order_ / 2;
-    return tolerance.admits(value, whole.size, order_,
-                            __builtin_powi(1 + order_ * largest_, factors));
+    const double growth = __builtin_powi(1 + order_ * largest_, factors);
+    return tolerance.admits(value, error_of(whole.size, order_, growth));
   }
 
  private:

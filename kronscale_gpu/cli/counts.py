@@ -29,6 +29,7 @@ def _matrix_arguments(parser: ArgumentParser) -> None:
     add_input(parser, "a matrix", matrices.FORMATS, METHODS)
     add_ring_options(parser)
     parser.add_argument("--pattern", action="store_true", help="read what is not zero as 1")
+    parser.add_argument("--atol", type=float, default=0, help="an absolute error that will do")
 
 
 def _matrix(arguments: Namespace) -> Any:
@@ -55,7 +56,7 @@ def _permanent_arguments(parser: ArgumentParser) -> None:
 
 
 def _permanent(arguments: Namespace) -> Work:
-    counts = {"rows": arguments.rows, "cols": arguments.cols}
+    counts = {"rows": arguments.rows, "cols": arguments.cols, "atol": arguments.atol}
     return one_plan(plan(permanent, _matrix(arguments), **counts, **keywords_from(arguments)))
 
 
@@ -68,7 +69,7 @@ def _hafnian_arguments(parser: ArgumentParser) -> None:
 
 
 def _hafnian(arguments: Namespace) -> Work:
-    matrix, keywords = _matrix(arguments), keywords_from(arguments)
+    matrix, keywords = _matrix(arguments), keywords_from(arguments) | {"atol": arguments.atol}
     return one_plan(plan(hafnian, matrix, arguments.loop, repeats=arguments.repeats, **keywords))
 
 

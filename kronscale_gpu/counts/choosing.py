@@ -3,10 +3,11 @@
 from ..circuits.cut import Cut
 from ..engine import Request
 from ..engine.tables import allows_tables, require_tables
-from ..rings import Ring
+from ..rings import Array, Ring
 from .combination import Combination, Combined
 from .frontier import Frontier, frontier_for
 from .method import Constant, Method, Product, Stack
+from .passes import Family, Retried, allows_passes, pass_for
 from .problem import Problem
 from .signed_sums import OnGraph, sieve_for
 
@@ -24,6 +25,8 @@ def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut
     request.keep_time()
     if (value := problem.known_value() if problem.items else 0) is not None:
         return Constant(problem, value)
+    if isinstance(problem, Family):
+        return _together_or_apart(request, ring, problem, method, cut)
     if isinstance(problem, Combination):
         return Combined(problem, [choose(request, ring, own, method, cut) for own in problem.parts])
     if cut:
@@ -31,7 +34,7 @@ def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut
     if method == "sieve" or request.settings.shard:
         return sieve_for(problem)
     if method == "auto":
-        sieve = sieve_for(problem)
+        sieve = _whole_sum(request, ring, problem)
         each = sieve.model_seconds(ring) / problem.items
         if each < _GLANCE_SECONDS or (each < 1 and problem.is_dense()):
             return sieve
@@ -47,11 +50,34 @@ def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut
     return parts[0] if len(parts) == 1 else Product(problem, parts)
 
 
+def _together_or_apart(
+    request: Request, ring: Ring, family: Family, method: str, cut: Cut | None
+) -> Method:
+    def apart(own: Request, items: Array | None) -> Method:
+        return choose(own, ring, family.apart(own, items), method, cut)
+
+    if not (together := allows_passes(request, method) and pass_for(family, ring)):
+        return apart(request, None)
+    seconds = together.model_seconds(ring)
+    if seconds > _GLANCE_SECONDS * family.items and not family.is_dense():
+        separate = apart(request, None)
+        if separate.model_seconds(ring) < seconds:
+            return separate
+    return together if ring.is_exact else Retried(together, apart)
+
+
+def _whole_sum(request: Request, ring: Ring, problem: Problem) -> Method:
+    """The method that looks at no structure."""
+    if roots := allows_passes(request, "auto") and pass_for(problem, ring):
+        return Retried(roots, lambda _, items: sieve_for(problem.select(items)))
+    return sieve_for(problem)
+
+
 def _cheaper(request: Request, ring: Ring, problem: Problem) -> Method:
     request.keep_time()
     if (value := problem.known_value()) is not None:
         return Constant(problem, value)
-    sieve = sieve_for(problem)
+    sieve = _whole_sum(request, ring, problem)
     seconds = sieve.model_seconds(ring)
     if seconds < _GLANCE_SECONDS or problem.is_dense() or not allows_tables(request):
         return sieve

@@ -64,17 +64,20 @@ class Combined(Compound):
 
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
         name = f"{self.problem.items:,} values, from {len(self.parts):,} batch(es) of like patterns"
-        return self._combining(request, rings, name, self._weighted_sums)
+        return self._combining(request, rings, name, self._sums)
 
-    def _weighted_sums(self, ring: Ring, parts: Sequence[Result]) -> Result:
-        every = Result.concatenate([*parts, Result(ring.zeros(1))])
+    def _sums(self, ring: Ring, parts: Sequence[Result]) -> Result:
+        return weighted_sums(ring, parts, self.problem.terms, self.problem.weights)
 
-        def weighted(terms: Array, weights: Array) -> Result:
-            own = Result(every.values[terms], every.errors[terms], every.exponents[terms])
-            if weights.max() <= 1:
-                return own
-            distinct, places = np.unique(weights, return_inverse=True)
-            return own.times(ring, Result(ring.lift(distinct.tolist())[places]))
 
-        columns = map(weighted, self.problem.terms.T, self.problem.weights.T)
-        return reduce(lambda a, b: a.plus(ring, b), columns)
+def weighted_sums(ring: Ring, parts: Sequence[Result], terms: Array, weights: Array) -> Result:
+    """As a Combination's."""
+    every = Result.concatenate([*parts, Result(ring.zeros(1))])
+
+    def weighted(terms: Array, weights: Array) -> Result:
+        if weights.max() <= 1:
+            return every.taken(terms)
+        distinct, places = np.unique(weights, return_inverse=True)
+        return every.taken(terms).times(ring, Result(ring.lift(distinct.tolist())[places]))
+
+    return reduce(lambda a, b: a.plus(ring, b), map(weighted, terms.T, weights.T))

@@ -15,6 +15,7 @@ from ..tensors.tripartition.scaled import ring_hints
 from .choosing import choose
 from .combination import Combination
 from .method import Method, Product
+from .passes import Family
 from .problem import Problem
 from .repair import repairing
 
@@ -28,10 +29,12 @@ def count(
     given: Numbers | None = None,
 ) -> Plan[Any]:
     """For an answer of this shape. `given` is the input as messages should index it."""
+    if isinstance(problem, Family) and not request.numbering.has_passes:
+        problem = problem.apart(request, None)  # as which its checkpoint knows it
     step = _counting(request, problem, method, cut, shape, given or problem.numbers)
     identity = problem.identity(), shape, method, cut and cut.identity
     # Every shard would add the value of a part that needs no job.
-    return Plan(request, step, identity, is_shardable=not isinstance(problem, Combination))
+    return Plan(request, step, identity, is_shardable=not isinstance(problem, Combination | Family))
 
 
 def count_arranged(
@@ -66,7 +69,7 @@ def _counting(
         given.require_finite()
 
     def again(side: Request, items: Array) -> Step:
-        own = problem.select(items)
+        own = problem.apart(side, items)
         return _counting(side, own, method, cut, items.shape, own.numbers)
 
     if domain.is_float:

@@ -39,35 +39,50 @@ def multiplicities(value: Any, name: str, length: int) -> Array:
     return counts.astype(int)
 
 
-def most_copies(patterns: Array) -> int:
-    return int(patterns.sum(-1).max(initial=0))
+def totals(patterns: Array) -> Array:
+    return np.einsum("...i->...", patterns)  # `sum` is slow along a short axis
 
 
-def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
-    """What the arguments' leading axes broadcast to."""
-    try:
-        return np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        listed = " and ".join(f"{shape} for {name}" for name, shape in shapes.items() if shape)
-        raise InputError(f"the batch axes are {listed}, but they must broadcast together") from None
+class Batch:
+    """The leading axes of the named arguments, broadcast together."""
 
+    def __init__(self, **shapes: tuple[int, ...]) -> None:
+        try:
+            self.shape, self._shapes = np.broadcast_shapes(*shapes.values()), shapes
+        except ValueError:
+            listed = " and ".join(f"{shape} for {name}" for name, shape in shapes.items() if shape)
+            raise InputError(
+                f"the batch axes are {listed}, but they must broadcast together"
+            ) from None
+        self.items = math.prod(self.shape)
 
-def owners(own: tuple[int, ...], shape: tuple[int, ...]) -> Array:
-    """For each item of the whole batch, the item of an argument whose batch axes are `own`."""
-    return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).ravel()
+    def owners(self, name: str, items: Array | slice = slice(None)) -> Array:
+        """For these items of the whole, the argument's own."""
+        own = self._shapes[name]
+        return np.broadcast_to(np.arange(math.prod(own)).reshape(own), self.shape).flat[items]
 
+    def rows(self, name: str, array: Array, items: Array | None = None) -> Array:
+        """An argument's last axis for these items. Without any: for all, or one row for all."""
+        flat = array.reshape(math.prod(self._shapes[name]), array.shape[-1])
+        if items is not None:
+            return flat[self.owners(name, items)]
+        return np.ascontiguousarray(
+            flat if len(flat) in (1, self.items) else flat[self.owners(name)]
+        )
 
-def flattened(request: Request, patterns: Array, shape: tuple[int, ...], copies: int = 1) -> Array:
-    """(item, index), if there is room for so many copies of it."""
-    items, length = math.prod(shape), patterns.shape[-1]
-    request.require_bytes(_BYTES_AN_ENTRY * items * max(1, copies) * (length + 1))
-    return np.broadcast_to(patterns, (*shape, length)).reshape(items, length)
+    def split(
+        self, request: Request, values: Array | None, each: int, length: int
+    ) -> tuple[Array, Array]:
+        """The item of each value, and its number among the item's, if there is room for a
+        pattern of this length for each. None is every value."""
+        count = self.items * each if values is None else len(values)
+        request.require_bytes(_BYTES_AN_ENTRY * count * (length + 2))
+        return np.divmod(np.arange(count) if values is None else values, max(1, each))
 
 
 def without(patterns: Array, *struck: Array) -> Array:
-    """(item, value, index): each value lacks one copy of its index in each of `struck`."""
-    lacks = sum(own[:, None] == np.arange(patterns.shape[1]) for own in struck)
-    return patterns[:, None] - lacks
+    """Each pattern lacks one copy of its index in each of `struck`. Index -1 is none."""
+    return patterns - sum(own[..., None] == np.arange(patterns.shape[-1]) for own in struck)
 
 
 class Selection(NamedTuple):
@@ -84,9 +99,9 @@ def combination(
     sides: Sequence[Array],
     part: Callable[..., Problem],
 ) -> Problem:
-    """The weights are (item, value, term), and each side has a pattern for each of them.
+    """The weights are (value, term), and each side has a pattern for each of them.
 
-    `part` gets the items that some submatrices are cut from, and a Selection for each side.
+    `part` gets the values that some submatrices are terms of, and a Selection for each side.
     """
     present, parts, entries = np.flatnonzero(weights), list[Problem](), 0
     terms, count = np.full(weights.size, -1), 0
@@ -95,12 +110,11 @@ def combination(
         entries += selections[0].indices.size * len(selections[-1].copies)
         request.require_bytes(_BYTES_AN_ENTRY * entries)
         request.keep_time()
-        parts.append(part(present[members] // weights[0].size, *selections))
+        parts.append(part(present[members] // weights.shape[1], *selections))
         terms[present[members]], count = count + np.arange(len(members)), count + len(members)
-    shape = -1, weights.shape[2]
-    if len(parts) == shape[1] == 1 and (weights == 1).all():
+    if len(parts) == weights.shape[1] == 1 and (weights == 1).all():
         return parts[0]
-    return Combination(numbers, parts, terms.reshape(shape), weights.reshape(shape))
+    return Combination(numbers, parts, terms.reshape(weights.shape), weights)
 
 
 def _like_patterns(sides: Sequence[Array]) -> Iterator[tuple[Array, list[Selection]]]:

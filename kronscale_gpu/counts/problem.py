@@ -48,6 +48,10 @@ class Problem(ABC):
     def select(self, items: Any) -> "Problem":
         return self
 
+    def apart(self, request: Request, items: Any) -> "Problem":
+        """Some items, as counts that any method can take."""
+        return self.select(items)
+
     def balanced(self, numbering: Numbering) -> tuple["Problem", Shifts]:
         """The same floats on an even scale."""
         return self, Shifts(np.zeros(0, np.int64), np.zeros(self.items, np.int64))

@@ -12,9 +12,9 @@ from ..errors import BudgetError
 from ..rings import Array, Numbers, Ring
 from .combination import Combination
 from .frontier import frontier_for
+from .passes import REPAIR_ABOVE, Family
 from .problem import Problem
 
-REPAIR_ABOVE = 1e-9  # estimated relative error
 FRONTIER_SECONDS = 1.0
 
 
@@ -26,7 +26,8 @@ def repairing(
         if not len(items := doubtful_items(result, REPAIR_ABOVE, session.settings.atol)):
             return [result]
         given.require_finite()
-        if method == "auto" and allows_tables(session) and not isinstance(problem, Combination):
+        is_one_count = not isinstance(problem, Combination | Family)
+        if method == "auto" and allows_tables(session) and is_one_count:
             result = _by_frontier(session, ring, problem, result, items)
         return [repaired(session, result, again, [], REPAIR_ABOVE)]
 

@@ -5,7 +5,6 @@ They give None for whatever is unusual, wrong, long or in doubt. The planner the
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,46 +13,39 @@ from ..backends import native
 from ..engine import Plan
 from ..engine.accuracy import ATOL_MARGIN
 from ..engine.options import Options
-from ..errors import BackendError
+from ..errors import BackendError, InputError
+from ..jobs.permanent_roots.job import Wanted
 from ..rings import Array
-from .patterns import batch_shape, multiplicities
-from .repair import REPAIR_ABOVE
+from .passes import REPAIR_ABOVE
 
 Planner = Callable[..., Plan[Any]]
-_VALUE, _MINORS, _GRADIENT = range(3)  # small::Wanted
 _DOUBT_ABOVE = REPAIR_ABOVE / 10  # of a value; the planner's balanced sum may do better
+_NO_ATOL = 0.0
 _NULLABLE = {*Options.__annotations__, "decomposition", "layout"}
 _CHOICES = {("method", "auto"), ("backend", "auto"), ("backend", "native")}
 _MOST_ENTRIES = 1 << 16  # of a matrix, as in kernels/small/arguments.h
-_MOST_COUNTS = 1 << 24  # in a batch of patterns
+_MOST_PERMANENTS, _MOST_HAFNIANS = 1 << 15, 1 << 8  # in a batch of patterns
+
+try:
+    _kernels = native.extension()
+except BackendError:
+    _kernels = None
 
 
-@cache
-def _extension() -> Any:
-    try:
-        return native.extension()
-    except BackendError:
-        return None
-
-
-def _leave_it_to_us(options: dict[str, Any]) -> bool:
-    for name, value in options.items():
-        if value is None:
-            is_free = name in _NULLABLE
-        elif name == "threads":
-            is_free = type(value) is int and 0 < value <= 4096
-        else:
-            is_free = type(value) is str and (name, value) in _CHOICES
-        if not is_free:
-            return False
-    return True
-
-
-def _is_plain(more: tuple[Any, ...], atol: Any, options: dict[str, Any]) -> bool:
+def is_plain(more: tuple[Any, ...], atol: Any, options: dict[str, Any]) -> bool:
+    """Whether the call asks for nothing that only the planner can give."""
     has_atol = isinstance(atol, float) or type(atol) is int
-    if more or not (has_atol and 0 <= atol < 1e308) or _extension() is None:
+    if more or not (has_atol and 0 <= atol < 1e308) or _kernels is None:
         return False
-    return not options or _leave_it_to_us(options)
+    return not options or all(map(_is_free, options, options.values()))
+
+
+def _is_free(option: str, value: Any) -> bool:
+    if value is None:
+        return option in _NULLABLE
+    if option == "threads":
+        return type(value) is int and 0 < value <= 4096
+    return type(value) is str and (option, value) in _CHOICES
 
 
 def permanent(
@@ -63,63 +55,77 @@ def permanent(
     *more: Any,
     rows: Any = None,
     cols: Any = None,
-    atol: Any = 0,
+    atol: Any = _NO_ATOL,
     **options: Any,
 ) -> Any:
-    if not _is_plain(more, atol, options):
+    is_bare = atol is _NO_ATOL and not more and not options and _kernels is not None
+    if not is_bare and not is_plain(more, atol, options):
         return None
-    value = _extension().permanent(A, rows, cols, _DOUBT_ABOVE, atol / ATOL_MARGIN)
-    return _batch(planner, A, rows, cols, atol, options) if value is None else value
+    absolute = atol / ATOL_MARGIN
+    if (value := _kernels.permanent(A, rows, cols, _DOUBT_ABOVE, absolute)) is not None:
+        return value
+    patterns = _listed(rows=rows, cols=cols)
+    if not 0 < (items := _items(patterns)) <= _MOST_PERMANENTS:
+        return None
+    values, limits = np.zeros(items, complex), (_DOUBT_ABOVE, absolute)
+    if not _kernels.permanents(A, *patterns.values(), *limits, Wanted.VALUE, values, items):
+        return None
+    return _completed(planner, _like(A, values), A, patterns, atol=atol, **options)
 
 
-def _batch(
-    planner: Planner, A: Any, rows: Any, cols: Any, atol: float, options: dict[str, Any]
-) -> Any:
-    """Of patterns against one matrix. Those that the kernel leaves are planned together."""
-    if type(A) is not np.ndarray or A.ndim != 2 or A.dtype.char not in "dD":
-        return None
-    counts = [
-        multiplicities(own, name, length)
-        for own, name, length in zip((rows, cols), ("rows", "cols"), A.shape, strict=True)
-    ]
-    shape = batch_shape(rows=counts[0].shape[:-1], cols=counts[1].shape[:-1])
-    if not shape or not 0 < math.prod(shape) * sum(A.shape) <= _MOST_COUNTS:
-        return None
-    items = math.prod(shape)
-    rows, cols = (
-        own
-        if own.ndim == 1
-        else np.ascontiguousarray(np.broadcast_to(own, (*shape, own.shape[-1]))).reshape(items, -1)
-        for own in counts
-    )
-    values = np.zeros(items, complex)
-    if not _extension().permanents(
-        A, rows, cols, _DOUBT_ABOVE, atol / ATOL_MARGIN, _VALUE, values, items
-    ):
-        return None
+def _listed(**arguments: Any) -> dict[str, Any]:
+    """With lists of patterns as arrays, if they hold nothing but Python's integers."""
+
+    def is_table(value: Any) -> bool:
+        if type(value) is not list or not 0 < len(value) <= _MOST_PERMANENTS:
+            return False
+        is_even = all(type(row) in (list, tuple) and len(row) == len(value[0]) for row in value)
+        return is_even and all(type(count) is int for row in value for count in row)
+
+    return {name: np.array(own) if is_table(own) else own for name, own in arguments.items()}
+
+
+def _has_axis(argument: Any) -> bool:
+    return type(argument) is np.ndarray and argument.ndim == 2
+
+
+def _items(arguments: dict[str, Any]) -> int:
+    """Along the one batch axis, or else 0."""
+    lengths = {len(own) for own in arguments.values() if _has_axis(own)}
+    return lengths.pop() if len(lengths) == 1 else 0
+
+
+def _part(arguments: dict[str, Any], items: Any) -> dict[str, Any]:
+    return {name: own[items] if _has_axis(own) else own for name, own in arguments.items()}
+
+
+def _completed(planner: Planner, values: Array, A: Any, batch: dict[str, Any], **rest: Any) -> Any:
+    """The values that the kernel left as NaN are planned together."""
     if len(left := np.flatnonzero(np.isnan(values.real))):
-        rows, cols = (own if own.ndim == 1 else own[left] for own in (rows, cols))
-        values[left] = planner(A, rows=rows, cols=cols, atol=atol, **options).run()
-    return _like(A, values.reshape(shape))
+        try:
+            values[left] = planner(A, **_part(batch, left), **rest).run()
+        except InputError:
+            return None  # to be named by its place in the whole batch
+    return values
 
 
 def permanent_minors(
     _: Planner, /, A: Any = None, *more: Any, rows: Any = None, cols: Any = None, **options: Any
 ) -> Any:
-    return _derivatives(A, rows, cols, _MINORS) if _is_plain(more, 0, options) else None
+    return _derivatives(A, rows, cols, Wanted.MINORS) if is_plain(more, 0, options) else None
 
 
 def permanent_gradient(
     _: Planner, /, A: Any = None, *more: Any, rows: Any = None, cols: Any = None, **options: Any
 ) -> Any:
-    return _derivatives(A, rows, cols, _GRADIENT) if _is_plain(more, 0, options) else None
+    return _derivatives(A, rows, cols, Wanted.GRADIENT) if is_plain(more, 0, options) else None
 
 
-def _derivatives(A: Any, rows: Any, cols: Any, wanted: int) -> Any:
+def _derivatives(A: Any, rows: Any, cols: Any, wanted: Wanted) -> Any:
     if type(A) is not np.ndarray or A.ndim != 2 or not 0 < A.size <= _MOST_ENTRIES:
         return None
-    values = np.zeros(A.shape[1] if wanted == _MINORS else A.shape, complex)
-    ran = _extension().permanents(A, rows, cols, REPAIR_ABOVE, 0.0, wanted, values, 0)
+    values = np.zeros(A.shape[1] if wanted == Wanted.MINORS else A.shape, complex)
+    ran = _kernels.permanents(A, rows, cols, REPAIR_ABOVE, 0.0, wanted, values, 0)
     return _like(A, values) if ran and not math.isnan(values.item(0).real) else None
 
 
@@ -128,7 +134,7 @@ def _like(A: Array, values: Array) -> Array:
 
 
 def hafnian(
-    _: Planner,
+    planner: Planner,
     /,
     A: Any = None,
     loop: Any = False,
@@ -138,6 +144,22 @@ def hafnian(
     atol: Any = 0,
     **options: Any,
 ) -> Any:
-    if type(loop) is not bool or not _is_plain(more, atol, options):
+    if type(loop) is not bool or not is_plain(more, atol, options):
         return None
-    return _extension().hafnian(A, loop, repeats, loops, _DOUBT_ABOVE, atol / ATOL_MARGIN)
+    limits = _DOUBT_ABOVE, atol / ATOL_MARGIN
+    if (value := _kernels.hafnian(A, loop, repeats, loops, *limits)) is not None:
+        return value
+    patterns = _listed(repeats=repeats) | {"loops": loops}
+    if not 0 < (items := _items(patterns)) <= _MOST_HAFNIANS:
+        return None
+    found = [_kernels.hafnian(A, loop, *_part(patterns, i).values(), *limits) for i in range(items)]
+    if all(value is None for value in found):
+        return None
+    values = np.array([math.nan if value is None else value for value in found])
+    return _completed(planner, values, A, patterns, loop=loop, atol=atol, **options)
+
+
+def symmetric_doubles(A: Any, loops: Any) -> bool:
+    """Whether a hafnian's small call would take them."""
+    is_matrix = type(A) is np.ndarray and A.ndim == 2
+    return is_matrix and _kernels.hafnian(A, False, [0] * len(A), loops, 1.0, 0.0) is not None

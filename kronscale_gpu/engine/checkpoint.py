@@ -90,7 +90,7 @@ class Checkpoint:
                 "began it, or name another file"
             )
 
-    def keep_share(self, domain: Domain, results: Sequence[Result]) -> None:
+    def keep_share(self, domain: Domain, results: Sequence[Result], atol: float) -> None:
         """The results must be linear in the jobs' sums, or else have needed no job at all."""
         assert self.state.shard
         shares = [result.values for result in results]
@@ -99,6 +99,7 @@ class Checkpoint:
         if self.state.shard[0] and not self._occurrences:
             shares = [np.zeros_like(share) for share in shares]
         self.state.domain, self.state.shares = domain.describe(), list(map(np.asarray, shares))
+        self.state.atol = atol
 
     def _snapshot(self) -> None:
         if self._current and (snapshot := self._current[1].snapshot()):

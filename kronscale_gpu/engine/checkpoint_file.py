@@ -37,6 +37,7 @@ class State:
     # floats are followed by their errors and, from version 2, their exponents.
     domain: dict[str, Any] | None = None
     shares: list[Array] = field(default_factory=list)
+    atol: float = 0  # that the shard was run with
 
 
 def write(path: Path, state: State) -> None:
@@ -53,6 +54,7 @@ def write(path: Path, state: State) -> None:
         "positions": {key: position for key, (position, _) in state.jobs.items()},
         "choices": state.choices,
         "domain": state.domain,
+        "atol": state.atol,
         "arrays": [[array.dtype.str, array.shape] for array in arrays],
     }
     digest, partial = xxhash.xxh3_128(), path.with_name(f"{path.name}.partial")
@@ -101,6 +103,7 @@ def read(path: Path) -> State:
             header.get("choices", {}),
             header["domain"],
             arrays[len(positions) :],
+            header.get("atol", 0),
         )
 
 

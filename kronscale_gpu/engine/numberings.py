@@ -20,6 +20,7 @@ class Numbering(NamedTuple):
     add_up: Callable[[Array, int], Array]
     scales_factors: bool  # of a Kronecker power
     reduces_restrictions: bool  # and shares work between types, or else has a task for each
+    has_passes: bool  # over roots of unity, or for a whole gradient
 
 
 def _first_log2_magnitudes(values: Array) -> Array:
@@ -39,6 +40,7 @@ CURRENT = Numbering(
     reproducible.add_up,
     scales_factors=True,
     reduces_restrictions=True,
+    has_passes=True,
 )
 NUMBERINGS = {
     1: Numbering(
@@ -50,6 +52,7 @@ NUMBERINGS = {
         np.sum,
         scales_factors=False,
         reduces_restrictions=False,
+        has_passes=False,
     ),
     2: CURRENT,
 }

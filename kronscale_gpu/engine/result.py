@@ -38,6 +38,10 @@ class Result(NamedTuple):
             exponents = np.broadcast_to(exponents, self.values.shape).reshape(shape)
         return Result(self.values.reshape(shape), errors, exponents, self.is_sure)
 
+    def taken(self, items: Any) -> "Result":
+        values, errors, exponents = (part[items] for part in self.filled()[:3])
+        return Result(values, errors, exponents)
+
     def shifted(self, exponents: Any) -> "Result":
         return self._replace(exponents=self.exponents + exponents)
 

@@ -184,7 +184,7 @@ class Session(Request):
 
     def keep_share(self, domain: Domain, results: Sequence[Result]) -> None:
         assert self._checkpoint
-        self._checkpoint.keep_share(domain, results)
+        self._checkpoint.keep_share(domain, results, self.settings.atol)
 
 
 def _key(step: Step | JobStep) -> Any:

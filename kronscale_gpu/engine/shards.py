@@ -29,7 +29,8 @@ def merge(paths: Iterable[FilePath]) -> Any:
     totals = shares[0]
     for share in shares[1:]:
         totals = list(map(Result.plus, totals, domain.rings, share))
-    return answer_of(domain, totals, [], states[0].label, lambda: None)
+    atol = min(state.atol for state in states)
+    return answer_of(domain, totals, [], states[0].label, lambda: None, atol)
 
 
 def _chose_alike(a: State, b: State) -> bool:

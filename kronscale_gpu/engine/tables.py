@@ -1,6 +1,7 @@
 """Running the table algorithms. They are not jobs, but obey the same budgets and Ctrl-C."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,14 @@ def require_tables(request: Request, method: str) -> None:
         )
 
 
+def run_inline(kernel: str, fields: dict[str, Any], ring: str = "", stop: Any = None) -> None:
+    """In this thread, until it ends or `stop` is set."""
+    unset, fields = np.zeros(1, np.uint8), {"progress": np.zeros(1)} | fields
+    native.run_kernel(
+        kernel, ring, fields, Batch(0, 1, 0, 1), unset, unset if stop is None else stop
+    )
+
+
 def run_table(
     request: Request,
     kernel: str,
@@ -47,9 +56,7 @@ def run_table(
     progress, stop = np.zeros(1), np.zeros(1, np.uint8)
     fields = fields | {"memory": min(request.memory_left, 2**62), "progress": progress}
 
-    def work() -> None:
-        native.run_kernel(kernel, ring, fields, Batch(0, 1, 0, 1), np.zeros(1, np.uint8), stop)
-
+    work = partial(run_inline, kernel, fields, ring, stop)
     request.keep_time()
     try:
         if seconds < _INLINE_SECONDS:

@@ -1,6 +1,5 @@
 """A hafnian's matrix, loops and patterns, checked, and the problems that they pose."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,23 +9,14 @@ from ...errors import InputError, brief
 from ...rings import Array, Numbers, as_numbers, choose_domain
 from ...rings.joining import alike
 from ..matrices import Dense, as_matrix
-from ..patterns import (
-    Selection,
-    batch_shape,
-    combination,
-    flattened,
-    most_copies,
-    multiplicities,
-    owners,
-    submatrices,
-)
+from ..patterns import Batch, Selection, combination, multiplicities, submatrices, totals
 from ..problem import Problem
 from .problem import Hafnians, with_loops
 from .symmetry import require_symmetric
 
 
 class Arguments:
-    """`loops` is (its own item, index), of the matrix's kind of number."""
+    """`loops` has the matrix's kind of number."""
 
     def __init__(self, A: Any, loop: Any, repeats: Any, loops: Any, ring: Any) -> None:
         if np.ndim(loop) or loop not in (True, False):
@@ -41,41 +31,43 @@ class Arguments:
         if self.given:
             self.given.require_finite()
         weights = None if loops is None else _loop_weights(loops, self.size)
-        self._loops_shape = weights.array.shape[:-1] if weights else ()
         self.repeats = multiplicities(repeats, "repeats", self.size)
-        self.shape = batch_shape(
-            A=self._own_shape, repeats=self.repeats.shape[:-1], loops=self._loops_shape
-        )
-        self.loop, self.order = bool(loop or weights), most_copies(self.repeats)
+        loops_shape = weights.array.shape[:-1] if weights else ()
+        self.batch = Batch(A=self._own_shape, repeats=self.repeats.shape[:-1], loops=loops_shape)
+        self.loop, self.order = bool(loop or weights), int(totals(self.repeats).max(initial=0))
         domain = choose_domain([self.matrix.numbers, *filter(None, [weights])], ring)
         require_symmetric(self.matrix, self.given, weights, domain)
         self.loops: Array | None = None
         if weights:
             numbers, weights = alike(self.matrix.numbers, weights)
             self.matrix, self.given = self.matrix.with_numbers(numbers), None
-            self.loops = weights.array.reshape(math.prod(self._loops_shape), self.size)
+            self.loops = weights.array
 
     def values(self, request: Request) -> Problem:
-        if self.repeats.ndim == 1 and self.shape == self._own_shape:
-            return Hafnians(self.matrix, self.repeats, self.loop, self.loops_by_item())
-        repeats = self.patterns(request, 1)
-        return self.weighted(request, np.ones((len(repeats), 1, 1), int), repeats)
+        if one_pattern := self.one_pattern():
+            return one_pattern
+        items, _ = self.batch.split(request, None, 1, self.size)
+        repeats = self.batch.rows("repeats", self.repeats, items)
+        return self.weighted(request, items, np.ones((len(items), 1), int), repeats)
 
-    def loops_by_item(self) -> Array | None:
-        return None if self.loops is None else self.loops[owners(self._loops_shape, self.shape)]
+    def one_pattern(self) -> Hafnians | None:
+        """If there is just one, and a matrix for each item."""
+        if self.repeats.ndim > 1 or self.batch.shape != self._own_shape:
+            return None
+        loops = self._loops_of(np.arange(self.batch.items))
+        return Hafnians(self.matrix, self.repeats, self.loop, loops)
 
-    def patterns(self, request: Request, terms: int) -> Array:
-        """(item, index), for so many terms an item."""
-        return flattened(request, self.repeats, self.shape, terms)
+    def _loops_of(self, items: Array) -> Array | None:
+        return None if self.loops is None else self.batch.rows("loops", self.loops, items)
 
-    def weighted(self, request: Request, weights: Array, repeats: Array) -> Problem:
-        """The sums of hafnians of (item, value, term) patterns, each times its weight."""
-        numbers, matrices = self.matrix.dense(), owners(self._own_shape, self.shape)
-        loops = self.loops_by_item()
+    def weighted(self, request: Request, items: Array, weights: Array, repeats: Array) -> Problem:
+        """Sums of the hafnians of (value, term) patterns, each times its weight."""
+        numbers, matrices = self.matrix.dense(), self.batch.owners("A", items)
+        loops = self._loops_of(items)
 
-        def part(items: Array, own: Selection) -> Problem:
-            picked = submatrices(numbers, matrices[items], own, own)
-            picked_loops = None if loops is None else loops[items[:, None], own.indices]
+        def part(values: Array, own: Selection) -> Problem:
+            picked = submatrices(numbers, matrices[values], own, own)
+            picked_loops = None if loops is None else loops[values[:, None], own.indices]
             return Hafnians(Dense(picked), own.copies, self.loop, picked_loops)
 
         indices = np.arange(self.size)

@@ -71,11 +71,14 @@ class Hafnians(Problem):
         return matrices.with_array(padded)
 
     def log2_bound(self) -> float:
+        return math.fsum(self.log2_bounds_by_index() * self.repeats)
+
+    def log2_bounds_by_index(self) -> Array:
         """haf(A)^2 <= per|A|, and each vertex either takes its loop or stays in that bound."""
         rows, columns, logs = largest_entries(self.matrix)
         loops = np.full(len(self.repeats), -np.inf)
         if self.loop:
-            loops = self.numbers.with_array(self._loop_weights()).log2_sizes().max(0)
+            loops = self.numbers.with_array(self.loop_weights()).log2_sizes().max(0)
         below, is_own = rows > columns, (rows == columns) & (self.repeats[rows] > 1)
         mirrored = [
             np.concatenate([a[below], b[below], a[is_own]])
@@ -83,7 +86,7 @@ class Hafnians(Problem):
         ]
         copies = None if self.is_plain else self.repeats[mirrored[1]]
         edges = row_bounds(len(self.repeats), mirrored[0], mirrored[2], copies)
-        return math.fsum(log2_add(loops, edges / 2) * self.repeats)
+        return log2_add(loops, edges / 2)
 
     def graph(self) -> LabelledGraph:
         is_present = (self.expanded().array != 0).any(0)
@@ -93,12 +96,12 @@ class Hafnians(Problem):
     def graph_values(self) -> Numbers:
         return self.numbers.with_array(self.expanded().array.reshape(self.items, -1))
 
-    def _loop_weights(self) -> Array:
+    def loop_weights(self) -> Array:
         return self.matrix.diagonal() if self.loops is None else self.loops
 
     def _looped(self) -> Array:
         """The indices of a single item that may take a loop."""
-        return np.flatnonzero(self.loop & (self._loop_weights()[0] != 0))
+        return np.flatnonzero(self.loop & (self.loop_weights()[0] != 0))
 
     def _lower(self) -> Sparse:
         """The entries that can be part of a matching."""
@@ -118,7 +121,7 @@ class Hafnians(Problem):
             [np.arange(0, 2 * len(pairs.rows), 2), np.arange(2 * len(pairs.rows), len(members) + 1)]
         )
         weights = self.numbers.with_array(
-            np.concatenate([pairs.numbers.array, self._loop_weights()[0, looped]])
+            np.concatenate([pairs.numbers.array, self.loop_weights()[0, looped]])
         )
         return Cover(self.repeats, np.zeros(len(self.repeats), bool), bounds, members, weights)
 

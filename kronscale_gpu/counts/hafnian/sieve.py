@@ -21,7 +21,7 @@ _MOST_PAIRS = 900
 class HafnianSieve(SignedSum):
     problem: Hafnians
 
-    def _job(self, ring: Ring, items: int) -> HafnianJob:
+    def job(self, ring: Ring, items: int) -> HafnianJob:
         pairs = self.problem.variables
         wanted = max(1, pairs - 1 - _INNER_LEVELS, _TASK_BITS + 1 - self.problem.items.bit_length())
         return HafnianJob(
@@ -35,7 +35,7 @@ class HafnianSieve(SignedSum):
     def model_seconds(self, ring: Ring) -> float:
         if self.problem.variables > _MOST_PAIRS:
             return math.inf
-        return model_seconds(self._job(ring, self.problem.items))
+        return model_seconds(self.job(ring, self.problem.items))
 
     def pack(self, problem: Hafnians) -> Unreduced:
         matrices = problem.expanded()
@@ -49,7 +49,7 @@ class HafnianSieve(SignedSum):
     def sums(self, request: Request, ring: Ring, items: int) -> Step:
         if self.problem.variables > _MOST_PAIRS:
             request.require_seconds(2.0**1000)
-        sizes = self._job(ring, items)
+        sizes = self.job(ring, items)
         tree = JobStep(sizes)
 
         def action(session: Session, ring: Ring, states: Unreduced) -> Result:
@@ -57,7 +57,7 @@ class HafnianSieve(SignedSum):
             result = scaled_sums(ring, session.execute(tree, job), job.scale)
             if not isinstance(ring, Floats):
                 return result
-            floor = ring.epsilon * _typical_term(job, states.over(ring)[:, 2:])
+            floor = ring.epsilon * typical_term(job, states.over(ring)[:, 2:])
             return result._replace(errors=result.errors + floor)
 
         entries = items * sizes.state_size(0)
@@ -74,7 +74,7 @@ class HafnianSieve(SignedSum):
 sieve_for.register(Hafnians, HafnianSieve)
 
 
-def _typical_term(job: HafnianJob, entries: Array) -> Array:
+def typical_term(job: HafnianJob, entries: Array) -> Array:
     """What the value would be for entries of this size and random sign: a floor for the terms,
     whose own sizes miss what cancels inside them."""
     with np.errstate(all="ignore"):

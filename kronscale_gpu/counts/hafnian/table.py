@@ -1,24 +1,53 @@
 """A table of hafnians: a Gaussian state or gate in Fock space."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
 from ...backends.scratch import MOST_LANES
-from ...engine import Options, Plan, Request, Result, Session, Step, planned
+from ...engine import Options, Plan, Request, Result, Session, Step
 from ...engine.domains import answering, in_each_ring, with_enough_primes
-from ...engine.tables import run_table
+from ...engine.plan import planned_after
+from ...engine.tables import run_inline, run_table
 from ...errors import BackendError, InputError, brief, whole_number
-from ...rings import Numbers, Ring, choose_domain
+from ...rings import Array, Floats, Numbers, Ring, choose_domain
+from .. import small
 from .arguments import Arguments
 from .problem import with_loops
 from .recurrence import Factors, fill_by_layers
 
 MOST_MODES = 64  # numpy's limit on axes
+_SMALL_SIZE = 1 << 18  # entries
 
 
-@planned
+def _small_table(
+    _: small.Planner,
+    /,
+    A: Any = None,
+    cutoffs: Any = None,
+    *more: Any,
+    loops: Any = None,
+    normalized: Any = False,
+    **options: Any,
+) -> Any:
+    if not (small.is_plain(more, 0, options) and small.symmetric_doubles(A, loops)):
+        return None
+    shape = [cutoffs] * len(A) if type(cutoffs) is int else cutoffs
+    if type(normalized) is not bool or type(shape) not in (list, tuple) or len(shape) != len(A):
+        return None
+    if not all(type(own) is int and own > 1 for own in shape) or math.prod(shape) > _SMALL_SIZE:
+        return None
+    loops = np.zeros(len(A)) if loops is None else np.asarray(loops)
+    ring = Floats(np.result_type(A, loops))
+    fields = _fields(ring, A, loops, shape, normalized)
+    run_inline("hafnian_table", fields, ring.kernel_name)
+    table = fields["table"][:-MOST_LANES]
+    return table.reshape(shape) if _is_finite(table) else None
+
+
+@planned_after(_small_table)
 def hafnian_table(
     A: Any, cutoffs: Any, *, loops: Any = None, normalized: bool = False, **options: Unpack[Options]
 ) -> Plan[Any]:
@@ -34,9 +63,7 @@ def hafnian_table(
     if request.devices.insists_on_gpu:
         raise BackendError('a table of hafnians is filled on the CPU; drop backend="cuda"')
     entries = arguments.matrix.dense()
-    weights = (
-        np.zeros_like(entries.array, shape=(1, len(shape))) if loops is None else arguments.loops
-    )
+    weights = np.zeros_like(entries.array, shape=len(shape)) if loops is None else arguments.loops
     numbers = with_loops(entries, weights)
     if np.ndim(normalized) or normalized not in (True, False):
         raise InputError(f"normalized={brief(normalized)}, but it must be True or False")
@@ -61,8 +88,10 @@ def hafnian_table(
 
 
 def _shape(arguments: Arguments, cutoffs: Any) -> tuple[int, ...]:
-    if arguments.shape:
-        raise InputError(f"A and loops have the batch axes {arguments.shape}; pass one of each")
+    if arguments.batch.shape:
+        raise InputError(
+            f"A and loops have the batch axes {arguments.batch.shape}; pass one of each"
+        )
     if arguments.size > MOST_MODES:
         raise InputError(
             f"A has {arguments.size:,} indices, above a table's limit of {MOST_MODES}; pass the "
@@ -86,31 +115,17 @@ def _filling(
         if not kept:
             return Result(ring.lift([1]))
         *rows, loops = ring.encode(numbers).reshape(len(shape) + 1, -1)[:, kept]
-        lower = np.array(rows)[kept]
-        matrix = np.where(np.tri(modes, dtype=bool), lower, lower.T)
-        factors = None if ring.is_exact else Factors.of_floats(max(cutoffs), normalized)
-        if factors and is_native:
-            table = ring.zeros(size + MOST_LANES)
-            fields = {
-                "matrix": np.ascontiguousarray(matrix),
-                "loops": loops.copy(),
-                "cutoffs": np.array(cutoffs, np.int64),
-                "sums": ring.zeros((3, cutoffs[-1] + MOST_LANES)),
-                "table": table,
-            }
-            run_table(
-                session,
-                "hafnian_table",
-                fields | factors._asdict(),
-                ring.kernel_name,
-                seconds=seconds,
-            )
+        matrix = np.array(rows)[kept]
+        if is_native:
+            fields = _fields(ring, matrix, loops, cutoffs, normalized)
+            run_table(session, "hafnian_table", fields, ring.kernel_name, seconds=seconds)
+            table = fields["table"][:size]
         else:
+            matrix = np.where(np.tri(modes, dtype=bool), matrix, matrix.T)
+            factors = None if ring.is_exact else Factors.of_floats(max(cutoffs), normalized)
             with np.errstate(all="ignore"):
                 table = fill_by_layers(ring, matrix, loops, cutoffs, factors, session.keep_time)
-        return Result(
-            table[:size], is_sure=ring.is_exact or bool(np.isfinite(table.view(float)).all())
-        )
+        return Result(table, is_sure=ring.is_exact or _is_finite(table))
 
     passes = modes * (1 if ring.is_exact else modes) + 1  # over a layer, in numpy
     if is_native:
@@ -126,3 +141,21 @@ def _filling(
         method="recurrence",
         backend="native" if is_native else "numpy",
     )
+
+
+def _fields(
+    ring: Ring, matrix: Array, loops: Array, cutoffs: Sequence[int], normalized: bool
+) -> dict[str, Any]:
+    """For the kernel, which reads the matrix's lower triangle."""
+    return {
+        "matrix": np.ascontiguousarray(matrix, ring.dtype),
+        "loops": np.ascontiguousarray(loops, ring.dtype),
+        "cutoffs": np.array(cutoffs, np.int64),
+        "sums": ring.zeros((3, cutoffs[-1] + MOST_LANES)),
+        "table": ring.zeros(math.prod(cutoffs) + MOST_LANES),
+        **Factors.of_floats(max(cutoffs), normalized)._asdict(),
+    }
+
+
+def _is_finite(table: Array) -> bool:
+    return bool(np.isfinite(table.view(float)).all())

@@ -1,6 +1,6 @@
 """The permanent."""
 
-from . import sieve
+from . import roots, sieve
 from .functions import permanent, permanent_gradient, permanent_minors
 
-__all__ = ["permanent", "permanent_gradient", "permanent_minors", "sieve"]
+__all__ = ["permanent", "permanent_gradient", "permanent_minors", "roots", "sieve"]

@@ -1,62 +1,71 @@
-"""A permanent's matrix and patterns, checked, and the problems that they pose."""
+"""A permanent's matrix and patterns, checked, and the values that are wanted of them."""
 
 from typing import Any
 
 import numpy as np
 
 from ...engine import Request
+from ...jobs.permanent_roots.job import Wanted
 from ...rings import Array
 from ..matrices import Dense, as_matrix
-from ..patterns import (
-    Selection,
-    batch_shape,
-    combination,
-    flattened,
-    most_copies,
-    multiplicities,
-    owners,
-    submatrices,
-)
+from ..passes import Family
+from ..patterns import Batch, Selection, combination, multiplicities, submatrices, totals, without
 from ..problem import Problem
-from .problem import Permanents
+from .problem import DENSE_ABOVE, Permanents
 
 
 class Arguments:
     def __init__(self, A: Any, rows: Any, cols: Any) -> None:
-        self.matrix, self._own_shape, self.given = as_matrix(A)
+        self.matrix, own_shape, self.given = as_matrix(A)
         self.rows = multiplicities(rows, "rows", self.matrix.shape[0])
         self.columns = multiplicities(cols, "cols", self.matrix.shape[1])
-        self.is_one_pattern = self.rows.ndim == self.columns.ndim == 1
-        self.shape = batch_shape(
-            A=self._own_shape, rows=self.rows.shape[:-1], cols=self.columns.shape[:-1]
-        )
-        self.height, self.width = most_copies(self.rows), most_copies(self.columns)
+        self.batch = Batch(A=own_shape, rows=self.rows.shape[:-1], cols=self.columns.shape[:-1])
+        self.heights, self.widths = totals(self.rows), totals(self.columns)
+        self.height, self.width = (int(own.max(initial=0)) for own in (self.heights, self.widths))
 
     def require_finite(self) -> None:
         if self.given:
             self.given.require_finite()
 
     def values(self, request: Request) -> Problem:
-        if not (self.is_one_pattern and self.rows.all() and self.columns.all()):
+        if self.rows.ndim > 1 or self.columns.ndim > 1:
+            return PermanentFamily(request, self, Wanted.VALUE)
+        if not (self.rows.all() and self.columns.all()):
             self.require_finite()  # an entry that is left out would not show in the value
-        if self.is_one_pattern:
-            return Permanents(self.matrix, self.rows, self.columns)
-        rows, columns = self.patterns(request, 1)
-        return self.weighted(request, np.ones((len(rows), 1), int), rows, columns)
+        return Permanents(self.matrix, self.rows, self.columns)
 
-    def patterns(self, request: Request, values: int) -> tuple[Array, Array]:
-        """The rows' and the columns' as (item, index), for so many values an item."""
-        return (
-            flattened(request, self.rows, self.shape, values),
-            flattened(request, self.columns, self.shape, values),
-        )
 
-    def weighted(self, request: Request, weights: Array, rows: Array, columns: Array) -> Problem:
-        """The permanents of (item, value) patterns, each times its weight."""
-        numbers, matrices = self.matrix.dense(), owners(self._own_shape, self.shape)
+class PermanentFamily(Family):
+    def __init__(self, request: Request, arguments: Arguments, wanted: Wanted) -> None:
+        arguments.require_finite()
+        self.arguments, self.wanted, self.numbers = arguments, wanted, arguments.matrix.numbers
+        self.outputs = wanted.outputs(*arguments.matrix.shape)
+        self.items, self.degree = arguments.batch.items * self.outputs, arguments.height
+        request.require_bytes(8 * (self.items + arguments.batch.items * sum(arguments.matrix.shape)))
 
-        def part(items: Array, down: Selection, across: Selection) -> Problem:
-            picked = submatrices(numbers, matrices[items], down, across)
+    def identity(self) -> Any:
+        own = self.arguments
+        return "permanent", self.wanted.name, vars(own.matrix), own.rows, own.columns
+
+    def is_dense(self) -> bool:
+        return self.arguments.matrix.density() > DENSE_ABOVE
+
+    def apart(self, request: Request, items: Array | None) -> Problem:
+        """A derivative is the ways to pick the copies that it matches, times the rest's value."""
+        own, batch, shape = self.arguments, self.arguments.batch, self.arguments.matrix.shape
+        items, places = batch.split(request, items, self.outputs, sum(shape))
+        rows, columns = batch.rows("rows", own.rows, items), batch.rows("cols", own.columns, items)
+        weights, every = np.ones(len(items), int), np.arange(len(items))
+        i, j = np.divmod(places, max(1, shape[1]))
+        if self.wanted == Wanted.MINORS:
+            weights, columns = np.sign(columns[every, j]), without(columns, j)
+        elif self.wanted == Wanted.GRADIENT:
+            weights = rows[every, i] * columns[every, j]
+            rows, columns = without(rows, i), without(columns, j)
+        numbers, matrices = own.matrix.dense(), batch.owners("A", items)
+
+        def part(values: Array, down: Selection, across: Selection) -> Problem:
+            picked = submatrices(numbers, matrices[values], down, across)
             return Permanents(Dense(picked), down.copies, across.copies)
 
-        return combination(request, numbers, weights[..., None], [rows, columns], part)
+        return combination(request, numbers, weights[:, None], [rows, columns], part)

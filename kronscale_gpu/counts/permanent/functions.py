@@ -9,13 +9,13 @@ from ...engine import Options, Plan, Request
 from ...engine.options import check_with_atol
 from ...engine.plan import planned_after
 from ...errors import InputError
+from ...jobs.permanent_roots.job import Wanted
 from ...tensors.decompositions.decomposition import Decomposition
 from ...tensors.tripartition.layout import Layout
 from .. import small
 from ..choosing import METHODS
 from ..counting import count, count_arranged
-from ..patterns import without
-from .arguments import Arguments
+from .arguments import Arguments, PermanentFamily
 
 
 @planned_after(small.permanent)
@@ -47,7 +47,7 @@ def permanent(
     size = f"order {height}" if height == width else f"shape {height} x {width}"
     request = Request(f"the permanent of {size}", check_with_atol(options, atol))
     route = resolve_method(method, decomposition, layout, METHODS)
-    return count(request, arguments.values(request), *route, arguments.shape, arguments.given)
+    return count(request, arguments.values(request), *route, arguments.batch.shape, arguments.given)
 
 
 @planned_after(small.permanent_minors)
@@ -68,19 +68,16 @@ def permanent_minors(
     [27, 18, 13]
     """
     arguments = Arguments(A, rows, cols)
-    arguments.require_finite()
     request = Request(f"the minors of order {arguments.height}", options)
     route = resolve_method(method, decomposition, layout, METHODS)
-    width = arguments.matrix.shape[1]
-    down, across = arguments.patterns(request, width)
-    if len(unfit := np.flatnonzero(down.sum(1) + 1 != across.sum(1))):
+    minors = PermanentFamily(request, arguments, Wanted.MINORS)
+    heights, widths = np.broadcast_arrays(arguments.heights, arguments.widths)
+    if len(unfit := np.flatnonzero(heights + 1 != widths)):
         raise InputError(
-            f"A has {down[unfit[0]].sum()} rows and {across[unfit[0]].sum()} columns, counting "
+            f"A has {heights.flat[unfit[0]]} rows and {widths.flat[unfit[0]]} columns, counting "
             "copies, but its minors need one more column than rows"
         )
-    patterns = down[:, None].repeat(width, 1), without(across, np.arange(width))
-    minors = arguments.weighted(request, np.sign(across), *patterns)
-    return count(request, minors, *route, (*arguments.shape, width))
+    return count(request, minors, *route, (*arguments.batch.shape, minors.outputs))
 
 
 @planned_after(small.permanent_gradient)
@@ -101,13 +98,9 @@ def permanent_gradient(
     [[4, 3], [2, 1]]
     """
     arguments = Arguments(A, rows, cols)
-    arguments.require_finite()
-    order, (height, width) = min(arguments.height, arguments.width), arguments.matrix.shape
+    order = min(arguments.height, arguments.width)
     request = Request(f"the gradient of the permanent of order {order}", options)
     route = resolve_method(method, decomposition, layout, METHODS)
-    down, across = arguments.patterns(request, height * width)
-    i, j = np.indices((height, width)).reshape(2, height * width)
-    weights = down[:, i] * across[:, j]
-    minors = arguments.weighted(request, weights, without(down, i), without(across, j))
-    shape = *arguments.shape, height, width
-    return count_arranged(request, minors, *route, weights.shape, lambda own: own.reshape(shape))
+    gradient, batch = PermanentFamily(request, arguments, Wanted.GRADIENT), arguments.batch
+    flat, shape = (batch.items, gradient.outputs), (*batch.shape, *arguments.matrix.shape)
+    return count_arranged(request, gradient, *route, flat, lambda own: own.reshape(shape))

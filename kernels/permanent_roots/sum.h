@@ -4,12 +4,10 @@
 // mean over circles picks that out. With no repeats it is Glynn's sum. See docs/method.md.
 #pragma once
 
-#include "../common/lanes.h"
-#include "patterns.h"
+#include "../common/circles.h"
 
 namespace KS_TARGET {
 
-using small::Number;
 using small::Wanted;
 
 constexpr int most_indices = 64;
@@ -17,11 +15,10 @@ constexpr int most_indices = 64;
 // The rows or the columns that occur, fewest copies first.
 struct Side {
   int count, total, indices[most_indices], copies[most_indices];
-  int step, out_step;  // between its indices, in the matrix and in the result
-  bool is_fit;
+  int length, step;  // the matrix's lines of this kind, and the entries between them
   double points;  // if the sum goes over this side
 
-  bool read(const long long* pattern, int length) {
+  bool read(const long long* pattern) {
     count = total = 0, points = 1;
     for (int index = 0; index < length; ++index) {
       if (count == most_indices || u64(pattern[index]) > small::most_copies) return false;
@@ -36,7 +33,7 @@ struct Side {
       }
     }
     for (int i = 1; i < count; ++i) points *= copies[i] + 1;
-    return count;
+    return true;
   }
 };
 
@@ -55,26 +52,64 @@ class RootsOfUnity {
                 small::scratch_bytes);
 
  public:
-  RootsOfUnity(Call call, const small::Permanents& batch)
-      : batch_(batch),
+  explicit RootsOfUnity(Call& call)
+      : call_(call),
         inner_sums_(call.take<Value>(most_indices * most_vectors)),
         by_point_(call.take<Value>(most_indices * most_vectors)),
         by_row_(call.take<Value>(most_indices * most_indices)),
         inner_x_(call.take<Value>(most_inner * most_vectors)),
         weights_(call.take<Value>(most_vectors)) {}
 
-  // Whether all that it wrote is accurate.
-  bool evaluate(const Side& rows, const Side& columns, Number* out) {
-    rows_ = &rows, columns_ = &columns;
-    lay_out_points();
+  // For all sums until the next call. The tasks share out the choices for the last few rows.
+  void take_rows(const Number* matrix, const Side& rows, i64 tasks) {
+    matrix_ = matrix, rows_ = &rows, tasks_ = tasks, choices_ = 1, known_columns_ = 0;
+    int shared_out = rows.count;
+    while (shared_out > 1 && choices_ < tasks) choices_ *= rows.copies[--shared_out] + 1;
+    lay_out_points(shared_out);
+    scale_ = 1 / rows.points;
+    for (int i = 0; i < rows.count; ++i) scale_ *= circle(i).scale;
+  }
+
+  void add_up(const Side& columns, i64 first_task, i64 end_task) {
+    columns_ = &columns;
+    first_choice_ = tasks_ == 1 ? 0 : __int128(choices_) * first_task / tasks_;
+    end_choice_ = tasks_ == 1 ? 1 : __int128(choices_) * end_task / tasks_;
     fill_tables();
-    Value totals[wanted == Wanted::value ? 1 : most_indices], first[row_vectors];
-    for (int j = 0; j < outputs(); ++j) totals[j] = Value{}, sizes_[j] = Word{};
+    for (int j = 0; j < outputs(); ++j) totals_[j] = Value{}, sizes_[j] = Word{};
+    Value first[row_vectors];
     for (int v = 0; v * width < columns.count; ++v) {
       first[v] = ring_.mul(Ring::splat(x(0, 0)), entries_[0][v]);
     }
-    descend(1 + inner_, first, ring_.scalar.one(), totals);
-    return write(totals, out);
+    if (first_choice_ == end_choice_) return;
+    descend(rows_->count - 1, 0, choices_, first, ring_.scalar.one(), totals_);
+  }
+
+  // Calls put(place, value, error) for each result of the last sum.
+  template <class Put>
+  void report(Put put) const {
+    const double points = rows_->points * (end_choice_ - first_choice_) / choices_;
+    double floor = points, largest = 0;
+    for (int j = 0; j < columns_->count; ++j) {
+      const int copies = columns_->copies[j];
+      floor *= copies == 1 ? least_sum(j) : __builtin_powi(least_sum(j), copies);
+      largest = greater(largest, least_sum(j));
+    }
+    const double largest_sum = greater(1.0, 2.1 * rows_->count * largest);
+    const double growth = __builtin_powi(largest_sum, rows_->total) * points;
+    auto scaled = [&](int at, Value sum, double size, double factor) KS_INLINE_LAMBDA {
+      put(at, across(sum, factor),
+          small::error_of(size * factor, rows_->total, growth * greater(1.0, factor)));
+    };
+    for (int j = 0; j < outputs(); ++j) {
+      const int at = wanted == Wanted::value ? 0 : columns_->indices[j] * columns_->step;
+      const double size =
+          across(sizes_[j]) + (wanted == Wanted::value ? floor : floor / least_sum(j));
+      if (wanted != Wanted::gradient) scaled(at, totals_[j], size, scale_);
+      for (int i = 0; wanted == Wanted::gradient && i < rows_->count; ++i) {
+        scaled(at + rows_->indices[i] * rows_->step, gradient_entry(i, j), size * circle(i).radius,
+               scale_ * columns_->copies[j]);
+      }
+    }
   }
 
  private:
@@ -101,19 +136,19 @@ class RootsOfUnity {
   }
 
   int outputs() const { return wanted == Wanted::value ? 1 : columns_->count; }
-  const small::Circle& circle(int row) const { return batch_.circles[rows_->copies[row]]; }
+  const Circle& circle(int row) const { return circles_[rows_->copies[row]]; }
   Element root(int row, int k) const { return element(circle(row).roots[k]); }
   Element x(int row, int k) const {
-    const small::Circle& own = circle(row);
+    const Circle& own = circle(row);
     return element({own.radius * own.roots[k].re, own.radius * own.roots[k].im});
   }
 
   // The inner rows' x at each point, and the product of their roots. Spare lanes weigh 0.
-  void lay_out_points() {
+  void lay_out_points(int end) {
     const int enough = rows_->points < 512 ? group * width : 64;
     int inner = 0, points = 1;
     u64 layout = 0;
-    for (; 1 + inner < rows_->count && points < enough; ++inner) {
+    for (; 1 + inner < end && points < enough; ++inner) {
       const int radix = rows_->copies[1 + inner] + 1;
       if (points * radix > most_points) break;
       points *= radix, layout = layout << 8 | radix;
@@ -134,50 +169,75 @@ class RootsOfUnity {
     }
   }
 
-  KS_INLINE int place(int i, int j) const {
-    return rows_->indices[i] * rows_->step + columns_->indices[j] * columns_->step;
+  KS_INLINE Number entry(int i, int j) const {
+    return matrix_[rows_->indices[i] * rows_->step + columns_->indices[j] * columns_->step];
   }
-  KS_INLINE Element entry(int i, int j) const { return element(batch_.matrix[place(i, j)]); }
 
+  // A column's inner sums are kept for later patterns, if each of the matrix's has room.
   void fill_tables() {
     const int count = columns_->count;
     for (int i = 0; i < rows_->count; i += i ? 1 : 1 + inner_) {
       entries_[i][(count - 1) / width] = Value{};
       for (unsigned j = 0; j < unsigned(count); ++j) {
-        Ring::set(entries_[i][j / width], j % width, entry(i, j));
+        Ring::set(entries_[i][j / width], j % width, element(entry(i, j)));
       }
     }
-    for (int v = 0; v < vectors_; v += group) {
-      for (int j = 0; j < count; ++j) {
-        Value sums[group] = {};
-        for (int i = 0; i < inner_; ++i) {
-          const Value own = Ring::splat(entry(1 + i, j)), *xs = inner_x_ + i * vectors_ + v;
-          KS_UNROLL
-          for (int g = 0; g < group; ++g) sums[g] = ring_.mul_add(own, xs[g], sums[g]);
-        }
-        KS_UNROLL
-        for (int g = 0; g < group; ++g) inner_sums_[v * count + j * group + g] = sums[g];
-      }
+    const bool keeps = columns_->length <= most_indices;
+    for (int j = 0; j < count; ++j) {
+      slots_[j] = keeps ? columns_->indices[j] : j;
+      if (!(known_columns_ >> slots_[j] & 1)) fill_column(j);
+      known_columns_ |= u64(keeps) << slots_[j];
     }
     if (wanted != Wanted::gradient) return;
     for (int at = 0; at < vectors_ * count; ++at) by_point_[at] = Value{};
     for (int at = 0; at < rows_->count * count; ++at) by_row_[at] = Value{};
   }
 
-  // Adds the terms of all choices for the rows from this one on. `sums` is x A over those before.
-  void descend(int row, const Value* sums, Element weight, Value* totals) {
-    if (row == rows_->count) {
+  void fill_column(int j) {
+    for (int v = 0; v < vectors_; v += group) {
+      Value sums[group] = {};
+      for (int i = 0; i < inner_; ++i) {
+        const Value own = Ring::splat(element(entry(1 + i, j))), *xs = inner_x_ + i * vectors_ + v;
+        KS_UNROLL
+        for (int g = 0; g < group; ++g) sums[g] = ring_.mul_add(own, xs[g], sums[g]);
+      }
+      KS_UNROLL
+      for (int g = 0; g < group; ++g) inner_sums(j, v)[g] = sums[g];
+    }
+    double largest = 0;
+    for (int i = 0; i < rows_->count; ++i) {
+      const Number own = entry(i, j);
+      largest = greater(largest, circle(i).radius * greater(absolute(own.re), absolute(own.im)));
+    }
+    least_sums_[slots_[j]] = 0.7 * largest;
+  }
+
+  KS_INLINE Value* inner_sums(int j, int vector) const {
+    return inner_sums_ + vector * most_indices + slots_[j] * group;
+  }
+
+  // The terms' sizes miss what cancels inside a column sum. So each sum counts as at least this,
+  // which is below its mean size.
+  double least_sum(int j) const { return least_sums_[slots_[j]]; }
+
+  // Adds the terms of all points for this row and the outer ones before it, which span so many
+  // choices from the first. `sums` is x A over the other rows.
+  void descend(int row, i64 first, i64 span, const Value* sums, Element weight, Value* totals) {
+    if (row == inner_) {
       for (int v = 0; v < vectors_; v += group) add_terms(v, sums, weight, totals);
       return;
     }
+    call_.poll();
+    const i64 step = span > 1 ? span / (rows_->copies[row] + 1) : 0;
     Value next[row_vectors], parts[wanted == Wanted::value ? 1 : most_indices];
-    for (int k = 0; k <= rows_->copies[row]; ++k) {
+    for (int k = 0; k <= rows_->copies[row]; ++k, first += step) {
+      if (step && (first + step <= first_choice_ || first >= end_choice_)) continue;
       const Value own = Ring::splat(x(row, k));
       for (int v = 0; v * width < columns_->count; ++v) {
         next[v] = ring_.mul_add(own, entries_[row][v], sums[v]);
       }
       for (int j = 0; j < outputs(); ++j) parts[j] = Value{};
-      descend(row + 1, next, ring_.scalar.mul(weight, root(row, k)), parts);
+      descend(row - 1, first, step, next, ring_.scalar.mul(weight, root(row, k)), parts);
       Value* gradient = by_row_ + row * outputs();
       for (int j = 0; j < outputs(); ++j) {
         totals[j] = ring_.add(totals[j], parts[j]);
@@ -210,7 +270,7 @@ class RootsOfUnity {
       products[g] = ring_.mul(products[g], ring_.add(inner[g], outer));
   }
 
-  KS_INLINE void add_up(const Value (&terms)[group], int output, Value* totals) {
+  KS_INLINE void tally(const Value (&terms)[group], int output, Value* totals) {
     const Value sum = ring_.add(ring_.add(terms[0], terms[1]), ring_.add(terms[2], terms[3]));
     totals[output] = ring_.add(totals[output], sum);
     sizes_[output] +=
@@ -220,7 +280,6 @@ class RootsOfUnity {
   // For one group of vectors. A minor is a prefix times a suffix, since a column sum may be 0.
   void add_terms(int vector, const Value* sums, Element weight, Value* totals) {
     const int count = columns_->count, *copies = columns_->copies;
-    const Value* inner = inner_sums_ + vector * count;
     Value products[group], prefixes[wanted == Wanted::value ? 1 : most_indices][group];
     KS_UNROLL
     for (int g = 0; g < group; ++g)
@@ -234,15 +293,15 @@ class RootsOfUnity {
     int singles = 0;
     for (; singles < count && copies[singles] == 1; ++singles) {
       keep_prefix(singles);
-      multiply(products, inner + singles * group, spread_entry(sums, singles));
+      multiply(products, inner_sums(singles, vector), spread_entry(sums, singles));
     }
     for (int j = singles; j < count; ++j) {
-      raise(products, inner + j * group, spread_entry(sums, j), copies[j] - 1);
+      raise(products, inner_sums(j, vector), spread_entry(sums, j), copies[j] - 1);
       keep_prefix(j);
-      multiply(products, inner + j * group, spread_entry(sums, j));
+      multiply(products, inner_sums(j, vector), spread_entry(sums, j));
     }
     if constexpr (wanted == Wanted::value) {
-      add_up(products, 0, totals);
+      tally(products, 0, totals);
     } else {
       KS_UNROLL
       for (int g = 0; g < group; ++g) products[g] = ring_.one();
@@ -253,23 +312,23 @@ class RootsOfUnity {
           terms[g] = ring_.mul(prefixes[j][g], products[g]);
           if (wanted == Wanted::gradient) by_point[g] = ring_.add(by_point[g], terms[g]);
         }
-        add_up(terms, j, totals);
+        tally(terms, j, totals);
       };
       for (int j = count - 1; j >= singles; --j) {
         add_minor(j);
-        raise(products, inner + j * group, spread_entry(sums, j), copies[j]);
+        raise(products, inner_sums(j, vector), spread_entry(sums, j), copies[j]);
       }
       for (int j = singles - 1; j >= 0; --j) {
         add_minor(j);
-        multiply(products, inner + j * group, spread_entry(sums, j));
+        multiply(products, inner_sums(j, vector), spread_entry(sums, j));
       }
     }
   }
 
   // The sum of x_row times minor j's terms.
-  Value gradient_entry(int row, int j, Value total) const {
+  Value gradient_entry(int row, int j) const {
     const int count = columns_->count;
-    if (row == 0) return ring_.mul(Ring::splat(x(0, 0)), total);
+    if (row == 0) return ring_.mul(Ring::splat(x(0, 0)), totals_[j]);
     if (row > inner_) return by_row_[row * count + j];
     Value sum = {};
     for (int v = 0; v < vectors_; ++v) {
@@ -279,53 +338,20 @@ class RootsOfUnity {
     return sum;
   }
 
-  // The terms' sizes miss what cancels inside a column sum. So each sum counts as at least this,
-  // which is below its mean size.
-  double least_sum(int j) const {
-    double largest = 0;
-    for (int i = 0; i < rows_->count; ++i) {
-      largest = greater(largest, circle(i).radius * batch_.parts[place(i, j)]);
-    }
-    return 0.7 * largest;
-  }
-
-  bool write(const Value* totals, Number* out) const {
-    double scale = 1 / rows_->points, reach = 0;
-    for (int i = 0; i < rows_->count; ++i) scale *= circle(i).scale, reach += circle(i).radius;
-    const double largest_sum = greater(1.0, reach * batch_.largest);
-    const double growth = __builtin_powi(largest_sum, rows_->total) * rows_->points;
-    double floor = rows_->points;
-    for (int j = 0; j < columns_->count; ++j) {
-      const int copies = columns_->copies[j];
-      floor *= copies == 1 ? least_sum(j) : __builtin_powi(least_sum(j), copies);
-    }
-    bool is_accurate = true;
-    auto put = [&](int at, Value sum, double size, double factor) KS_INLINE_LAMBDA {
-      out[at] = across(sum, factor);
-      is_accurate &= batch_.tolerance.admits(out[at], size * factor, rows_->total,
-                                             growth * greater(1.0, factor));
-    };
-    for (int j = 0; j < outputs(); ++j) {
-      const int at = wanted == Wanted::value ? 0 : columns_->indices[j] * columns_->out_step;
-      const double size =
-          across(sizes_[j]) + (wanted == Wanted::value ? floor : floor / least_sum(j));
-      if (wanted != Wanted::gradient) put(at, totals[j], size, scale);
-      for (int i = 0; wanted == Wanted::gradient && i < rows_->count; ++i) {
-        put(at + rows_->indices[i] * rows_->out_step, gradient_entry(i, j, totals[j]),
-            size * circle(i).radius, scale * columns_->copies[j]);
-      }
-    }
-    return is_accurate;
-  }
-
   const Ring ring_{RingConstants{}};
-  const small::Permanents& batch_;
+  const Circle* const circles_ = Circles::by_copies();
+  const Call& call_;
+  const Number* matrix_;
   const Side *rows_, *columns_;
+  i64 tasks_, choices_, first_choice_, end_choice_;
   u64 layout_ = ~0ull;  // the inner rows' radices, which the next pattern often shares
-  int inner_, vectors_;
-  Value *inner_sums_, *by_point_;  // (group of vectors, column, vector)
+  u64 known_columns_;   // by slot
+  int inner_, vectors_, slots_[most_indices];
+  double scale_, least_sums_[most_indices];
+  Value *inner_sums_, *by_point_;  // (group of vectors, slot or column, vector)
   Value *by_row_, *inner_x_, *weights_;
   Value entries_[most_indices][row_vectors];  // of the rows that are not inner
+  Value totals_[wanted == Wanted::value ? 1 : most_indices];
   Word sizes_[most_indices];
 };
 

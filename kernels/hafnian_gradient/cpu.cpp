@@ -1,0 +1,135 @@
+// The hafnian's sieve, run forwards and back; HafnianGradientJob in
+// kronscale_gpu/jobs/hafnian_gradient/job.py.
+//
+// Beside each state lie its slopes: the derivatives of the sum below it. Their polynomials are
+// reversed, which turns the transpose of a product into a product.
+#include "../hafnian/contractions.h"
+
+namespace KS_TARGET {
+namespace {
+
+template <class Ring>
+class Slopes : Contractions<Ring> {
+  using Tree = Contractions<Ring>;
+  using Value = typename Ring::Value;
+  using Tree::loop_, Tree::outer_, Tree::pairs_, Tree::ring_, Tree::states_, Tree::vertices;
+
+ public:
+  Slopes(Call& call, const Ring& ring) : Tree(call, ring) {
+    Tree::take_states(call, slopes_), Tree::take_states(call, changes_);
+  }
+
+  // Adds to each lane's item: the value, then the slopes after the spare's place.
+  void add(const TaskLanes<Ring::width>& lanes, Sum<typename Ring::Scalar>* out, i64 first_item) {
+    Tree::go_to(lanes);
+    const Sum<Ring> value = descend(outer_, states_[outer_][0], slopes_[outer_][0]);
+    for (int depth = outer_ - 1; depth >= 0; --depth) {
+      const Value sign = Tree::point(lanes, depth), *kept = slopes_[depth + 1][0];
+      Value* change = changes_[depth + 1][0];
+      for (int i = 0; i < Tree::state_size(depth + 1); ++i) change[i] = ring_.mul(sign, kept[i]);
+      pull_back(depth, states_[depth][0], kept, change, slopes_[depth][0]);
+    }
+    const int slots = state_slots(vertices(0));
+    for (int lane = 0; lane < lanes.count; ++lane) {
+      auto* own = out + (lanes.item[lane] - first_item) * slots;
+      const bool is_odd = is_odd_set(lanes.task[lane]);
+      own[0].add(ring_.scalar, ring_.lane(value, lane), is_odd);
+      for (int slot = 2; slot < slots; ++slot) {
+        own[slot].add(ring_.scalar, ring_.get(slopes_[0][0][slot], lane), is_odd);
+      }
+    }
+  }
+
+ private:
+  Sum<Ring> descend(int depth, Value* state, Value* slopes) {
+    const Ring ring = ring_;
+    if (depth == pairs_ - 1) {
+      const Sum<Ring> sum = close_last_pair(ring, state, pairs_, loop_);
+      const Value* weight = closing(depth, state);
+      Value* edge = slopes + pair_slot(1 + loop_, loop_) * pairs_;
+      for (int i = 0; i < pairs_; ++i) slopes[i] = weight[i], edge[i] = state[i];
+      for (int end = 1; loop_ && end <= 2; ++end) {
+        fill(slopes + pair_slot(end, 0) * pairs_, pairs_, [&](int first, auto& sums) KS_INLINE_LAMBDA {
+          convolve(ring, state, state + pair_slot(3 - end, 0) * pairs_, first, sums);
+        });
+      }
+      return sum;
+    }
+    Tree::branch(depth, state);
+    Value *const plus = slopes_[depth + 1][0], *const minus = slopes_[depth + 1][1];
+    Sum<Ring> sum = descend(depth + 1, states_[depth + 1][0], plus);
+    sum.add(ring, descend(depth + 1, states_[depth + 1][1], minus), true);
+    const bool signs = Tree::has_signs();
+    for (int i = 0, size = Tree::state_size(depth + 1); i < size; ++i) {
+      const Value a = plus[i], b = minus[i];
+      plus[i] = ring.sub(a, b), minus[i] = signs ? ring.add(a, b) : a;
+    }
+    pull_back(depth, state, plus, minus, slopes);
+    return sum;
+  }
+
+  // What closing_weight gave on the way down.
+  const Value* closing(int depth, const Value* state) const {
+    const int u = vertices(depth) - 1;
+    return state + (loop_ ? 1 : pair_slot(u, u - 1)) * (depth + 1);
+  }
+
+  template <class Terms>
+  static KS_INLINE void fill(Value* polynomial, int length, Terms terms) {
+    for (int first = 0; first < length; first += hafnian_block) {
+      Value sums[hafnian_block] = {};
+      terms(first, sums);
+      KS_UNROLL
+      for (int i = 0; i < hafnian_block; ++i) {
+        if (first + i < length) polynomial[first + i] = sums[i];
+      }
+    }
+  }
+
+  // From the slopes by what contract_entry kept, and by what it changed.
+  void pull_back(int depth, const Value* state, const Value* kept, const Value* change,
+                 Value* slopes) const {
+    const Ring ring = ring_;
+    const int length = depth + 1, u = vertices(depth) - 1, v = u - 1;
+    for (int slot = 2; slot < state_slots(v); ++slot) {
+      for (int i = 0; i < length; ++i) slopes[slot * length + i] = kept[slot * (length + 1) + i + 1];
+    }
+    fill(slopes, length, [&](int first, auto& sums) KS_INLINE_LAMBDA {
+      KS_UNROLL
+      for (int i = 0; i < hafnian_block; ++i) sums[i] = kept[first + i + 1];
+      convolve(ring, change, closing(depth, state), first, sums);
+    });
+    const Value* const edge = slopes + pair_slot(u, v) * length;
+    fill(slopes + pair_slot(u, v) * length, length, [&](int first, auto& sums) KS_INLINE_LAMBDA {
+      convolve(ring, change, state, first, sums);
+    });
+    for (int end = v; end <= u; ++end) {
+      const Value* const partners = state + pair_slot(u + v - end, 0) * length;
+      for (int j = 0; j < v; ++j) {
+        fill(slopes + pair_slot(end, j) * length, length, [&](int first, auto& sums) KS_INLINE_LAMBDA {
+          for (int k = 0; k < v; ++k) {
+            if (k == j && (j || !loop_)) continue;
+            const int slot = pair_slot(greater(j, k), lesser(j, k));
+            const Value* factor = k == j ? edge : change + slot * (length + 1);
+            convolve(ring, factor, partners + k * length, first, sums);
+          }
+        });
+      }
+    }
+  }
+
+  Value *slopes_[Tree::max_pairs][2], *changes_[Tree::max_pairs][2];
+};
+
+}  // namespace
+
+void hafnian_gradient(Call& call) {
+  with_double_ring(call, [&](auto ring) {
+    using Ring = decltype(ring);
+    Slopes<Ring> slopes(call, ring);
+    auto* out = call.array<Sum<typename Ring::Scalar>, typename Ring::Element>("out");
+    for_lanes<Ring::width>(call, [&](const auto& lanes) { slopes.add(lanes, out, call.first_item); });
+  });
+}
+
+}  // namespace KS_TARGET

@@ -1,0 +1,140 @@
+// Permanents under a batch of patterns: as a job, PermanentRootsJob in
+// kronscale_gpu/jobs/permanent_roots/job.py, and as a small call.
+#include "sum.h"
+
+namespace KS_TARGET {
+namespace {
+
+template <class Ring, Wanted wanted>
+class Patterns {
+ public:
+  Patterns(Call& call, const small::Permanents& batch) : batch_(batch), sum_(call) {
+    rows_.length = batch.height, rows_.step = batch.width;
+    columns_.length = batch.width, columns_.step = 1;
+  }
+
+  i64 outputs() const {
+    return wanted == Wanted::value ? 1 : batch_.width * (wanted == Wanted::minors ? 1 : batch_.height);
+  }
+
+  // Whether the item is one that the sum can do.
+  bool read(i64 item) {
+    auto read = [&](Side& side, small::Counts counts, bool& is_fit) {
+      if (!is_begun_ || counts.step) is_fit = side.read(counts.first + item * counts.step);
+    };
+    read(rows_, batch_.rows, has_rows_), read(columns_, batch_.columns, has_columns_);
+    is_begun_ = true;
+    if (!has_rows_ || !has_columns_) return false;
+    transposes_ =
+        wanted != Wanted::minors && cost(columns_, batch_.columns) < cost(rows_, batch_.rows);
+    return rows_.total + (wanted == Wanted::minors) == columns_.total;
+  }
+
+  const Side& summed() const { return transposes_ ? columns_ : rows_; }
+  const Side& other() const { return transposes_ ? rows_ : columns_; }
+
+  template <class Put>
+  void evaluate(const Number* matrix, i64 tasks, i64 first_task, i64 end_task, Put put) {
+    if (!rows_.total) {
+      if (wanted == Wanted::gradient || first_task) return;
+      return put(wanted == Wanted::minors ? columns_.indices[0] : 0, Number{1, 0}, 0);
+    }
+    const bool is_shared = !(transposes_ ? batch_.columns : batch_.rows).step;
+    if (!is_shared || matrix != matrix_ || &summed() != taken_) {
+      sum_.take_rows(matrix, summed(), tasks);
+      matrix_ = matrix, taken_ = &summed();
+    }
+    sum_.add_up(other(), first_task, end_task);
+    sum_.report(put);
+  }
+
+ private:
+  // A short side that every item shares keeps its tables.
+  double cost(const Side& side, small::Counts counts) const {
+    return batch_.items > 1 && !counts.step && side.points <= 32 ? 0 : side.points;
+  }
+
+  const small::Permanents& batch_;
+  RootsOfUnity<Ring, wanted> sum_;
+  Side rows_, columns_;
+  bool is_begun_ = false, has_rows_, has_columns_, transposes_;
+  const Number* matrix_ = nullptr;
+  const Side* taken_ = nullptr;
+};
+
+template <class Kernel>
+void with_patterns(Call& call, const small::Permanents& batch, bool is_real, Kernel kernel) {
+#ifdef KS_BINARY_ONLY
+  call.fail("this kernel is not built for the ring");
+#else
+  with_constant<0, 2>(int(batch.wanted), [&](auto wanted) {
+    if (is_real) kernel(Patterns<Lanes<Real, double>, Wanted(wanted.value)>(call, batch));
+    else kernel(Patterns<Lanes<Complex, double>, Wanted(wanted.value)>(call, batch));
+  });
+#endif
+}
+
+// Then the roots are 1 and -1.
+bool has_no_repeats(small::Counts counts, int length, i64 items) {
+  for (i64 at = 0; at < (items - 1) * counts.step + length; ++at) {
+    if (counts.first[at] > 1) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+void permanent_roots(Call& call) {
+  const int height = call.integer("height"), width = call.integer("length");
+  auto counts = [&](const char* name, int length) {
+    return small::Counts{call.array<const i64>(name), call.integer(name) > 1 ? length : 0};
+  };
+  const small::Permanents batch = {height, width, counts("rows", height), counts("columns", width),
+                                   call.integer("items"), Wanted(call.integer("wanted"))};
+  const small::Counts owners = counts("owners", 1);
+  const Number* matrices = call.array<const Number>("matrices");
+  const i64 tasks = call.integer("tasks"), parts = call.is_ring("float64") ? 1 : 2;
+  double* out = parts == 1 ? call.array<double>("out") : call.array<double, Number>("out");
+  with_patterns(call, batch, parts == 1, [&](auto&& patterns) {
+    const i64 outputs = patterns.outputs();
+    for (i64 item = call.first_item; item < call.end_item; ++item, out += 2 * outputs * parts) {
+      call.poll();
+      if (!patterns.read(item)) call.fail("the pattern does not suit the sum");
+      patterns.evaluate(matrices + owners.first[item * owners.step] * height * width, tasks,
+                        call.first_task, call.end_task, [&](int at, Number value, double error) {
+                          out[at * parts] = value.re, out[(outputs + at) * parts] = error;
+                          if (parts == 2) out[2 * at + 1] = value.im;
+                        });
+    }
+  });
+}
+
+void small_permanents(Call& call) {
+  // In points times columns. Past these the planner's jobs are faster.
+  constexpr double most_plain_work = 1 << 19, most_work = 1 << 25, setup_work = 300;
+  const auto& batch = *call.array<const small::SmallPermanents>("batch");
+  const bool stays_real = batch.is_real && has_no_repeats(batch.rows, batch.height, batch.items) &&
+                          has_no_repeats(batch.columns, batch.width, batch.items);
+  with_patterns(call, batch, stays_real, [&](auto&& patterns) {
+    double work_left = most_work;
+    auto evaluate = [&](i64 item, Number* out) {
+      if (work_left <= 0 || !patterns.read(item)) return false;
+      const Side &summed = patterns.summed(), &other = patterns.other();
+      const bool is_plain = batch.wanted == Wanted::value && summed.total == summed.count;
+      const double work = summed.points * (other.count + (other.total - other.count) / 4);
+      if (work > (is_plain ? most_plain_work : work_left)) return false;
+      work_left -= work + setup_work;
+      bool is_accurate = true;
+      patterns.evaluate(batch.matrix, 1, 0, 1, [&](int at, Number value, double error) {
+        out[at] = value, is_accurate &= batch.tolerance.admits(value, error);
+      });
+      return is_accurate;
+    };
+    for (i64 item = 0; item < batch.items; ++item) {
+      Number* out = batch.out + item * patterns.outputs();
+      if (!evaluate(item, out)) out->re = __builtin_nan("");
+    }
+  });
+}
+
+}  // namespace KS_TARGET

@@ -1,0 +1,1 @@
+"""Every derivative of a hafnian, by its sieve in reverse mode."""

@@ -1,0 +1,1 @@
+"""Hafnians with many copies of few indices, by roots of unity."""

@@ -1,0 +1,13 @@
+"""A point in each lane."""
+
+from ...backends.scratch import SLACK, Arrangement
+from ...backends.speeds import prices
+from .job import HafnianRootsJob
+
+
+def arrange(job: HafnianRootsJob, workers: int, memory: int) -> Arrangement:
+    return Arrangement(SLACK)
+
+
+def rate(job: HafnianRootsJob) -> float:
+    return 1 / (0.6 * prices(job.ring).product)

@@ -1,0 +1,1 @@
+"""Permanents with multiplicities, their minors and gradients, by roots of unity."""
