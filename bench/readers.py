@@ -27,6 +27,7 @@ def readers(suite: Suite, scale: int = 1) -> None:
         def compare(job: str, read: Any, peer: str, theirs: Any) -> None:
             ours, others = (suite.time(partial(own, path)).seconds for own in (read, theirs))
             suite.within(f"reading {job}", ours, peer, others, 2)
+            suite.record(f"reading {job}", peak_MB=peak_bytes(partial(read, path))[0] / 1e6)
 
         for name, matrix in (
             ("floats", suite.random.random((order, order))),

@@ -64,6 +64,33 @@ def _repeated_hafnian(random, draw):
     return partial(ks.hafnian, matrix, loop, repeats=random.integers(1, 4, 3))
 
 
+def _bunched_permanent(function, spare=0):
+    def make(random, draw):
+        total = int(random.integers(1, 16))
+        rows, cols = (random.multinomial(total + own, [1 / 3] * 3) for own in (0, spare))
+        return partial(function, draw((3, 3)), rows=rows, cols=cols)
+
+    return make
+
+
+def _displaced(function, most):
+    def make(random, draw):
+        size = int(random.integers(1, 4))
+        matrix, repeats = np.tril(draw((size, size))), random.integers(0, most, size)
+        return partial(function, matrix + np.tril(matrix, -1).T, repeats=repeats, loops=draw(size))
+
+    return make
+
+
+def _planned(function):
+    """Past the small call."""
+    return lambda *args, **options: ks.plan(function, *args, **options).run()
+
+
+def _slopes_by_entries(*args, **options):
+    return ks.hafnian_gradient(*args, **options)[0]
+
+
 def _rectangle(random, draw):
     return partial(ks.permanent, draw(tuple(random.integers(1, 7, 2))))
 
@@ -122,6 +149,12 @@ CALLS = {
     "hafnian_gradient": _square(ks.hafnian_gradient),
     "repeated permanent": _repeated_permanent,
     "repeated hafnian": _repeated_hafnian,
+    "bunched permanent": _bunched_permanent(_planned(ks.permanent)),
+    "bunched minors": _bunched_permanent(ks.permanent_minors, 1),
+    "bunched gradient": _bunched_permanent(_planned(ks.permanent_gradient)),
+    "displaced hafnian": _displaced(ks.hafnian, 5),
+    "bunched hafnian": _displaced(_planned(ks.hafnian), 14),
+    "displaced gradient": _displaced(_slopes_by_entries, 4),
     "rectangle": _rectangle,
     **{f"coefficient {name}": _coefficient(method=name) for name in ("subsets", "sieve", "tensor")},
     "circuit": _circuit,

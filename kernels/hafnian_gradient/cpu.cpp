@@ -49,9 +49,10 @@ class Slopes : Contractions<Ring> {
       Value* edge = slopes + pair_slot(1 + loop_, loop_) * pairs_;
       for (int i = 0; i < pairs_; ++i) slopes[i] = weight[i], edge[i] = state[i];
       for (int end = 1; loop_ && end <= 2; ++end) {
-        fill(slopes + pair_slot(end, 0) * pairs_, pairs_, [&](int first, auto& sums) KS_INLINE_LAMBDA {
-          convolve(ring, state, state + pair_slot(3 - end, 0) * pairs_, first, sums);
-        });
+        fill(slopes + pair_slot(end, 0) * pairs_, pairs_,
+             [&](int first, auto& sums) KS_INLINE_LAMBDA {
+               convolve(ring, state, state + pair_slot(3 - end, 0) * pairs_, first, sums);
+             });
       }
       return sum;
     }
@@ -92,7 +93,8 @@ class Slopes : Contractions<Ring> {
     const Ring ring = ring_;
     const int length = depth + 1, u = vertices(depth) - 1, v = u - 1;
     for (int slot = 2; slot < state_slots(v); ++slot) {
-      for (int i = 0; i < length; ++i) slopes[slot * length + i] = kept[slot * (length + 1) + i + 1];
+      for (int i = 0; i < length; ++i)
+        slopes[slot * length + i] = kept[slot * (length + 1) + i + 1];
     }
     fill(slopes, length, [&](int first, auto& sums) KS_INLINE_LAMBDA {
       KS_UNROLL
@@ -106,14 +108,15 @@ class Slopes : Contractions<Ring> {
     for (int end = v; end <= u; ++end) {
       const Value* const partners = state + pair_slot(u + v - end, 0) * length;
       for (int j = 0; j < v; ++j) {
-        fill(slopes + pair_slot(end, j) * length, length, [&](int first, auto& sums) KS_INLINE_LAMBDA {
-          for (int k = 0; k < v; ++k) {
-            if (k == j && (j || !loop_)) continue;
-            const int slot = pair_slot(greater(j, k), lesser(j, k));
-            const Value* factor = k == j ? edge : change + slot * (length + 1);
-            convolve(ring, factor, partners + k * length, first, sums);
-          }
-        });
+        fill(slopes + pair_slot(end, j) * length, length,
+             [&](int first, auto& sums) KS_INLINE_LAMBDA {
+               for (int k = 0; k < v; ++k) {
+                 if (k == j && (j || !loop_)) continue;
+                 const int slot = pair_slot(greater(j, k), lesser(j, k));
+                 const Value* factor = k == j ? edge : change + slot * (length + 1);
+                 convolve(ring, factor, partners + k * length, first, sums);
+               }
+             });
       }
     }
   }
@@ -128,7 +131,8 @@ void hafnian_gradient(Call& call) {
     using Ring = decltype(ring);
     Slopes<Ring> slopes(call, ring);
     auto* out = call.array<Sum<typename Ring::Scalar>, typename Ring::Element>("out");
-    for_lanes<Ring::width>(call, [&](const auto& lanes) { slopes.add(lanes, out, call.first_item); });
+    for_lanes<Ring::width>(call,
+                           [&](const auto& lanes) { slopes.add(lanes, out, call.first_item); });
   });
 }
 

@@ -14,7 +14,8 @@ class Patterns {
   }
 
   i64 outputs() const {
-    return wanted == Wanted::value ? 1 : batch_.width * (wanted == Wanted::minors ? 1 : batch_.height);
+    return wanted == Wanted::value ? 1
+                                   : batch_.width * (wanted == Wanted::minors ? 1 : batch_.height);
   }
 
   // Whether the item is one that the sum can do.
@@ -89,8 +90,12 @@ void permanent_roots(Call& call) {
   auto counts = [&](const char* name, int length) {
     return small::Counts{call.array<const i64>(name), call.integer(name) > 1 ? length : 0};
   };
-  const small::Permanents batch = {height, width, counts("rows", height), counts("columns", width),
-                                   call.integer("items"), Wanted(call.integer("wanted"))};
+  const small::Permanents batch = {height,
+                                   width,
+                                   counts("rows", height),
+                                   counts("columns", width),
+                                   call.integer("items"),
+                                   Wanted(call.integer("wanted"))};
   const small::Counts owners = counts("owners", 1);
   const Number* matrices = call.array<const Number>("matrices");
   const i64 tasks = call.integer("tasks"), parts = call.is_ring("float64") ? 1 : 2;

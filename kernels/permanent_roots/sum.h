@@ -16,7 +16,7 @@ constexpr int most_indices = 64;
 struct Side {
   int count, total, indices[most_indices], copies[most_indices];
   int length, step;  // the matrix's lines of this kind, and the entries between them
-  double points;  // if the sum goes over this side
+  double points;     // if the sum goes over this side
 
   bool read(const long long* pattern) {
     count = total = 0, points = 1;

@@ -61,7 +61,10 @@ bool run_permanents(nb::handle A, nb::handle rows, nb::handle columns, Wanted wa
   }
   SmallPermanents batch = {
       {matrix.height, matrix.width, own.rows.counts, own.columns.counts, items ? items : 1, wanted},
-      matrix.entries.data(), matrix.is_real, tolerance, out};
+      matrix.entries.data(),
+      matrix.is_real,
+      tolerance,
+      out};
   Call call;
   call.fields[call.field_count++] = {"batch", &batch, sizeof batch, 1, 1};
   call.cancelled = &never_cancelled;

@@ -46,7 +46,9 @@ def largest_sizes(matrix: Array) -> Array:
     if is_on_device(matrix):
         return cuda.row_norms(matrix, np.inf)
     parts = real_parts(matrix)
-    return np.maximum(parts.max(1), -parts.min(1)).astype(float)
+    # In pieces, so that the second look at each finds it in the cache.
+    pieces = (parts[:, first : first + _CHUNK] for first in range(0, parts.shape[1], _CHUNK))
+    return np.max([np.maximum(own.max(1), -own.min(1)) for own in pieces], 0).astype(float)
 
 
 def least_size(array: Array, skips_zeros: bool) -> float:

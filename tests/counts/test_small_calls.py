@@ -121,3 +121,12 @@ def test_threads_keep_their_own_work(random):
     matrices = list(gaussian(random, (64, 12, 12), complex))
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(ks.permanent, matrices)) == list(map(ks.permanent, matrices))
+
+
+def test_a_batch_of_hafnians(unplanned, random):
+    A, loops = symmetric(gaussian(random, (3, 3), complex)), gaussian(random, (6, 3), complex)
+    repeats = [[2, 1, last] for last in range(6)]
+    expected = [hafnian(A, *own) for own in zip(repeats, loops, strict=True)]
+    assert ks.hafnian(A, repeats=repeats, loops=loops) == pytest.approx(expected, rel=1e-9)
+    table = ks.hafnian_table(A, (3, 2, 6), loops=loops[5])
+    assert table[2, 1, 5] == pytest.approx(expected[5], rel=1e-9)

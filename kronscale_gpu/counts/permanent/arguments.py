@@ -41,7 +41,9 @@ class PermanentFamily(Family):
         self.arguments, self.wanted, self.numbers = arguments, wanted, arguments.matrix.numbers
         self.outputs = wanted.outputs(*arguments.matrix.shape)
         self.items, self.degree = arguments.batch.items * self.outputs, arguments.height
-        request.require_bytes(8 * (self.items + arguments.batch.items * sum(arguments.matrix.shape)))
+        request.require_bytes(
+            8 * (self.items + arguments.batch.items * sum(arguments.matrix.shape))
+        )
 
     def identity(self) -> Any:
         own = self.arguments

@@ -41,11 +41,18 @@ def partitions(counts: Counts) -> tuple[Array, Array]:
 
 def _cuts(counts: Counts, unrolled: int) -> Iterator[tuple[list[int], Counts, Counts]]:
     """The sides by their share of the unrolled elements; those shares; the higher elements'."""
-    for low in splits_of(unrolled if sum(counts) >= unrolled else 0, unrolled):
-        order = sorted(range(3), key=lambda side: -low[side])
-        (i, j, k), (a, b, c) = ([own[side] for side in order] for own in (low, counts))
+    for order, (i, j, k) in _shares(unrolled if sum(counts) >= unrolled else 0):
+        a, b, c = counts[order[0]], counts[order[1]], counts[order[2]]
         if i <= a and j <= b and k <= c:
             yield order, (i, j, k), (a - i, b - j, c - k)
+
+
+@cache
+def _shares(elements: int) -> list[tuple[list[int], list[int]]]:
+    return [
+        (sorted(range(3), key=lambda side: -low[side]), sorted(low, reverse=True))
+        for low in splits_of(elements, elements)
+    ]
 
 
 def term_count(counts: Counts) -> int:

@@ -149,7 +149,7 @@ def merged(terms: Weighted, scalars: Scalars) -> Weighted:
     while settled < 3 and len(terms.weights):
         first, second = (_labels(terms.factors[other]) for other in (side - 1, side - 2))
         keys = first * len(first) + second
-        if len(np.unique(keys)) < len(keys):
+        if len(set(keys.tolist())) < len(keys):
             terms, settled = _added_up(terms, scalars, side, keys), 0
         side, settled = (side + 1) % 3, settled + 1
     return terms

@@ -17,6 +17,7 @@ from .route import Scaling
 
 _WIDEST_TRIED = 9  # elements; wider blocks take longer to restrict than they save
 _LEAVES_TRIED = 3
+_SHORT = 1e7  # operations; in so short a sum, wider blocks only grow dearer
 _LARGEST_COMPARED = 15  # n; a larger one takes the blocks of this
 
 
@@ -61,9 +62,13 @@ def _cheapest_block(request: Request, decomposition: Decomposition, n: int) -> i
     sizes = filter(restrictions.applies, range(3, min(whole, _WIDEST_TRIED) + 1))
 
     def cheapest() -> int:
-        return min(
-            sizes, key=lambda size: _tree(request, decomposition, n, size).operations, default=whole
-        )
+        best, least = whole, math.inf
+        for size in sizes:
+            if (operations := _tree(request, decomposition, n, size).operations) < least:
+                best, least = size, operations
+            elif least < _SHORT:
+                break
+        return best
 
     return decomposition._cached(("cheapest", n), cheapest)
 
@@ -82,7 +87,8 @@ def _tree(request: Request, decomposition: Decomposition, n: int, block: int) ->
         return Tree(n, leaf, blocks(short) + blocks(block) * full)
 
     def cheapest() -> Tree:
-        leaves = range(min(MOST_LEAF, 3 * n - block), -1, -1)[:_LEAVES_TRIED]
+        most = MOST_LEAF if n > 5 else 6  # more would take longer to lay out than the sum does
+        leaves = range(min(most, 3 * n - block), -1, -1)[:_LEAVES_TRIED]
         return min(map(with_leaf, leaves), key=lambda tree: tree.operations)
 
     return decomposition._cached(("tree", n, block), cheapest)

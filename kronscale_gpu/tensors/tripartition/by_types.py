@@ -36,7 +36,10 @@ class ByTypes(Scaling):
                     f"{format_count(count)} {what}, above the limit of {format_count(limit)}"
                 )
         balancer = Balancer(layout.group, request.keep_time)
-        dealt = [(signature, *balancer.deal(signature)) for signature in blocks.signatures()]
+        dealt = decomposition._cached(
+            ("deals", n, layout),
+            lambda: [(signature, *balancer.deal(signature)) for signature in blocks.signatures()],
+        )
         require_fit(n, decomposition, layout, max(needed for _, needed, _ in dealt))
         deals = [Signature(blocks.arrangements(signature), own) for signature, _, own in dealt]
         groups = {group for signature in deals for group in signature.groups}

@@ -16,7 +16,7 @@ from ...rings import Array, Floats, on_host
 from ..norms import norms, unevenness
 
 _ULPS = 4
-_CHUNK = 1 << 18  # entries, or terms
+_CHUNK, _IN_CACHE = 1 << 18, 1 << 15  # terms; entries
 _TERMS_AN_OPERATION, _LEAST_TERMS = 2e-3, 3e6  # that may be looked at, for each of the job's
 
 
@@ -46,11 +46,11 @@ def checked_slopes(
 
 def _faint(slopes: Array, needed: Array) -> tuple[Array, Array]:
     """Where they are below what each item needs, or are not finite."""
-    height, found = max(1, _CHUNK // slopes.shape[1]), []
+    height, found = max(1, _IN_CACHE // slopes.shape[1]), []
     for top, left in itertools.product(
-        range(0, len(slopes), height), range(0, slopes.shape[1], _CHUNK)
+        range(0, len(slopes), height), range(0, slopes.shape[1], _IN_CACHE)
     ):
-        sizes = abs(slopes[top : top + height, left : left + _CHUNK])
+        sizes = abs(slopes[top : top + height, left : left + _IN_CACHE])
         least = needed[top : top + height, None]
         if not (sizes.min() >= least.max() and sizes.max() < np.inf):
             found.append(np.argwhere(~((sizes >= least) & (sizes < np.inf))) + (top, left))  # noqa: RUF005
