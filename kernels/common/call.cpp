@@ -11,6 +11,10 @@ long long Call::integer(const char* name) const { return field(name).value; }
 
 void Call::cancel() { throw Cancelled{}; }
 
+void Call::wait_for_turn() const {
+  while (credit_ < 0 && !*cancelled) credit_ += next_turn ? next_turn(runner) : 1ll << 62;
+}
+
 void Call::fail(const char* reason) { throw std::logic_error(reason); }
 
 const Call::Field& Call::field(const char* name) const {

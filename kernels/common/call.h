@@ -22,6 +22,9 @@ struct Call {
   long long first_item, end_item, first_task, end_task;
   char *scratch, *scratch_end;
   const volatile char* cancelled;
+  // In a race it waits for the kernel's next turn, and gives that turn's work.
+  long long (*next_turn)(void*) = nullptr;
+  void* runner = nullptr;
 
   bool is_ring(const char* name) const;
   long long integer(const char* name) const;
@@ -48,9 +51,17 @@ struct Call {
   __attribute__((always_inline)) void poll() const {
     if (*cancelled) cancel();
   }
+  // The same, for so much counted work: about a nanosecond a unit. See engine/race.py.
+  __attribute__((always_inline)) void spend(long long work) const {
+    if ((credit_ -= work) < 0) wait_for_turn();
+    poll();
+  }
   [[noreturn]] static void fail(const char* reason);
 
  private:
+  mutable long long credit_ = 0;
+
+  void wait_for_turn() const;
   [[noreturn]] static void cancel();
   const Field& field(const char* name) const;
   void* data(const char* name, std::size_t item_bytes) const;

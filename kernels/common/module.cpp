@@ -18,6 +18,11 @@ namespace {
 using Bytes = nb::ndarray<unsigned char, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 using Array = nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>;
 
+long long next_turn(void* callable) {
+  nb::gil_scoped_acquire held;
+  return nb::cast<long long>(nb::handle(static_cast<PyObject*>(callable))());
+}
+
 // Returns false if it was cancelled. `fields` keeps the arrays alive.
 bool run(const char* instruction_set, const char* name, const char* ring, nb::dict fields,
          long long first_item, long long end_item, long long first_task, long long end_task,
@@ -31,6 +36,8 @@ bool run(const char* instruction_set, const char* name, const char* ring, nb::di
     field = {nb::cast<const char*>(key), nullptr, 0, 0, 0};
     if (PyLong_Check(value.ptr())) {
       field.value = nb::cast<long long>(nb::int_(value));
+    } else if (PyCallable_Check(value.ptr())) {
+      call.next_turn = next_turn, call.runner = value.ptr();
     } else {
       const auto array = nb::cast<Array>(value, /*convert=*/false);
       field.data = const_cast<void*>(array.data());

@@ -2,51 +2,12 @@
 //
 // A state packs, for each item on the frontier, how many of its copies are covered. States wait in
 // buckets by the first copy that is not, and each bucket is emptied into later ones.
-#include <cfenv>
 #include <type_traits>
 
-#include "../common/budget.h"
-// The rings come after the scalar primitives.
-#include "../rings/barrett.h"
-#include "../rings/binary.h"
-#include "../rings/complex.h"
-#include "../rings/montgomery.h"
-#include "../rings/real.h"
+#include "weights.h"
 
 namespace KS_TARGET {
 namespace {
-
-template <class Ring>
-struct Plain : Ring {
-  using Ring::Ring;
-  using Weight = typename Ring::Value;
-  Weight times(Weight value, Weight weight) const { return this->mul(value, weight); }
-};
-
-// A float with a simulation of its rounding error, in units of the precision. Every product adds
-// noise of its own size, which then cancels or grows exactly as a real error would.
-template <class Float>
-struct Noisy {
-  using Weight = Parts<Float>;
-  struct Value {
-    Weight number, error;
-  };
-  Complex<Float> complex;
-  u64 random = 0;
-
-  explicit Noisy(const RingConstants& constants) : complex(constants) {}
-  Value one() const { return {complex.one(), {}}; }
-  Value add(const Value& a, const Value& b) const {
-    return {complex.add(a.number, b.number), complex.add(a.error, b.error)};
-  }
-  Value times(const Value& value, Weight weight) {
-    const u64 bits = mix(++random);
-    const Weight noise = {Float(int(bits)) * Float(0x1p-31),
-                          Float(int(bits >> 32)) * Float(0x1p-31)};
-    const Weight number = complex.mul(value.number, weight);
-    return {number, complex.mul_add(number, noise, complex.mul(value.error, weight))};
-  }
-};
 
 struct Field {  // where an item is counted
   i64 word, shift, mask, capacity;
@@ -145,7 +106,7 @@ class Frontier {
   };
 
   void expand(const Entry& entry, i64 step) {
-    call_.poll();
+    call_.spend(30 + 2 * Words * (option_bounds_[step + 1] - option_bounds_[step]));
     const State none = {};
     for (i64 option = option_bounds_[step], end = option_bounds_[step + 1]; option < end;
          ++option) {
@@ -245,29 +206,18 @@ class Frontier {
   Value total_{};
 };
 
-template <class Ring, int Words = 1>
-void count(Call& call) {
+template <int Words, class Ring>
+typename Ring::Value count(const Call& call, Ring ring) {
   if constexpr (Words < 16) {
-    if (call.integer("words") > Words) return count<Ring, 2 * Words>(call);
+    if (call.integer("words") > Words) return count<2 * Words>(call, ring);
   }
-  const Ring ring(*call.array<const RingConstants, u64>("constants"));
-  *call.array<typename Ring::Value, char>("out") = Frontier<Ring, Words>(call, ring).count();
+  return Frontier<Ring, Words>(call, ring).count();
 }
 
 }  // namespace
 
 void frontier(Call& call) {
-  bytes_left = call.integer("memory");
-  std::feclearexcept(FE_ALL_EXCEPT);
-  if (call.is_ring("sizes")) count<Plain<Real<double>>>(call);
-  else if (call.is_ring("long sizes")) count<Plain<Real<long double>>>(call);
-  else if (call.is_ring("noisy")) count<Noisy<double>>(call);
-  else if (call.is_ring("long noisy")) count<Noisy<long double>>(call);
-  else if (call.is_ring("montgomery")) count<Plain<Montgomery<u32>>>(call);
-  else if (call.is_ring("barrett")) count<Plain<Barrett<u64>>>(call);
-  else if (call.is_ring("binary")) count<Plain<Binary<u64>>>(call);
-  else call.fail("this kernel is not built for the ring");
-  *call.array<i64>("left_range") = std::fetestexcept(FE_OVERFLOW | FE_UNDERFLOW) != 0;
+  count_in_ring(call, [&](auto ring) { return count<1>(call, ring); });
 }
 
 }  // namespace KS_TARGET

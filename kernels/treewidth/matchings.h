@@ -1,4 +1,4 @@
-// Partial solutions of Hamiltonicity: the degrees on a bag's slots, and which path ends meet.
+// Partial solutions of a long cycle: the degrees on a bag's slots, and which path ends meet.
 #pragma once
 
 #include <cstdint>
@@ -9,8 +9,22 @@
 
 namespace KS_TARGET {
 
-template <int Slots>
-struct Partial {
+// How many forgotten vertices a partial solution leaves out. A Hamiltonian one needs no room for it.
+template <bool MaySkip>
+struct Skips {
+  u32 count;
+  u32 skipped() const { return count; }
+  void skip(u32 more) { count += more; }
+};
+
+template <>
+struct Skips<false> {
+  u32 skipped() const { return 0; }
+  void skip(u32) {}
+};
+
+template <int Slots, bool MaySkip>
+struct Partial : Skips<MaySkip> {
   using Mask =
       std::conditional_t<Slots <= 16, std::uint16_t, std::conditional_t<Slots <= 32, u32, u64>>;
 
@@ -34,10 +48,11 @@ struct Partial {
 
 // Glues the paths of two partial solutions whose degrees fit. Returns how many cycles close,
 // though at most 2.
-template <int Slots>
-int glue(const Partial<Slots>& a, const Partial<Slots>& b, Partial<Slots>& glued) {
+template <class Entry>
+int glue(const Entry& a, const Entry& b, Entry& glued) {
   u64 inner = a.ones & b.ones;
   glued = {};
+  glued.skip(a.skipped() + b.skipped());
   glued.ones = a.ones ^ b.ones, glued.twos = a.twos | b.twos | inner;
   auto follow = [&](int slot, bool in_a) {
     for (;; in_a = !in_a) {
@@ -67,8 +82,8 @@ class RankFilter {
     rows_.assign(rank(ends) * words_, 0);
   }
 
-  template <int Slots>
-  bool keeps(const Partial<Slots>& partial) {
+  template <class Entry>
+  bool keeps(const Entry& partial) {
     if (kept_ == rank(ends_)) return false;
     int number = 0;
     for (u64 ends = partial.ones; ends; ends &= ends - 1) {

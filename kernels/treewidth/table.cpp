@@ -1,4 +1,5 @@
-// Hamiltonicity by representative matchings, along the steps of searches/hamiltonicity/walk.py.
+// A Hamiltonian or a longest cycle by representative matchings, along the steps of
+// searches/treewidth/walk.py.
 #include <algorithm>
 #include <utility>
 
@@ -10,18 +11,24 @@ namespace {
 
 struct Step {  // as walk.Step
   enum : u64 { leaf, edge, join } kind;
-  u64 edge_number, touched, live, needy, finished, is_last;
+  u64 edge_number, touched, live, needy, finished, may_close, required, capped, forgotten;
 };
 
-template <int Slots>
+template <int Slots, bool MaySkip>
 class Programme {
  public:
-  using Entry = Partial<Slots>;
+  using Entry = Partial<Slots, MaySkip>;
   using Table = List<Entry>;
 
-  explicit Programme(const Call& call) : call_(call), traces_(call.integer("is_used")) {}
+  explicit Programme(const Call& call) : call_(call), traces_(call.integer("is_used")), vertices_(call.integer("vertices")), enough_(call.integer("enough")), least_(*call.array<int>("least")) {}
 
   void run() {
+    fill_tables();
+    traces_.mark_edges(best_, call_.array<bool>("is_used"));
+  }
+
+ private:
+  void fill_tables() {
     const Step* steps = call_.array<const Step, u64>("steps");
     const i64 count = call_.integer("steps");
     for (i64 i = 0; i < count && !is_found_; ++i) {
@@ -40,6 +47,7 @@ class Programme {
       result_ = Table(), index_ = List<u32>();
       if (step_.finished || step_.kind == Step::join) keep_representatives(stack_.back());
       traces_.collect(call_, [&](auto visit) {
+        visit(best_);
         for (Table& table : stack_) {
           for (Entry& entry : table) call_.poll(), visit(entry.trace);
         }
@@ -47,7 +55,6 @@ class Programme {
     }
   }
 
- private:
   struct Pending {
     Entry entry;
     u32 other_trace;
@@ -58,23 +65,25 @@ class Programme {
     return std::size_t(4) << (63 - __builtin_clzll(entries + 2));
   }
 
-  // The degree filter: every vertex must still be able to reach degree 2.
-  bool is_viable(u64 ones, u64 twos) const {
-    return !(step_.finished & ~twos) && !(step_.needy & ~(ones | twos));
+  // The degree filter: a vertex must still be able to reach degree 2, or else be left out.
+  bool is_viable(u64 ones, u64 twos, int skipped) const {
+    if (!MaySkip) return !(step_.finished & ~twos) && !(step_.needy & ~(ones | twos));
+    if ((step_.finished & ones) || (step_.capped & twos)) return false;
+    return skipped + count_bits((step_.finished | step_.needy) & ~(ones | twos)) <= vertices_ - least_;
   }
 
   void add_edge() {
     const int u = lowest_bit(step_.touched), v = lowest_bit(step_.touched & (step_.touched - 1));
     const u32 trace = step_.edge_number + 1;
     for (Entry entry : stack_.back()) {
-      call_.poll();
-      if (is_viable(entry.ones, entry.twos)) push(entry, 0);
+      call_.spend(40);
+      if (is_viable(entry.ones, entry.twos, entry.skipped())) push(entry, 0);
       if (entry.twos & step_.touched) continue;
       const int a = entry.degree(u) ? entry.mate[u] : u, b = entry.degree(v) ? entry.mate[v] : v;
       entry.twos |= entry.ones & step_.touched, entry.ones ^= step_.touched;
       if (a == v) {
         close(entry, trace);
-      } else if (is_viable(entry.ones, entry.twos)) {
+      } else if (is_viable(entry.ones, entry.twos, entry.skipped())) {
         entry.mate[u] = entry.mate[v] = 0;
         entry.mate[a] = b, entry.mate[b] = a;
         push(entry, trace);
@@ -82,11 +91,13 @@ class Programme {
     }
   }
 
-  // One cycle has closed. It is the answer if it holds every vertex.
+  // One cycle has closed. It counts if no other path is open.
   void close(const Entry& entry, u32 other_trace) {
-    if (is_found_ || !step_.is_last || entry.twos != step_.live) return;
-    is_found_ = true;
-    traces_.mark_edges(traces_.unite(entry.trace, other_trace), call_.array<bool>("is_used"));
+    const int length = step_.forgotten - entry.skipped() + count_bits(entry.twos);
+    const bool is_whole = !entry.ones && !(step_.required & ~entry.twos) && !(step_.capped & entry.twos);
+    if (!step_.may_close || !is_whole || length < least_) return;
+    best_ = traces_.unite(entry.trace, other_trace);
+    least_ = length + 1, is_found_ = length >= enough_;
   }
 
   // The trie join. Sorting by the degrees on the shared slots makes each table an implicit trie.
@@ -101,7 +112,7 @@ class Programme {
   }
 
   void sort(Entry* first, Entry* end, u64 slots) const {
-    call_.poll();
+    call_.spend(3 * (end - first));
     if (!slots || end - first < 2) return;
     const int slot = lowest_bit(slots);
     for (int degree = 0; degree <= 2; ++degree) {
@@ -120,7 +131,7 @@ class Programme {
     };
     const Entry* left[] = {a, cut(a, a_end, 1), cut(a, a_end, 2), a_end};
     const Entry* right[] = {b, cut(b, b_end, 1), cut(b, b_end, 2), b_end};
-    const int least = step_.finished >> slot & 1 ? 2 : step_.needy >> slot & 1;
+    const int least = MaySkip ? 0 : step_.finished >> slot & 1 ? 2 : step_.needy >> slot & 1;
     for (int i = 0; i <= 2; ++i) {
       for (int j = greater(0, least - i); i + j <= 2; ++j) {
         descend(left[i], left[i + 1], right[j], right[j + 1], slots & (slots - 1));
@@ -130,10 +141,11 @@ class Programme {
 
   void pair_up(const Entry* a, const Entry* a_end, const Entry* b_first, const Entry* b_end) {
     for (; a < a_end; ++a) {
-      call_.poll();
+      call_.spend(20 * (b_end - b_first));
       for (const Entry* b = b_first; b < b_end; ++b) {
         if ((a->twos & (b->ones | b->twos)) || (b->twos & a->ones)) continue;
-        if (!is_viable(a->ones ^ b->ones, a->twos | b->twos | (a->ones & b->ones))) continue;
+        const u64 twos = a->twos | b->twos | (a->ones & b->ones);
+        if (!is_viable(a->ones ^ b->ones, twos, a->skipped() + b->skipped())) continue;
         Entry glued;
         const int cycles = glue(*a, *b, glued);
         glued.trace = a->trace;
@@ -145,6 +157,7 @@ class Programme {
 
   // Insertions wait in a short queue while their slots are fetched.
   void push(Entry entry, u32 other_trace) {
+    if (MaySkip) entry.skip(count_bits(step_.finished & ~entry.twos));
     entry.twos &= ~step_.finished;
     Pending& pending = queue_[pushed_ % queue_length];
     if (pushed_++ >= queue_length) insert(pending);
@@ -160,7 +173,12 @@ class Programme {
   void insert(const Pending& pending) {
     u32& place =
         find(result_, pending.hash, [&](auto& entry) { return entry.same(pending.entry); });
-    if (place) return;
+    if (place) {
+      Entry& known = result_[place - 1];
+      if (pending.entry.skipped() >= known.skipped()) return;
+      known = pending.entry, known.trace = traces_.unite(known.trace, pending.other_trace);
+      return;
+    }
     if (result_.size() >= ~0u - 1) throw std::bad_alloc();
     if (result_.size() == result_.capacity()) enlarge();
     result_.push_back(pending.entry);
@@ -209,9 +227,13 @@ class Programme {
       const int ends = count_bits(table[i].ones);
       if (sizes[i] <= RankFilter::rank(ends)) continue;
       filter_.begin(ends);
-      for (u32 place = i + 1; place; place = earlier[place - 1]) {
-        call_.poll();
-        if (!filter_.keeps(table[place - 1])) table[place - 1].trace = dropped;
+      alike_.clear();
+      for (u32 place = i + 1; place; place = earlier[place - 1]) alike_.push_back(&table[place - 1]);
+      auto is_longer = [](Entry* a, Entry* b) { return a->skipped() < b->skipped(); };
+      if (MaySkip) std::stable_sort(alike_.begin(), alike_.end(), is_longer);
+      for (Entry* entry : alike_) {
+        call_.spend(20 + 5 * RankFilter::rank(ends));
+        if (!filter_.keeps(*entry)) entry->trace = dropped;
       }
     }
     auto is_dropped = [](const Entry& entry) { return entry.trace == dropped; };
@@ -223,7 +245,11 @@ class Programme {
 
   const Call& call_;
   Traces traces_;
+  const int vertices_, enough_;
+  int& least_;  // a rival's find may raise it
+  u32 best_ = 0;
   RankFilter filter_;
+  List<Entry*> alike_;
   Step step_;
   List<Table> stack_;
   Table result_;
@@ -233,14 +259,19 @@ class Programme {
   bool is_found_ = false;
 };
 
+template <bool MaySkip>
+void run(const Call& call) {
+  const i64 slots = call.integer("slots");
+  if (slots <= 16) Programme<16, MaySkip>(call).run();
+  else if (slots <= 32) Programme<32, MaySkip>(call).run();
+  else Programme<64, MaySkip>(call).run();
+}
+
 }  // namespace
 
 void treewidth(Call& call) {
   bytes_left = call.integer("memory");
-  const i64 slots = call.integer("slots");
-  if (slots <= 16) Programme<16>(call).run();
-  else if (slots <= 32) Programme<32>(call).run();
-  else Programme<64>(call).run();
+  call.integer("may_skip") ? run<true>(call) : run<false>(call);
 }
 
 }  // namespace KS_TARGET

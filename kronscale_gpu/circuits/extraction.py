@@ -26,7 +26,8 @@ class Extraction(ABC):
 
     def require_feasible(self, request: Request, ring: Ring, variables: int) -> None:
         """Refuses hopeless work before its graph is built."""
-        request.require_seconds(2.0 ** min(variables, 1000) * variables / (1e11 * request.threads))
+        least = 2.0 ** min(variables, 1000) * variables / (1e11 * request.threads)
+        request.require_seconds(least, "at least")
         if variables > MOST_VARIABLES:
             raise BudgetError(
                 f"{request.label} needs 2^{variables} points, above the limit of "

@@ -9,16 +9,17 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ..circuits.sieves import SEARCH_METHODS
 from ..engine import CappedStep, Plan, Request, Session
 from ..engine.plan import Outcome, plan
 from ..errors import BudgetError, InputError
 from ..formats import graphs
 from ..formats.hints import Hints
 from ..formats.sets import read_triples
+from ..searches import longest
 from ..searches.cycles import find_cycle
 from ..searches.hamiltonicity.solver import METHODS, hamiltonian_cycle
 from ..searches.paths import find_path
+from ..searches.triples import METHODS as MATCHING_METHODS
 from ..searches.triples import find_3d_matching
 from .command import (
     COMPUTING,
@@ -78,11 +79,11 @@ def _largest(find: Find, given: Any, keywords: dict[str, Any]) -> Plan[Any]:
 
 
 def _search(arguments: Namespace, find: Find, keywords: dict[str, Any], given: Any) -> Plan[Any]:
-    if arguments.k is not None:
-        return plan(find, given, arguments.k, **keywords)
-    if arguments.checkpoint:
+    if arguments.k is None and arguments.checkpoint:
         raise InputError("a checkpoint is for one search; name its size with -k")
-    return _largest(find, given, keywords)
+    if arguments.k is None and find is find_3d_matching:
+        return _largest(find, given, keywords)
+    return plan(find, given, arguments.k, **keywords)
 
 
 def _word(label: Any) -> str:
@@ -131,7 +132,7 @@ def _for_each_graph(arguments: Namespace, planner: Callable[[Any], Plan[Any]]) -
 
 
 def _walk_arguments(meaning: str, parser: ArgumentParser) -> None:
-    add_input(parser, "a graph", graphs.FORMATS, SEARCH_METHODS)
+    add_input(parser, "a graph", graphs.FORMATS, longest.METHODS)
     _add_k(parser, meaning)
     _add_directed(parser)
 
@@ -141,7 +142,7 @@ def _walk(find: Find, arguments: Namespace) -> Work:
 
 
 def _matching_arguments(parser: ArgumentParser) -> None:
-    add_input(parser, "a triple a line", ("lines",), SEARCH_METHODS)
+    add_input(parser, "a triple a line", ("lines",), MATCHING_METHODS)
     _add_k(parser, "the number of triples")
 
 
@@ -181,7 +182,7 @@ COMMANDS = [
     ),
     Command(
         "cycle",
-        "Find a cycle of at least k vertices in a bipartite graph.",
+        "Find a cycle of at least k vertices.",
         "edges.txt -k 12",
         partial(_walk_arguments, "the least number of vertices"),
         partial(_walk, find_cycle),

@@ -2,16 +2,19 @@
 
 from ..circuits.cut import Cut
 from ..engine import Request
+from ..engine.request import HOPELESS_SECONDS
 from ..engine.tables import allows_tables, require_tables
 from ..rings import Array, Ring
 from .combination import Combination, Combined
-from .frontier import Frontier, frontier_for
+from .frontier import CoverCount, backtracking_for, either_for, frontier_for
 from .method import Constant, Method, Product, Stack
 from .passes import Family, Retried, allows_passes, pass_for
+from .pfaffian import Pfaffian, pfaffian_for
 from .problem import Problem
 from .signed_sums import OnGraph, sieve_for
 
-METHODS = ("auto", "sieve", "tensor", "frontier")
+METHODS = ("auto", "sieve", "tensor", "frontier", "backtracking", "pfaffian")
+_TABLES = {"frontier": frontier_for, "backtracking": backtracking_for, "pfaffian": pfaffian_for}
 _GLANCE_SECONDS = 2e-3  # a sieve this short is done before its structure could be studied
 _MERGED_ORDER = 12  # smaller parts share one pass of the frontier count
 _SURER = 3  # a sieve's cost is known, where the frontier's is only estimated
@@ -20,7 +23,7 @@ _PATIENCE = 600.0  # seconds of sieving that are better than tables that may not
 
 
 def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut | None) -> Method:
-    if method == "frontier":
+    if method in _TABLES:
         require_tables(request, method)
     request.keep_time()
     if (value := problem.known_value() if problem.items else 0) is not None:
@@ -41,8 +44,8 @@ def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut
     if problem.items > 1:
         singles = (problem.select([item]) for item in range(problem.items))
         return Stack(problem, [choose(request, ring, single, method, None) for single in singles])
-    if method == "frontier":
-        return frontier_for(request, problem)
+    if method in _TABLES:
+        return _TABLES[method](request, problem)
     factors = problem.factors(request, _MERGED_ORDER if allows_tables(request) else 0)
     if factors is None:
         return Constant(problem, 0)
@@ -81,8 +84,16 @@ def _cheaper(request: Request, ring: Ring, problem: Problem) -> Method:
     seconds = sieve.model_seconds(ring)
     if seconds < _GLANCE_SECONDS or problem.is_dense() or not allows_tables(request):
         return sieve
-    frontier = frontier_for(request, problem, seconds)
-    if not isinstance(frontier, Frontier):
+    if (planar := Pfaffian.if_sparse(problem)) and (its := planar.model_seconds(ring)) < seconds:
+        narrow = frontier_for(request, problem, its)
+        if narrow.model_seconds(ring) < its / _SURER:
+            return narrow
+        if planar.orient(request):
+            return planar
+    frontier = either_for(request, problem, seconds)
+    if not isinstance(frontier, CoverCount):
+        return frontier
+    if frontier.has_rivals and seconds > HOPELESS_SECONDS:
         return frontier
     is_saved = request.settings.checkpoint or request.settings.client is not None
     if frontier.peak_bytes > (request.settings.memory or _TABLE_BYTES) or (

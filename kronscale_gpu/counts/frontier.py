@@ -1,6 +1,6 @@
-"""The frontier count: the subset programme on reachable states only, in a narrow order.
+"""Counting covers by the frontier programme, by backtracking, or by both in turns.
 
-It neither subtracts nor divides, so it is accurate for positive floats and right in every ring.
+They neither subtract nor divide, so they are accurate for positive floats and right in every ring.
 """
 
 import math
@@ -12,51 +12,87 @@ import numpy as np
 from ..engine import CappedStep, Request, Result, Session, Step
 from ..engine.domains import in_each_ring
 from ..errors import BudgetError
-from ..rings import Array, Ring
+from ..rings import Array, Numbers, Ring
 from ..rings.reproducible import exp2, log2
-from .cover import MOST_WORDS
+from .backtracking import Backtracking
+from .counters import DOUBT, Arithmetic, Count, Counter, first_count
+from .cover import MOST_WORDS, Cover
 from .method import Constant, Method
 from .problem import Problem
 from .sweeps import Sweep, best_sweep
 
-_DOUBT = 100  # how far the estimate may be too high: only what is hopeless even so is refused
+_QUICK_SECONDS, _MOST_PROBE_SECONDS = 0.3, 0.2
 
 
 def frontier_for(request: Request, problem: Problem, rival_seconds: float = math.inf) -> Method:
+    return _by(problem, lambda cover: [best_sweep(request, cover, rival_seconds)])
+
+
+def backtracking_for(request: Request, problem: Problem) -> Method:
+    return _by(problem, lambda cover: [Backtracking(cover)])
+
+
+def either_for(request: Request, problem: Problem, rival_seconds: float) -> Method:
+    """Backtracking is tried before each search for an order, which may take longer than it does."""
+
+    def counters(cover: Cover) -> list[Counter]:
+        if np.diff(cover.bounds).max() <= 2:  # matchings are many, or else easily swept
+            return [best_sweep(request, cover, rival_seconds)]
+        backtracking = Backtracking(cover)
+        if backtracking.ends_within(request, min(rival_seconds, _QUICK_SECONDS) / 100):
+            return [backtracking]
+        sweep = best_sweep(request, cover, min(rival_seconds, _QUICK_SECONDS))
+        if (seconds := min(sweep.seconds, rival_seconds)) > _QUICK_SECONDS:
+            if backtracking.ends_within(request, min(seconds / 100, _MOST_PROBE_SECONDS)):
+                return [backtracking]
+            sweep = best_sweep(request, cover, rival_seconds)
+        return [sweep, backtracking]
+
+    return _by(problem, counters)
+
+
+def _by(problem: Problem, counters: Callable[[Cover], Sequence[Counter]]) -> Method:
     cover = problem.cover()
     is_covered = np.isin(np.arange(len(cover.copies)), cover.members) | cover.is_optional
     if not (is_covered.all() and len(cover.members)):
         return Constant(problem, int(is_covered.all()))
-    return Frontier(problem, best_sweep(request, cover, rival_seconds))
+    return CoverCount(problem, counters(cover))
 
 
-class Frontier(Method):
+class CoverCount(Method):
+    """Its cost is that of its first counter."""
+
     prime_bits = 62
 
-    def __init__(self, problem: Problem, sweep: Sweep, bound: float | None = None) -> None:
-        self.problem, self._sweep, self._bound = problem, sweep, bound
-        self.peak_bytes = sweep.peak_bytes
+    def __init__(
+        self, problem: Problem, counters: Sequence[Counter], bound: float | None = None
+    ) -> None:
+        self.problem, self._counters, self._bound = problem, counters, bound
+        self._first, self.peak_bytes = counters[0], counters[0].peak_bytes
+        self.has_rivals = len(counters) > 1
         self.sizing = [self._table("of the weights' sizes", self._size)] if bound is None else []
 
     def model_seconds(self, ring: Ring) -> float:
-        return self._sweep.seconds
+        return self._first.seconds
 
     def _table(self, what: str, action: Callable[..., Any]) -> Step:
+        first = self._first
         return CappedStep(
-            f"a frontier count {what}",
+            f"a {first.method} count {what}" + ", in turns with backtracking" * self.has_rivals,
             action,
-            seconds=self._sweep.seconds,
-            held_bytes=self.peak_bytes,
-            states=float(self._sweep.states.sum()),
-            doubt=_DOUBT,
-            method="frontier",
+            seconds=first.seconds,
+            held_bytes=first.peak_bytes,
+            states=first.visits,
+            doubt=math.inf if self.has_rivals else DOUBT,
+            method=first.method,
             backend="native",
         )
 
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
-        if (steps := self._sweep.steps).words > MOST_WORDS:
+        sweep = self._first
+        if isinstance(sweep, Sweep) and sweep.steps.words > MOST_WORDS and not self.has_rivals:
             raise BudgetError(
-                f"{request.label} has a frontier of {steps.bits:,} bits, above the limit of "
+                f"{request.label} has a frontier of {sweep.steps.bits:,} bits, above the limit of "
                 f"{64 * MOST_WORDS - 1:,}; try a smaller or sparser instance"
             )
         return in_each_ring(rings, self._table("in the ring", self._count))
@@ -70,32 +106,37 @@ class Frontier(Method):
 
     def _size(self, session: Session) -> Method:
         """A pass over the weights' sizes, which for small counts is the answer itself."""
-        sweep, weights = self._sweep, self._sweep.weights
+        weights = self._first.cover.weights
         is_whole = weights.kind == "integer" and weights.array.dtype != object
+
+        def sizes(own: Numbers) -> Array:
+            return abs(own.array.astype(float)) if is_whole else exp2(own.log2_sizes())
+
         logs = weights.log2_sizes()
         if (abs(logs[logs > -np.inf]) > 1000).any():
-            return Frontier(self.problem, sweep, self.problem.log2_bound())
-        sizes = abs(weights.array.astype(float)) if is_whole else exp2(logs)
-        (total, _), is_in_range = self._floats(session, "sizes", sizes)
+            return CoverCount(self.problem, self._counters, self.problem.log2_bound())
+        winner, (total, _), is_in_range = self._floats(session, "sizes", sizes)
         if not is_in_range:
-            return Frontier(self.problem, sweep, self.problem.log2_bound())
+            return CoverCount(self.problem, [winner], self.problem.log2_bound())
         # Whole weights only grow a sum, so all that reached this one was exact too.
-        is_small = total < 2 ** (np.finfo(total.dtype).nmant + 1) and sizes.max() < 2**53
+        is_small = total < 2 ** (np.finfo(total.dtype).nmant + 1) and sizes(weights).max() < 2**53
         if is_whole and is_small and (weights.array >= 0).all():
             return Constant(self.problem, int(total))
         fraction, exponent = np.frexp(total)
-        return Frontier(self.problem, sweep, float(log2(float(fraction))) + int(exponent) + 1e-3)
+        return CoverCount(
+            self.problem, [winner], float(log2(float(fraction))) + int(exponent) + 1e-3
+        )
 
     def _count(self, session: Session, ring: Ring) -> Result:
-        sweep, weights = self._sweep, ring.encode(self._sweep.weights)
         if ring.is_exact:
-            copies = ring.lift(sweep.free_copies)
-            return Result(
-                sweep.run(session, ring.kernel_name, weights, copies, ring.constants)[0][:1]
+            arithmetic = Arithmetic(
+                ring.kernel_name, ring.encode, ring.lift, ring.constants, ring.add
             )
-        is_positive = ring.dtype.kind == "f" and (weights >= 0).all()
-        kind, weights = ("sizes", weights) if is_positive else ("noisy", weights.astype(complex))
-        (value, noise), is_in_range = self._floats(session, kind, weights)
+            return Result(_counted(session, self._counters, arithmetic).sums[:1])
+        is_positive = ring.dtype.kind == "f" and (ring.encode(self._first.cover.weights) >= 0).all()
+        _, (value, noise), is_in_range = self._floats(
+            session, "sizes" if is_positive else "noisy", ring.encode
+        )
         # Each state's noise is one random draw, so allow for luck.
         ulp = np.finfo(value.dtype).eps
         error = 8 * ulp * abs(noise) + ulp * abs(value) if is_in_range else np.inf
@@ -105,13 +146,26 @@ class Frontier(Method):
         values = ring.lift([complex(*parts[:2]) if ring.dtype.kind == "c" else parts[0]])
         return Result(values, np.array(parts[2:]), exponent)
 
-    def _floats(self, session: Session, kind: str, weights: Array) -> tuple[Array, bool]:
+    def _floats(self, session: Session, kind: str, encode: Callable[[Numbers], Array]) -> Count:
         """In doubles or, if those leave their range, in long doubles."""
-        for name, dtype in ((kind, float), (f"long {kind}", np.longdouble)):
-            wide = weights.astype(np.promote_types(weights.dtype, dtype))
-            out, is_in_range = self._sweep.run(
-                session, name, wide, self._sweep.free_copies.astype(wide.dtype)
+
+        def in_floats(name: str, counters: Sequence[Counter], real: type) -> Count:
+            dtype = np.promote_types(real, complex if kind == "noisy" else float)
+            arithmetic = Arithmetic(
+                name, lambda own: encode(own).astype(dtype), lambda own: own.astype(dtype)
             )
-            if is_in_range:
-                break
-        return out, is_in_range
+            return _counted(session, counters, arithmetic)
+
+        count = in_floats(kind, self._counters, float)
+        return (
+            count
+            if count.is_in_range
+            else in_floats(f"long {kind}", [count.counter], np.longdouble)
+        )
+
+
+def _counted(session: Session, counters: Sequence[Counter], arithmetic: Arithmetic) -> Count:
+    count = first_count(session, counters, arithmetic)
+    assert count
+    session.note([count.counter.method])
+    return count

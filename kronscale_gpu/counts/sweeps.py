@@ -11,6 +11,7 @@ from ..engine.tables import run_table
 from ..graphs.ordering import narrow_order
 from ..rings import Array
 from ..rings.reproducible import add_up, exp2, log2
+from .counters import UNWEIGHTED, Counter, shared_fields
 from .cover import MOST_WORDS, Cover, Steps
 
 _STATE_SECONDS, _OPTION_SECONDS = 3e-8, 4e-9  # for each state, and each option that it tries
@@ -38,8 +39,11 @@ def _refined(request: Request, cover: Cover, most_seconds: float) -> "Sweep":
     return min(sweep, Sweep(request, cover, longer, sweep.order), key=lambda own: own.seconds)
 
 
-class Sweep:
+class Sweep(Counter):
     """An order, and an estimate of the states at each of its steps."""
+
+    kernel = method = "frontier"
+    advice = 'take method="sieve", which needs little, or '
 
     def __init__(self, request: Request, cover: Cover, most_seconds: float, start: Array) -> None:
         def bits(item: Array, dealt: Array, degree: Array) -> Array:
@@ -55,26 +59,20 @@ class Sweep:
         sets = len(cover.copies), cover.bounds, cover.members
         self.order, widths = narrow_order(request, *sets, start, bits, most_seconds, per_state)
         self.steps = steps = Steps(cover, self.order)
-        self.weights = cover.weights
-        self.free_copies = np.arange(cover.copies.max(), 0, -1)
+        self.cover = cover
         buckets = cover.copies[steps.items]
         self.states = exp2(widths[steps.places].clip(0, 900)).repeat(buckets)
         self._costs = (_STATE_SECONDS + _OPTION_SECONDS * steps.option_counts).repeat(buckets)
+        is_narrow = steps.words <= MOST_WORDS
         if (
-            steps.words <= MOST_WORDS
-            and min(self.seconds, 30 * most_seconds) > _PROBE_ABOVE_SECONDS
+            is_narrow
+            and min(float(add_up(self.states * self._costs)), 30 * most_seconds)
+            > _PROBE_ABOVE_SECONDS
         ):
             self.states = np.minimum(self.states, self._partial_covers(request))
-
-    @property
-    def seconds(self) -> float:
-        return (
-            float(add_up(self.states * self._costs)) if self.steps.words <= MOST_WORDS else math.inf
-        )
-
-    @property
-    def peak_bytes(self) -> float:
-        return 6 * float(self.states.max()) * 8 * (self.steps.words + 1)
+        self.seconds = float(add_up(self.states * self._costs)) if is_narrow else math.inf
+        self.peak_bytes = 6 * float(self.states.max()) * 8 * (steps.words + 1)
+        self.visits = float(self.states.sum())
 
     @cached_property
     def _fields(self) -> dict[str, Any]:
@@ -82,34 +80,17 @@ class Sweep:
 
     def _partial_covers(self, request: Request) -> Array:
         """An estimate, from a thinned run. Where most choices clash, they are far below 2^width."""
-        sizes = np.zeros(len(self.states))
-        ones = np.ones(len(self.weights.array)), np.ones(len(self.free_copies))
-        self.run(request, "sizes", *ones, beam=_BEAM, states=sizes)
+        (fields,) = self.parts(UNWEIGHTED.encode(self.cover.weights), 1)
+        fields |= shared_fields(UNWEIGHTED, self.cover.copies) | {"beam": _BEAM}
+        run_table(request, "frontier", fields, UNWEIGHTED.name, self.advice)
+        sizes = fields["states"]
         # Once the beam has died out, nothing more is known.
         died = np.flatnonzero(sizes)[-1] + 1
         sizes[died:] = sizes[max(0, died - 3) : died].max() * (sizes.max() > _BEAM)
         return np.nan_to_num(sizes, nan=np.inf)
 
-    def run(
-        self,
-        request: Request,
-        ring: str,
-        weights: Array,
-        free_copies: Array,
-        constants: Array | None = None,
-        **probing: Any,
-    ) -> tuple[Array, bool]:
-        """The total, and whether floats stayed within their range."""
-        out, left_range = np.zeros(2, weights.dtype), np.zeros(1, np.int64)
-        fields = self._fields | {
-            "constants": np.zeros(4, np.uint64) if constants is None else constants,
-            "weights": weights[self.steps.options].view(np.uint8),  # nanobind knows no long double
-            "free_copies": free_copies.view(np.uint8),
-            "states": np.zeros(len(self.states)),
-            "beam": 0,
-            "left_range": left_range,
-            "out": out.view(np.uint8),
-        }
-        advice = 'take method="sieve", which needs little, or '
-        run_table(request, "frontier", fields | probing, ring, advice)
-        return out, not left_range[0]
+    def parts(self, weights: Array, threads: int) -> list[dict[str, Any]]:
+        ordered = weights[self.steps.options].view(np.uint8)
+        return [
+            self._fields | {"weights": ordered, "states": np.zeros(len(self.states)), "beam": 0}
+        ]

@@ -13,6 +13,7 @@ from .numberings import CURRENT, NUMBERINGS, Numbering
 from .options import Settings, check_options
 
 ALWAYS_FREE = 1 << 26  # bytes; below this the system is not asked
+HOPELESS_SECONDS = 1e12  # some 30,000 years, which no cluster makes up for
 _GRACE_SECONDS = 0.3  # a library's first import should not use up a short budget
 
 
@@ -65,12 +66,16 @@ class Request:
         if self.seconds_left < 0:
             raise self.stopped()
 
-    def require_seconds(self, seconds: float) -> None:
+    def require_seconds(self, seconds: float, about: str = "about") -> None:
+        """`about` may be "at least"."""
         if seconds > self.seconds_left:
             total = seconds + self.settings.max_seconds - self.seconds_left
+            remedy = "raise max_seconds= to run it anyway"
+            if total > HOPELESS_SECONDS:
+                remedy = 'no method here fits it, unless method="auto" finds one'
             raise BudgetError(
-                f"{self.label} would take about {format_seconds(total)}, above the limit of "
-                f"{format_seconds(self.settings.max_seconds)}; raise max_seconds= to run it anyway"
+                f"{self.label} would take {about} {format_seconds(total)}, above the limit of "
+                f"{format_seconds(self.settings.max_seconds)}; {remedy}"
             )
 
     def require_bytes(self, count: float) -> None:

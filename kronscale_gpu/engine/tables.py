@@ -1,6 +1,8 @@
 """Running the table algorithms. They are not jobs, but obey the same budgets and Ctrl-C."""
 
+import itertools
 import math
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,10 +11,17 @@ import numpy as np
 from ..backends import native
 from ..backends.interface import Batch
 from ..errors import BackendError, InputError
+from ..rings import Ring
+from .devices import default_cpu_backend
 from .request import Request
 from .scheduler import in_threads
 
 _INLINE_SECONDS = 0.01
+
+
+def has_kernels() -> bool:
+    """For the short searches of method="auto", which run natively on any backend."""
+    return default_cpu_backend().name == "native"
 
 
 def allows_tables(request: Request) -> bool:
@@ -30,7 +39,7 @@ def require_tables(request: Request, method: str) -> None:
         )
     if settings.checkpoint or settings.client is not None:
         raise InputError(
-            f'method="{method}" fills one table and is not a sum of tasks, so it takes no '
+            f'method="{method}" is a table or a search, not a sum of tasks, so it takes no '
             "checkpoint, shard or cluster; choose another method"
         )
 
@@ -64,3 +73,27 @@ def run_table(
         in_threads([work], lambda: stop.fill(1), lambda: request.keep_time(progress[0]))
     except MemoryError:
         raise request.outgrown(advice) from None
+
+
+def run_in_each_ring(
+    request: Request, kernel: str, rings: Sequence[Ring], fields: Callable[[int], dict[str, Any]]
+) -> None:
+    """On all threads. `fields` gets the ring's number."""
+    workers, stop = min(request.threads, len(rings)), np.zeros(1, np.uint8)
+    numbers, done = itertools.count(), list[int]()
+    memory = {"memory": min(request.memory_left, 2**62) // workers}
+
+    def work() -> None:
+        while (number := next(numbers)) < len(rings):
+            own = fields(number) | memory | {"constants": rings[number].constants}
+            run_inline(kernel, own, rings[number].kernel_name, stop)
+            done.append(number)
+
+    try:
+        in_threads(
+            [work] * workers,
+            lambda: stop.fill(1),
+            lambda: request.keep_time(len(done) / len(rings)),
+        )
+    except MemoryError:
+        raise request.outgrown() from None

@@ -41,11 +41,13 @@ class Graph:
         return len(self), self.tails, self.heads, self.is_directed
 
     @cached_property
+    def bounds(self) -> Array:
+        """Each vertex's first arc, and the end."""
+        return np.searchsorted(self.tails, np.arange(len(self) + 1))
+
+    @cached_property
     def neighbours(self) -> list[list[int]]:
-        heads, bounds = (
-            self.heads.tolist(),
-            np.searchsorted(self.tails, range(len(self) + 1)).tolist(),
-        )
+        heads, bounds = self.heads.tolist(), self.bounds.tolist()
         return [heads[bounds[v] : bounds[v + 1]] for v in range(len(self))]
 
     @property
@@ -55,11 +57,37 @@ class Graph:
 
     def induced(self, vertices: Any) -> "Graph":
         """Its labels are the numbers that its vertices have here."""
-        numbers = {v: i for i, v in enumerate(sorted(vertices))}
-        arcs = [
-            (i, numbers[w]) for v, i in numbers.items() for w in self.neighbours[v] if w in numbers
+        kept = np.array(sorted(vertices), int)
+        degrees = self.bounds[kept + 1] - self.bounds[kept]
+        tails = np.arange(len(kept)).repeat(degrees)
+        heads = self.heads[
+            np.arange(len(tails)) + (self.bounds[kept + 1] - degrees.cumsum())[tails]
         ]
-        return Graph(list(numbers), *np.array(arcs, int).reshape(-1, 2).T, self.is_directed)  # type: ignore[call-arg]
+        places = kept.searchsorted(heads)
+        is_inside = kept.take(places, mode="clip") == heads
+        return Graph(kept.tolist(), tails[is_inside], places[is_inside], self.is_directed)
+
+    def with_apex(self) -> "Graph":
+        """One more vertex, joined to all, which closes every path into a cycle."""
+        every, apex = np.arange(len(self)), np.full(len(self), len(self))
+        ends = np.hstack([[self.tails, self.heads], [every, apex], [apex, every]])
+        return Graph.of(range(len(self) + 1), ends[0], ends[1], self.is_directed)
+
+    def split(self) -> "Graph":
+        """Undirected: a vertex v of a directed graph becomes the path 3v (in), 3v + 1, 3v + 2."""
+        if not self.is_directed:
+            return self
+        middles = 3 * np.arange(len(self)) + 1
+        tails = np.concatenate([middles, middles, 3 * self.tails + 2])
+        heads = np.concatenate([middles - 1, middles + 1, 3 * self.heads])
+        return Graph.of(range(3 * len(self)), tails, heads)
+
+    def unsplit(self, cycle: list[int]) -> list[int]:
+        """From a cycle of the split graph."""
+        if not self.is_directed or not cycle:
+            return cycle
+        is_forward = [vertex % 3 for vertex in cycle[:2]] in ([0, 1], [1, 2], [2, 0])
+        return [vertex // 3 for vertex in cycle[:: 1 if is_forward else -1] if vertex % 3 == 1]
 
     def components(self, connection: str = "weak") -> Array:
         return structure.components(len(self), self.tails, self.heads, connection)

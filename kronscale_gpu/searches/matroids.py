@@ -14,8 +14,19 @@ from ..errors import InputError, whole_number
 from ..rings import Array, BinaryField, Numbers
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
-from .backtracking import STEP_SECONDS, Unsettled, searching, steps_beside
+from .effort import STEP_SECONDS, searching
 from .matroid_sieve import MatroidSieve, greedy
+
+_MOST_SECONDS = 5.0
+
+
+class Unsettled(Exception):
+    """The search ran out of steps."""
+
+
+def _steps_beside(request: Request, sieve_seconds: float) -> int:
+    seconds = min(sieve_seconds / 20, _MOST_SECONDS, request.settings.max_seconds)
+    return 1000 + int(seconds / STEP_SECONDS)
 
 
 @planned
@@ -94,7 +105,7 @@ def _settle(session: Session, ring: BinaryField, matrices: list[Array], k: int) 
         return None
     one_try = k * (200 * ring.degree + sum(matrix.size for matrix in matrices) * ring.degree / 300)
     seconds = 2.0 ** min(k, 100) * k**3 * STEP_SECONDS / 1000
-    for _ in range(int(steps_beside(session, seconds, 0) / one_try)):
+    for _ in range(int(_steps_beside(session, seconds) / one_try)):
         session.keep_time()
         # Keep most of the best set so far, and try the other columns in a fresh order.
         kept = session.random.permutation(chosen)[

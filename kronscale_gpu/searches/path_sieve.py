@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.extraction import Extraction, Sieve
+from ..circuits.extraction import MOST_VARIABLES, Extraction, Sieve
 from ..circuits.levelled import LevelledGraph
 from ..circuits.search_field import SearchField
 from ..engine import Request, Session, Step
@@ -15,6 +15,13 @@ from ..rings import Array
 from ..tensors.kronecker.products import multiply
 
 _WITH_A_WITNESS = 1.5  # sieves: a "no" takes one, and tracing a path about one more
+_ARC_SECONDS, _VERTEX_SECONDS = 1e-10, 1e-9  # at one point and level
+
+
+def model_seconds(graph: Graph, k: int) -> float:
+    """Alike on every machine."""
+    each = len(graph.tails) * _ARC_SECONDS + len(graph) * _VERTEX_SECONDS
+    return 2.0 ** min(k, 900) * k * each
 
 
 class PathSieve:
@@ -30,7 +37,10 @@ class PathSieve:
 
     def finding(self, request: Request, graph: Graph, k: int) -> Step:
         """Grows the path from its end. Each step has a variable less, and half the points."""
-        self.extraction.require_feasible(request, self._field.ring, k)
+        if k > MOST_VARIABLES:
+            request.require_seconds(model_seconds(graph, k), "at least")
+        if k > MOST_VARIABLES or self._is_summed:  # else the job itself is quickly costed
+            self.extraction.require_feasible(request, self._field.ring, k)
         count = len(graph)
         first = self._sums(request, count, graph.tails, graph.heads, k, range(count))
         first = first.repeated(_WITH_A_WITNESS)

@@ -1,92 +1,88 @@
-"""Paths of k vertices (Lemma 6.8)."""
+"""Paths of k vertices (Lemma 6.8), and longest ones."""
 
-from contextlib import suppress
-from functools import partial
 from typing import Any, Unpack
+
+import numpy as np
 
 from ..circuits.cut import resolve_method
 from ..circuits.extraction import Sieve
 from ..circuits.search_field import SearchField
-from ..circuits.sieves import SEARCH_METHODS
-from ..engine import Options, Plan, Request, Session, planned, settled
-from ..errors import whole_number
-from ..graphs.chains import heaviest_chain
+from ..engine import Options, Plan, Request, Step, planned, settled
+from ..errors import InputError, brief, whole_number
 from ..graphs.graph import Graph, as_graph
-from ..graphs.structure import grouped
+from ..graphs.labels import labels_in_order
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
-from .backtracking import Unsettled, backtrack, search, searching, steps_beside
-from .path_sieve import PathSieve
-
-_ARC_SECONDS, _VERTEX_SECONDS = 1e-10, 1e-9  # at one point and level
+from . import longest
+from .path_sieve import PathSieve, model_seconds
 
 
 @planned
 def find_path(
     graph: Any,
-    k: int,
+    k: int | None = None,
     *,
+    ends: tuple[Any, Any] | None = None,
     directed: bool | None = None,
     method: str = "auto",
     decomposition: Decomposition | None = None,
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[list[Any] | None]:
-    """The k vertices of a simple path, in order, or None.
+    """The k vertices of a simple path, in order, or None. Without k, a longest path.
 
     The graph is a networkx graph, an edge list or a sparse adjacency matrix. A path is checked,
-    and None is wrong with probability below 2^-40. The methods are "sieve" and "tensor"; "auto"
-    first tries bounds and a short search.
+    and None is wrong with probability below 2^-40. With `ends`, the path leads from the first to
+    the second, and has at least k vertices. "auto" gives turns to "backtracking", "assignment" and
+    "treewidth", and falls back on the paper's "sieve"; "tensor" takes that through P_n.
 
     >>> find_path([("a", "b"), ("b", "c"), ("d", "c")], 3, directed=True)
     ['a', 'b', 'c']
     """
-    whole, k = as_graph(graph, directed), whole_number(k, "k")
-    method, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
-    request = Request(f"finding a path of k = {k} vertices", options)
+    whole, k = as_graph(graph, directed), None if k is None else whole_number(k, "k")
+    method, cut = resolve_method(method, decomposition, layout, longest.METHODS)
+    wanted = "a longest path" if k is None else f"a path of k = {k} vertices"
+    request = Request(f"finding {wanted}", options)
     sieve = PathSieve(SearchField(request), cut or Sieve())
-    if k > len(whole) or k < 2:
-        step = settled(None if k > len(whole) else range(k))
-    elif method == "auto":
-        action = partial(_by_any_means, sieve=sieve, whole=whole, k=k)
-        step = searching(action, len(whole.tails), f"the sieve over 2^{k} points")
+    least, enough = (2, len(whole)) if k is None else (k, k)
+    if ends is not None:
+        step = _between(request, whole, ends, max(least, 2), max(enough, 2), method)
+    elif enough > len(whole) or enough < 2:
+        step = settled(None if enough > len(whole) else range(enough))
     else:
-        step = sieve.finding(request, whole, k)
+        by_sieve = longest.Sieve(sieve.finding, model_seconds)
+        step = longest.finding(request, whole, False, least, enough, method, by_sieve)
+        step = step.then(lambda path: path[:k] if path else [0] if k is None else None)
     identity = whole.identity, method, sieve.extraction.identity
     return Plan(
-        request, step.then(lambda path: whole.checked(path, k)), identity, is_shardable=False
+        request, step.then(lambda path: whole.checked(path, k or 0)), identity, is_shardable=False
     )
 
 
-def _by_any_means(session: Session, sieve: PathSieve, whole: Graph, k: int) -> list[int] | None:
-    unsettled = []
-    for vertices in grouped(whole.components(), k):
-        session.keep_time()
-        part = whole.induced(vertices)
-        try:
-            if path := _settle(session, part, k):
-                return part.named(path)
-        except Unsettled:
-            unsettled.append(part)
-    for part in sorted(unsettled, key=len):
-        if path := session.follow(sieve.finding(session, part, k)):
-            return part.named(path)
-    return None
+def _between(
+    request: Request, graph: Graph, ends: Any, least: int, enough: int, method: str
+) -> Step:
+    """A way back, through more new vertices than the graph has, is on every long cycle."""
+    pair, count = labels_in_order(ends, "ends", 2), len(graph)
+    numbers = {label: number for number, label in enumerate(graph.labels)}
+    if not pair or pair[0] == pair[1] or not all(end in numbers for end in pair):
+        raise InputError(f"ends={brief(ends)}, but it must be two different vertices of the graph")
+    if method in ("sieve", "tensor"):
+        raise InputError(f'method="{method}" takes no ends=; choose another method')
+    first, last = (numbers[end] for end in pair)
+    back = [last, *range(count, 2 * count), first]
+    tails, heads = np.append(graph.tails, back[:-1]), np.append(graph.heads, back[1:])
+    closed = Graph.of(range(2 * count), tails, heads, graph.is_directed)
 
+    def opened(cycle: list[int] | None) -> list[int] | None:
+        if not cycle:
+            return None
+        cycle = cycle[cycle.index(first) :] + cycle[: cycle.index(first)]
+        if cycle[1] >= count:
+            cycle = [first, *cycle[:0:-1]]
+        return cycle[:-count]
 
-def _settle(session: Session, graph: Graph, k: int) -> list[int] | None:
-    arcs = len(graph.tails)
-    with suppress(Unsettled):
-        return backtrack(session, graph, k, False, 100 + 4 * k + arcs // 4)
-    if graph.most_disjoint_arcs(session) + 1 < k:
-        return None
-    stages = {v: stage for stage, group in enumerate(heaviest_chain(graph)) for v in group}
-    if len(stages) < k:
-        return None
-    chain = graph.induced(stages)
-    with suppress(Unsettled):
-        order = [stages[vertex] for vertex in chain.labels]
-        if path := backtrack(session, chain, k, False, steps_beside(session, 0, arcs), order):
-            return chain.named(path)
-    seconds = 2.0 ** min(k, 100) * k * (arcs * _ARC_SECONDS + len(graph) * _VERTEX_SECONDS)
-    return search(session, graph, k, False, steps_beside(session, seconds, arcs))
+    no_sieve = longest.Sieve(lambda *_: settled(None), lambda *_: np.inf)
+    return longest.finding(
+        request, closed, True, count + least, count + enough, method, no_sieve
+    ).then(opened)

@@ -1,7 +1,6 @@
 """3-dimensional matching: triples that differ in every coordinate."""
 
 import itertools
-import random
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,18 +10,23 @@ import numpy as np
 
 from ..circuits.cut import resolve_method
 from ..circuits.search_field import SearchField
-from ..circuits.sieves import SEARCH_METHODS
 from ..engine import Options, Plan, Request, Session, Step, planned, settled
+from ..engine.race import Race, no_method_fits
+from ..engine.request import HOPELESS_SECONDS
+from ..engine.tables import has_kernels, require_tables
 from ..errors import InputError, brief, whole_number
 from ..graphs import structure
 from ..graphs.labels import labels_in_order, rows_of_labels
 from ..rings import Array
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
-from .backtracking import STEPS_A_POLL, searching, steps_beside
+from .effort import searching
 from .matroid_sieve import MatroidSieve
+from .packings import Packing, by_backtracking, by_exchanges
 
+METHODS = ("auto", "backtracking", "sieve", "tensor")
 _PRODUCT_SECONDS = 1e-9
+_BRIEF_SECONDS = 1e-4  # a triple; another component may be easier
 
 
 @planned
@@ -37,15 +41,18 @@ def find_3d_matching(
 ) -> Plan[list[int] | None]:
     """The indices of k triples of which no two agree in a coordinate, or None.
 
-    Each coordinate has labels of its own. The rest is as in `find_path`.
+    Each coordinate has labels of its own. The methods are as in `find_path`, but for the two that
+    need a graph.
 
     >>> find_3d_matching([(0, 0, 0), (0, 1, 1), (1, 0, 0)], 2)
     [1, 2]
     """
     numbered, k = _numbered(triples), whole_number(k, "k")
-    method, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
+    method, cut = resolve_method(method, decomposition, layout, METHODS)
     request = Request(f"finding k = {k} disjoint triples", options)
     sieve = MatroidSieve(SearchField(request), cut)
+    if method == "backtracking":
+        require_tables(request, method)
 
     def checked(found: list[int] | None) -> list[int] | None:
         if found and len(np.unique(numbered[found])) != 3 * k:
@@ -54,9 +61,11 @@ def find_3d_matching(
 
     if k == 0 or k > len(numbered):
         step = settled(None if k else [])
-    elif method == "auto":
-        action = partial(_by_any_means, sieve=sieve, triples=numbered, k=k)
-        step = searching(action, len(numbered), f"the sieve over 2^{k} points")
+    elif method in ("auto", "backtracking"):
+        action = partial(
+            _by_parts, sieve=sieve if method == "auto" else None, triples=numbered, k=k
+        )
+        step = searching(action, len(numbered), f"the sieve over 2^{k} points", method)
     else:
         step = _sieving(request, sieve, numbered, k)
     identity = numbered, method, cut and cut.identity
@@ -90,46 +99,64 @@ def _sieving(request: Request, sieve: MatroidSieve, triples: Array, k: int) -> S
 
 @dataclass
 class _Part:
-    """A component, with the best matching known and a bound on any."""
+    """A component, with a bound on its matchings."""
 
     indices: Array
-    triples: Array
-    best: list[int]
+    packing: Packing
     most: int
 
 
-def _by_any_means(
-    session: Session, sieve: MatroidSieve, triples: Array, k: int
+def _by_parts(
+    session: Session, sieve: MatroidSieve | None, triples: Array, k: int
 ) -> list[int] | None:
-    chance = random.Random(int(session.random.integers(2**63)))
-    best = _improved(session, triples, [], k, 0, chance)
-    if len(best) >= k:
-        return sorted(best)[:k]
+    if session.numbering.version == 1:
+        session.random.integers(2**63)  # its search drew a seed before its sieve drew points
+    whole = Packing(session, triples)
+    if len(whole.best) >= k:
+        return whole.best[:k]
     groups = structure.components(
         triples.max() + 1, triples[:, 0].repeat(2), triples[:, 1:].ravel()
     )
-    parts, is_best = [], np.isin(np.arange(len(triples)), best)
+    parts = []
     for indices in map(np.array, structure.grouped(groups[triples[:, 0]])):
         own = np.unique(triples[indices], return_inverse=True)[1].reshape(-1, 3)
-        known = np.flatnonzero(is_best[indices]).tolist()
-        parts.append(_Part(indices, own, known, _bound(session, own, len(known))))
-    lacking, spare = k - len(best), sum(part.most for part in parts) - k
-    for uses_sieve, part in itertools.product((False, True), sorted(parts, key=lambda p: p.most)):
-        while lacking > 0 and spare >= 0 and (had := len(part.best)) < part.most:
-            if uses_sieve:
-                wanted = max(had + 1, part.most - spare)
-                if not (found := session.follow(_sieving(session, sieve, part.triples, wanted))):
-                    spare, part.most = spare - (part.most - wanted + 1), wanted - 1
-                part.best = found or part.best
-            else:
-                wanted = min(part.most, had + lacking)
-                seconds = 2.0 ** min(wanted, 100) * wanted**3 * _PRODUCT_SECONDS
-                steps = steps_beside(session, seconds, len(part.triples))
-                part.best = _improved(session, part.triples, part.best, wanted, steps, chance)
-            lacking -= len(part.best) - had
-            if not uses_sieve:
+        packing = whole if len(own) == len(triples) else Packing(session, own)
+        parts.append(_Part(indices, packing, _bound(session, own, len(packing.best))))
+    lacking = k - sum(len(part.packing.best) for part in parts)
+    spare = sum(part.most for part in parts) - k
+    for is_brief, part in itertools.product((True, False), sorted(parts, key=lambda p: p.most)):
+        while lacking > 0 and spare >= 0 and (had := len(part.packing.best)) < part.most:
+            wanted = max(had + 1, part.most - spare)
+            has_any = _decide(session, sieve, part.packing, wanted, is_brief and len(parts) > 1)
+            lacking -= len(part.packing.best) - had
+            if has_any is None:
                 break
-    return None if lacking > 0 else sorted(int(p.indices[i]) for p in parts for i in p.best)[:k]
+            if not has_any:
+                spare, part.most = spare - (part.most - wanted + 1), wanted - 1
+    found = (int(part.indices[i]) for part in parts for i in part.packing.best)
+    return None if lacking > 0 else sorted(found)[:k]
+
+
+def _decide(
+    session: Session, sieve: MatroidSieve | None, packing: Packing, wanted: int, is_brief: bool
+) -> bool | None:
+    """Whether there are so many disjoint triples, which it then keeps. A brief try may not know."""
+    seconds = 2.0 ** min(wanted, 800) * wanted**3 * _PRODUCT_SECONDS
+    with Race(session) as race:
+        entrants = [by_backtracking(race, packing, wanted)] * has_kernels()
+        for _ in race.rounds([*entrants, *[by_exchanges(race, packing, wanted)] * bool(sieve)]):
+            if len(packing.best) >= wanted or packing.most < wanted:
+                return packing.most >= wanted
+            if is_brief and race.spent > _BRIEF_SECONDS * len(packing.triples):
+                return None
+            if sieve and race.has_lost_patience(seconds):
+                break
+    if seconds > HOPELESS_SECONDS:
+        raise no_method_fits(session, seconds, "backtracking")
+    assert sieve
+    found = session.follow(_sieving(session, sieve, packing.triples, wanted))
+    packing.best = found or packing.best
+    return bool(found)
 
 
 def _bound(session: Session, triples: Array, maximal: int) -> int:
@@ -141,45 +168,3 @@ def _bound(session: Session, triples: Array, maximal: int) -> int:
         3 * maximal,
         *(int((structure.matching(session, triples.max() + 1, *p) >= 0).sum()) for p in pairs),
     )
-
-
-def _improved(
-    session: Session,
-    triples: Array,
-    start: list[int],
-    wanted: int,
-    steps: int,
-    chance: random.Random,
-) -> list[int]:
-    """A maximal matching, or one of the size wanted, by greed and then by random exchanges."""
-    rows = triples.tolist()
-    owners: dict[int, int] = {}
-    through: dict[int, list[int]] = {}
-    for index, row in enumerate(rows):
-        for label in row:
-            through.setdefault(label, []).append(index)
-
-    def take_free(candidates: Iterable[int]) -> None:
-        for index in candidates:
-            if owners.keys().isdisjoint(rows[index]):
-                owners.update(dict.fromkeys(rows[index], index))
-
-    take_free(
-        [*start, *sorted(range(len(rows)), key=lambda i: sum(len(through[x]) for x in rows[i]))]
-    )
-    best = set(owners.values())
-    while len(best) < wanted and (steps := steps - 2) > 0:
-        if steps % STEPS_A_POLL < 100:
-            session.keep_time()
-        index = chance.randrange(len(rows))
-        rivals = {owners[label] for label in rows[index] if label in owners}
-        if index in rivals or (len(rivals) > 1 and chance.random() > 1 / len(rows)):
-            continue
-        freed = [label for rival in rivals for label in rows[rival]]
-        for label in freed:
-            del owners[label]
-        take_free(nearby := [index, *(i for label in freed for i in through[label])])
-        steps -= len(nearby) // 4
-        if len(owners) > 3 * len(best):
-            best = set(owners.values())
-    return sorted(best)

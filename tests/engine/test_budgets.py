@@ -35,13 +35,13 @@ def test_listing_and_verifying_are_admitted_too(monkeypatch):
 
 GRID = nx.grid_2d_graph(15, 15)
 UNFORESEEABLE = {
-    "a path": lambda **o: ks.find_path(nx.karate_club_graph(), 26, **o),
-    "a cycle": lambda **o: ks.find_cycle(nx.hexagonal_lattice_graph(6, 6), 96, **o),
+    "a path": lambda **o: ks.find_path(nx.grid_2d_graph(15, 16), 200, method="treewidth", **o),
+    "a cycle": lambda **o: ks.find_cycle(GRID, 200, method="treewidth", **o),
     "triples": lambda **o: ks.find_3d_matching(
         [(i, j, (i + j) % 20) for i in range(20) for j in range(20)], 20, **o
     ),
     "a table": lambda **o: ks.hamiltonian_cycle(GRID, method="fingerprint", **o),
-    "a frontier": lambda **o: ks.hafnian(nx.to_scipy_sparse_array(nx.grid_2d_graph(22, 22)), **o),
+    "a frontier": lambda **o: ks.hafnian(nx.to_scipy_sparse_array(nx.grid_graph([5, 5, 12])), **o),
     "a scaling": lambda **o: ks.evaluate_H(7, *np.ones((3, 1416), int), block=2, ring=2, **o),
     "a verification": lambda **o: ks.Decomposition.pratt(3).verify(ring=7, **o),
     "a sum": lambda **o: ks.permanent(np.ones((36, 36)), **o),

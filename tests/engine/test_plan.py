@@ -188,7 +188,9 @@ def test_a_layout_is_taken_wherever_a_decomposition_is(name, jobs):
 def test_the_numpy_backend_runs_no_native_kernel(name, monkeypatch):
     function, *arguments = EVERY[name]
     monkeypatch.setattr(native, "run_kernel", lambda kernel, *_: pytest.fail(f"{kernel} ran"))
-    function(*arguments, backend="numpy")
+    # The searches of "auto" are native on any backend.
+    methods = {"find_path": "sieve", "find_cycle": "sieve", "hamiltonian_cycle": "fingerprint"}
+    function(*arguments, backend="numpy", **({"method": methods[name]} if name in methods else {}))
     if name in (*ON_FLOATS, "find_path"):
         function(
             *arguments, backend="numpy", decomposition=calls.as_matrices(Decomposition.ryser(2))

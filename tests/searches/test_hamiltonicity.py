@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import networkx as nx
@@ -9,11 +10,12 @@ from number_kinds import BINARY, FLOAT64, INTEGERS
 
 import kronscale_gpu as ks
 from kronscale_gpu.graphs.graph import as_graph
-from kronscale_gpu.searches.hamiltonicity import algebraic, walk
+from kronscale_gpu.searches.hamiltonicity import algebraic
+from kronscale_gpu.searches.treewidth import walk
 from kronscale_gpu.tensors.connectivity.fingerprints import TERM_COUNTS, terms_of_H
 from kronscale_gpu.tensors.connectivity.scaling import scaling
 
-METHODS = ["auto", "treewidth", "fingerprint", "tensor"]
+METHODS = ["auto", "branching", "treewidth", "fingerprint", "tensor"]
 
 
 def check(graph, *tree, **options):
@@ -44,7 +46,7 @@ def test_against_brute_force_with_real_joins(method, monkeypatch, random):
     if method == "dense":
         monkeypatch.setattr(algebraic, "DENSE_ABOVE", 0)
     options = {"method": method.replace("dense", "fingerprint"), "seed": 1}
-    answers, joins, steps = [], [], walk.Walk.steps
+    answers, joins, steps = [], [], walk.Walk.steps.func
 
     def counting_joins(self):
         found = steps(self)
@@ -53,15 +55,15 @@ def test_against_brute_force_with_real_joins(method, monkeypatch, random):
         )
         return found
 
-    monkeypatch.setattr(walk.Walk, "steps", counting_joins)
+    monkeypatch.setattr(walk.Walk, "steps", property(functools.cache(counting_joins)))
     for _ in range(30 if method == "tensor" else 80):
         graph, tree = partial_k_tree(random, random.integers(7, 13), random.integers(3, 5))
         answers.append(check(graph, *[tree] * random.integers(2), **options))
     assert len(answers) / 10 < sum(answers) < len(answers) * 0.9
-    assert method == "auto" or len(joins) > len(answers) / 2
+    assert method in ("auto", "branching") or len(joins) > len(answers) / 2
 
 
-@pytest.mark.parametrize("method", METHODS[:3])
+@pytest.mark.parametrize("method", METHODS[:4])
 def test_directed_graphs(method, random):
     for seed in random.integers(2**32, size=60).tolist():
         graph = nx.gnp_random_graph(seed % 7 + 1, 0.5, seed, directed=True)

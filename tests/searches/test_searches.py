@@ -9,7 +9,8 @@ import pytest
 from number_kinds import binary_field
 
 import kronscale_gpu as ks
-from kronscale_gpu.searches import backtracking, cycles, matroids, paths, triples
+from kronscale_gpu.engine.race import Race
+from kronscale_gpu.searches import matroids
 
 ROUTES = {
     "auto": {},
@@ -23,13 +24,9 @@ ROUTES = {
 @pytest.fixture(params=ROUTES)
 def route(request, monkeypatch, random):
     if "hardly" in request.param:  # so that the bounds and the sieve have to answer
-        for module in (cycles, matroids, paths, triples):
-            monkeypatch.setattr(module, "steps_beside", lambda *_: 0)
-        monkeypatch.setattr(
-            paths,
-            "backtrack",
-            lambda s, g, k, c, _, *rest: backtracking.backtrack(s, g, k, c, 0, *rest),
-        )
+        monkeypatch.setattr(matroids, "_steps_beside", lambda *_: 0)
+        monkeypatch.setattr("kronscale_gpu.searches.longest.glance", lambda *_: None)
+        monkeypatch.setattr(Race, "has_lost_patience", lambda *_: True)
     return ROUTES[request.param] | {"seed": int(random.integers(2**32))}
 
 
@@ -38,6 +35,7 @@ def check_path(graph, **options):
     found = ks.find_path(graph, longest, **options)
     assert len(found) == longest and oracles.is_walk(graph, found)
     assert ks.find_path(graph, longest + 1, **options) is None
+    assert len(graph) > 6 or len(ks.find_path(graph, **options)) == longest
 
 
 def check_cycle(graph, **options):
@@ -46,6 +44,7 @@ def check_cycle(graph, **options):
         found = ks.find_cycle(graph, k, **options)
         assert len(found) >= max(k, 4) and oracles.is_walk(graph, found, closed=True)
     assert ks.find_cycle(graph, longest + 1, **options) is None
+    assert len(graph) > 6 or len(ks.find_cycle(graph, **options) or ()) == longest
 
 
 def check_matching(family, **options):
@@ -188,7 +187,10 @@ def test_a_seed_makes_a_run_repeat():
         (lambda: ks.find_path(nx.to_scipy_sparse_array(nx.DiGraph([(0, 1)])), 2), "directed="),
         (lambda: ks.find_path([(0, 1)], 2, ring=5), "own field"),
         (lambda: ks.find_path([(0, 1)], 2, decomposition=ks.Decomposition.pratt(1)), "ryser"),
-        (lambda: ks.find_cycle(["xy", "ab", "bc", "ca"], 3), "odd cycle '.', '.', '.';"),
+        (
+            lambda: ks.find_cycle(["xy", "ab", "bc", "ca"], 3, method="sieve"),
+            "odd cycle '.', '.', '.';",
+        ),
         (lambda: ks.find_3d_matching([(1, 2)], 1), r"triples\[0\]"),
         (
             lambda: ks.find_common_independent_set([[[1]], [[1]], [[1, 0]]], 1),

@@ -19,9 +19,9 @@ from ...tensors.connectivity.matchings import (
     in_basis,
     opposite,
 )
+from ..treewidth.walk import EDGE, LEAF, Step
 from . import joins, spread
 from .joins import Degrees, Table
-from .walk import EDGE, LEAF, Step
 
 ENTRY_BYTES = 500  # with its dictionaries
 DENSE_ABOVE = 1.0  # pairs of entries for each of the dense join's 4^q values
@@ -58,7 +58,7 @@ class Programme:
                 stack.append(self._keep(_Node(choices, edge=step.edge_number)))
             right, left = stack.pop(), stack.pop()
             tables = self._nodes[left].table, self._nodes[right].table
-            if step.is_last and _closing_sum(step, *tables):
+            if step.may_close and _closing_sum(step, *tables):
                 return self._witness(_Node({}, step, left, right))
             if not (table := self._join(step, *tables)):
                 break

@@ -19,8 +19,8 @@ from ...tensors.connectivity.matchings import basis_matching, glued_basis, membe
 from ...tensors.connectivity.scaling import scaling
 from ...tensors.kronecker.passes import apply_factors
 from ...tensors.kronecker.products import sum_of_products
+from ..treewidth.walk import Step
 from . import spread
-from .walk import Step
 
 Degrees = tuple[int, int]
 Table = dict[Degrees, dict[int, int]]

@@ -10,7 +10,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from ...graphs.graph import Graph
@@ -33,7 +33,17 @@ class Step(NamedTuple):
     live: int = 0
     needy: int = 0  # with one edge to come, so that degree 0 is hopeless
     finished: int = 0  # with none to come: they must have degree 2, and are then forgotten
-    is_last: int = 0  # every vertex has been seen, so a cycle may close
+    may_close: int = 0  # a cycle: every vertex has been seen, or those that it must hold
+    required: int = 0  # the slots that a cycle must then hold
+    capped: int = 0  # whose degree must stay below 2
+    forgotten: int = 0  # vertices so far
+
+
+class Rules(NamedTuple):
+    """For a cycle that may leave vertices out: these finish with degree 0."""
+
+    apex: int | None  # it must be on the cycle
+    is_split: bool  # an in or an out vertex takes one arc, and its edge to the middle comes last
 
 
 @cache
@@ -58,8 +68,11 @@ def _pair_bits(first: int, second: int, left: int) -> float:
 class Walk:
     """For a connected graph whose degrees are at least 2. `cost` estimates the entries handled."""
 
-    def __init__(self, graph: Graph, order: Sequence[int], is_path: bool = False) -> None:
-        self._graph, self._order = graph, order
+    def __init__(
+        self, graph: Graph, order: Sequence[int], is_path: bool = False, rules: Rules | None = None
+    ) -> None:
+        self._graph, self._order, self.rules = graph, order, rules
+        spare = 2 * bool(rules)  # as with edges to come, any degree is still good
         self._places = places = dict(zip(order, itertools.count()))
         self._degree = degree = list(map(len, graph.neighbours))
         self._children: dict[int, list[int]] = defaultdict(list)
@@ -72,7 +85,10 @@ class Walk:
                 more = self._passed[child]
                 if dealt:
                     counts = ((dealt.get(v, 0), more.get(v, 0), degree[v]) for v in dealt | more)
-                    bits = sum(_pair_bits(a, b, total - a - b) for a, b, total in counts)
+                    bits = sum(
+                        _pair_bits(min(a, 2), min(b, 2), min(total - a - b + spare, 2))
+                        for a, b, total in counts
+                    )
                     self.cost += _JOIN_COST * 2.0 ** min(bits, 900)
                 dealt |= {v: dealt.get(v, 0) + count for v, count in more.items()}
             later = self._later(vertex)
@@ -85,7 +101,7 @@ class Walk:
             self._own[vertex] = [v for v, count in dealt.items() if count == degree[v]]
             self._passed[vertex] = live = {v: c for v, c in dealt.items() if c < degree[v]}
             self.cost += len(later) * 2.0 ** sum(
-                waiting_bits(c, degree[v] - c) for v, c in live.items()
+                waiting_bits(min(c, 2), min(degree[v] - c + spare, 2)) for v, c in live.items()
             )
             if live:
                 parent = order[places[vertex] + 1] if is_path else min(live, key=places.__getitem__)
@@ -96,6 +112,9 @@ class Walk:
     def _later(self, vertex: int) -> list[int]:
         places = self._places
         return [v for v in self._graph.neighbours[vertex] if places[v] > places[vertex]]
+
+    def _is_middle(self, vertex: int) -> bool:
+        return bool(self.rules and self.rules.is_split and vertex % 3 == 1)
 
     def _slot_masks(self) -> dict[int, int]:
         masks: dict[int, int] = {}
@@ -117,12 +136,17 @@ class Walk:
             if done < len(children):
                 stack += [(vertex, done + 1), (children[done], 0)]
             else:
-                later = sorted(self._later(vertex), key=self._degree.__getitem__)
+                later = sorted(
+                    self._later(vertex), key=lambda v: (self._is_middle(v), self._degree[v])
+                )
                 yield from ((EDGE, vertex, other) for other in later)
 
+    @cached_property
     def steps(self) -> tuple[list[Step], list[tuple[int, int]]]:
         """And the edges, by their numbers."""
         masks, degree = self._slot_masks(), self._degree
+        rules = self.rules
+        apex, is_split = rules or (None, False)
         steps, edges = [], list[tuple[int, int]]()
         tables: list[tuple[dict[int, int], int, int, int]] = []  # edges so far, live, needy, seen
         for kind, u, v in self._events():
@@ -134,6 +158,7 @@ class Walk:
             dealt, live, needy, seen = tables.pop()
             touched = sum(masks[w] for w in more if kind == EDGE or w in dealt)
             seen, finished = seen + more_seen - sum(w in dealt for w in more), 0
+            has_apex = apex in dealt or apex in more
             for w, count in more.items():
                 dealt[w] = dealt.get(w, 0) + count
                 live, needy = (
@@ -143,8 +168,13 @@ class Walk:
                 if dealt[w] == degree[w]:
                     finished |= masks[w]
                     del dealt[w]
+            closing = seen == len(degree), live
+            if rules:
+                closing = (True, 0) if apex is None else (has_apex, masks[apex])
+            forgotten = seen - live.bit_count()
+            capped = sum(masks[w] for w in dealt if w % 3 != 1) if is_split else 0
             steps.append(
-                Step(kind, len(edges), touched, live, needy, finished, seen == len(degree))
+                Step(kind, len(edges), touched, live, needy, finished, *closing, capped, forgotten)
             )
             tables.append((dealt, live & ~finished, needy, seen))
             edges += [(u, v)] * (kind == EDGE)

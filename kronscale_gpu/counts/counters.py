@@ -1,0 +1,108 @@
+"""The kernels that count weighted covers, alone or in a race."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine import Request
+from ..engine.race import Entrant, Race, no_method_fits
+from ..rings import Array, Numbers
+from .cover import Cover
+
+DOUBT = 100  # how far an estimate may be too high: only what is hopeless even so is refused
+_FAVOURED = 10  # the share of a counter whose estimate is below a second, or near its rival's work
+_NEAR = 200
+
+
+class Arithmetic(NamedTuple):
+    """As kernels/frontier/weights.h names it."""
+
+    name: str
+    encode: Callable[[Numbers], Array]  # weights
+    lift: Callable[[Array], Array]  # whole numbers
+    constants: Array = np.zeros(4, np.uint64)
+    add: Callable[[Array, Array], Array] = np.add
+
+
+UNWEIGHTED = Arithmetic("sizes", lambda own: np.ones(len(own.array)), lambda own: np.ones(len(own)))
+
+
+class Counter(ABC):
+    kernel: str
+    method: str
+    advice = ""  # if it outgrows the memory
+    cover: Cover
+    seconds: float
+    peak_bytes: float
+    visits: float = 0
+    is_estimated = True  # or else `seconds` is only the least that it takes
+
+    @abstractmethod
+    def parts(self, weights: Array, threads: int) -> list[dict[str, Any]]:
+        """Each kernel's own fields. Their sums add up."""
+
+    def fits(self, request: Request) -> bool:
+        return (
+            self.seconds < DOUBT * request.seconds_left and self.peak_bytes < DOUBT * request.memory
+        )
+
+
+class Count(NamedTuple):
+    counter: Counter
+    sums: Array  # the total, and then any noise
+    is_in_range: bool  # of the floats
+
+
+def shared_fields(arithmetic: Arithmetic, copies: Array) -> dict[str, Any]:
+    free_copies = arithmetic.lift(np.arange(copies.max(), 0, -1))
+    return {
+        "constants": arithmetic.constants,
+        "free_copies": free_copies.view(np.uint8),  # nanobind knows no long double
+        "left_range": np.zeros(1, np.int64),
+        "progress": np.zeros(1),
+        "out": np.zeros(2, free_copies.dtype).view(np.uint8),
+    }
+
+
+def first_count(
+    request: Request,
+    counters: Sequence[Counter],
+    arithmetic: Arithmetic,
+    most_seconds: float = math.inf,
+) -> Count | None:
+    """None if that much counted work was not enough."""
+    counts, outgrown = list[Count](), list[Counter]()
+
+    def counting(race: Race, counter: Counter) -> Entrant:
+        weights = arithmetic.encode(counter.cover.weights)
+        parts = counter.parts(weights, request.threads if most_seconds == math.inf else 1)
+        parts = [shared_fields(arithmetic, counter.cover.copies) | own for own in parts]
+        runners = [race.enter(counter.kernel, own, arithmetic.name) for own in parts]
+        while waiting := [runner for runner in runners if not runner.is_done]:
+            if counter.is_estimated:
+                race.has_favourite = True
+                runners[0].share = _FAVOURED if counter.seconds < 1 + _NEAR * race.clock else 1
+                request.keep_time(parts[0]["progress"][0])
+            yield waiting
+        if any(runner.has_outgrown for runner in runners):
+            race.has_favourite = False
+            return outgrown.append(counter)
+        sums = reduce(arithmetic.add, (own["out"].view(weights.dtype) for own in parts))
+        counts.append(Count(counter, sums, not any(own["left_range"][0] for own in parts)))
+
+    is_alone = len(counters) == 1
+    with Race(request) as race, np.errstate(all="ignore"):
+        for _ in race.rounds(
+            counting(race, own) for own in counters if is_alone or own.fits(request)
+        ):
+            if counts or race.clock > most_seconds:
+                return next(iter(counts), None)
+            if not is_alone and race.has_lost_patience(math.inf):
+                break
+    if outgrown:
+        raise request.outgrown(outgrown[0].advice)
+    raise no_method_fits(request, max(own.seconds for own in counters), "backtracking")

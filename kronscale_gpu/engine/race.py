@@ -1,0 +1,148 @@
+"""Methods that take turns until one has the answer.
+
+A kernel runs on in a thread of its own, and waits whenever it has done its turn's work. Work is
+counted, not timed, so the result is the same on any number of cores, and none of it is done twice.
+"""
+
+import math
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from ..backends.interface import Cancelled
+from ..errors import BudgetError, format_seconds
+from .options import DEFAULT_MAX_SECONDS
+from .request import Request
+from .scheduler import TICK_SECONDS
+from .tables import run_inline
+
+_UNITS = 1e9  # of a kernel's work, in a second
+_SHORTEST_TURN, _LONGEST_TURN = 1e-4, 1e-2
+_SHARE, _PATIENCE = 1 / 7, 15.0  # of a sure method's time, and in seconds
+
+
+class Runner:
+    """A kernel in a race. It writes its results into arrays among its fields."""
+
+    def __init__(
+        self, kernel: str, fields: dict[str, Any], ring: str, reports: SimpleQueue[Any]
+    ) -> None:
+        self.share, self.is_done, self.has_outgrown = 1.0, False, False
+        self._grants, self._reports, self._has_begun = SimpleQueue[int](), reports, False
+        self._stop = np.zeros(1, np.uint8)
+        work = kernel, fields | {"next_turn": self._next_turn}, ring, self._stop
+        self._thread = threading.Thread(target=self._run, args=work, name="kronscale")
+
+    def _run(self, *work: Any) -> None:
+        failure = None
+        try:
+            run_inline(*work)
+        except MemoryError:
+            self.has_outgrown = True
+        except Cancelled:
+            pass
+        except BaseException as error:
+            failure = error
+        self.is_done = True
+        self._reports.put(failure)
+
+    def _next_turn(self) -> int:
+        if self._has_begun:
+            self._reports.put(None)
+        self._has_begun = True
+        return self._grants.get()
+
+    def grant(self, seconds: float) -> None:
+        self._grants.put(int(seconds * self.share * _UNITS))
+        if self._thread.ident is None:
+            self._thread.start()
+
+    def close(self) -> None:
+        self._stop.fill(1)
+        self._grants.put(0)
+        if self._thread.ident is not None:
+            self._thread.join()
+
+
+Entrant = Iterator[Sequence[Runner]]  # a method: before each round, the kernels that it wants run
+
+
+class Race(ExitStack):
+    """`clock` is the work that a runner of share 1 has had, and `spent` that of all, in seconds."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__()
+        self.request, self.clock, self.spent = request, 0.0, 0.0
+        self.has_favourite = False  # a method is under way that is known to end
+        self._reports = SimpleQueue[BaseException | None]()
+
+    @property
+    def turn(self) -> float:
+        return min(max(_SHORTEST_TURN, self.clock / 3), _LONGEST_TURN)
+
+    def enter(self, kernel: str, fields: dict[str, Any], ring: str = "") -> Runner:
+        memory = {"memory": min(self.request.memory_left, 2**62)}
+        runner = Runner(kernel, memory | fields, ring, self._reports)
+        self.callback(runner.close)
+        return runner
+
+    def waiting(self, clock: float) -> Entrant:
+        """For a method that takes a while to set up."""
+        while self.clock < clock:
+            yield ()
+
+    def rounds(self, entrants: Iterable[Entrant]) -> Iterator[None]:
+        """It yields whenever an entrant has read its results, until all have dropped out."""
+        left = list(entrants)
+        while left:
+            runners: list[Runner] = []
+            for entrant in left.copy():
+                self.request.keep_time()
+                if (wanted := next(entrant, None)) is None:
+                    left.remove(entrant)
+                runners += wanted or ()
+                yield
+            self._run(runners)
+
+    def _run(self, runners: list[Runner]) -> None:
+        turn, threads = self.turn, self.request.threads
+        for number in range(len(runners) + threads if runners else 0):
+            if number >= threads:
+                self._await_one()
+            if number < len(runners):
+                runners[number].grant(turn)
+        self.clock += turn
+        self.spent += turn * sum(runner.share for runner in runners)
+
+    def _await_one(self) -> None:
+        while True:
+            try:
+                failure = self._reports.get(timeout=TICK_SECONDS)
+            except Empty:
+                self.request.keep_time()
+                continue
+            if failure:
+                raise failure
+            return
+
+    def has_lost_patience(self, sure_seconds: float) -> bool:
+        """Whether to turn to a method that is sure to take so long, or else to give up."""
+        limit = self.request.settings.max_seconds
+        if sure_seconds > limit * self.request.threads and limit != DEFAULT_MAX_SECONDS:
+            return False  # nothing else could use the time that was allowed
+        return self.spent > min(
+            _SHARE * sure_seconds, math.inf if self.has_favourite else _PATIENCE
+        )
+
+
+def no_method_fits(request: Request, sure_seconds: float, method: str) -> BudgetError:
+    sure = f", and a sure one would take about {format_seconds(sure_seconds)}"
+    return BudgetError(
+        f"no method here fits {request.label}: the searches did not settle it"
+        f'{sure * (sure_seconds < math.inf)}; method="{method}" searches on, and a SAT or '
+        "constraint solver may do better"
+    )

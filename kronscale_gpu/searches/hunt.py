@@ -1,0 +1,98 @@
+"""What the methods in a race know together about a graph's longest path or cycle."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine.race import Entrant, Race, Runner
+from ..graphs.graph import Graph
+from .effort import seed_of
+
+
+@dataclass(eq=False)
+class Hunt:
+    """Lengths count vertices."""
+
+    graph: Graph
+    is_cycle: bool
+    least: int  # a shorter walk is of no use
+    enough: int
+    best: list[int] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.most = len(self.graph)  # no walk of use is longer
+
+    @property
+    def is_settled(self) -> bool:
+        return len(self.best) >= self.enough or self.least > self.most
+
+    @property
+    def may_span(self) -> bool:
+        return self.most == len(self.graph)
+
+    def offer(self, walk: list[int] | None) -> None:
+        if walk and len(walk) >= self.least:
+            self.best, self.least = walk, len(walk) + 1
+
+    def bound(self, most: int) -> None:
+        self.most = min(self.most, most)
+
+    @cached_property
+    def closed(self) -> Graph:
+        """Its cycles are the walks; a path's has the apex too."""
+        return self.graph if self.is_cycle else self.graph.with_apex()
+
+    def closed_length(self, length: int) -> int:
+        return length + (not self.is_cycle)
+
+    def split_length(self, length: int) -> int:
+        return self.closed_length(length) * (3 if self.graph.is_directed else 1)
+
+    def opened(self, cycle: list[int]) -> list[int]:
+        if self.is_cycle or not cycle:
+            return cycle
+        apex = cycle.index(len(self.graph))
+        return cycle[apex + 1 :] + cycle[:apex]
+
+    def searched(
+        self,
+        race: Race,
+        kernel: str,
+        graph: Graph,
+        fields: dict[str, Any],
+        read: Callable[[list[int]], list[int] | None] = list,
+        length: Callable[[int], int] = int,
+        while_true: Callable[[], bool] = lambda: True,
+    ) -> Generator[Sequence[Runner], None, bool]:
+        """Runs a kernel with a Record, as in kernels/common/walks.h, and tells whether it ended.
+
+        `read` makes one of our walks of one of its own, and `length` one of its lengths of ours.
+        """
+        least, found, walk = (np.zeros(size, np.int32) for size in (1, 1, len(graph)))
+        shared = {
+            "bounds": graph.bounds.astype(np.int32),
+            "heads": graph.heads.astype(np.int32),
+            "is_directed": graph.is_directed,
+            "is_cycle": self.is_cycle,
+            "seed": seed_of(race.request),
+            "enough": length(min(self.enough, self.most)),
+        }
+        runner = race.enter(
+            kernel, shared | fields | {"least": least, "length": found, "walk": walk}
+        )
+        while not runner.is_done and while_true():
+            least[0] = length(self.least)
+            yield [runner]
+            if found[0] >= length(self.least):
+                self.offer(read(walk[: found[0]].tolist()))
+        if runner.has_outgrown:
+            raise race.request.outgrown()
+        return runner.is_done
+
+    def exhausted(self, search: Generator[Sequence[Runner], None, bool]) -> Entrant:
+        """For a search that ends only when it has seen all."""
+        if (yield from search):
+            self.bound(self.least - 1)

@@ -1,0 +1,1 @@
+"""The dynamic programme on a tree decomposition, for Hamiltonian and longest cycles."""
