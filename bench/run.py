@@ -20,6 +20,7 @@ import optics
 import plots
 import readers
 import searches
+import solvers
 import tripartition
 from harness import Suite, hardware
 
@@ -30,6 +31,7 @@ BENCHMARKS = {
         counts,
         optics,
         searches,
+        solvers,
         readers,
         estimates,
         long_runs,
@@ -58,6 +60,8 @@ PEERS = {
     "covers": {"xcover": "xcover"},
     "accuracy": {"exqalibur": "exqalibur", "thewalrus": "thewalrus"},
     "solver": {"ortools": "ortools"},
+    "walks": {"ortools": "ortools", "graphillion": "graphillion"},
+    "packings": {"ortools": "ortools", "graphillion": "graphillion", "xcover": "xcover"},
     "estimates": {"galois": "galois"},
     "gpu_counts": {"nvidia-cuda-nvdisasm": "nvidia-cuda-nvdisasm"},
     "dask": {"distributed": "distributed"},

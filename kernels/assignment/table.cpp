@@ -75,7 +75,7 @@ class Assignment {
     distances_[head] = distance, parents_[head] = tail;
     heap_.push_back({2 * distance + (tails_[head] != nobody), head});  // a free head wins a tie
     std::push_heap(heap_.begin(), heap_.end(), std::greater<>());
-    call_.spend(30);
+    call_.spend(70);
   }
 
   // Dijkstra's search for a head, under prices that keep the assignment optimal.
@@ -151,7 +151,8 @@ class Assignment {
     List<int> best, own;
     bool has_any = false;
     for (int root = 0; root < arcs_.count; ++root) {
-      if (heads_[root] == root || cover_.root(root) != root || root == cover_.root(anchor)) continue;
+      if (heads_[root] == root || cover_.root(root) != root || root == cover_.root(anchor))
+        continue;
       own.clear();
       for (int v = root, left = cover_.size(root); left--; v = heads_[v]) {
         if (!is_fixed_[heads_[v]]) own.push_back(v);

@@ -11,7 +11,11 @@ class Path {
   Record record;
 
   explicit Path(const Call& call)
-      : arcs(call), record(call), call_(call), is_cycle_(call.integer("is_cycle")), places_(arcs.count, nobody) {}
+      : arcs(call),
+        record(call),
+        call_(call),
+        is_cycle_(call.integer("is_cycle")),
+        places_(arcs.count, nobody) {}
 
   int size() const { return vertices_.size(); }
   int end() const { return vertices_.back(); }

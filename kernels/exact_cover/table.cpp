@@ -15,7 +15,8 @@ class Options {
         members_(call.array<const int>("members")),
         owners_(call.array<const int>("owners")),
         classes_(call.array<const int>("classes")),
-        spares_(call.array<const int>("spares"), call.array<const int>("spares") + call.integer("spares")),
+        spares_(call.array<const int>("spares"),
+                call.array<const int>("spares") + call.integer("spares")),
         items_(call.integer("classes")),
         sets_(call.integer("members")),
         places_(sets_.size()) {
@@ -73,7 +74,8 @@ class Options {
     if (classes_[item] >= 0) {
       shrink(live_);
       const int last = waiting_[live_];
-      std::swap(waiting_[own.place], waiting_[live_]), std::swap(items_[item].place, items_[last].place);
+      std::swap(waiting_[own.place], waiting_[live_]),
+          std::swap(items_[item].place, items_[last].place);
     }
     for (int i = own.first, end = i + own.size; i < end; ++i) {
       const int option = owners_[sets_[i]];
@@ -81,7 +83,7 @@ class Options {
         if (member != sets_[i]) remove(member);
       }
     }
-    call_.spend(10 + 5 * (mark() - before));
+    call_.spend(20 + 10 * (mark() - before));
   }
 
   void remove(int member) {
@@ -130,7 +132,8 @@ typename Ring::Value search(const Call& call, Ring ring) {
       found = ring.one();
       if (stops_at_first) {
         for (const Level& level : levels) {
-          if (level.option != Options::no_option) call.array<bool>("is_chosen")[level.option] = true;
+          if (level.option != Options::no_option)
+            call.array<bool>("is_chosen")[level.option] = true;
         }
         return found;
       }
@@ -145,7 +148,8 @@ typename Ring::Value search(const Call& call, Ring ring) {
       Level& level = levels.back();
       if (is_leaf) {
         const bool has_weight = level.option != Options::no_option;
-        level.sum = ring.add(level.sum, has_weight ? ring.times(found, weights[level.option]) : found);
+        level.sum =
+            ring.add(level.sum, has_weight ? ring.times(found, weights[level.option]) : found);
       }
       if (choices.size() > level.first_choice) break;
       found = level.sum;

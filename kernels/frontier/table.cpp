@@ -21,6 +21,7 @@ struct Key {
   i64 count(const Field& field) const {
     return word[Words > 1 ? field.word : 0] >> field.shift & field.mask;
   }
+  int byte(int i) const { return word[i / 8] >> 8 * (i % 8) & 255; }
   void increment(const Field& field) { word[Words > 1 ? field.word : 0] += 1ull << field.shift; }
   bool matches(const Key& mask, const Key& wanted) const {
     u64 differences = 0;
@@ -79,6 +80,7 @@ class Frontier {
         if constexpr (std::is_same_v<Value, double>) {
           if (const i64 beam = call_.integer("beam")) sizes[bucket] = thin(table, beam);
         }
+        tabulate_clashes(step, table.size);
         for (const Entry& entry : table.entries) {
           if (entry.state.word[0]) expand(entry, step);
         }
@@ -105,12 +107,39 @@ class Frontier {
     u64 hash;
   };
 
+  // For many states and options: which of each 64 options clash with each value of a state's byte.
+  void tabulate_clashes(i64 step, std::size_t states) {
+    const i64 first = option_bounds_[step], count = option_bounds_[step + 1] - first;
+    const bool pays = Words <= 2 && count > 2 * bytes && states > 500;
+    clashes_.assign(pays * (count + 63) / 64 * bytes * 256, 0);
+    for (i64 option = 0; pays && option < count; ++option) {
+      u64* table = &clashes_[option / 64 * bytes * 256];
+      for (int byte = 0; byte < bytes; ++byte, table += 256) {
+        const int own = singles_[first + option].byte(byte);
+        for (int value = 0; own && value < 256; ++value)
+          table[value] |= u64(!!(own & value)) << option % 64;
+      }
+    }
+  }
+
   void expand(const Entry& entry, i64 step) {
-    call_.spend(30 + 2 * Words * (option_bounds_[step + 1] - option_bounds_[step]));
-    const State none = {};
-    for (i64 option = option_bounds_[step], end = option_bounds_[step + 1]; option < end;
-         ++option) {
-      if (entry.state.matches(singles_[option], none)) take(entry, step, option);
+    const State none = {}, state = entry.state;
+    const u64* table = clashes_.data();
+    for (i64 first = option_bounds_[step], end = option_bounds_[step + 1]; first < end;
+         first += 64) {
+      call_.spend(100);
+      const int count = lesser<i64>(64, end - first);
+      u64 clashing = 0;  // most do, and no branch could foresee which
+      if (clashes_.empty()) {
+        for (int i = count; i--;)
+          clashing = 2 * clashing + !state.matches(singles_[first + i], none);
+      } else {
+        KS_UNROLL
+        for (int byte = 0; byte < bytes; ++byte, table += 256) clashing |= table[state.byte(byte)];
+      }
+      for (u64 free = ~clashing & ~0ull >> (64 - count); free; free &= free - 1) {
+        take(entry, step, first + lowest_bit(free));
+      }
     }
   }
 
@@ -189,7 +218,7 @@ class Frontier {
     return total;
   }
 
-  static constexpr int queue_length = 16;
+  static constexpr int queue_length = 16, bytes = 8 * Words;
 
   Ring ring_;
   const Call& call_;
@@ -201,6 +230,7 @@ class Frontier {
   const Weight *weights_, *free_copies_;
   bool has_members_;
   List<Table> buckets_;
+  List<u64> clashes_;
   Pending queue_[queue_length] = {};
   u64 pushed_ = 0;
   Value total_{};

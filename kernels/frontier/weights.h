@@ -49,7 +49,9 @@ struct Noisy {
 template <class Count>
 void count_in_ring(Call& call, Count count) {
   const auto& constants = *call.array<const RingConstants, u64>("constants");
-  auto write = [&](auto ring) { *call.array<typename decltype(ring)::Value, char>("out") = count(ring); };
+  auto write = [&](auto ring) {
+    *call.array<typename decltype(ring)::Value, char>("out") = count(ring);
+  };
   bytes_left = call.integer("memory");
   std::feclearexcept(FE_ALL_EXCEPT);
   if (call.is_ring("sizes")) write(Plain<Real<double>>(constants));

@@ -10,7 +10,12 @@ class CycleCover {
   List<int> next;  // a vertex that is its own successor is left out
 
   CycleCover(const Call& call, const Arcs& arcs)
-      : next(arcs.count), call_(call), arcs_(arcs), before_(arcs.count), roots_(arcs.count), sizes_(arcs.count) {}
+      : next(arcs.count),
+        call_(call),
+        arcs_(arcs),
+        before_(arcs.count),
+        roots_(arcs.count),
+        sizes_(arcs.count) {}
 
   // Gives the number of cycles. It must follow any change to `next`.
   int label() {

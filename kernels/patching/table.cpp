@@ -8,7 +8,11 @@ namespace {
 class Patcher {
  public:
   explicit Patcher(const Call& call)
-      : call_(call), arcs_(call), random_(call), cover_(call, arcs_), parents_(arcs_.count, nobody) {
+      : call_(call),
+        arcs_(call),
+        random_(call),
+        cover_(call, arcs_),
+        parents_(arcs_.count, nobody) {
     std::copy_n(call.array<const int>("successors"), arcs_.count, cover_.next.begin());
   }
 

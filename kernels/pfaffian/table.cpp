@@ -22,7 +22,8 @@ class Pfaffian {
         call_(call),
         rows_(call.integer("bounds") - 1),
         is_gone_(rows_.size()) {
-    const int *bounds = call.array<const int>("bounds"), *columns = call.array<const int>("columns");
+    const int *bounds = call.array<const int>("bounds"),
+              *columns = call.array<const int>("columns");
     const Value* values = call.array<const Value>("values");
     for (int i = 0; i < int(rows_.size()); ++i) {
       for (int at = bounds[i]; at < bounds[i + 1]; ++at) {
@@ -42,9 +43,9 @@ class Pfaffian {
       heap_.pop_back();
       if (is_gone_[u] || degree != int(rows_[u].size())) continue;
       if (!degree) return 0;
-      const Entry pivot = *std::min_element(rows_[u].begin(), rows_[u].end(), [&](Entry a, Entry b) {
-        return rows_[a.column].size() < rows_[b.column].size();
-      });
+      const Entry pivot = *std::min_element(
+          rows_[u].begin(), rows_[u].end(),
+          [&](Entry a, Entry b) { return rows_[a.column].size() < rows_[b.column].size(); });
       product = ring_.mul(product, pivot.value);
       eliminate(u, pivot.column, inverse(pivot.value));
     }
@@ -110,7 +111,8 @@ class Pfaffian {
   static bool is_odd(List<int> permutation) {
     bool odd = false;
     for (int i = 0; i < int(permutation.size()); ++i) {
-      for (; permutation[i] != i; odd = !odd) std::swap(permutation[i], permutation[permutation[i]]);
+      for (; permutation[i] != i; odd = !odd)
+        std::swap(permutation[i], permutation[permutation[i]]);
     }
     return odd;
   }

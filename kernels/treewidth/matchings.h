@@ -9,7 +9,8 @@
 
 namespace KS_TARGET {
 
-// How many forgotten vertices a partial solution leaves out. A Hamiltonian one needs no room for it.
+// How many forgotten vertices a partial solution leaves out. A Hamiltonian one needs no room for
+// it.
 template <bool MaySkip>
 struct Skips {
   u32 count;

@@ -20,7 +20,12 @@ class Programme {
   using Entry = Partial<Slots, MaySkip>;
   using Table = List<Entry>;
 
-  explicit Programme(const Call& call) : call_(call), traces_(call.integer("is_used")), vertices_(call.integer("vertices")), enough_(call.integer("enough")), least_(*call.array<int>("least")) {}
+  explicit Programme(const Call& call)
+      : call_(call),
+        traces_(call.integer("is_used")),
+        vertices_(call.integer("vertices")),
+        enough_(call.integer("enough")),
+        least_(*call.array<int>("least")) {}
 
   void run() {
     fill_tables();
@@ -69,7 +74,8 @@ class Programme {
   bool is_viable(u64 ones, u64 twos, int skipped) const {
     if (!MaySkip) return !(step_.finished & ~twos) && !(step_.needy & ~(ones | twos));
     if ((step_.finished & ones) || (step_.capped & twos)) return false;
-    return skipped + count_bits((step_.finished | step_.needy) & ~(ones | twos)) <= vertices_ - least_;
+    return skipped + count_bits((step_.finished | step_.needy) & ~(ones | twos)) <=
+           vertices_ - least_;
   }
 
   void add_edge() {
@@ -94,7 +100,8 @@ class Programme {
   // One cycle has closed. It counts if no other path is open.
   void close(const Entry& entry, u32 other_trace) {
     const int length = step_.forgotten - entry.skipped() + count_bits(entry.twos);
-    const bool is_whole = !entry.ones && !(step_.required & ~entry.twos) && !(step_.capped & entry.twos);
+    const bool is_whole =
+        !entry.ones && !(step_.required & ~entry.twos) && !(step_.capped & entry.twos);
     if (!step_.may_close || !is_whole || length < least_) return;
     best_ = traces_.unite(entry.trace, other_trace);
     least_ = length + 1, is_found_ = length >= enough_;
@@ -228,7 +235,8 @@ class Programme {
       if (sizes[i] <= RankFilter::rank(ends)) continue;
       filter_.begin(ends);
       alike_.clear();
-      for (u32 place = i + 1; place; place = earlier[place - 1]) alike_.push_back(&table[place - 1]);
+      for (u32 place = i + 1; place; place = earlier[place - 1])
+        alike_.push_back(&table[place - 1]);
       auto is_longer = [](Entry* a, Entry* b) { return a->skipped() < b->skipped(); };
       if (MaySkip) std::stable_sort(alike_.begin(), alike_.end(), is_longer);
       for (Entry* entry : alike_) {

@@ -86,7 +86,7 @@ def _cheaper(request: Request, ring: Ring, problem: Problem) -> Method:
         return sieve
     if (planar := Pfaffian.if_sparse(problem)) and (its := planar.model_seconds(ring)) < seconds:
         narrow = frontier_for(request, problem, its)
-        if narrow.model_seconds(ring) < its / _SURER:
+        if narrow.model_seconds(ring) < 2 * its:  # the graph may not even be planar
             return narrow
         if planar.orient(request):
             return planar

@@ -14,8 +14,8 @@ from ..rings import Array, Numbers
 from .cover import Cover
 
 DOUBT = 100  # how far an estimate may be too high: only what is hopeless even so is refused
-_FAVOURED = 10  # the share of a counter whose estimate is below a second, or near its rival's work
-_NEAR = 200
+_FAVOURED = 20  # the share of a counter whose estimate is below a second, or near its rival's work
+_NEAR = 2000
 
 
 class Arithmetic(NamedTuple):
@@ -63,7 +63,6 @@ def shared_fields(arithmetic: Arithmetic, copies: Array) -> dict[str, Any]:
         "constants": arithmetic.constants,
         "free_copies": free_copies.view(np.uint8),  # nanobind knows no long double
         "left_range": np.zeros(1, np.int64),
-        "progress": np.zeros(1),
         "out": np.zeros(2, free_copies.dtype).view(np.uint8),
     }
 
@@ -82,11 +81,12 @@ def first_count(
         parts = counter.parts(weights, request.threads if most_seconds == math.inf else 1)
         parts = [shared_fields(arithmetic, counter.cover.copies) | own for own in parts]
         runners = [race.enter(counter.kernel, own, arithmetic.name) for own in parts]
+        if is_alone and most_seconds == math.inf:
+            race.finish(runners)
         while waiting := [runner for runner in runners if not runner.is_done]:
             if counter.is_estimated:
                 race.has_favourite = True
                 runners[0].share = _FAVOURED if counter.seconds < 1 + _NEAR * race.clock else 1
-                request.keep_time(parts[0]["progress"][0])
             yield waiting
         if any(runner.has_outgrown for runner in runners):
             race.has_favourite = False

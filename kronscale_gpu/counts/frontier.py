@@ -21,7 +21,7 @@ from .method import Constant, Method
 from .problem import Problem
 from .sweeps import Sweep, best_sweep
 
-_QUICK_SECONDS, _MOST_PROBE_SECONDS = 0.3, 0.2
+_QUICK_SECONDS, _MOST_PROBE_SECONDS = 0.3, 0.1
 
 
 def frontier_for(request: Request, problem: Problem, rival_seconds: float = math.inf) -> Method:
@@ -43,7 +43,7 @@ def either_for(request: Request, problem: Problem, rival_seconds: float) -> Meth
             return [backtracking]
         sweep = best_sweep(request, cover, min(rival_seconds, _QUICK_SECONDS))
         if (seconds := min(sweep.seconds, rival_seconds)) > _QUICK_SECONDS:
-            if backtracking.ends_within(request, min(seconds / 100, _MOST_PROBE_SECONDS)):
+            if backtracking.ends_within(request, min(seconds / 1000, _MOST_PROBE_SECONDS)):
                 return [backtracking]
             sweep = best_sweep(request, cover, rival_seconds)
         return [sweep, backtracking]

@@ -20,7 +20,7 @@ from .request import Request
 from .scheduler import TICK_SECONDS
 from .tables import run_inline
 
-_UNITS = 1e9  # of a kernel's work, in a second
+_UNITS, _ENDLESS = 1e9, 4e9  # of a kernel's work, in a second; seconds
 _SHORTEST_TURN, _LONGEST_TURN = 1e-4, 1e-2
 _SHARE, _PATIENCE = 1 / 7, 15.0  # of a sure method's time, and in seconds
 
@@ -78,17 +78,23 @@ class Race(ExitStack):
         super().__init__()
         self.request, self.clock, self.spent = request, 0.0, 0.0
         self.has_favourite = False  # a method is under way that is known to end
-        self._reports = SimpleQueue[BaseException | None]()
+        self._reports, self._progress = SimpleQueue[BaseException | None](), np.zeros(1)
 
     @property
     def turn(self) -> float:
         return min(max(_SHORTEST_TURN, self.clock / 3), _LONGEST_TURN)
 
     def enter(self, kernel: str, fields: dict[str, Any], ring: str = "") -> Runner:
-        memory = {"memory": min(self.request.memory_left, 2**62)}
-        runner = Runner(kernel, memory | fields, ring, self._reports)
+        shared = {"memory": min(self.request.memory_left, 2**62), "progress": self._progress}
+        runner = Runner(kernel, shared | fields, ring, self._reports)
         self.callback(runner.close)
         return runner
+
+    def finish(self, runners: list[Runner]) -> None:
+        """Without turns, for kernels that have no rival."""
+        for runner in runners:
+            runner.share = _ENDLESS / self.turn
+        self._run(runners)
 
     def waiting(self, clock: float) -> Entrant:
         """For a method that takes a while to set up."""
@@ -101,7 +107,7 @@ class Race(ExitStack):
         while left:
             runners: list[Runner] = []
             for entrant in left.copy():
-                self.request.keep_time()
+                self._tick()
                 if (wanted := next(entrant, None)) is None:
                     left.remove(entrant)
                 runners += wanted or ()
@@ -118,12 +124,15 @@ class Race(ExitStack):
         self.clock += turn
         self.spent += turn * sum(runner.share for runner in runners)
 
+    def _tick(self) -> None:
+        self.request.keep_time(self._progress[0] or None)  # which only a table knows
+
     def _await_one(self) -> None:
         while True:
             try:
                 failure = self._reports.get(timeout=TICK_SECONDS)
             except Empty:
-                self.request.keep_time()
+                self._tick()
                 continue
             if failure:
                 raise failure

@@ -152,16 +152,14 @@ def as_graph(graph: Any, directed: Any) -> Graph:
         vertices, edges = [], _edges_of(graph)
         if directed is None:
             directed = networkx_kind(graph).startswith(("Out", "In"))
-    numbers, ends = {vertex: number for number, vertex in enumerate(vertices)}, []
+    numbers, ends = {vertex: number for number, vertex in enumerate(vertices)}, list[int]()
     for index, edge in enumerate(edges):
-        is_plain = type(edge) in (tuple, list) and len(edge) == 2
-        is_plain = is_plain and type(edge[0]) in (int, str) and type(edge[1]) in (int, str)
-        if not (pair := edge if is_plain or vertices else labels_in_order(edge, "an edge", 2)):
+        if not (pair := edge if vertices else labels_in_order(edge, "an edge", 2)):
             raise InputError(
                 f"edge {index} is {brief(edge)}, but an edge is a pair of hashable labels; pass an "
                 "adjacency matrix as a scipy sparse array"
             )
-        ends.append([numbers.setdefault(end, len(numbers)) for end in pair])
+        ends += numbers.setdefault(pair[0], len(numbers)), numbers.setdefault(pair[1], len(numbers))
     return Graph.of(list(numbers), *np.array(ends, int).reshape(-1, 2).T, bool(directed))  # type: ignore[call-arg]
 
 

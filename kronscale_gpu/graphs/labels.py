@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, brief
 from ..rings import as_array
 
-_PLAIN = (int, str, tuple, list)
+_PLAIN, _PLAIN_LABELS = (int, str, tuple, list), {int, str}
 
 
 def listed(value: Any, name: str) -> list[Any]:
@@ -67,6 +67,9 @@ def rows_of_labels(value: Any, name: str) -> list[Any]:
 
 def labels_in_order(row: Any, name: str, count: int) -> list[Any] | None:
     """None unless the row is so many hashable labels, with none missing."""
+    is_plain = type(row) in (tuple, list) and len(row) == count
+    if is_plain and _PLAIN_LABELS.issuperset(map(type, row)):
+        return row
     if isinstance(row, Mapping):  # a loop would give its keys
         return None
     try:

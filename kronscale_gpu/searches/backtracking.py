@@ -6,7 +6,7 @@ from ..engine.race import Entrant, Race
 from ..graphs.chains import heaviest_chain
 from .hunt import Hunt
 
-_CHAIN_SECONDS = 2e-6  # an arc
+_CHAIN_SECONDS = {False: 2e-6, True: 2e-7}  # an arc, by whether it is directed
 
 
 def depth_first(race: Race, hunt: Hunt) -> Entrant:
@@ -21,7 +21,7 @@ def with_rotations(race: Race, hunt: Hunt) -> Entrant:
 
 def along_the_heaviest_chain(race: Race, hunt: Hunt) -> Entrant:
     """The chain bounds a path, and shows the way through a tree or an acyclic graph."""
-    yield from race.waiting(_CHAIN_SECONDS * len(hunt.graph.tails))
+    yield from race.waiting(_CHAIN_SECONDS[hunt.graph.is_directed] * len(hunt.graph.tails))
     groups = heaviest_chain(hunt.graph)
     stages = {v: stage for stage, group in enumerate(groups) for v in group}
     hunt.bound(len(stages))

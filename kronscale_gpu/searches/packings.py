@@ -1,4 +1,4 @@
-"""Searches for many disjoint triples: by random exchanges, and by backtracking."""
+"""Searches for many disjoint triples: by random exchanges, by backtracking, and a linear bound."""
 
 import random
 from collections.abc import Iterable
@@ -11,6 +11,8 @@ from ..engine import Request
 from ..engine.race import Entrant, Race
 from ..rings import Array
 from .effort import STEP_SECONDS, seed_of
+
+_PROGRAMME_SECONDS, _PIVOT_SECONDS = 3e-5, 5e-8  # a triple
 
 
 class Packing:
@@ -79,3 +81,18 @@ def by_backtracking(race: Race, packing: Packing, wanted: int) -> Entrant:
         packing.best = np.flatnonzero(fields["is_chosen"]).tolist()
     else:
         packing.most = wanted - 1
+
+
+def by_fractions(race: Race, packing: Packing) -> Entrant:
+    """Weights on the labels that give every triple at least 1 add up to a bound."""
+    triples = packing.triples
+    yield from race.waiting(_PROGRAMME_SECONDS * (1000 + len(triples)))
+    from scipy.optimize import linprog
+    from scipy.sparse import csr_array
+
+    meets = csr_array((-np.ones(triples.size), triples.ravel(), np.arange(0, triples.size + 1, 3)))
+    limits = {"maxiter": int(race.clock / (_PIVOT_SECONDS * len(triples))), "time_limit": 0.7}
+    weights = linprog(np.ones(meets.shape[1]), meets, -np.ones(len(triples)), options=limits).x
+    if weights is not None and (least := weights.clip(0)[triples].sum(1).min()) > 0.5:
+        # Whatever the solver's tolerance, these weights are feasible.
+        packing.most = min(packing.most, int(weights.clip(0).sum() / least * (1 + 1e-9)))

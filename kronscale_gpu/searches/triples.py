@@ -22,7 +22,7 @@ from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
 from .effort import searching
 from .matroid_sieve import MatroidSieve
-from .packings import Packing, by_backtracking, by_exchanges
+from .packings import Packing, by_backtracking, by_exchanges, by_fractions
 
 METHODS = ("auto", "backtracking", "sieve", "tensor")
 _PRODUCT_SECONDS = 1e-9
@@ -144,7 +144,9 @@ def _decide(
     seconds = 2.0 ** min(wanted, 800) * wanted**3 * _PRODUCT_SECONDS
     with Race(session) as race:
         entrants = [by_backtracking(race, packing, wanted)] * has_kernels()
-        for _ in race.rounds([*entrants, *[by_exchanges(race, packing, wanted)] * bool(sieve)]):
+        if sieve:
+            entrants += by_exchanges(race, packing, wanted), by_fractions(race, packing)
+        for _ in race.rounds(entrants):
             if len(packing.best) >= wanted or packing.most < wanted:
                 return packing.most >= wanted
             if is_brief and race.spent > _BRIEF_SECONDS * len(packing.triples):

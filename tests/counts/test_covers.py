@@ -68,6 +68,17 @@ def test_dimers_at_sizes_beyond_any_frontier():
     assert ks.count_set_partitions(list(aztec.edges), list(aztec), ring=101) == 2**465 % 101
 
 
+def test_kekule_structures():
+    """Of the icosahedral cages C20, C60, C180 and C540."""
+    cage = nx.dodecahedral_graph()
+    for count in (36, 12500, 1389029765625, 13166974581235534638114625028096000000):
+        assert ks.hafnian(nx.to_scipy_sparse_array(cage), method="pfaffian") == count
+        faces = nx.check_planarity(cage)[1]
+        cage = nx.Graph(
+            (e, f) for e in faces.edges for f in (e[::-1], faces.next_face_half_edge(*e))
+        )
+
+
 def test_the_pfaffian_adds_up_parallel_edges_and_agrees_with_the_sieve(random):
     graph = nx.triangular_lattice_graph(3, 7)
     sets = [*graph.edges, *list(graph.edges)[::3]]

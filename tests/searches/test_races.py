@@ -4,13 +4,16 @@ import itertools
 import threading
 
 import networkx as nx
+import numpy as np
 import oracles
 import pytest
+from scipy.optimize import linprog
 from test_searches import check_matching
 
 import kronscale_gpu as ks
 from kronscale_gpu.engine import Request, Session, race
 from kronscale_gpu.graphs.graph import as_graph
+from kronscale_gpu.searches import triples
 from kronscale_gpu.searches.branching import by_branching, by_patching
 from kronscale_gpu.searches.choosing import settle
 from kronscale_gpu.searches.hunt import Hunt
@@ -158,3 +161,26 @@ def test_the_sieve_is_dearer_for_every_longer_path():
     graph = nx.les_miserables_graph()
     seconds = [ks.plan(ks.find_path, graph, k, method="sieve").seconds for k in range(20, 62)]
     assert seconds == sorted(seconds)
+
+
+def test_narrow_graphs_of_known_optima():
+    """By graphillion and CP-SAT."""
+    eagle = nx.Graph(((r, c), (r, c + 1)) for r in range(7) for c in range(14))
+    for r in range(6):
+        for c in range(2 * r % 4, 15, 4):
+            nx.add_path(eagle, [(r, c), (r, c, 0), (r + 1, c)])
+    eagle.remove_nodes_from([(0, 14), (6, 0)])
+    lattice = nx.hexagonal_lattice_graph(4, 4, with_positions=False)
+    hexagons = nx.Graph((end, edge) for edge in lattice.edges for end in edge)
+    for method in ("auto", "treewidth"):
+        assert len(ks.find_path(eagle, method=method)) == 109
+        assert len(ks.find_cycle(hexagons, method=method)) == 92
+
+
+def test_the_linear_bound_refutes_triples(monkeypatch):
+    monkeypatch.setattr(triples, "has_kernels", lambda: False)
+    family = np.random.default_rng(3).integers(60, size=(120, 3))
+    meets = np.vstack([family[:, side] == np.arange(60)[:, None] for side in range(3)])
+    most = int(-linprog(-np.ones(120), meets, np.ones(180)).fun + 1e-6)
+    assert ks.find_3d_matching(family, most + 1, max_seconds=20) is None
+    assert ks.find_3d_matching(family, most - 3, max_seconds=20)
