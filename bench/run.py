@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 import counts
+import decompositions
 import estimates
 import gpu_counts
 import gpus
@@ -28,6 +29,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for module in (
         tripartition,
+        decompositions,
         counts,
         optics,
         searches,
@@ -62,6 +64,7 @@ PEERS = {
     "solver": {"ortools": "ortools"},
     "walks": {"ortools": "ortools", "graphillion": "graphillion"},
     "packings": {"ortools": "ortools", "graphillion": "graphillion", "xcover": "xcover"},
+    "verification": {"galois": "galois"},
     "estimates": {"galois": "galois"},
     "gpu_counts": {"nvidia-cuda-nvdisasm": "nvidia-cuda-nvdisasm"},
     "dask": {"distributed": "distributed"},

@@ -28,6 +28,7 @@ from .searches.triples import find_3d_matching
 from .tensors.connectivity.evaluate import evaluate_H
 from .tensors.connectivity.fingerprints import fingerprints
 from .tensors.decompositions.decomposition import Decomposition
+from .tensors.decompositions.search.hunting import search_decomposition
 from .tensors.kronecker.apply import kron_apply
 from .tensors.kronecker.power import evaluate_kron_power
 from .tensors.subsets import subsets
@@ -73,5 +74,6 @@ __all__ = [
     "read_matrix",
     "read_sets",
     "read_tree_decomposition",
+    "search_decomposition",
     "subsets",
 ]

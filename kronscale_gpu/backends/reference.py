@@ -19,7 +19,11 @@ class NumpyBackend(Backend):
     name = "numpy"
 
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
-        task_bytes = job.module("reference").values_per_task(job) * _BYTES_PER_VALUE
+        reference = job.module("reference")
+        task_bytes = reference.values_per_task(job) * _BYTES_PER_VALUE
+        if not job.is_native:
+            workers = max(1, min(threads, memory // task_bytes))
+            return Allocation(workers, reference.RATE, workers * task_bytes, most_tasks=1)
         most_tasks = max(1, min(memory, 1 << 26) // task_bytes)
         rate = _RATES.get(job.ring.kernel_name, _FLOAT_RATE)
         host_bytes = task_bytes * min(most_tasks, job.items * job.tasks)
@@ -27,7 +31,7 @@ class NumpyBackend(Backend):
 
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
         operands = {name: on_host(operand) for name, operand in job.operands.items()}
-        return [_NumpyWorker(job.bind(**operands))]
+        return [_NumpyWorker(job.bind(**operands)) for _ in range(allocation.workers)]
 
 
 class _NumpyWorker(Worker):

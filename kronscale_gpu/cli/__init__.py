@@ -16,14 +16,14 @@ from .. import startup
 from ..engine import Plan
 from ..engine.description import describe, facts
 from ..errors import BackendError, BudgetError, InputError
-from . import circuit, counts, doctor, merge, searches, tensors
+from . import circuit, counts, doctor, hunting, merge, searches, tensors
 from .command import Answer, Command, add_shared_options
 from .messages import say, tell
 from .output import print_answer
 
 COMMANDS: list[Command] = [
     command
-    for module in (tensors, counts, searches, circuit, merge, doctor)
+    for module in (tensors, hunting, counts, searches, circuit, merge, doctor)
     for command in module.COMMANDS
 ]
 

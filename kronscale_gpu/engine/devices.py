@@ -61,7 +61,8 @@ class Devices:
                     raise
                 warn(f"using the CPU, because {refusal}")
                 self._avoids_gpu = True
-        return self.cpu, self.cpu.allocate(job, threads, memory)
+        cpu = self.cpu if job.is_native else NumpyBackend()
+        return cpu, cpu.allocate(job, threads, memory)
 
     def release(self) -> None:
         if gpu := vars(self).get("_gpu"):

@@ -1,16 +1,18 @@
 """Running an admitted plan, step by step."""
 
 import math
+import secrets
 import threading
 import time
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..backends.interface import WorkerLost, cut_batches
+from ..backends.interface import Cancelled, WorkerLost, cut_batches
 from ..backends.job import Job
 from ..rings import Array, Domain
 from .checkpoint import Checkpoint
@@ -40,9 +42,13 @@ class Session(Request):
         self._running: list[Step] = []
 
     @cached_property
+    def seed(self) -> int:
+        seed = self._checkpoint.state.seed if self._checkpoint else self.settings.seed
+        return secrets.randbits(128) if seed is None else seed
+
+    @cached_property
     def random(self) -> np.random.Generator:
-        checkpoint = self._checkpoint
-        return np.random.default_rng(checkpoint.state.seed if checkpoint else self.settings.seed)
+        return np.random.default_rng(self.seed)
 
     @property
     def _held_bytes(self) -> float:
@@ -137,6 +143,24 @@ class Session(Request):
         tick()
         self._progress.advance(seconds)
         return tally.sums.copy() if checkpoint else tally.sums
+
+    def execute_until(self, step: JobStep, job: Job, is_enough: Callable[[Array], bool]) -> Tally:
+        """For a job of one item and endless tasks: until its sums are enough, or the time is up."""
+        tally = self._checkpoint.resume(job, None, 0) if self._checkpoint else Tally(job)
+
+        def tick() -> None:
+            self._progress.show(
+                min(1, self.elapsed / self.settings.max_seconds), self.planned_seconds
+            )
+            if self._checkpoint:
+                self._checkpoint.save_if_due()
+            if self.seconds_left < 0 or (tally.position and is_enough(tally.sums[0])):
+                raise Cancelled
+
+        with suppress(Cancelled):
+            tick()
+            self._add_up(step, job, self._costs[_key(step)], tally, job.tasks, tick)
+        return tally
 
     def execute_aside(self, job: Job) -> Array:
         """For a short job that the step above it has allowed for in its own cost."""

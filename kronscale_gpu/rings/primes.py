@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -51,3 +52,15 @@ def combine_residues(residues: Sequence[Array], primes: Sequence[int], poll: Pol
         total += residue.ravel().astype(object) * (others * pow(others, -1, prime))
     half = modulus // 2
     return ((total + half) % modulus - half).reshape(residues[0].shape)
+
+
+def as_fraction(residue: int, modulus: int) -> Fraction:
+    """One with that residue: the only one, if both its parts are below sqrt(modulus / 2)."""
+    limit, before, latest = math.isqrt(modulus // 2), (modulus, 0), (residue % modulus, 1)
+    while latest[0] > limit:
+        quotient = before[0] // latest[0]
+        before, latest = (
+            latest,
+            (before[0] - quotient * latest[0], before[1] - quotient * latest[1]),
+        )
+    return Fraction(*latest)

@@ -1,7 +1,7 @@
 """Rank decompositions of P_d."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any, Self, TypeVar, cast
@@ -15,8 +15,9 @@ from ...files import FilePath, naming, require_pickle_version
 from ...jobs.colex import colex_ranks
 from ...rings import Array, BinaryField, Modular, Numbers, Poll, Ring, as_numbers
 from ...rings.domain import named_ring
+from ...rings.primes import is_prime
 from ..subsets import MOST_N
-from . import files, verification
+from . import elimination, files, verification
 from .formulas import FORMULAS
 from .merging import Elements, Integers, Rounded, Scalars, merged
 from .reduction import Reductions
@@ -173,15 +174,58 @@ class Decomposition:
             self._require_matrices()
         if target is not None:
             self._require_usable(target)
+            u, v, *_ = self._matrices
+            return Plan(
+                request, verification.comparing_in_ring(self.d, target, u, v, self._elements)
+            )
 
         def action(session: Session) -> bool:
-            if target is not None:
-                return verification.holds_in_ring(session, self.d, target, self._elements(target))
             if self._is_float:
                 return self._residual(session) <= (TOLERANCE if rtol is None else rtol)
             return verification.holds_exactly(session, self.d, self._terms)
 
-        return Plan(request, verification.comparing(self.d, self.rank, target, action))
+        return Plan(request, verification.comparing(self.d, self.rank, action))
+
+    @planned
+    def reduced(self, ring: Any = None, **options: Any) -> Plan["Decomposition"]:
+        """One of no greater rank, by merging terms and eliminating linear dependence.
+
+        That is over the rationals, where it may add denominators; in its own field; or in `ring`,
+        a prime or a galois field class, which alone the result then serves.
+
+        >>> Decomposition.pratt(2).reduced().rank
+        29
+        """
+        request = Request(f"reducing {self!r}", options)
+        field = (
+            self._field
+            if ring is None or (isinstance(ring, str) and ring == "exact")
+            else named_ring(ring)
+        )
+        if isinstance(field, Modular) and not is_prime(field.modulus):
+            raise InputError(
+                f"elimination needs a field, but {field.modulus} is not prime; pass a prime"
+            )
+        if self._formula:
+            self._require_matrices()
+        if field:
+            self._require_usable(field)
+
+        def action(session: Session) -> Decomposition:
+            if field:
+                sides = elimination.over_field(field, self._elements(field), session.keep_time)
+                return self._over(field, sides) if sides[0].size else self
+            sides = elimination.over_numbers(self._terms, session.keep_time)
+            return Decomposition(*sides) if 0 < sides[0].shape[1] < self.rank else self
+
+        return Plan(request, elimination.eliminating(self.d, self.rank, field, action))
+
+    @classmethod
+    def _over(cls, field: Ring, sides: Iterable[Array]) -> Self:
+        """From its elements."""
+        self = cls(*(field.decode(side).astype(object) for side in sides))
+        self._field = field
+        return self
 
     def save(self, path: FilePath) -> None:
         """Writes a .json or .npz file; docs/formats.md has the layout."""

@@ -36,10 +36,14 @@ class Stored(NamedTuple):
             )
 
 
-def write(path: FilePath, stored: Stored) -> None:
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".json", ".npz"):
+def suffix_of(path: FilePath) -> str:
+    if (suffix := Path(path).suffix.lower()) not in (".json", ".npz"):
         raise InputError(f"cannot save to {path}: the name must end in .json or .npz")
+    return suffix
+
+
+def write(path: FilePath, stored: Stored) -> None:
+    suffix = suffix_of(path)
     header: dict[str, Any] = {"format": FORMAT, "version": VERSION, "tensor": f"P_{stored.d}"}
     header |= {"formula": stored.formula} if stored.formula else {"rank": stored.rank}
     if isinstance(stored.field, Modular):

@@ -7,26 +7,53 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Session, Step
+from ...engine import JobStep, Session, Step
 from ...jobs.colex import masks_of_size
+from ...jobs.entries.job import EntriesJob
 from ...rings import Array, Ring
 from .restriction import Terms
 
-_PRODUCT_SECONDS = {"rationals": 4e-11, "montgomery": 1e-8, "barrett": 1.5e-7, "binary": 1e-7}
+_PRODUCT_SECONDS = 4e-11
 _ENTRY_SECONDS, _ENTRY_BYTES = 1.5e-7, 120  # to bring one entry of U, V and W into shape
 _AT_ONCE = 1 << 21  # products between two looks at the clock, where BLAS does not make them
 
 
-def comparing(d: int, rank: int, ring: Ring | None, action: Callable[..., Any]) -> Step:
+def comparing(d: int, rank: int, action: Callable[..., Any]) -> Step:
+    """Over the rationals, or in floats."""
     side = math.comb(3 * d, d)
-    seconds = side**3 * (rank * _PRODUCT_SECONDS[ring.kernel_name if ring else "rationals"] + 5e-9)
     return Step(
         "comparing every entry",
         action,
-        seconds=seconds + 3 * side * rank * _ENTRY_SECONDS,
+        seconds=side**3 * (rank * _PRODUCT_SECONDS + 5e-9) + 3 * side * rank * _ENTRY_SECONDS,
         held_bytes=side * rank * _ENTRY_BYTES + 32 * side**2,
         method="entries",
         backend="numpy",
+    )
+
+
+def comparing_in_ring(
+    d: int, ring: Ring, u: Array, v: Array, elements: Callable[[Ring], Sequence[Array]]
+) -> Step:
+    """The given U and V tell how many products vanish."""
+    (side, rank), counts = u.shape, [np.count_nonzero(own, 0) for own in (u, v)]
+    products = int(counts[0] @ counts[1]) // side
+    rows = JobStep(EntriesJob(ring=ring, side=side, rank=rank, products=products), is_aside=True)
+
+    def action(session: Session) -> bool:
+        u, v, w = elements(ring)
+        operands = {"u": u, "v": v, "w": w.T, "masks": masks_of_size(3 * d, d)}
+        job = rows.job.over(ring, rank=u.shape[1])
+        job = job.bind(**{name: np.ascontiguousarray(own) for name, own in operands.items()})
+        return bool(u.size) and not session.execute(rows, job).any()
+
+    seconds, held_bytes = 3 * u.size * _ENTRY_SECONDS, u.size * _ENTRY_BYTES
+    return Step(
+        "comparing every entry",
+        action,
+        [rows],
+        seconds=seconds,
+        held_bytes=held_bytes,
+        method="entries",
     )
 
 
@@ -65,10 +92,3 @@ def residual(session: Session, d: int, terms: Terms) -> float:
     slices = _slices(session, d, _step(w, True), lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
     with np.errstate(all="ignore"):
         return float(np.max([abs(found - wanted).max() for found, wanted in slices]))
-
-
-def holds_in_ring(session: Session, d: int, ring: Ring, sides: Sequence[Array]) -> bool:
-    u, v, w = sides
-    step = _step(w, False)
-    slices = _slices(session, d, step, lambda a, b: ring.matmul(ring.mul(v[b], u[a]), w.T))
-    return all(np.array_equal(found, ring.lift(wanted)) for found, wanted in slices)

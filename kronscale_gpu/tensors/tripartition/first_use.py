@@ -66,7 +66,7 @@ def _entry_by_entry(decomposition: Decomposition) -> Step:
         return residual
 
     step = replace(
-        comparing(decomposition.d, decomposition.rank, None, action), method=None, backend=None
+        comparing(decomposition.d, decomposition.rank, action), method=None, backend=None
     )
     return step if decomposition._known_residual is None else Step(step.name, action)
 

@@ -1,0 +1,1 @@
+"""Comparing a decomposition with P_d in a finite ring."""

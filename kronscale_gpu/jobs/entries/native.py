@@ -1,0 +1,13 @@
+"""The sets C lie in the lanes, and terms that vanish at A and B are left out."""
+
+from ...backends.scratch import SLACK, Arrangement
+from ...backends.speeds import prices
+from .job import EntriesJob
+
+
+def arrange(job: EntriesJob, workers: int, memory: int) -> Arrangement:
+    return Arrangement(32 * job.side + SLACK)
+
+
+def rate(job: EntriesJob) -> float:
+    return 1 / (prices(job.ring).product * (0.4 if job.ring.kernel_name == "binary" else 1))

@@ -1,0 +1,1 @@
+"""Random walks on the flip graph of a tensor over GF(2)."""

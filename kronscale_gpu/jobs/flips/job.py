@@ -1,0 +1,46 @@
+"""Seeded walks from one decomposition, of which the best is kept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...backends.job import Job
+from ...rings import Array
+
+MOST_SIDE = 128  # a factor is a bitmask of two words
+WARMTH = 5  # a flip that adds k entries is made with chance 5 / (5 + k): sparse terms merge sooner
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlipsJob(Job):
+    """The lowest rank that any walk reached, the first such task, the flips of all, and its terms.
+
+    Operand: `terms` as (term, side, word). A walk ends with `wanted` terms, or after `flips` flips
+    without a gain. After every `patience` of those it splits a term, up to `margin` above its best.
+    """
+
+    kernel = "flips"
+    on_gpu = False
+    rank: int
+    wanted: int
+    seed: int
+    flips: int
+    patience: int = 3_000
+    margin: int = 3
+
+    @property
+    def tasks(self) -> int:
+        return 2**40
+
+    @property
+    def task_operations(self) -> float:
+        return 2 * self.flips * (self.rank + 50)
+
+    @property
+    def width(self) -> int:
+        return 3 + 6 * self.rank
+
+    def add(self, a: Array, b: Array) -> Array:
+        best = np.where(b[:, :1] < a[:, :1], b, a)
+        best[:, 2] = a[:, 2] + b[:, 2]
+        return best

@@ -1,0 +1,1 @@
+"""Searching for decompositions of low rank."""

@@ -1,0 +1,119 @@
+"""Damped least squares for a sum of rank-one terms, for several starts at once.
+
+Factors have the shape (start, side, row, term). The normal equations come from their Gram matrices
+and are solved by conjugate gradients, so the Jacobian is never formed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....rings import Array, Poll
+
+EXACT_BELOW = 1e-11  # a residual
+_DECAYS = (5e-2, 2e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6)
+_SETTLED = 4  # the stage after which only the terms of a border rank still grow much
+_STEPS, _ITERATIONS = 25, 15  # a stage, and of conjugate gradients
+_NEXT, _LAST = [1, 2, 0], [2, 0, 1]
+
+
+class Fits(NamedTuple):
+    factors: Array
+    residuals: Array  # Euclidean
+    growths: Array  # of the largest term, while the weight decay fell to nothing
+
+
+def cubic(tensor: Array) -> Array:
+    """Padded with zeros to equal sides."""
+    return np.pad(tensor.astype(float), [(0, max(tensor.shape) - own) for own in tensor.shape])
+
+
+def fit(tensor: Array, factors: Array, poll: Poll, first_stage: int = 0) -> Fits:
+    """Lowers the weight decay in stages to zero."""
+    for stage, decay in list(enumerate(_DECAYS))[first_stage:]:
+        factors, _ = descend(tensor, factors, decay, _STEPS, poll)
+        if stage == _SETTLED:
+            settled = _largest_terms(factors)
+    factors, residuals = descend(tensor, factors, 0, _STEPS, poll)
+    return Fits(factors, residuals, _largest_terms(factors) / settled)
+
+
+def descend(
+    tensor: Array,
+    factors: Array,
+    decay: float,
+    steps: int,
+    poll: Poll,
+    is_free: Array | bool = True,
+) -> tuple[Array, Array]:
+    """The factors and their residuals, after Levenberg and Marquardt's steps."""
+
+    def cost(own: Array, errors: Array) -> Array:
+        return _dot(errors, errors) + decay * _dot(own, own)
+
+    errors = _errors(tensor, factors)
+    costs, damping = cost(factors, errors), np.full((len(factors), 1, 1, 1), max(3 * decay, 1e-3))
+    for _ in range(steps):
+        poll()
+        slope = (_slope(errors, factors) + decay * factors) * is_free
+        iterations = _ITERATIONS if decay else 4 * _ITERATIONS
+        tried = factors - _solved(factors, slope, damping + decay, is_free, iterations)
+        gains = costs - cost(tried, new_errors := _errors(tensor, tried))
+        is_better = gains > 0
+        factors, errors = (
+            np.where(is_better, tried, factors),
+            np.where(is_better, new_errors, errors),
+        )
+        costs, damping = (
+            cost(factors, errors),
+            np.where(is_better, damping / 4, damping * 5).clip(1e-9, 1e9),
+        )
+        if ((abs(gains) < 1e-4 * costs) | (costs < (EXACT_BELOW / 10) ** 2)).all():
+            break
+    return factors, np.sqrt(_dot(errors, errors)).ravel()
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("sijk,sijk->s", a, b).reshape(-1, 1, 1, 1)
+
+
+def _largest_terms(factors: Array) -> Array:
+    return np.linalg.norm(factors, axis=2).prod(1).max(1) + 1e-300
+
+
+def _pairs(factors: Array) -> Array:
+    starts, _, side, rank = factors.shape
+    return (factors[:, 0, :, None] * factors[:, 1, None]).reshape(starts, side * side, rank)
+
+
+def _errors(tensor: Array, factors: Array) -> Array:
+    return (_pairs(factors) @ factors[:, 2].mT).reshape(-1, *tensor.shape) - tensor
+
+
+def _slope(errors: Array, factors: Array) -> Array:
+    starts, _, side, rank = factors.shape
+    flat, (u, v, w) = errors.reshape(starts, -1, side), factors.swapaxes(0, 1)
+    by_pair = (flat @ w).reshape(starts, side, side, rank)
+    by_u, by_v = np.einsum("sijr,sjr->sir", by_pair, v), np.einsum("sijr,sir->sjr", by_pair, u)
+    return np.stack([by_u, by_v, flat.mT @ _pairs(factors)], 1)
+
+
+def _solved(
+    factors: Array, slope: Array, damping: Array, is_free: Array | bool, iterations: int
+) -> Array:
+    """Each side's own block of the normal equations is the preconditioner."""
+    grams = factors.mT @ factors
+    following, last = grams[:, _NEXT], grams[:, _LAST]
+    blocks = following * last + damping * np.eye(factors.shape[3])
+    inverses = np.linalg.inv(blocks)
+    step, direction, before = np.zeros_like(slope), np.zeros_like(slope), 1.0
+    for _ in range(iterations):
+        hint = slope @ inverses * is_free
+        size = _dot(slope, hint) + 1e-300
+        direction, before = hint + size / before * direction, size
+        mixed = direction.mT @ factors
+        crossed = mixed[:, _NEXT] * last + mixed[:, _LAST] * following
+        image = (direction @ blocks + factors @ crossed) * is_free
+        length = size / (_dot(direction, image) + 1e-300)
+        step, slope = step + length * direction, slope - length * image
+    return step
