@@ -79,3 +79,7 @@ def test_a_changed_kernel_is_noticed(tmp_path):
         "kernels/new/cpu.cpp",
         "kernels/new/point.h",
     ]
+
+
+def test_the_version_is_that_of_the_project():
+    assert f'\nversion = "{ks.__version__}"\n' in (ROOT / "pyproject.toml").read_text()

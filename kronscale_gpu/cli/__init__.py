@@ -9,10 +9,9 @@ import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from enum import IntEnum
-from importlib.metadata import version
 from typing import Any
 
-from .. import startup
+from .. import __version__, startup
 from ..engine import Plan
 from ..engine.description import describe, facts
 from ..errors import BackendError, BudgetError, InputError
@@ -36,16 +35,17 @@ class Exit(IntEnum):
     INTERRUPTED = 130
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
+    """Of just the command that `argv` opens with, if it does: that starts sooner."""
     parser = argparse.ArgumentParser(
         prog="kronscale",
         description="Kronecker scaling of tensors, and the problems that it serves.",
         epilog="Exit codes: 0 an answer, 1 a failed check, 2 bad input, "
         "3 over a budget or no such backend, 130 interrupted.",
     )
-    parser.add_argument("--version", action="version", version=version("kronscale-gpu"))
+    parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for command in COMMANDS:
+    for command in [own for own in COMMANDS if own.name in argv[:1]] or COMMANDS:
         subparser = subparsers.add_parser(
             command.name,
             help=command.summary,
@@ -66,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         startup.finish()
         if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the console's encoding
             sys.stdout.reconfigure(errors="backslashreplace")
-        arguments = build_parser().parse_args(argv)
+        argv = sys.argv[1:] if argv is None else argv
+        arguments = build_parser(argv).parse_args(argv)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             return _run(arguments)

@@ -5,7 +5,6 @@ import platform
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
-from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
@@ -44,6 +43,8 @@ def _doctor(arguments: Namespace) -> Answer:
         return compile_all(arguments.compile, arguments.output)
     if arguments.output:
         raise InputError("--output writes compiled kernels; name their architecture with --compile")
+    from importlib.metadata import version  # slow to load, and no other command needs it
+
     facts = {
         "kronscale": f"{version('kronscale-gpu')}, on Python {platform.python_version()}",
         "machine": f"{available_threads()} threads, {format_bytes(available_memory())} to use",

@@ -157,9 +157,11 @@ class Session(Request):
             if self.seconds_left < 0 or (tally.position and is_enough(tally.sums[0])):
                 raise Cancelled
 
+        cost = self._costs[_key(step)]
+        self.note(backends=[cost.backend])
         with suppress(Cancelled):
             tick()
-            self._add_up(step, job, self._costs[_key(step)], tally, job.tasks, tick)
+            self._add_up(step, job, cost, tally, job.tasks, tick)
         return tally
 
     def execute_aside(self, job: Job) -> Array:

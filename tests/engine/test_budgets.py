@@ -43,7 +43,7 @@ UNFORESEEABLE = {
     "a table": lambda **o: ks.hamiltonian_cycle(GRID, method="fingerprint", **o),
     "a frontier": lambda **o: ks.hafnian(nx.to_scipy_sparse_array(nx.grid_graph([5, 5, 12])), **o),
     "a scaling": lambda **o: ks.evaluate_H(7, *np.ones((3, 1416), int), block=2, ring=2, **o),
-    "a verification": lambda **o: ks.Decomposition.pratt(3).verify(ring=7, **o),
+    "a verification": lambda **o: ks.Decomposition.pratt(3).verify(**o),
     "a sum": lambda **o: ks.permanent(np.ones((36, 36)), **o),
 }
 

@@ -149,6 +149,12 @@ class TestCluster:
         assert same(found, SUMS["direct"]())
         assert any(size >= SIDES.nbytes for _, size in sent) != is_shared
 
+    @pytest.mark.parametrize(("rank", "ring"), [(4, None), (5, 2)])
+    def test_a_search_shares_out_its_starts(self, rank, ring, client):
+        plan = ks.plan(ks.search_decomposition, 1, rank, ring=ring, seed=1, client=client)
+        outcome = plan.execute()
+        assert outcome.value.rank == rank and outcome.backends[0].startswith("dask")
+
     def test_a_local_run_resumes_on_the_cluster(self, client, command, path, capsys):
         line, expected = command
         process = once_further(line, path)

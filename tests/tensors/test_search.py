@@ -128,6 +128,8 @@ def test_a_search_goes_on_from_a_start():
     assert ks.search_decomposition(2, 40, start=Decomposition.pratt(2)).rank == 32
     found = ks.search_decomposition(2, 50, start=Decomposition.ryser(2), ring=2, seed=1)
     assert found.rank <= 50 and found.verify(2)
+    assert is_right(ks.search_decomposition(2, 29, start=Decomposition.trimmed_ryser(2), seed=1))
+    assert is_right(ks.search_decomposition(2, 70, ring=2, seed=1), 2)
     wrong = Decomposition(*np.ones((3, 3, 2), int))
     with pytest.raises(ks.InputError, match="not a decomposition"):
         ks.search_decomposition(1, 4, start=wrong)
@@ -140,28 +142,28 @@ def test_rank_43_modulo_2_from_the_naive_formula():
 
 
 def test_walks_are_the_same_on_every_backend_and_keep_the_tensor(cpu_backend):
-    naive = Decomposition.naive(2)
-    terms = packed((1 << np.argmax([naive.U, naive.V, naive.W], 1).T).tolist())
-    job = FlipsJob(ring=Modular(2), rank=90, wanted=1, seed=3, flips=300, patience=100)
+    tensor = matrix_product(2)
+    # These bits straddle a factor's two words.
+    terms = packed([[1 << 62 + own for own in term] for term in np.argwhere(tensor).tolist()])
+    job = FlipsJob(ring=Modular(2), rank=8, wanted=1, seed=3, flips=4000, patience=100)
     rows = []
     for name in ("numpy", cpu_backend):
         backend, allocation = Request("", {"backend": name}).devices.allocate(job, False, 1, 10**8)
-        rows.append(
-            backend.workers(job.bind(terms=terms), allocation)[0].start(Batch(0, 1, 2, 5))()[0]
-        )
-    assert np.array_equal(*rows) and rows[0][0] < 90
-    sides = np.array(unpacked(rows[0][3:])).T[:, None] >> np.arange(15)[:, None] & 1
-    assert (tensor_of(*sides) % 2 == oracles.P_tensor(2, 2, 2)).all()
+        worker = backend.workers(job.bind(terms=terms), allocation)[0]
+        rows.append(worker.start(Batch(0, 1, 2, 5))()[0])
+    assert np.array_equal(*rows) and rows[0][0] == 7
+    masks = np.array(unpacked(rows[0][3:]), object).T[:, None]
+    assert (tensor_of(*(masks >> np.arange(62, 66, dtype=object)[:, None] & 1)) % 2 == tensor).all()
 
 
 def test_lifting():
     formula, tensor = Decomposition.trimmed_ryser(2), oracles.P_tensor(2, 2, 2).astype(int)
     bits = np.array([formula.U, formula.V, formula.W]) % 2
-    assert is_right(Decomposition(*lifting.lifted(tensor, bits, no_poll)))
+    assert is_right(Decomposition(*lifting.lifted(tensor, bits)))
     # Modulo 2 this is a single term, but its rank over the rationals is 2.
     tensor = np.zeros((2, 2, 2), int)
     tensor[0, 0, 0], tensor[1, 1, 1] = 1, 2
-    assert lifting.lifted(tensor, np.array([[[1], [0]]] * 3), no_poll) is None
+    assert lifting.lifted(tensor, np.array([[[1], [0]]] * 3)) is None
 
 
 def test_the_result_repeats_on_any_number_of_threads():

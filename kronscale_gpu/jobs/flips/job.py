@@ -7,7 +7,6 @@ import numpy as np
 from ...backends.job import Job
 from ...rings import Array
 
-MOST_SIDE = 128  # a factor is a bitmask of two words
 WARMTH = 5  # a flip that adds k entries is made with chance 5 / (5 + k): sparse terms merge sooner
 
 
@@ -15,8 +14,9 @@ WARMTH = 5  # a flip that adds k entries is made with chance 5 / (5 + k): sparse
 class FlipsJob(Job):
     """The lowest rank that any walk reached, the first such task, the flips of all, and its terms.
 
-    Operand: `terms` as (term, side, word). A walk ends with `wanted` terms, or after `flips` flips
-    without a gain. After every `patience` of those it splits a term, up to `margin` above its best.
+    Operand: `terms` as (term, side, word), each factor a bitmask of two words. A walk ends with
+    `wanted` terms, or after `flips` flips without a gain. After every `patience` of those it splits
+    a term, up to `margin` above its best.
     """
 
     kernel = "flips"

@@ -1,6 +1,7 @@
 """`search_decomposition`: starts as tasks, and nothing returned that was not verified exactly."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
 
@@ -9,9 +10,9 @@ import numpy as np
 from ....backends.job import Job
 from ....engine import CappedStep, JobStep, Options, Plan, Request, Session, Step, planned
 from ....engine.options import check_options
-from ....errors import InputError, brief, whole_number
+from ....errors import BudgetError, InputError, brief, whole_number
 from ....jobs.colex import masks_of_size
-from ....jobs.flips.job import MOST_SIDE, FlipsJob
+from ....jobs.flips.job import FlipsJob
 from ....jobs.flips.reference import packed, unpacked
 from ....rings import Array, Floats, Modular
 from ....rings.domain import named_ring
@@ -21,10 +22,9 @@ from .lifting import lifted
 from .rounding import as_fractions
 
 DEFAULT_SECONDS = 60.0
-MOST_D, MOST_RANK = 3, 2000
+MOST_D, MOST_RANK = 3, 2000  # a factor of P_4 would not fit two words, nor its fit any patience
 _DIVERGES_ABOVE = 4  # the growth of a fit's largest term
 _GF2 = Modular(2)
-assert math.comb(3 * MOST_D, MOST_D) <= MOST_SIDE
 
 
 class Finding(NamedTuple):
@@ -100,10 +100,8 @@ def _by_fits(request: Request, d: int, rank: int, start: Decomposition | None) -
         )
 
     def action(session: Session, starts: JobStep) -> Finding:
-        if start and not start._is_float:
-            _require_right(start, None)
-            if start.rank <= rank:
-                return Finding(start, {})
+        if start and not start._is_float and (short := _reduced(session, start, None, rank)):
+            return Finding(short, {})
         job = starts.job.over(Floats(float), seed=_seed(session))
         job = job.bind(
             tensor=_tensor(d).astype(float), start=_balanced(start) if start else np.zeros(0)
@@ -137,9 +135,8 @@ def _by_flips(request: Request, d: int, rank: int, start: Decomposition | None) 
         raise InputError(f"{start!r} has more than {MOST_RANK:,} terms; pass its reduced(2)")
 
     def action(session: Session, starts: JobStep) -> Finding:
-        _require_right(start, 2)
-        if start.rank <= rank:
-            return Finding(start, {})
+        if short := _reduced(session, start, 2, rank):
+            return Finding(short, {})
         bits = np.array(start._elements(_GF2), object).transpose(2, 0, 1) << np.arange(
             side, dtype=object
         )
@@ -153,7 +150,7 @@ def _by_flips(request: Request, d: int, rank: int, start: Decomposition | None) 
             return Finding(None, facts)
         masks = np.array(unpacked(words)[:least], object).T[:, None]
         factors = (masks >> np.arange(side, dtype=object)[:, None] & 1).astype(np.uint64)
-        fractions = lifted(_tensor(d), factors, lambda: None)
+        fractions = lifted(_tensor(d), factors)
         rational = fractions is not None and Decomposition(*fractions)
         if rational and rational._denominator % 2 and rational.verify():
             return Finding(rational, facts | {"lifts": True})
@@ -163,11 +160,21 @@ def _by_flips(request: Request, d: int, rank: int, start: Decomposition | None) 
     return _until_the_time_is_up(request, "seeded walks on the flip graph", job, action)
 
 
-def _require_right(start: Decomposition, ring: int | None) -> None:
+def _reduced(
+    session: Session, start: Decomposition, ring: int | None, rank: int
+) -> Decomposition | None:
+    """If that alone reaches the rank."""
     if not start.verify(ring):
         raise InputError(
             f"start={start!r} is not a decomposition of P_{start.d}; check it with verify()"
         )
+    if start.rank <= rank:
+        return start
+    with suppress(BudgetError):
+        short = start.reduced(ring, max_seconds=session.settings.max_seconds / 4, progress=False)
+        if short.rank <= rank:
+            return _checked(short)
+    return None
 
 
 def _checked(found: Decomposition) -> Decomposition:

@@ -6,20 +6,19 @@ same at every step. Its columns are kept as Python's integers.
 
 import numpy as np
 
-from ....rings import Array, Poll
+from ....rings import Array
 from ....rings.primes import as_fraction
 
 MOST_BITS = 1 << 29  # of the system
 _STEPS = 40
 
 
-def lifted(tensor: Array, factors: Array, poll: Poll) -> Array | None:
+def lifted(tensor: Array, factors: Array) -> Array | None:
     """From 0 and 1 as (side, row, term), Fractions that are still to be verified; or None."""
     if tensor.size * factors.size > MOST_BITS:
         return None
     basis: dict[int, tuple[int, int]] = {}  # by leading bit: a column, and those that it sums
     for number, (side, row, term) in enumerate(np.ndindex(factors.shape)):
-        poll()
         vectors = list(factors[:, :, term])
         vectors[side] = np.arange(len(tensor)) == row
         column, sources = _reduced(basis, _bits(np.einsum("i,j,k", *vectors)), 1 << number)
@@ -27,7 +26,6 @@ def lifted(tensor: Array, factors: Array, poll: Poll) -> Array | None:
             basis[column.bit_length()] = column, sources
     factors = factors.astype(np.uint64)  # which wraps around harmlessly
     for step in range(1, _STEPS):
-        poll()
         errors = np.einsum("ir,jr,kr", *factors) - tensor.astype(np.uint64)
         left, sources = _reduced(basis, _bits(errors >> step & 1), 0)
         if left:
