@@ -6,7 +6,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..tensors.decompositions.files import suffix_of
-from ..tensors.decompositions.search.hunting import Finding, searching
+from ..tensors.decompositions.search.findings import Finding
+from ..tensors.decompositions.search.hunting import searching
 from .command import SEARCHING, Answer, Command, Work, decomposition_from, one_plan, options_from
 
 

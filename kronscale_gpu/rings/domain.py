@@ -209,3 +209,8 @@ def named_ring(ring: Any) -> Ring:
             "leave ring= out to get the exact integer, and reduce that"
         )
     return _modular(int(ring))
+
+
+def finite_ring(ring: Any) -> Ring | None:
+    """None for the rationals."""
+    return None if ring is None or (isinstance(ring, str) and ring == "exact") else named_ring(ring)

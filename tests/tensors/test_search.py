@@ -17,7 +17,7 @@ from kronscale_gpu.engine import Request
 from kronscale_gpu.jobs.flips.job import FlipsJob
 from kronscale_gpu.jobs.flips.reference import packed, unpacked
 from kronscale_gpu.rings import Modular
-from kronscale_gpu.tensors.decompositions.search import fitting, hunting, lifting, rounding
+from kronscale_gpu.tensors.decompositions.search import by_fits, fitting, hunting, lifting, rounding
 
 
 def no_poll():
@@ -113,7 +113,7 @@ def test_a_border_rank_diverges(random):
     tensor[0, 0, 1] = tensor[0, 1, 0] = tensor[1, 0, 0] = 1
     fits = fitting.fit(fitting.cubic(tensor), 0.2 * random.normal(size=(8, 3, 3, 2)), no_poll)
     best = np.argmin(fits.residuals)
-    assert 1e-9 < fits.residuals[best] < 0.02 and fits.growths[best] > hunting._DIVERGES_ABOVE
+    assert 1e-9 < fits.residuals[best] < 0.02 and fits.growths[best] > by_fits._DIVERGES_ABOVE
 
 
 def test_rank_29_from_random_starts(random):

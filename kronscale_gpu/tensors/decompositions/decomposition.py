@@ -14,7 +14,7 @@ from ...errors import BudgetError, InputError, brief, format_count, whole_number
 from ...files import FilePath, naming, require_pickle_version
 from ...jobs.colex import colex_ranks
 from ...rings import Array, BinaryField, Modular, Numbers, Poll, Ring, as_numbers
-from ...rings.domain import named_ring
+from ...rings.domain import finite_ring, named_ring
 from ...rings.primes import is_prime
 from ..subsets import MOST_N
 from . import elimination, files, verification
@@ -168,8 +168,7 @@ class Decomposition:
         Floats are compared to within `rtol`, 1e-9 by default. It obeys `max_seconds` and `memory`.
         """
         request = Request(f"verifying {self!r}", options)
-        over_rationals = ring is None or (isinstance(ring, str) and ring == "exact")
-        target = self._field if over_rationals else named_ring(ring)
+        target = finite_ring(ring) or self._field
         if self._formula:
             self._require_matrices()
         if target is not None:
@@ -197,11 +196,7 @@ class Decomposition:
         29
         """
         request = Request(f"reducing {self!r}", options)
-        field = (
-            self._field
-            if ring is None or (isinstance(ring, str) and ring == "exact")
-            else named_ring(ring)
-        )
+        field = finite_ring(ring) or self._field
         if isinstance(field, Modular) and not is_prime(field.modulus):
             raise InputError(
                 f"elimination needs a field, but {field.modulus} is not prime; pass a prime"

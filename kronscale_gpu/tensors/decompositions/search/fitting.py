@@ -54,10 +54,9 @@ def descend(
     errors = _errors(tensor, factors)
     costs, damping = cost(factors, errors), np.full((len(factors), 1, 1, 1), max(3 * decay, 1e-3))
     for _ in range(steps):
-        poll()
         slope = (_slope(errors, factors) + decay * factors) * is_free
         iterations = _ITERATIONS if decay else 4 * _ITERATIONS
-        tried = factors - _solved(factors, slope, damping + decay, is_free, iterations)
+        tried = factors - _solved(factors, slope, damping + decay, is_free, iterations, poll)
         gains = costs - cost(tried, new_errors := _errors(tensor, tried))
         is_better = gains > 0
         factors, errors = (
@@ -99,7 +98,7 @@ def _slope(errors: Array, factors: Array) -> Array:
 
 
 def _solved(
-    factors: Array, slope: Array, damping: Array, is_free: Array | bool, iterations: int
+    factors: Array, slope: Array, damping: Array, is_free: Array | bool, iterations: int, poll: Poll
 ) -> Array:
     """Each side's own block of the normal equations is the preconditioner."""
     grams = factors.mT @ factors
@@ -108,6 +107,7 @@ def _solved(
     inverses = np.linalg.inv(blocks)
     step, direction, before = np.zeros_like(slope), np.zeros_like(slope), 1.0
     for _ in range(iterations):
+        poll()
         hint = slope @ inverses * is_free
         size = _dot(slope, hint) + 1e-300
         direction, before = hint + size / before * direction, size
