@@ -1,5 +1,13 @@
 cmake_minimum_required(VERSION 3.18)
-project(kronscale LANGUAGES CXX)
+project(kronscale LANGUAGES NONE)
+
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  message(FATAL_ERROR "No C++ compiler was found. Install GCC 12 or later, or Clang: `apt install g++` "
+                      "on Debian and Ubuntu, `dnf install gcc-c++` on Fedora, `xcode-select --install` on macOS.")
+endif()
+enable_language(CXX)
 
 if(NOT (CMAKE_CXX_COMPILER_ID MATCHES "Clang" OR
         (CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)))
@@ -29,6 +37,7 @@ target_link_libraries(_native PRIVATE tables)
 set(KS_INSTRUCTION_SETS ON CACHE STRING
     "Beside the portable kernels: ON for every set, LOCAL for this processor's, or OFF")
 file(GLOB JOBS CONFIGURE_DEPENDS kernels/*/cpu.cpp)
+include(CheckCXXCompilerFlag)
 include(CheckCXXSourceRuns)
 
 # The same sources once per instruction set, each in its own namespace; module.cpp picks one.
@@ -56,7 +65,14 @@ if(KS_INSTRUCTION_SETS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     set(COPY_256 -mmove-max=256 -mstore-max=256)
     set(COPY_512 -mmove-max=512 -mstore-max=512)
   endif()
-  add_instruction_set(avx2 ${AVX2} ${COPY_256} -mtune=skylake)
+  # Gathers are slow on most processors with AVX2, and qemu 7.2 gets some of them wrong.
+  check_cxx_compiler_flag(-mno-gather KNOWS_NO_GATHER)
+  if(KNOWS_NO_GATHER)
+    set(NO_GATHER -mno-gather)
+  elseif(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    set(NO_GATHER -mtune-ctrl=^use_gather,^use_gather_2parts,^use_gather_4parts)
+  endif()
+  add_instruction_set(avx2 ${AVX2} ${COPY_256} -mtune=skylake ${NO_GATHER})
   add_instruction_set(avx512 ${AVX512} ${COPY_512} -mtune=skylake-avx512 -mprefer-vector-width=512)
   add_instruction_set(avx512clmul ${AVX512} ${COPY_512} -mvpclmulqdq -DKS_BINARY_ONLY)
 endif()
