@@ -96,6 +96,7 @@ def in_a_ring(suite: Suite, ring: str) -> dict[str, Callable[[int], Call]]:
             own | {"method": "tensor"},
         ),
         "hafnian": lambda k: (ks.hafnian, symmetric(24 + 2 * k), own),
+        "hafnian, gradient": lambda k: (ks.hafnian_gradient, symmetric(24 + 2 * k), own),
         "hafnian, loops": lambda k: (ks.hafnian, symmetric(24 + 2 * k), True, own),
         "hafnian, a batch": lambda k: (ks.hafnian, symmetric(20, 4 * 2**k), own),
         "hafnian, cut": lambda k: (ks.hafnian, symmetric(12 + 2 * k), own | {"method": "tensor"}),

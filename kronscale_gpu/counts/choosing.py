@@ -18,6 +18,7 @@ _TABLES = {"frontier": frontier_for, "backtracking": backtracking_for, "pfaffian
 _GLANCE_SECONDS = 2e-3  # a sieve this short is done before its structure could be studied
 _MERGED_ORDER = 12  # smaller parts share one pass of the frontier count
 _SURER = 3  # a sieve's cost is known, where the frontier's is only estimated
+_STEADIER = 30  # roots of unity keep digits that the frontier may lose
 _TABLE_BYTES = 4e9
 _PATIENCE = 600.0  # seconds of sieving that are better than tables that may not fit
 
@@ -100,4 +101,5 @@ def _cheaper(request: Request, ring: Ring, problem: Problem) -> Method:
         is_saved and frontier.model_seconds(ring) > 60
     ):
         return frontier if seconds > max(_PATIENCE, 100 * frontier.model_seconds(ring)) else sieve
-    return frontier if _SURER * frontier.model_seconds(ring) < seconds else sieve
+    margin = _STEADIER if isinstance(sieve, Retried) else _SURER
+    return frontier if margin * frontier.model_seconds(ring) < seconds else sieve

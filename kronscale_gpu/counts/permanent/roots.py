@@ -71,7 +71,9 @@ class RootsOfUnity(Method):
         fewest = points[0] if self._wanted == Wanted.MINORS else np.minimum(*points)
         # By exponents, which add up alike on every processor.
         by_bits = np.bincount(np.frexp(np.maximum(fewest, 1))[1] - 1).tolist()
-        return order * sum(count << bits for bits, count in enumerate(by_bits)) // len(fewest)
+        lines = max(1, *self._matrix.shape)  # a power takes few products
+        each = min(order, lines * (1 + (order // lines).bit_length()))
+        return each * sum(count << bits for bits, count in enumerate(by_bits)) // len(fewest)
 
     def _job(self, ring: Ring) -> PermanentRootsJob:
         has_repeats = any(side.max(initial=0) > 1 for side in self._patterns.values())

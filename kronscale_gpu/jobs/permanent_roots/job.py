@@ -38,7 +38,9 @@ class PermanentRootsJob(Job):
 
     @property
     def task_operations(self) -> float:
-        return (self.products * (1.5 + 3 * bool(self.wanted)) + 4 * self.width + 500) / self.shares
+        return (
+            self.products * (1.1 + 2.4 * bool(self.wanted)) + 4 * self.width + 500
+        ) / self.shares
 
     @property
     def width(self) -> int:
