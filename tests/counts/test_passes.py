@@ -97,7 +97,7 @@ def test_hafnian_gradients_by_reverse_mode(ring, in_one_pass, random):
 @pytest.mark.parametrize(
     ("function", "shape", "options"),
     [
-        (ks.permanent, (5, 5), {"rows": [9, 12, 12, 13, 14], "cols": [12] * 5}),
+        (ks.permanent, (5, 5), {"rows": [13, 16, 16, 17, 18], "cols": [16] * 5}),
         (ks.permanent_minors, (16, 17), {}),
         (ks.permanent_gradient, (17, 16), {"cols": [2] + [1] * 15}),
         (ks.hafnian, (4, 4), {"repeats": [9, 10, 11, 12], "loop": True}),
