@@ -72,7 +72,7 @@ class Request:
             total = seconds + self.settings.max_seconds - self.seconds_left
             remedy = "raise max_seconds= to run it anyway"
             if total > HOPELESS_SECONDS:
-                remedy = 'no method here fits it, unless method="auto" finds one'
+                remedy = "no method here fits it under these options; try a smaller instance"
             raise BudgetError(
                 f"{self.label} would take {about} {format_seconds(total)}, above the limit of "
                 f"{format_seconds(self.settings.max_seconds)}; {remedy}"

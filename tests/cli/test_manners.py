@@ -100,7 +100,7 @@ def test_help_lists_only_what_a_command_can_use(capsys):
         for flag in ("--shard", "--seed", "--json")
     }
     assert having["--shard"] == {"evaluate", "permanent", "hafnian", "partitions"}
-    assert having["--seed"] == {"path", "cycle", "matching", "hamiltonian"}
+    assert having["--seed"] == {"search", "path", "cycle", "matching", "hamiltonian"}
     assert having["--json"] == set(texts)
 
 

@@ -65,7 +65,8 @@ def test_an_unknown_keyword_lists_the_options():
 @pytest.mark.parametrize("decomposition", [None, Decomposition.pratt(3)])
 def test_hopeless_work_is_refused_before_the_input_is_read(dtype, decomposition):
     huge = np.broadcast_to(dtype(1), oracles.side(20))
-    with pytest.raises(ks.BudgetError, match=r"years.*max_seconds="):
+    remedy = "no method here fits" if decomposition else "max_seconds="
+    with pytest.raises(ks.BudgetError, match=f"years.*{remedy}"):
         ks.evaluate_P(20, huge, huge, huge, decomposition)
     large = np.broadcast_to(dtype(1), oracles.side(13))
     with pytest.raises(ks.BudgetError, match=r"GB.*memory="):
