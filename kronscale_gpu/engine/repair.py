@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import BudgetError, InputError
 from ..rings import Array, Numbers
 from .accuracy import doubtful_items
+from .placement import place
 from .request import Request
 from .result import Result
 from .session import Session
@@ -16,6 +17,7 @@ from .steps import Step
 
 REPAIR_SECONDS = 1.0
 _MOST_REPEATS = 4  # of the call's own time, if that is longer
+_PATIENCE = 5  # the estimate decides, so that a busy machine gives the same answer
 
 Again = Callable[[Request, Array], Step]  # plans some of the items under other options
 
@@ -33,8 +35,11 @@ def repaired(
     seconds = max(REPAIR_SECONDS, _MOST_REPEATS * session.planned_seconds)
     # An InputError is a decomposition that serves floats only.
     with suppress(BudgetError, InputError):
-        side = session.repair(seconds, ring=None if is_single else "exact")
-        better: Result = run_aside(side, again(side, items))
+        side = session.repair(_PATIENCE * seconds, ring=None if is_single else "exact")
+        step = again(side, items)
+        if place(side, step).seconds > seconds:
+            return result
+        better: Result = run_aside(side, step)
         better = better.reshape((len(items), *result.values.shape[1:]))
         result = result.updated(items, better.normalised() if is_single else better)
         session.note(["double precision" if is_single else "exact"])

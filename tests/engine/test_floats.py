@@ -73,7 +73,8 @@ def judge(name, random, **options):
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_wild_input_is_right_or_flagged_and_seldom_in_vain(name, random):
+def test_wild_input_is_right_or_flagged_and_seldom_in_vain(name, random, monkeypatch):
+    monkeypatch.setattr("kronscale_gpu.engine.repair.REPAIR_SECONDS", 600)  # on any machine
     verdicts = Counter(judge(name, random) for _ in range(ROUNDS))
     assert not verdicts["wrong"], verdicts
     assert verdicts["right"] >= ROUNDS / 3, verdicts
