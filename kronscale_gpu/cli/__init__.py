@@ -6,25 +6,21 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from enum import IntEnum
+from importlib import import_module
 from typing import Any
 
 from .. import __version__, startup
 from ..engine import Plan
 from ..engine.description import describe, facts
 from ..errors import BackendError, BudgetError, InputError
-from . import circuit, counts, doctor, hunting, merge, searches, tensors
 from .command import Answer, Command, add_shared_options
 from .messages import say, tell
 from .output import print_answer
 
-COMMANDS: list[Command] = [
-    command
-    for module in (tensors, hunting, counts, searches, circuit, merge, doctor)
-    for command in module.COMMANDS
-]
+_MODULES = ("tensors", "counts", "searches", "hunting", "circuit", "merge", "doctor")
 
 
 class Exit(IntEnum):
@@ -33,6 +29,12 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     CANNOT_RUN = 3
     INTERRUPTED = 130
+
+
+def commands() -> Iterator[Command]:
+    """Each module loads only when its turn comes."""
+    for module in _MODULES:
+        yield from import_module(f".{module}", __name__).COMMANDS
 
 
 def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
@@ -45,7 +47,8 @@ def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for command in [own for own in COMMANDS if own.name in argv[:1]] or COMMANDS:
+    chosen = next((own for own in commands() if own.name in argv[:1]), None)
+    for command in [chosen] if chosen else commands():
         subparser = subparsers.add_parser(
             command.name,
             help=command.summary,

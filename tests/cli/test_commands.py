@@ -12,7 +12,7 @@ import oracles
 import pytest
 
 import kronscale_gpu as ks
-from kronscale_gpu.cli import COMMANDS, main
+from kronscale_gpu.cli import commands, main
 
 SIDES = np.arange(45).reshape(3, 15)
 ANSWERS = {
@@ -111,7 +111,7 @@ def test_exit_codes(line, code, message, run):
     assert not out and message in err
 
 
-@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
+@pytest.mark.parametrize("command", list(commands()), ids=lambda command: command.name)
 def test_help_has_an_example_and_the_shared_options(command, capsys):
     with pytest.raises(SystemExit):
         main([command.name, "--help"])

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from kronscale_gpu.cli import COMMANDS, main
+from kronscale_gpu.cli import commands, main
 
 KRONSCALE = [sys.executable, "-m", "kronscale_gpu"]
 PIPES = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -91,7 +91,7 @@ def test_errors_speak_of_flags(flags, named, saved, capsys):
 
 def test_help_lists_only_what_a_command_can_use(capsys):
     texts = {}
-    for command in COMMANDS:
+    for command in commands():
         with pytest.raises(SystemExit):
             main([command.name, "--help"])
         texts[command.name] = capsys.readouterr().out
