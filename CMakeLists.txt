@@ -52,6 +52,8 @@ function(add_instruction_set name)
   add_library(${name} OBJECT kernels/common/kernels.cpp ${JOBS})
   target_compile_definitions(${name} PRIVATE KS_TARGET=${name})
   target_compile_options(${name} PRIVATE -ffp-contract=fast -fno-strict-aliasing ${ARGN})
+  # GCC would keep a sliding window's loads in registers, and spill the sums instead.
+  target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-predictive-commoning>)
   target_compile_definitions(_native PRIVATE KS_BUILT_${name})
   target_link_libraries(_native PRIVATE ${name})
 endfunction()
@@ -75,6 +77,11 @@ if(KS_INSTRUCTION_SETS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_instruction_set(avx2 ${AVX2} ${COPY_256} -mtune=skylake ${NO_GATHER})
   add_instruction_set(avx512 ${AVX512} ${COPY_512} -mtune=skylake-avx512 -mprefer-vector-width=512)
   add_instruction_set(avx512clmul ${AVX512} ${COPY_512} -mvpclmulqdq -DKS_BINARY_ONLY)
+endif()
+
+if(KS_INSTRUCTION_SETS STREQUAL "LOCAL" AND TARGET avx2)
+  target_compile_definitions(portable PRIVATE KS_SPARE)
+  target_compile_options(portable PRIVATE -O1)
 endif()
 
 # The digests of what was compiled, by which the tests notice that the extension is stale.

@@ -69,6 +69,15 @@ struct Lanes : Arithmetic<Vector<Component>> {
     }
   }
 
+  static KS_INLINE void store_uncached(Element* to, Value value) {
+    if constexpr (split) {
+      KS_TARGET::store_uncached(to, shuffle<Zip<0>>(value.re, value.im));
+      KS_TARGET::store_uncached(to + width / 2, shuffle<Zip<1>>(value.re, value.im));
+    } else {
+      KS_TARGET::store_uncached(to, value);
+    }
+  }
+
   // As load and store, but touching at most `count` elements.
   static KS_INLINE Value load(const Element* from, i64 count) {
     if (count >= width) return load(from);
@@ -104,6 +113,16 @@ struct Lanes : Arithmetic<Vector<Component>> {
     } else {
       KS_TARGET::transpose(rows);
     }
+  }
+
+  // Copies the chosen lanes of so many values.
+  static void take_lanes(const bool (&is_chosen)[width], const Value* from, i64 count, Value* to) {
+    Word flags{};
+    for (int lane = 0; lane < width; ++lane) flags[lane] = is_chosen[lane];
+    const auto mask = flags != 0;
+    const Word* const source = reinterpret_cast<const Word*>(from);
+    Word* const target = reinterpret_cast<Word*>(to);
+    for (i64 i = 0; i < count << split; ++i) target[i] = mask ? source[i] : target[i];
   }
 
   static Sum<Scalar> lane(const Sum<Lanes>& sum, int lane) {

@@ -5,8 +5,10 @@
 #include <cstring>
 #include <utility>
 
-#ifdef __SSE2__
+#if defined(__AVX2__) || defined(__PCLMUL__)
 #include <immintrin.h>
+#elif defined(__SSE2__)
+#include <emmintrin.h>
 #endif
 
 #include "../rings/scalar.h"
@@ -80,11 +82,15 @@ KS_INLINE void transpose(V* rows) {
   }
 }
 
-// The first `bytes` of a vector, the rest zero; nothing past them is touched.
+// The first `bytes` of a vector, in whole 32-bit words, the rest zero; nothing past them is
+// touched.
 template <class V>
 KS_INLINE V load_bytes(const void* from, int bytes) {
 #ifdef __AVX512BW__
   return V(_mm512_maskz_loadu_epi8(_bzhi_u64(~0ull, bytes), from));
+#elif defined(__AVX2__)
+  const Vector<int> is_wanted = Vector<int>{0, 4, 8, 12, 16, 20, 24, 28} < bytes;
+  return V(_mm256_maskload_epi32(static_cast<const int*>(from), Register(is_wanted)));
 #else
   V vector{};
   std::memcpy(&vector, from, bytes);
@@ -98,6 +104,16 @@ KS_INLINE void store_bytes(void* to, V vector, int bytes) {
   _mm512_mask_storeu_epi8(to, _bzhi_u64(~0ull, bytes), Register(vector));
 #else
   std::memcpy(to, &vector, bytes);
+#endif
+}
+
+// Past the cache, which then need not read the line first. `to` is aligned.
+template <class V>
+KS_INLINE void store_uncached(void* to, V vector) {
+#ifdef __SSE2__
+  KS_SIMD(stream_pd)(static_cast<double*>(to), Vector<double>(vector));
+#else
+  std::memcpy(to, &vector, sizeof(V));
 #endif
 }
 

@@ -1,17 +1,11 @@
-// The hafnian's sieve, by contracting one pair of vertices at a time; HafnianJob in
-// kronscale_gpu/jobs/hafnian/job.py has the formulas.
-//
-// A state at depth l is an array of polynomials in t with l + 1 coefficients each: higher ones
-// cannot reach the result. It holds g, a spare, and then the entries B[j][k] with j > k. With
-// loops, vertex 0 is an extra one whose entries are the diagonal.
+// One polynomial of a contraction, as a GPU's thread makes it.
 #pragma once
+
+#include "state.h"
 
 namespace KS_TARGET {
 
 constexpr int hafnian_block = 4;  // coefficients made at once; a state is padded by as many
-
-KS_INLINE int pair_slot(int j, int k) { return 2 + j * (j - 1) / 2 + k; }
-KS_INLINE int state_slots(int vertices) { return pair_slot(vertices, 0); }
 
 // sums[i] += the coefficient of t^(first + i) in a * b. Those past the polynomials' length come
 // out as junk.

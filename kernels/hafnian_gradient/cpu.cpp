@@ -13,6 +13,7 @@ class Slopes : Contractions<Ring> {
   using Tree = Contractions<Ring>;
   using Value = typename Ring::Value;
   using Tree::loop_, Tree::outer_, Tree::pairs_, Tree::ring_, Tree::states_, Tree::vertices;
+  using Tree::zeros_;
 
  public:
   Slopes(Call& call, const Ring& ring) : Tree(call, ring) {
@@ -24,7 +25,7 @@ class Slopes : Contractions<Ring> {
     Tree::go_to(lanes);
     const Sum<Ring> value = descend(outer_, states_[outer_][0], slopes_[outer_][0]);
     for (int depth = outer_ - 1; depth >= 0; --depth) {
-      const Value sign = Tree::point(lanes, depth), *kept = slopes_[depth + 1][0];
+      const Value sign = point(lanes, depth), *kept = slopes_[depth + 1][0];
       Value* change = changes_[depth + 1][0];
       for (int i = 0; i < Tree::state_size(depth + 1); ++i) change[i] = ring_.mul(sign, kept[i]);
       pull_back(depth, states_[depth][0], kept, change, slopes_[depth][0]);
@@ -41,18 +42,27 @@ class Slopes : Contractions<Ring> {
   }
 
  private:
+  // The tasks' own point at a depth above `outer`.
+  Value point(const TaskLanes<Ring::width>& lanes, int depth) const {
+    const auto one = ring_.scalar.one(), minus_one = ring_.scalar.sub({}, one);
+    Value sign{};
+    for (int lane = 0; lane < Ring::width; ++lane) {
+      const bool is_set = Tree::takes_minus(lanes, lane, depth);
+      if (!is_set || Tree::has_signs()) ring_.set(sign, lane, is_set ? minus_one : one);
+    }
+    return sign;
+  }
+
   Sum<Ring> descend(int depth, Value* state, Value* slopes) {
     const Ring ring = ring_;
     if (depth == pairs_ - 1) {
-      const Sum<Ring> sum = close_last_pair(ring, state, pairs_, loop_);
-      const Value* weight = closing(depth, state);
+      const Sum<Ring> sum = Tree::close_last_pair(state);
+      const Value* weight = state + Tree::closing_place(depth);
       Value* edge = slopes + pair_slot(1 + loop_, loop_) * pairs_;
       for (int i = 0; i < pairs_; ++i) slopes[i] = weight[i], edge[i] = state[i];
       for (int end = 1; loop_ && end <= 2; ++end) {
-        fill(slopes + pair_slot(end, 0) * pairs_, pairs_,
-             [&](int first, auto& sums) KS_INLINE_LAMBDA {
-               convolve(ring, state, state + pair_slot(3 - end, 0) * pairs_, first, sums);
-             });
+        multiply(pairs_, state, state + pair_slot(3 - end, 0) * pairs_, zeros_,
+                 slopes + pair_slot(end, 0) * pairs_);
       }
       return sum;
     }
@@ -69,54 +79,35 @@ class Slopes : Contractions<Ring> {
     return sum;
   }
 
-  // What closing_weight gave on the way down.
-  const Value* closing(int depth, const Value* state) const {
-    const int u = vertices(depth) - 1;
-    return state + (loop_ ? 1 : pair_slot(u, u - 1)) * (depth + 1);
+  void multiply(int length, const Value* a, const Value* b, const Value* plus, Value* out) const {
+    add_products<Ring, 1>(ring_, length, {{a}, {b}, plus, out});
   }
 
-  template <class Terms>
-  static KS_INLINE void fill(Value* polynomial, int length, Terms terms) {
-    for (int first = 0; first < length; first += hafnian_block) {
-      Value sums[hafnian_block] = {};
-      terms(first, sums);
-      KS_UNROLL
-      for (int i = 0; i < hafnian_block; ++i) {
-        if (first + i < length) polynomial[first + i] = sums[i];
-      }
-    }
-  }
-
-  // From the slopes by what contract_entry kept, and by what it changed.
+  // From the slopes by what `branch` kept, and by what it changed.
   void pull_back(int depth, const Value* state, const Value* kept, const Value* change,
                  Value* slopes) const {
-    const Ring ring = ring_;
     const int length = depth + 1, u = vertices(depth) - 1, v = u - 1;
     for (int slot = 2; slot < state_slots(v); ++slot) {
       for (int i = 0; i < length; ++i)
         slopes[slot * length + i] = kept[slot * (length + 1) + i + 1];
     }
-    fill(slopes, length, [&](int first, auto& sums) KS_INLINE_LAMBDA {
-      KS_UNROLL
-      for (int i = 0; i < hafnian_block; ++i) sums[i] = kept[first + i + 1];
-      convolve(ring, change, closing(depth, state), first, sums);
-    });
-    const Value* const edge = slopes + pair_slot(u, v) * length;
-    fill(slopes + pair_slot(u, v) * length, length, [&](int first, auto& sums) KS_INLINE_LAMBDA {
-      convolve(ring, change, state, first, sums);
-    });
+    multiply(length, change, state + Tree::closing_place(depth), kept + 1, slopes);
+    Value* const edge = slopes + pair_slot(u, v) * length;
+    multiply(length, change, state, zeros_, edge);
     for (int end = v; end <= u; ++end) {
       const Value* const partners = state + pair_slot(u + v - end, 0) * length;
       for (int j = 0; j < v; ++j) {
-        fill(slopes + pair_slot(end, j) * length, length,
-             [&](int first, auto& sums) KS_INLINE_LAMBDA {
-               for (int k = 0; k < v; ++k) {
-                 if (k == j && (j || !loop_)) continue;
-                 const int slot = pair_slot(greater(j, k), lesser(j, k));
-                 const Value* factor = k == j ? edge : change + slot * (length + 1);
-                 convolve(ring, factor, partners + k * length, first, sums);
-               }
-             });
+        Value* const out = slopes + pair_slot(end, j) * length;
+        Products<Value, 2> two = {{}, {}, zeros_, out};
+        int count = 0;
+        for (int k = 0; k < v; ++k) {
+          if (k == j && (j || !loop_)) continue;
+          const int slot = pair_slot(greater(j, k), lesser(j, k));
+          two.a[count] = k == j ? edge : change + slot * (length + 1);
+          two.b[count] = partners + k * length;
+          if ((count ^= 1) == 0) add_products(ring_, length, two), two.kept = out;
+        }
+        if (count) multiply(length, two.a[0], two.b[0], two.kept, out);
       }
     }
   }

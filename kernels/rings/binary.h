@@ -23,7 +23,7 @@ KS_INLINE Word carryless_low_product(Word a, Word b) {
 
 // Karatsuba on the halves. common/vectors.h overloads this where there is an instruction for it.
 template <class Word>
-KS_INLINE DoubleWord<Word> carryless_product(Word a, Word b) {
+KS_OUTLINE DoubleWord<Word> carryless_product(Word a, Word b) {
   const Word low = carryless_low_product<Word>(a, b);
   const Word high = carryless_low_product<Word>(a >> 32, b >> 32);
   const Word middle = carryless_low_product<Word>(a ^ (a >> 32), b ^ (b >> 32)) ^ low ^ high;

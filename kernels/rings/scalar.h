@@ -12,11 +12,19 @@
 
 #ifdef __CUDACC__
 #define KS_INLINE __device__ __forceinline__
+#define KS_OUTLINE KS_INLINE
 #define KS_INLINE_LAMBDA
 #define KS_UNROLL _Pragma("unroll")
 #define KS_ROLLED _Pragma("unroll 1")
+#elif defined(KS_SPARE)  // kernels that this machine will not use: quick to build, not to run
+#define KS_INLINE inline
+#define KS_OUTLINE
+#define KS_INLINE_LAMBDA
+#define KS_UNROLL
+#define KS_ROLLED
 #else
 #define KS_INLINE inline __attribute__((always_inline))
+#define KS_OUTLINE __attribute__((noinline))  // for long bodies, whose copies slow the build
 #define KS_INLINE_LAMBDA __attribute__((always_inline))
 #define KS_UNROLL _Pragma("GCC unroll 16")
 #define KS_ROLLED

@@ -19,7 +19,7 @@ class HafnianJob(Job):
 
     and treats the loops D as the entries of one more vertex. As in DirectJob, s is +1 or -1 with
     `signs`, the first being +1, and otherwise 1 or 0. A task is the points of the first `outer`
-    contractions, the first in its top bit. A row is a state as in kernels/hafnian/point.h.
+    contractions, the first in its top bit. A row is a state as in kernels/hafnian/state.h.
     """
 
     kernel = "hafnian"

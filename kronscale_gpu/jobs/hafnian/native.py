@@ -1,4 +1,4 @@
-"""A task in each lane, with a state for each depth."""
+"""A task in each lane, with two states for each depth."""
 
 from ...backends.scratch import Arrangement, in_lanes
 from ...backends.speeds import prices
@@ -6,8 +6,8 @@ from .job import HafnianJob
 
 
 def arrange(job: HafnianJob, workers: int, memory: int) -> Arrangement:
-    sizes = [(job.state_size(d) + 8) * (1 + (d > job.outer)) for d in range(job.pairs)]
-    return in_lanes(job, sum(sizes))
+    states = sum(2 * (job.state_size(depth) + 1) for depth in range(job.pairs))
+    return in_lanes(job, states + job.pairs**2)
 
 
 def rate(job: HafnianJob) -> float:
