@@ -2,6 +2,8 @@
 #include "../common/task_lanes.h"
 // After the rings.
 #include "../rings/double_modular.h"
+#define KS_UNROLL_SHAPE _Pragma("GCC unroll 2")
+#define KS_READ_AGAIN
 #include "point.h"
 
 namespace KS_TARGET {
@@ -10,12 +12,13 @@ namespace {
 // Entries are vectors, since the lanes may hold different items.
 template <class Value>
 struct MatrixRows {
-  Value *entries, *negated;
+  Value* entries;
+  i64 negated;  // where the inner rows lie again: an offset, so that no loop branches on `down`
   int columns;
 
   KS_INLINE Value operator()(int row, int column) const { return entries[row * columns + column]; }
   KS_INLINE Value step(int row, int column, bool down) const {
-    return (down ? negated : entries)[row * columns + column];
+    return entries[down * negated + row * i64(columns) + column];
   }
 };
 
@@ -32,8 +35,8 @@ class Tasks {
   Tasks(Call& call, const Ring& ring)
       : shape{int(call.integer("rows")), int(call.integer("columns")), int(call.integer("degree")),
               int(call.integer("inner"))},
-        matrix{call.take<Value>(shape.rows * shape.columns),
-               call.take<Value>(greater(1, shape.inner) * shape.columns), shape.columns},
+        matrix{call.take<Value>((shape.rows + greater(1, shape.inner)) * shape.columns),
+               shape.rows * shape.columns, shape.columns},
         sums(call.take<Value>(shape.columns + shape.degree + 1)),
         ring_(ring),
         call_(call),
@@ -46,7 +49,7 @@ class Tasks {
     if (lanes.item[0] != loaded_ || lanes.item[Ring::width - 1] != loaded_) {
       load_items<Ring>(call_, "matrix", lanes, shape.rows * shape.columns, matrix.entries);
       for (int i = 0; i < greater(1, shape.inner) * shape.columns; ++i) {
-        matrix.negated[i] = ring_.sub(Value{}, matrix.entries[i]);
+        matrix.entries[matrix.negated + i] = ring_.sub(Value{}, matrix.entries[i]);
       }
       loaded_ = lanes.item[0] == lanes.item[Ring::width - 1] ? lanes.item[0] : -1;
     }

@@ -110,25 +110,22 @@ template <int Bits, class Ring, class Matrix, class Sums>
 KS_INLINE Sum<Ring> sum_products_but_one(const Ring& ring, const PermanentShape& shape,
                                          const Matrix& matrix, Sums sums) {
   using Value = typename Ring::Value;
-  return sum_terms<Bits>(ring, shape.inner,
-                         [&](int row, bool down, Value(&terms)[1 << Bits]) KS_INLINE_LAMBDA {
-                           Value products[1 << Bits], values[1 << Bits];
-                           visit_column<Bits>(ring, matrix, sums, 0, row, down, products);
-                           visit_column<Bits>(ring, matrix, sums, 1, row, down, values);
-                           KS_UNROLL
-                           for (int i = 0; i < 1 << Bits; ++i)
-                             terms[i] = ring.add(products[i], values[i]);
-                           KS_UNROLL_SHAPE
-                           for (int column = 2; column < shape.columns; ++column) {
-                             KS_UNROLL
-                             for (int i = 0; i < 1 << Bits; ++i)
-                               products[i] = ring.mul(products[i], values[i]);
-                             visit_column<Bits>(ring, matrix, sums, column, row, down, values);
-                             KS_UNROLL
-                             for (int i = 0; i < 1 << Bits; ++i)
-                               terms[i] = ring.mul_add(terms[i], values[i], products[i]);
-                           }
-                         });
+  auto terms_at = [&](int row, bool down, Value(&terms)[1 << Bits]) KS_INLINE_LAMBDA {
+    Value products[1 << Bits], values[1 << Bits];
+    visit_column<Bits>(ring, matrix, sums, 0, row, down, products);
+    visit_column<Bits>(ring, matrix, sums, 1, row, down, values);
+    KS_UNROLL
+    for (int i = 0; i < 1 << Bits; ++i) terms[i] = ring.add(products[i], values[i]);
+    KS_UNROLL_SHAPE
+    for (int column = 2; column < shape.columns; ++column) {
+      KS_UNROLL
+      for (int i = 0; i < 1 << Bits; ++i) products[i] = ring.mul(products[i], values[i]);
+      visit_column<Bits>(ring, matrix, sums, column, row, down, values);
+      KS_UNROLL
+      for (int i = 0; i < 1 << Bits; ++i) terms[i] = ring.mul_add(terms[i], values[i], products[i]);
+    }
+  };
+  return sum_terms<Bits>(ring, shape.inner, terms_at);
 }
 
 // Small integers: `group` sums multiply exactly in doubles. Those products are made once, in
