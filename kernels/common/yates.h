@@ -14,7 +14,7 @@ struct Factor {
   const int* bounds;  // three a row, and one more
   const int* column;
   const typename Ring::Element* coefficient;
-  bool is_dense;  // then every entry is listed among the rest, and `column` is not read
+  bool is_dense;  // then every entry is listed among the rest, row by row
 };
 
 template <class Ring>
@@ -37,13 +37,13 @@ class Factors {
 };
 
 // sums[j] = sum over c of factor[row][c] * in[c * stride + j]
-template <bool IsDense = false, int Count, class Ring, class Value>
+template <int Count, class Ring, class Value>
 KS_INLINE void row_sums(const Ring& ring, const Factor<Ring>& factor, int row, const Value* in,
                         i64 stride, Value (&sums)[Count]) {
   const int* bounds = factor.bounds + 3 * row;
   auto each = [&](int first, int end, auto update) KS_INLINE_LAMBDA {
     for (int entry = first; entry < end; ++entry) {
-      const Value* values = in + (IsDense ? entry - bounds[0] : factor.column[entry]) * stride;
+      const Value* values = in + factor.column[entry] * stride;
       const Value coefficient = ring.splat(factor.coefficient[entry]);
       KS_UNROLL
       for (int j = 0; j < Count; ++j) sums[j] = update(sums[j], values[j], coefficient);
@@ -109,10 +109,10 @@ void apply_narrow(const Ring ring, const Factor<Ring> factor, const Value* in, i
 
 // From [columns][rest] to [rest][rows]. The next mode then leads, so each is one long loop, and
 // the modes are back in order after the last.
-template <bool IsDense = false, class Ring, class Value>
+template <class Ring, class Value>
 __attribute__((noinline)) void apply_factor(const Ring ring, const Factor<Ring> factor,
                                             const Value* in, i64 rest, Value* __restrict out) {
-  if constexpr (Ring::cheap_product && !IsDense) {
+  if constexpr (Ring::cheap_product) {
     if (factor.columns <= narrow_columns) {
       return with_constant<1, narrow_columns>(factor.columns, [&](auto columns) {
         apply_narrow<columns()>(ring, factor, in, rest, out);
@@ -123,7 +123,7 @@ __attribute__((noinline)) void apply_factor(const Ring ring, const Factor<Ring> 
     constexpr int length = decltype(strip)::value;
     for (int row = 0; row < factor.rows; ++row) {
       Value sums[length];
-      row_sums<IsDense>(ring, factor, row, in + first, rest, sums);
+      row_sums(ring, factor, row, in + first, rest, sums);
       KS_UNROLL
       for (int j = 0; j < length; ++j) out[(first + j) * factor.rows + row] = sums[j];
     }

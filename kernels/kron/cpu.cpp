@@ -2,7 +2,7 @@
 // A task is one tile, which takes every factor while it is in cache.
 #include <cfenv>
 
-#include "../common/yates.h"
+#include "dense.h"
 
 namespace KS_TARGET {
 namespace {
@@ -49,7 +49,7 @@ class Tiles {
     for (int mode = 0; mode < modes_; ++mode) {
       const Factor<Ring> factor = factors_[mode];
       size /= factor.columns;
-      if (factor.is_dense) apply_factor<true>(ring_, factor, in, size, out);
+      if (factor.is_dense) apply_dense(ring_, factor, in, size, out);
       else apply_factor(ring_, factor, in, size, out);
       size *= factor.rows;
       std::swap(in, out);
@@ -68,19 +68,24 @@ class Tiles {
     for (i64 column = 0; column < columns_; ++column) {
       const Element* from = source_ + (outer * columns_ + column) * inner_ + first;
       for (i64 i = 0; i < count; i += Ring::width) {
-        __builtin_prefetch(from + i + prefetch_rows * inner_);
+        __builtin_prefetch(from + i + block_rows * inner_);
         *tile++ = ring.load(from + i, count - i);
       }
     }
     const Value* result = transform(vectors);
     Value check{};
-    for (i64 row = 0; row < rows_; ++row) {
-      Element* to = target_ + (outer * rows_ + row) * inner_ + first;
+    for (i64 top = 0; top < rows_; top += block_rows) {
+      const i64 bottom = lesser<i64>(top + block_rows, rows_);
       for (i64 v = 0; v < vectors; ++v) {
-        const Value value = result[v * rows_ + row];
-        __builtin_prefetch(to + v * Ring::width + prefetch_rows * inner_, 1);
-        ring.store(to + v * Ring::width, value, count - v * Ring::width);
-        check = ring.add(check, ring.sub(value, value));
+        Value own{};
+        for (i64 row = top; row < bottom; ++row) {
+          Element* const to = target_ + (outer * rows_ + row) * inner_ + first + v * Ring::width;
+          const Value value = result[v * rows_ + row];
+          __builtin_prefetch(to + block_rows * inner_, 1);
+          ring.store(to, value, count - v * Ring::width);
+          own = ring.add(own, ring.sub(value, value));
+        }
+        check = ring.add(check, own);
       }
     }
     probe.add(ring, check);
@@ -120,7 +125,7 @@ class Tiles {
     }
   }
 
-  static constexpr int prefetch_rows = 4;
+  static constexpr int block_rows = 4;  // that are written together, or fetched ahead
 
   const Ring ring_;
   Factors<Ring> factors_;

@@ -8,7 +8,8 @@ import numpy as np
 from ...backends.speeds import prices
 from ...rings import Array, Ring
 
-NARROW_COLUMNS = 4  # real factors up to this width keep their zeros
+NARROW_COLUMNS = 4
+_FULL = 0.8
 _CHUNK = 1 << 14  # entries sorted at a time
 WORTH_A_LOOK = 1e7  # operations; a shorter job is priced without reading its factors
 
@@ -18,13 +19,22 @@ def packed_bytes(ring: Ring, nonzeros: int) -> int:
     return 2 * nonzeros * (4 + ring.dtype.itemsize) + 64 * min(nonzeros, _CHUNK)
 
 
+def keeps_zeros(ring: Ring, factor: Array) -> bool:
+    """Real factors that are narrow, or nearly full, are applied in register tiles."""
+    is_narrow = factor.shape[1] <= NARROW_COLUMNS
+    return ring.dtype.kind == "f" and (
+        is_narrow or int(np.count_nonzero(factor)) > _FULL * factor.size
+    )
+
+
 def sparse_factors(ring: Ring, factors: Sequence[Array]) -> dict[str, Array]:
     """Each row lists its +1s, then its -1s, then its other entries that are not zero."""
     shapes, pieces, first_row = [], [], 0
     for factor in factors:
-        step = max(1, _CHUNK // factor.shape[1])
-        pieces += [_listed(ring, factor[i : i + step]) for i in range(0, len(factor), step)]
-        shapes.append((*factor.shape, first_row, False))
+        step, is_whole = max(1, _CHUNK // factor.shape[1]), keeps_zeros(ring, factor)
+        rows = (factor[i : i + step] for i in range(0, len(factor), step))
+        pieces += [_listed(ring, own, is_whole) for own in rows]
+        shapes.append((*factor.shape, first_row, is_whole and factor.shape[1] > NARROW_COLUMNS))
         first_row += len(factor)
     counts, columns, coefficients = map(np.concatenate, zip(*pieces, strict=True))
     return _fields(shapes, counts, columns, coefficients)
@@ -37,11 +47,10 @@ def dense_factor(factor: Array) -> dict[str, Array]:
     return _fields([(rows, columns, 0, True)], counts, np.zeros(0, np.int32), factor.ravel())
 
 
-def _listed(ring: Ring, rows: Array) -> tuple[Array, Array, Array]:
-    multiplies_freely = ring.dtype.kind == "f"
-    row, column = np.nonzero((rows != 0) | (multiplies_freely and rows.shape[1] <= NARROW_COLUMNS))
+def _listed(ring: Ring, rows: Array, is_whole: bool) -> tuple[Array, Array, Array]:
+    row, column = np.nonzero((rows != 0) | is_whole)
     values = rows[row, column]
-    if multiplies_freely:
+    if ring.dtype.kind == "f":  # which multiplies as freely as it adds
         segment = 3 * row + 2
     else:
         one, minus_one = ring.units

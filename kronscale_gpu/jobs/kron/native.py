@@ -8,10 +8,10 @@ import numpy as np
 from ...backends.scratch import SLACK, Arrangement, lanes, value_bytes
 from ...backends.speeds import prices
 from .factors import (
-    NARROW_COLUMNS,
     WORTH_A_LOOK,
     dense_factor,
     entry_seconds,
+    keeps_zeros,
     packed_bytes,
     sparse_factors,
 )
@@ -30,7 +30,7 @@ def arrange(job: KronJob, workers: int, memory: int) -> Arrangement:
 def _stored(job: KronJob) -> int:
     """At most so many entries, in the sparse form."""
     return sum(
-        int(np.count_nonzero(factor)) if min(factor.shape) > NARROW_COLUMNS else factor.size
+        factor.size if keeps_zeros(job.ring, factor) else int(np.count_nonzero(factor))
         for factor in job.operands["factors"]
     )
 
