@@ -50,8 +50,8 @@ class Pass {
   static constexpr int max_expanded = 6;
   static constexpr i64 chunk = 4096 / sizeof(Element);
   static constexpr i64 tile_stride = chunk + DegreeTable::alignment;  // apart in the cache's sets
-
-  static constexpr i64 ahead = 1024 / sizeof(Element);
+  static constexpr i64 ahead = 512 / sizeof(Element);
+  static constexpr i64 most_cached = (4 << 20) / sizeof(Element);  // of one side's children
 
   DegreeTable parent, child;
   int folded, expanded;
@@ -65,6 +65,7 @@ class Pass {
         folded(parent.elements - child.elements - expanded),
         expanded(expanded),
         child_stride(child.size | DegreeTable::alignment),
+        outgrows_cache_(child_stride << expanded > most_cached),
         call_(&call),
         tile_(tile),
         zeros_(zeros),
@@ -84,7 +85,7 @@ class Pass {
           in[i] = fold(ring, i, from + done, count, tile[i]);
           out[i] = children + i * child_stride + child.start[degree] + done;
         }
-        expand(ring, in, tile, out, count);
+        expand(ring, in, tile, out, count, outgrows_cache_);
       }
     }
   }
@@ -101,7 +102,7 @@ class Pass {
         for (int i = 0; i < fan; ++i) {
           runs[i] = children + i * child_stride + child.start[degree] + done;
         }
-        expand(ring, runs, runs, runs, count);
+        expand(ring, runs, runs, runs, count, false);
         for (int i = 0; i < fan; ++i) {
           for (const Stream* stream = first_[i]; stream != first_[i + 1]; ++stream) {
             Element* target = to + stream->offset + done;
@@ -153,47 +154,55 @@ class Pass {
   }
 
   void expand(const Ring& ring, const Element* const* in, Element* const* tile, Element* const* out,
-              i64 count) const {
-    if (expanded <= 3) return stage(ring, expanded, 0, in, out, count);
-    stage(ring, 3, 0, in, tile, count);
-    stage(ring, expanded - 3, 3, tile, out, count);
+              i64 count, bool is_uncached) const {
+    const int first = expanded > 3 ? (expanded + 1) / 2 : 0;
+    if (first) stage<false>(ring, first, 0, in, tile, count);
+    if (is_uncached) stage<true>(ring, expanded - first, first, first ? tile : in, out, count);
+    else stage<false>(ring, expanded - first, first, first ? tile : in, out, count);
   }
 
   // Butterflies on `bits` of the streams' numbers, from bit `shift` up.
+  template <bool IsUncached>
   void stage(const Ring& ring, int bits, int shift, const Element* const* in, Element* const* out,
              i64 count) const {
     with_constant<0, 3>(bits, [&](auto radix_bits) {
       for (int first = 0; first < 1 << expanded; ++first) {
         if (first >> shift & ((1 << bits) - 1)) continue;
-        butterflies<radix_bits()>(ring, in + first, out + first, shift, count);
+        butterflies<radix_bits(), IsUncached>(ring, in + first, out + first, shift, count);
       }
     });
   }
 
-  template <int Bits>
+  template <int Bits, bool IsUncached>
   static void butterflies(const Ring ring, const Element* const* in, Element* const* out, int shift,
                           i64 count) {
     const Element* from[1 << Bits];
     Element* to[1 << Bits];
     for (int j = 0; j < 1 << Bits; ++j) from[j] = in[j << shift], to[j] = out[j << shift];
-    auto step = [&](i64 i, i64 left) KS_INLINE_LAMBDA {
+    for (i64 i = 0; i < count; i += Ring::width) {
+      // There are too many streams for the processor to follow by itself.
+      if (shift == 0 && i * sizeof(Element) % 64 == 0) {
+        KS_UNROLL
+        for (int j = 0; j < 1 << Bits; ++j) __builtin_prefetch(from[j] + i + ahead, 0, 2);
+      }
       Value values[1 << Bits];
-      KS_UNROLL
-      for (int j = 0; j < 1 << Bits; ++j) {
-        // There are too many streams for the processor to follow by itself.
-        __builtin_prefetch(from[j] + i + ahead, 0, 2);
-        __builtin_prefetch(to[j] + i + ahead, 1, 2);
-        values[j] = ring.load(from[j] + i, left);
+      if (i + Ring::width <= count) {
+        KS_UNROLL
+        for (int j = 0; j < 1 << Bits; ++j) values[j] = ring.load(from[j] + i);
+      } else {
+        KS_UNROLL
+        for (int j = 0; j < 1 << Bits; ++j) values[j] = ring.load(from[j] + i, count - i);
       }
       butterfly<Signs, Bits>(ring, values);
       KS_UNROLL
-      for (int j = 0; j < 1 << Bits; ++j) ring.store(to[j] + i, values[j]);  // runs are padded
-    };
-    i64 i = 0;
-    for (; i + Ring::width <= count; i += Ring::width) step(i, Ring::width);
-    if (i < count) step(i, count - i);
+      for (int j = 0; j < 1 << Bits; ++j) {  // the children's runs are padded
+        if constexpr (IsUncached) ring.store_uncached(to[j] + i, values[j]);
+        else ring.store(to[j] + i, values[j]);
+      }
+    }
   }
 
+  bool outgrows_cache_;
   Call* call_;
   Element* tile_;
   const Element* zeros_;
