@@ -91,7 +91,7 @@ def batches(monkeypatch):
     run_kernel = native.run_kernel
 
     def counted(kernel, ring, fields, batch, *rest):
-        is_aside = kernel == "levelled" and fields["variables"] == 1
+        is_aside = kernel == "norms" or (kernel == "levelled" and fields["variables"] == 1)
         if not (is_aside or {"target", "progress"} & fields.keys()):  # neither a map nor a table
             if Counter.calls >= Counter.limit:
                 raise KeyboardInterrupt

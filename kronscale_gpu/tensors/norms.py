@@ -1,16 +1,67 @@
 """The sizes of rows of floats, from which errors are estimated. Each takes one quick pass."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import cuda
+from ..backends import cuda, native
+from ..backends.interface import Batch
+from ..engine import Request
+from ..engine.scheduler import in_threads
 from ..rings import Array, is_on_device, on_host
 from ..rings.floats import times_power_of_two
 
 _RUN = 8192  # entries; BLAS starts no thread for a product this short
 _CHUNK = 1 << 17
+_THREAD_BYTES = 1 << 22  # fewer are read before a thread has started
+_UNSET = np.zeros(1, np.uint8)  # no scratch, and no cancelling
+
+
+class Sizes(NamedTuple):
+    """Of each row."""
+
+    norms: Array
+    largest: Array
+
+
+def sizes_of(request: Request, matrices: Sequence[Array]) -> list[Sizes]:
+    """The native backend reads each row once for both."""
+    if request.devices.cpu.name != "native" or any(map(is_on_device, matrices)):
+        return [Sizes(norms(matrix), largest_sizes(matrix)) for matrix in matrices]
+    parts = list(map(real_parts, matrices))
+    shares = max(1, min(request.threads, sum(own.nbytes for own in parts) // _THREAD_BYTES))
+    found = [np.zeros((shares, len(own), 2)) for own in parts]
+
+    def measure(share: int) -> None:
+        for rows, out in zip(parts, found, strict=True):
+            count, length = rows.shape
+            first, end = (max(count, length) * own // shares for own in (share, share + 1))
+            batch = Batch(first, end, 0, length) if count > length else Batch(0, count, first, end)
+            fields = {"rows": rows, "out": out[share, batch.first_item :]}
+            native.run_kernel("norms", f"float{8 * rows.itemsize}", fields, batch, _UNSET, _UNSET)
+
+    if shares > 1:
+        in_threads([partial(measure, share) for share in range(shares)], lambda: None, lambda: None)
+    else:
+        measure(0)
+    return list(map(_combined, matrices, found))
+
+
+def _combined(matrix: Array, shares: Array) -> Sizes:
+    squares, largest = shares[0].T
+    for more, other in shares[1:].swapaxes(1, 2):
+        with np.errstate(over="ignore"):
+            squares, largest = squares + more, np.maximum(largest, other)
+    reach = _reach(matrix)
+    is_tame = largest.max() < reach and not largest[largest < 1 / reach].any()
+    return Sizes(np.sqrt(squares) if is_tame else norms(matrix), largest)
+
+
+def _reach(matrix: Array) -> float:
+    """Squares of sizes within this factor of 1 stay far inside the range of the floats."""
+    return 2.0 ** (np.finfo(matrix.dtype).maxexp // 3)
 
 
 def real_parts(matrix: Array) -> Array:
@@ -31,7 +82,7 @@ def plain_norms(matrix: Array) -> Array:
 
 def norms(matrix: Array) -> Array:
     """Euclidean, whatever the scale."""
-    found, reach = plain_norms(matrix), 2.0 ** (np.finfo(matrix.dtype).maxexp // 3)
+    found, reach = plain_norms(matrix), _reach(matrix)
     if len(wild := np.flatnonzero(~((found > 1 / reach) & (found < reach)))):
         rows = on_host(matrix) if len(wild) == len(matrix) else on_host(matrix)[wild]
         if (largest := largest_sizes(rows)).any():
@@ -61,11 +112,11 @@ def least_size(array: Array, skips_zeros: bool) -> float:
     return min(float(c.min(initial=np.inf, where=c > 0 if skips_zeros else True)) for c in chunks)
 
 
-def unevenness(sides: Sequence[Array], sizes: Sequence[Array]) -> Array:
+def unevenness(sides: Sequence[Sizes]) -> Array:
     """From 0 to 1: about 1 / sqrt(k), where the least even side has k entries that matter.
 
-    `sizes` are the sides' norms. Rounding errors at that many entries average out.
+    Rounding errors at that many entries average out.
     """
     with np.errstate(all="ignore"):
-        shares = [2 * largest_sizes(side) / size for side, size in zip(sides, sizes, strict=True)]
+        shares = [2 * side.largest / side.norms for side in sides]
     return np.fmin(reduce(np.maximum, shares), 1)

@@ -28,6 +28,6 @@ class DirectRoute(Route):
         ) -> Result:
             job = points.job.over(ring, items=row_count(x, y, z)).bind(x=x, y=y, z=z)
             result = scaled_sums(ring, session.execute(points, job, origin), self.scale(ring))
-            return estimated(ring, result, (x, y, z), is_direct=True)
+            return estimated(session, ring, result, (x, y, z), is_direct=True)
 
         return Step(f"P_{self.n} by the direct route", action, [points])

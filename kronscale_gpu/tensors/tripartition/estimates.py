@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...backends.job import Rows, elements_of
-from ...engine import Result
+from ...engine import Request, Result
 from ...engine.accuracy import tolerance
 from ...rings import Floats, Ring
-from ..norms import norms, unevenness
+from ..norms import sizes_of, unevenness
 
 _ULPS = 2  # at the few largest steps of a transform
 
 
 def estimated(
+    request: Request,
     ring: Ring,
     result: Result,
     sides: Sequence[Rows],
@@ -29,14 +30,14 @@ def estimated(
     """
     if not isinstance(ring, Floats):
         return result
-    rows = [elements_of(side, ring) for side in sides]
-    x, y, z = sizes = list(map(norms, rows))
+    sizes = sizes_of(request, [elements_of(side, ring) for side in sides])
+    x, y, z = (own.norms for own in sizes)
     with np.errstate(all="ignore"):
         typical, terms = x * y * z, result.errors.astype(float) / ring.epsilon
         errors = ring.epsilon * terms + (_ULPS * ring.epsilon * growth) * typical
         allowed = tolerance(ring.dtype) / 10 * abs(result.values)
         is_close = residual * (terms + typical) + errors * ring.is_single < allowed
-        share = 1 if is_close.all() else unevenness(rows, sizes)
+        share = 1 if is_close.all() else unevenness(sizes)
         if ring.is_single:  # which has no digits to spare for the worst case
             # Beyond the norms, the direct route's terms are few and large, and do not average out.
             lumped = ring.epsilon * np.maximum(terms - 2 * typical, 0) * is_direct

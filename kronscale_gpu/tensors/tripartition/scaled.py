@@ -79,7 +79,7 @@ class ScaledRoute(Route):
             growth = scaling.growth
             residual = scaling.modes * (residual + ROUNDING * growth * decomposition._is_float)
             return estimated(
-                ring, result, (x, y, z), is_direct=False, growth=growth, residual=residual
+                session, ring, result, (x, y, z), is_direct=False, growth=growth, residual=residual
             )
 
         return Step(

@@ -13,7 +13,7 @@ from ...engine import Result, Session
 from ...engine.accuracy import tolerance
 from ...jobs.colex import binomial_table, masks_of_size
 from ...rings import Array, Floats, on_host
-from ..norms import norms, unevenness
+from ..norms import sizes_of, unevenness
 
 _ULPS = 4
 _CHUNK, _IN_CACHE = 1 << 18, 1 << 15  # terms; entries
@@ -24,15 +24,16 @@ def checked_slopes(
     session: Session, ring: Floats, n: int, slopes: Array, rows: Sequence[Array], operations: float
 ) -> Result:
     """For slopes of shape (item, side, subset), which it corrects in place."""
+    sizes, errors = sizes_of(session, rows), None
     rows = [np.broadcast_to(on_host(side), slopes[:, 0].shape) for side in rows]
-    sizes, errors = list(map(norms, rows)), None
     budget = max(_LEAST_TERMS, _TERMS_AN_OPERATION * operations) / 3
     for side in range(3):
-        others, (a, b) = ([own[side - 1], own[side - 2]] for own in (rows, sizes))
+        others, pair = [rows[side - 1], rows[side - 2]], [sizes[side - 1], sizes[side - 2]]
+        a, b = (np.broadcast_to(own.norms, len(slopes)) for own in pair)
         with np.errstate(all="ignore"):
             noise = (_ULPS * ring.epsilon * a * b + ring.tiny) * ((a > 0) & (b > 0))
         if ring.is_single:
-            noise *= unevenness(others, [a, b])
+            noise *= unevenness(pair)
         needed = noise / tolerance(ring.dtype)
         items, places = _faint(slopes[:, side], needed)
         items, places = _by_terms(
