@@ -21,6 +21,7 @@ class Numbering(NamedTuple):
     scales_factors: bool  # of a Kronecker power
     reduces_restrictions: bool  # and shares work between types, or else has a task for each
     has_passes: bool  # over roots of unity, or for a whole gradient
+    search_draws: int  # that a search took from the run's generator before its sieve drew points
 
 
 def _first_log2_magnitudes(values: Array) -> Array:
@@ -41,6 +42,7 @@ CURRENT = Numbering(
     scales_factors=True,
     reduces_restrictions=True,
     has_passes=True,
+    search_draws=0,
 )
 NUMBERINGS = {
     1: Numbering(
@@ -53,6 +55,7 @@ NUMBERINGS = {
         scales_factors=False,
         reduces_restrictions=False,
         has_passes=False,
+        search_draws=1,
     ),
     2: CURRENT,
 }

@@ -50,6 +50,11 @@ class Session(Request):
     def random(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
+    def skip_search_draws(self) -> None:
+        """So that a sieve draws the points that its checkpoint was made with."""
+        for _ in range(self.numbering.search_draws):
+            self.random.integers(2**63)
+
     @property
     def _held_bytes(self) -> float:
         return sum(step.held_bytes for step in self._running if not isinstance(step, CappedStep))

@@ -41,21 +41,29 @@ def settle(
     session: Session, hunt: Hunt, methods: list[Method], sure_seconds: Callable[[], float] | None
 ) -> None:
     """Until a method that is sure to take so long should have it; without one, to the end."""
-    if hunt.is_settled or not has_kernels():
-        return
-    with Race(session) as race:
-        for _ in race.rounds(method(race, hunt) for method in methods):
-            if hunt.is_settled or (sure_seconds and race.has_lost_patience(sure_seconds())):
-                return
+    _race(
+        session,
+        hunt,
+        methods,
+        lambda race: sure_seconds is not None and race.has_lost_patience(sure_seconds()),
+    )
 
 
 def glance(session: Session, hunt: Hunt) -> None:
     """Enough to cross the whole graph, before it is cut into parts."""
-    if has_kernels():
-        with Race(session) as race:
-            for _ in race.rounds([depth_first(race, hunt)]):
-                if hunt.is_settled or race.spent > _GLANCE_SECONDS * len(hunt.graph.tails):
-                    return
+    enough = _GLANCE_SECONDS * len(hunt.graph.tails)
+    _race(session, hunt, [depth_first], lambda race: race.spent > enough)
+
+
+def _race(
+    session: Session, hunt: Hunt, methods: list[Method], is_over: Callable[[Race], bool]
+) -> None:
+    if hunt.is_settled or not has_kernels():
+        return
+    with Race(session) as race:
+        for _ in race.rounds(method(race, hunt) for method in methods):
+            if hunt.is_settled or is_over(race):
+                return
 
 
 def _by_disjoint_arcs(race: Race, hunt: Hunt) -> Entrant:

@@ -75,8 +75,7 @@ def _by_parts(session: Session, whole: Hunt, method: str, sieve: Sieve) -> None:
             continue
         if (seconds := sieve.seconds(hunt.graph, hunt.least)) > HOPELESS_SECONDS:
             raise no_method_fits(session, seconds, "backtracking")
-        if session.numbering.version == 1:
-            session.random.integers(2**63)  # its search drew a seed before its sieve drew points
+        session.skip_search_draws()
         _by_sieve(session, hunt, sieve)
         whole.offer(hunt.graph.named(hunt.best))
 

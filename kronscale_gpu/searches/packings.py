@@ -91,6 +91,7 @@ def by_fractions(race: Race, packing: Packing) -> Entrant:
     from scipy.sparse import csr_array
 
     meets = csr_array((-np.ones(triples.size), triples.ravel(), np.arange(0, triples.size + 1, 3)))
+    # The pivots are the budget. The clock only keeps Ctrl-C from waiting, at the cost of the bound.
     limits = {"maxiter": int(race.clock / (_PIVOT_SECONDS * len(triples))), "time_limit": 0.7}
     weights = linprog(np.ones(meets.shape[1]), meets, -np.ones(len(triples)), options=limits).x
     if weights is not None and (least := weights.clip(0)[triples].sum(1).min()) > 0.5:

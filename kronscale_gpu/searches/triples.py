@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
@@ -97,20 +96,10 @@ def _sieving(request: Request, sieve: MatroidSieve, triples: Array, k: int) -> S
     return Step("random columns", action, [finding])
 
 
-@dataclass
-class _Part:
-    """A component, with a bound on its matchings."""
-
-    indices: Array
-    packing: Packing
-    most: int
-
-
 def _by_parts(
     session: Session, sieve: MatroidSieve | None, triples: Array, k: int
 ) -> list[int] | None:
-    if session.numbering.version == 1:
-        session.random.integers(2**63)  # its search drew a seed before its sieve drew points
+    session.skip_search_draws()
     whole = Packing(session, triples)
     if len(whole.best) >= k:
         return whole.best[:k]
@@ -121,26 +110,25 @@ def _by_parts(
     for indices in map(np.array, structure.grouped(groups[triples[:, 0]])):
         own = np.unique(triples[indices], return_inverse=True)[1].reshape(-1, 3)
         packing = whole if len(own) == len(triples) else Packing(session, own)
-        parts.append(_Part(indices, packing, _bound(session, own, len(packing.best))))
-    lacking = k - sum(len(part.packing.best) for part in parts)
-    spare = sum(part.most for part in parts) - k
-    for is_brief, part in itertools.product((True, False), sorted(parts, key=lambda p: p.most)):
-        while lacking > 0 and spare >= 0 and (had := len(part.packing.best)) < part.most:
-            wanted = max(had + 1, part.most - spare)
-            has_any = _decide(session, sieve, part.packing, wanted, is_brief and len(parts) > 1)
-            lacking -= len(part.packing.best) - had
-            if has_any is None:
+        packing.most = _bound(session, own, len(packing.best))
+        parts.append((indices, packing))
+    packings = sorted((packing for _, packing in parts), key=lambda packing: packing.most)
+    lacking = k - sum(len(packing.best) for packing in packings)
+    spare = sum(packing.most for packing in packings) - k
+    for is_brief, packing in itertools.product((len(parts) > 1, False), packings):
+        while lacking > 0 and spare >= 0 and (had := len(packing.best)) < (most := packing.most):
+            _decide(session, sieve, packing, max(had + 1, most - spare), is_brief)
+            lacking, spare = lacking - (len(packing.best) - had), spare - (most - packing.most)
+            if (len(packing.best), packing.most) == (had, most):
                 break
-            if not has_any:
-                spare, part.most = spare - (part.most - wanted + 1), wanted - 1
-    found = (int(part.indices[i]) for part in parts for i in part.packing.best)
+    found = (int(indices[i]) for indices, packing in parts for i in packing.best)
     return None if lacking > 0 else sorted(found)[:k]
 
 
 def _decide(
     session: Session, sieve: MatroidSieve | None, packing: Packing, wanted: int, is_brief: bool
-) -> bool | None:
-    """Whether there are so many disjoint triples, which it then keeps. A brief try may not know."""
+) -> None:
+    """Finds so many disjoint triples, or lowers the bound. A brief try may do neither."""
     seconds = 2.0 ** min(wanted, 800) * wanted**3 * _PRODUCT_SECONDS
     with Race(session) as race:
         entrants = [by_backtracking(race, packing, wanted)] * has_kernels()
@@ -148,17 +136,18 @@ def _decide(
             entrants += by_exchanges(race, packing, wanted), by_fractions(race, packing)
         for _ in race.rounds(entrants):
             if len(packing.best) >= wanted or packing.most < wanted:
-                return packing.most >= wanted
+                return
             if is_brief and race.spent > _BRIEF_SECONDS * len(packing.triples):
-                return None
+                return
             if sieve and race.has_lost_patience(seconds):
                 break
     if seconds > HOPELESS_SECONDS:
         raise no_method_fits(session, seconds, "backtracking")
     assert sieve
-    found = session.follow(_sieving(session, sieve, packing.triples, wanted))
-    packing.best = found or packing.best
-    return bool(found)
+    if found := session.follow(_sieving(session, sieve, packing.triples, wanted)):
+        packing.best = found
+    else:
+        packing.most = wanted - 1
 
 
 def _bound(session: Session, triples: Array, maximal: int) -> int:

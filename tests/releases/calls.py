@@ -106,9 +106,16 @@ SUMS = in_kinds(sums_of, real=reals, complex=complexes, exact=integers) | {
     ),
 }
 _LATIN = [(i, j, (i + j) % 8) for i in range(8) for j in range(8)]
+_HUBS = [(hub, v) for hub in range(2) for v in range(2, 100) if (hub + v) % 3]
+_HUBS += [(v, v + 1) for v in range(2, 99, 2)]
 UNSHARDED = in_kinds(gradients_of, real=reals, exact=integers) | {
     "path": lambda **o: len(
         ks.find_path(nx.complete_bipartite_graph(6, 9), 13, method="sieve", **o)
+    ),
+    "path-auto": lambda **o: ks.find_path(_HUBS, 9, **o) is None,
+    "triples-auto": lambda **o: (
+        ks.find_3d_matching([(i, j, (i + j) % 12) for i in range(12) for j in range(12)], 12, **o)
+        is None
     ),
     "path-cut": lambda **o: len(
         ks.find_path(nx.cycle_graph(7), 6, decomposition=Decomposition.ryser(2), **o)

@@ -39,7 +39,7 @@ def test_a_checkpoint_resumes_where_it_stopped(name, tmp_path, batches):
     before = {key: position for key, (position, _) in checkpoint_file.read(path).jobs.items()}
     assert is_as_released(CALLS[name](checkpoint=path), name)
     after = {key: position for key, (position, _) in checkpoint_file.read(path).jobs.items()}
-    assert after.keys() >= before.keys()
+    assert any(after[key] > position for key, position in before.items())
     assert 0 < batches.tasks == sum(after.values()) - sum(before.values()) < sum(after.values())
 
 
