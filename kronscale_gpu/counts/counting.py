@@ -63,7 +63,8 @@ def _counting(
     domain = choose_domain([given, *hints], request.settings.ring)
     if domain.field:
         domain.ring.encode(given)  # refuses what is outside the field
-    chosen = choose(request, domain.ring, problem, method, cut)
+    with np.errstate(invalid="ignore"):  # what is not finite is refused next
+        chosen = choose(request, domain.ring, problem, method, cut)
     is_short = chosen.spreads_nan and chosen.model_seconds(domain.ring) < 0.1
     if domain.exact or request.settings.shard or not is_short:
         given.require_finite()

@@ -166,15 +166,14 @@ def choose_domain(inputs: Sequence[Numbers], ring: Any = None, keep_single: bool
         single = keep_single and all(n.array.dtype.char in "efF" for n in floats)
         return _float_domain(is_complex, single)
 
-    asked_exact = isinstance(ring, str) and ring == "exact"
     fields = [numbers.field for numbers in inputs if numbers.field]
-    if (ring is None or asked_exact) and not fields:
+    if _names_no_ring(ring) and not fields:
         ladder: tuple[Any, ...] = ("complex", "real", "rational", "integer")
         exact = next(kind for kind in ladder if kind in kinds or kind == "integer")
         return Domain((_modular(next(primes_below(2**31))),), exact)
 
     field = field_class(ring) or (fields[0] if fields else None)
-    chosen = named_ring(field if ring is None or asked_exact else ring)
+    chosen = named_ring(field if _names_no_ring(ring) else ring)
     for other in fields:
         if named_ring(other) != chosen:
             raise InputError(f"the input mixes {named_ring(other)} with {chosen}; use one field")
@@ -213,4 +212,8 @@ def named_ring(ring: Any) -> Ring:
 
 def finite_ring(ring: Any) -> Ring | None:
     """None for the rationals."""
-    return None if ring is None or (isinstance(ring, str) and ring == "exact") else named_ring(ring)
+    return None if _names_no_ring(ring) else named_ring(ring)
+
+
+def _names_no_ring(ring: Any) -> bool:
+    return ring is None or (isinstance(ring, str) and ring == "exact")

@@ -234,6 +234,8 @@ def test_grouped_products_on_either_side_of_their_bound(largest, random):
     [
         (lambda: ks.permanent([[1.0, 2], [np.nan, 4]]), r"A\[1, 0\] = nan"),
         (lambda: ks.permanent(np.array([[1.0, np.inf], [0, 4]])), r"A\[0, 1\] = inf"),
+        (lambda: ks.hafnian(np.where(np.eye(64, k=1) + np.eye(64, k=-1), np.inf, 0)), "inf"),
+        (lambda: ks.hafnian([[0, np.nan], [np.nan, 0]], method="pfaffian"), "nan"),
         (lambda: ks.permanent([[1.0, np.nan]], rows=[1], cols=[1, 0]), "nan"),
         (lambda: ks.permanent(scipy.sparse.csr_array([[0, np.nan]])), r"A\[0, 1\] = nan"),
         (lambda: ks.permanent([1, 2]), "must be a matrix"),
@@ -281,3 +283,12 @@ def test_the_frontier_keeps_to_its_budgets():
         ks.hafnian(board, method="frontier", max_seconds=0.2)
     with pytest.raises(ks.BackendError, match="native only"):
         ks.hafnian(board, method="frontier", backend="numpy")
+
+
+@pytest.mark.parametrize("modulus", [3, 2**30 + 3, 2**31 - 1])
+@pytest.mark.parametrize("order", [6, 22])
+def test_the_hafnians_unreduced_sums_never_overflow(order, modulus, cpu_backend):
+    largest = -pow(2**32, -1, modulus) % modulus  # in Montgomery's form
+    matrix = np.full((order, order), largest)
+    found = ks.hafnian(matrix, ring=modulus, method="sieve", backend=cpu_backend)
+    assert found == math.prod(range(1, order, 2)) * largest ** (order // 2) % modulus

@@ -70,6 +70,15 @@ def test_random_shapes(cpu_backend, random):
         assert np.allclose(ks.kron_apply(factors, x, backend=cpu_backend), by_einsum(factors, x))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_full_factors_at_every_edge_of_a_register_tile(dtype, cpu_backend, random):
+    for rows in range(1, 10):
+        shapes = (rows, 5), (random.integers(1, 10), random.integers(5, 9))
+        factors = [random.integers(1, 4, shape).astype(dtype) for shape in shapes]
+        x = random.integers(-3, 4, (rows, 5 * shapes[1][1])).astype(dtype)
+        assert np.array_equal(ks.kron_apply(factors, x, backend=cpu_backend), by_einsum(factors, x))
+
+
 def test_a_deep_power(backend, random):
     matrices = random.integers(-1, 2, (3, 3, 5))
     sides = random.integers(-3, 4, (3, 1, 3**7))
