@@ -3,6 +3,7 @@ import os
 import sys
 import warnings
 import zlib
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,25 @@ collect_ignore = ["releases/record_837e21f.py"]
 
 require_fresh_build()
 # This raises if the extension did not load, so that no test passes on the fallback unnoticed.
-CPU_BACKENDS = ["numpy", *native.instruction_sets()]
+BEST_SET, *OTHER_SETS = native.instruction_sets()
+CPU_BACKENDS = [
+    "numpy",
+    BEST_SET,
+    *(pytest.param(own, marks=pytest.mark.slow) for own in OTHER_SETS),
+]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The cases of a sampled test are picked by a hash, which falls in with no parameter."""
+    cases = defaultdict(list)
+    for item in items:
+        if (sampled := item.get_closest_marker("sampled")) and not item.get_closest_marker("slow"):
+            cases[item.function, *sampled.args].append(item)
+    for (_, one_in), own in cases.items():
+        own.sort(key=lambda item: zlib.crc32(item.name.encode()))
+        for item in own[math.ceil(len(own) / one_in) :]:
+            item.add_marker(pytest.mark.slow)
 
 
 def _has_gpu():

@@ -71,6 +71,7 @@ def test_devices_picks_cards(gpus, sides):
 
 
 @pytest.mark.parametrize("workspace", [1 << 13, 1 << 16, 1 << 19])
+@pytest.mark.slow
 def test_every_program_works_in_small_pieces(workspace, gpus, monkeypatch, random):
     make_fast(gpus)
     monkeypatch.setattr(
@@ -211,6 +212,7 @@ def test_importing_and_computing_load_nothing_heavy():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@pytest.mark.slow
 def test_doctor_tests_each_card(gpus, capsys):
     gpus.cards[1].miscomputes = True
     assert main(["doctor", "--devices", "0,1"]) == 0

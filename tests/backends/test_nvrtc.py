@@ -54,6 +54,7 @@ def as_raw_module_would(monkeypatch, compiled, architecture):
 
 
 @pytest.mark.parametrize(("module", "architecture"), EVERY)
+@pytest.mark.sampled(5)
 def test_every_kernel_compiles_without_spills(module, architecture, monkeypatch):
     if architecture not in compiling.architectures():
         pytest.skip(f"this NVRTC has no {architecture}")
@@ -68,6 +69,7 @@ def test_every_kernel_compiles_without_spills(module, architecture, monkeypatch)
         assert not ("unrolled" in module.header and kernel.stack_bytes), kernel
 
 
+@pytest.mark.slow
 def test_doctor_compiles_with_no_gpu(capsys, tmp_path):
     assert main(["doctor", "--compile", "sm_80", "--output", str(tmp_path / "new")]) == 0
     assert {"tree_gather", "yates_unrolled", "registers"} <= set(capsys.readouterr().out.split())

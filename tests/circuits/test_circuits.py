@@ -103,6 +103,7 @@ def test_homogeneous_parts_and_gradients(random):
     ],
     ids=str,
 )
+@pytest.mark.sampled(4)
 def test_multilinear_coefficients(route, cpu_backend, random):
     nonzero = 0
     for variables in [*range(1, 8)] * 2:
@@ -205,6 +206,7 @@ def test_explicit_circuits_are_refused_when_wrong_or_huge():
 @pytest.mark.parametrize(
     "route", [{}, {"method": "tensor"}, {"decomposition": Decomposition.ryser(1)}], ids=str
 )
+@pytest.mark.sampled(3)
 def test_sieves_in_characteristic_two(route, random):
     field, answers = binary_field(0b111), Counter()
     for _ in range(25):

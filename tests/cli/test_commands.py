@@ -121,6 +121,7 @@ def test_help_has_an_example_and_the_shared_options(command, capsys):
 
 
 @pytest.mark.parametrize("line", ["permanent ones.npy", "hamiltonian grid.txt --method treewidth"])
+@pytest.mark.slow
 def test_a_terminal_shows_progress_and_ctrl_c_stops_the_run(line):
     np.save("ones.npy", np.ones((40, 40)))
     nx.write_edgelist(nx.convert_node_labels_to_integers(nx.grid_2d_graph(15, 41)), "grid.txt")

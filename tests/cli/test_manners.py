@@ -43,6 +43,7 @@ def test_closed_standard_input(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("encoding", "name"), [("utf-8", '"José 李"'), ("ascii", r'"Jos\xe9 \u674e"')]
 )
+@pytest.mark.sampled(2)
 def test_labels_are_printed_as_far_as_the_console_can(encoding, name, saved):
     command = [*KRONSCALE, "path", saved("José 李,A\x1bna"), "--directed"]
     done = subprocess.run(

@@ -25,6 +25,7 @@ def planar_graph(random, order):
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS, ids=repr)
+@pytest.mark.sampled(3)
 def test_pfaffians_against_brute_force(kind, random):
     for order in [*range(1, 11), 10, 10]:
         pattern = nx.to_numpy_array(planar_graph(random, order), dtype=bool)
@@ -57,6 +58,7 @@ def test_a_split_search_counts_each_cover_once(threads):
     assert ks.count_set_partitions(queens, 18, optional=diagonals, **options) == 352
 
 
+@pytest.mark.slow
 def test_dimers_at_sizes_beyond_any_frontier():
     board = nx.grid_2d_graph(60, 60)
     aztec = board.subgraph(p for p in board if sum(abs(x - 29.5) for x in p) <= 30)

@@ -57,6 +57,7 @@ def check_partitions(kind, random, sizes, **options):
 
 @pytest.mark.parametrize("kind", ALL_KINDS, ids=repr)
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.sampled(6)
 def test_every_method_in_every_ring(method, kind, random):
     check_permanents(
         kind, random, [(0, 0), (1, 1), (2, 2), (5, 5), (2, 4), (5, 3)], **by(method, kind)
@@ -66,6 +67,7 @@ def test_every_method_in_every_ring(method, kind, random):
 
 
 @pytest.mark.parametrize("kind", [*KERNEL_KINDS, INTEGERS], ids=repr)
+@pytest.mark.sampled(4)
 def test_sieves_on_every_backend(kind, backend, random):
     options = {"method": "sieve", "ring": kind.ring(), "backend": backend}
     check_permanents(kind, random, [(1, 1), (3, 3), (7, 7), (10, 10), (3, 9), (8, 9)], **options)
@@ -81,6 +83,7 @@ def test_the_pipeline_on_every_backend(kind, backend, random):
 
 
 @pytest.mark.parametrize("kind", [FLOAT64, COMPLEX128], ids=repr)
+@pytest.mark.sampled(3)
 def test_large_float_permanents_with_and_without_a_row_to_divide_by(kind, backend, random):
     matrices = kind.draw(random, (2, 17, 17))
     for batch in (matrices, matrices * (1 - np.eye(17))):
@@ -124,6 +127,7 @@ def test_sweep_of_sparse_inputs_with_multiplicities(method, random):
 
 
 @pytest.mark.parametrize("backend", ["auto", "numpy"])
+@pytest.mark.sampled(2)
 def test_structure_never_changes_the_value(backend, monkeypatch, random):
     from kronscale_gpu.counts import choosing
 
@@ -265,6 +269,7 @@ def test_bad_input(call, message):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.sampled(5)
 def test_hopeless_orders_are_refused(method):
     with pytest.raises(ks.BudgetError, match="order 90"):
         ks.permanent(np.ones((90, 90)), **by(method))

@@ -57,6 +57,7 @@ def test_high_multiplicities(in_one_pass):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.sampled(4)
 def test_hafnians_by_roots(dtype, in_one_pass, random):
     for repeats in ([20], [9, 0, 14], [7, 5, 6, 8]):
         size = len(repeats)
@@ -69,6 +70,7 @@ def test_hafnians_by_roots(dtype, in_one_pass, random):
 
 
 @pytest.mark.parametrize("ring", [None, "floats", 2, 10, 2**31 - 1, 2**61 - 1])
+@pytest.mark.sampled(6)
 def test_hafnian_gradients_by_reverse_mode(ring, in_one_pass, random):
     for repeats in ([1, 1], [1] * 5, [2, 0, 3, 1], [1] * 8, [2, 2, 1, 1, 1, 3, 2, 2, 1, 1]):
         size, repeats = len(repeats), np.array(repeats)

@@ -38,6 +38,7 @@ def assert_accurate_or_flagged(compute, exact, must_be_accurate):
 
 @pytest.mark.parametrize("method", ["auto", "sieve", "tensor", "frontier"])
 @pytest.mark.parametrize("repairs", [True, False])
+@pytest.mark.sampled(6)
 def test_hard_matrices(method, repairs, monkeypatch, random):
     if not repairs:  # as for an order at which a repair would take too long
         monkeypatch.setattr("kronscale_gpu.counts.counting.repairing", lambda step, *_: step)

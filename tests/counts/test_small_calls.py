@@ -40,6 +40,7 @@ def amplitude(value, *patterns):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.sampled(2)
 def test_permanents_minors_and_gradients(dtype, unplanned, random):
     for total, shape in [
         (1, (1, 2)),

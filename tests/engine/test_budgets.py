@@ -49,6 +49,7 @@ UNFORESEEABLE = {
 
 
 @pytest.mark.parametrize("name", UNFORESEEABLE)
+@pytest.mark.sampled(5)
 def test_work_that_outlasts_its_estimate_is_stopped(name, monkeypatch):
     """The clock leaps an hour at each look."""
     clock = types.SimpleNamespace(monotonic=itertools.count(0, 3600).__next__)
@@ -87,6 +88,7 @@ print(ks.evaluate_P(10, ones, ones, ones, threads=2, memory={memory}))
 
 
 @pytest.mark.parametrize("memory", [None, pytest.param(10**10, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_tables_shrink_to_fit_a_ulimit(memory):
     code = UNDER_A_ULIMIT.format(side=oracles.side(10), memory=memory)
     found = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, check=True).stdout

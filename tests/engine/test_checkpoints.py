@@ -125,6 +125,7 @@ def test_what_is_not_a_sum_of_tasks_is_refused(path):
     assert not [*path.parent.iterdir()]
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_moments_and_during_a_write(command, path, random):
     line, expected = command
     for _ in range(4):
@@ -145,6 +146,7 @@ def test_sigkill_at_random_moments_and_during_a_write(command, path, random):
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.sampled(2)
 def test_a_signal_saves_and_a_live_run_holds_its_file(number, code, command, path, capsys):
     line, expected = command
     rare = [*line, "--checkpoint-every", "1000", "--progress"]

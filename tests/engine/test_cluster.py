@@ -58,6 +58,7 @@ def sent(client, monkeypatch):
     return log
 
 
+@pytest.mark.slow
 def test_a_workers_memory_limit_is_respected():
     distributed = pytest.importorskip("distributed")
     shape = {
@@ -89,6 +90,7 @@ class TestCluster:
         assert same(SUMS[name](client=client), SUMS[name]())
 
     @pytest.mark.parametrize("name", ["scaled", "exact permanent", "exact direct"])
+    @pytest.mark.sampled(3)
     def test_inputs_go_to_each_worker_once_for_all_primes(self, name, client, sent):
         sides = (SIDES * 1e12).astype(int)
         call = SUMS.get(name, lambda **o: ks.evaluate_P(6, *sides, **o))
@@ -102,6 +104,7 @@ class TestCluster:
         plan = ks.plan(ks.permanent, np.ones((22, 22)), client=client)
         assert plan.backend == "dask" and plan.execute().backends == ("dask:native",)
 
+    @pytest.mark.slow
     def test_a_paused_worker_hands_its_batches_on(self, client):
         victim, paused = min(client.nthreads()), []
 
@@ -117,6 +120,7 @@ class TestCluster:
             client.run(set_status, "running")
         assert paused and found == math.factorial(28) % (2**31 - 1)
 
+    @pytest.mark.slow
     def test_the_wait_for_paused_workers_ends(self, client, monkeypatch):
         monkeypatch.setattr("kronscale_gpu.engine.cluster.MOST_PAUSED_SECONDS", 0.5)
         try:
@@ -139,6 +143,7 @@ class TestCluster:
             SUMS["scaled"](client=client)
 
     @pytest.mark.parametrize("is_shared", [True, False])
+    @pytest.mark.sampled(2)
     def test_mapped_inputs(self, is_shared, client, tmp_path, sent):
         np.save(tmp_path / "sides.npy", SIDES)
         mapped = np.load(tmp_path / "sides.npy", mmap_mode="r")
@@ -155,6 +160,7 @@ class TestCluster:
         outcome = plan.execute()
         assert outcome.value.rank == rank and outcome.backends[0].startswith("dask")
 
+    @pytest.mark.slow
     def test_a_local_run_resumes_on_the_cluster(self, client, command, path, capsys):
         line, expected = command
         process = once_further(line, path)
@@ -167,6 +173,7 @@ class TestCluster:
         with pytest.raises(ks.BackendError, match=r"GPU|driver"):
             SUMS["scaled"](client=client, devices=99)
 
+    @pytest.mark.slow
     def test_killed_workers_lose_nothing_and_new_ones_join(self, client):
         victims = list(client.run(os.getpid).values())
         before = set(client.nthreads())

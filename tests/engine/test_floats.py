@@ -73,6 +73,7 @@ def judge(name, random, **options):
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.sampled(6)
 def test_wild_input_is_right_or_flagged_and_seldom_in_vain(name, random, monkeypatch):
     monkeypatch.setattr("kronscale_gpu.engine.repair.REPAIR_SECONDS", 600)  # on any machine
     verdicts = Counter(judge(name, random) for _ in range(ROUNDS))
@@ -82,6 +83,7 @@ def test_wild_input_is_right_or_flagged_and_seldom_in_vain(name, random, monkeyp
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.sampled(6)
 def test_the_estimates_alone_miss_nothing(name, random, no_repair):
     has_choice = "frontier" not in name and "circuit" not in name
     options = [{}, {}, {"backend": "numpy"} if has_choice else {}]
@@ -122,6 +124,7 @@ def test_large_ordinary_tensors_need_no_repair(n, kind, is_single, random, no_re
 
 @pytest.mark.parametrize("kind", [*ORDINARY, "unitary"])
 @pytest.mark.parametrize("n", [12, 22, pytest.param(30, marks=pytest.mark.slow)])
+@pytest.mark.sampled(6)
 def test_large_ordinary_matrices_give_no_warning(n, kind, random):
     if kind == "unitary":
         matrix = unitary_group.rvs(2 * n, random_state=random)[:n, :n]

@@ -106,6 +106,7 @@ def test_public_functions_look_like_plain_ones():
 @pytest.mark.parametrize(
     "name", [n for n in calls.SUMS if "cut" not in n and "matrices" not in n and "groups" not in n]
 )
+@pytest.mark.sampled(5)
 def test_the_planned_operations_are_those_that_run(name, jobs, monkeypatch):
     plans, execute = [], ks.engine.Plan.execute
     monkeypatch.setattr(ks.engine.Plan, "execute", lambda plan: plans.append(plan) or execute(plan))
@@ -157,6 +158,7 @@ def test_the_shortcut_for_small_permanents_equals_the_plan(random):
 
 @pytest.mark.parametrize("name", [*ON_FLOATS, *WRITERS, "partitions"])
 @pytest.mark.parametrize("layout", [None, Layout(2, 3)], ids=repr)
+@pytest.mark.sampled(6)
 def test_a_decomposition_that_is_slightly_off_moves_the_answer(name, layout):
     function, *arguments = ROUTED[name]
     weights = {"weights": calls.reals(len(PAIRS))} if name == "partitions" else {}
@@ -171,6 +173,7 @@ def test_a_decomposition_that_is_slightly_off_moves_the_answer(name, layout):
 
 
 @pytest.mark.parametrize("name", ROUTED)
+@pytest.mark.sampled(3)
 def test_a_layout_is_taken_wherever_a_decomposition_is(name, jobs):
     (function, *arguments), ryser = ROUTED[name], calls.as_matrices(Decomposition.ryser(2))
     found = plain(function(*arguments, decomposition=ryser, layout=Layout(1, 3)))
@@ -185,6 +188,7 @@ def test_a_layout_is_taken_wherever_a_decomposition_is(name, jobs):
 
 
 @pytest.mark.parametrize("name", [name for name in EVERY if name not in (*WRITERS, "evaluate")])
+@pytest.mark.sampled(6)
 def test_the_numpy_backend_runs_no_native_kernel(name, monkeypatch):
     function, *arguments = EVERY[name]
     monkeypatch.setattr(native, "run_kernel", lambda kernel, *_: pytest.fail(f"{kernel} ran"))

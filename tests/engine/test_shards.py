@@ -16,6 +16,7 @@ from kronscale_gpu.engine import numberings
 
 @pytest.mark.parametrize("name", SUMS)
 @pytest.mark.parametrize("numbers", [range(3), range(1, 8)], ids=["from 0", "from 1"])
+@pytest.mark.sampled(3)
 def test_shards_add_up(name, numbers, tmp_path):
     paths = [tmp_path / str(number) for number in numbers]
     for number, own in zip(numbers, paths, strict=True):

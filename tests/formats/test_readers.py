@@ -291,6 +291,7 @@ def test_tree_decompositions_round_trip(saved, random):
         (ks.read_tree_decomposition, decomposition_files),
     ],
 )
+@pytest.mark.sampled(3)
 def test_mangled_files_give_a_value_or_a_message(read, files, saved, random):
     """KRONSCALE_FUZZ multiplies the effort."""
     junk, refused = b'\n\r\t ,;.-+eij0199[]{}()"|:#%/*\0\xff', 0

@@ -85,6 +85,7 @@ def outcome(read, path, **options):
 
 
 @pytest.mark.parametrize("labels", [*PLAIN_LABELS, *AWKWARD_LABELS])
+@pytest.mark.sampled(4)
 def test_graphs(labels, saved, random):
     read = Counter()
     for _ in range(ROUNDS):

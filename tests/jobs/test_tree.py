@@ -35,6 +35,7 @@ def sums_of(job, backend, *batches, memory=2**30):
 
 
 @pytest.mark.parametrize("kind", KERNEL_KINDS + SINGLES, ids=repr)
+@pytest.mark.sampled(6)
 def test_two_levels_above_a_full_leaf(kind, backend, random):
     formula = Decomposition.trimmed_pratt if kind.has_half else Decomposition.trimmed_ryser
     n = 6 if backend == "native" else 4
@@ -45,6 +46,7 @@ def test_two_levels_above_a_full_leaf(kind, backend, random):
 
 
 @pytest.mark.parametrize("modulus", [3, 2**30 + 3, PRIME])
+@pytest.mark.sampled(6)
 def test_unreduced_sums_never_overflow(modulus, backend):
     largest = np.full(oracles.side(5), -pow(2**32, -1, modulus) % modulus)  # in Montgomery's form
     found = ks.evaluate_P(5, *[largest] * 3, Decomposition.naive(1), ring=modulus, backend=backend)
@@ -52,6 +54,7 @@ def test_unreduced_sums_never_overflow(modulus, backend):
 
 
 @pytest.mark.parametrize(("n", "block"), [(2, 1), (3, 8), (4, 4), (7, 3), (8, 6)])
+@pytest.mark.sampled(5)
 def test_a_range_of_tasks_is_the_same_sum_on_every_backend(n, block, backend, random):
     ring, own = Modular(PRIME), scaling(n, block)
     x, y, z = ring.lift(random.integers(PRIME, size=(3, 2, oracles.side(n))))

@@ -44,6 +44,7 @@ def test_a_checkpoint_resumes_where_it_stopped(name, tmp_path, batches):
 
 
 @pytest.mark.parametrize("name", [name for name in CALLS if "." in name])
+@pytest.mark.sampled(4)
 def test_the_stored_sums_are_used(name, tmp_path):
     path = copied("checkpoints", name, tmp_path)
     state = checkpoint_file.read(path)
@@ -57,6 +58,7 @@ def test_the_stored_sums_are_used(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", calls.SUMS)
+@pytest.mark.sampled(6)
 def test_shards_merge_among_themselves_and_with_new_ones(name, tmp_path, batches):
     old = [copied("shards", f"{name}.{number}", tmp_path) for number in range(2)]
     assert is_as_released(ks.merge(old), name)

@@ -42,6 +42,7 @@ def partial_k_tree(random, order, width):
 
 
 @pytest.mark.parametrize("method", [*METHODS, "dense"])
+@pytest.mark.sampled(3)
 def test_against_brute_force_with_real_joins(method, monkeypatch, random):
     if method == "dense":
         monkeypatch.setattr(algebraic, "DENSE_ABOVE", 0)
@@ -74,6 +75,7 @@ def test_all_graphs_up_to_six_vertices():
     assert sum(check(graph, method="treewidth") for graph in nx.graph_atlas_g()[:209]) == 60
 
 
+@pytest.mark.sampled(3)
 def test_the_dense_join_on_every_backend(backend, monkeypatch, random):
     monkeypatch.setattr(algebraic, "DENSE_ABOVE", 0)
     for graph in (nx.complete_bipartite_graph(3, 3), nx.complete_bipartite_graph(3, 4)):
@@ -133,6 +135,7 @@ def test_invalid_decompositions(bags, message):
 
 
 @pytest.mark.parametrize("method", ["treewidth", "fingerprint"])
+@pytest.mark.slow
 def test_budgets(method):
     graph = nx.grid_2d_graph(19, 19)
     with pytest.raises(ks.BudgetError, match=r"outgrew the 2 MB.*width \d\d"):

@@ -43,6 +43,7 @@ def planted(order, extra, random, is_directed=False):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.sampled(4)
 def test_longest_paths_and_cycles(method, random):
     for graph in small_graphs(random, 120):
         path, cycle = oracles.longest_path(graph), max(map(len, nx.simple_cycles(graph)), default=0)
@@ -66,6 +67,7 @@ def test_given_ends(method, random):
         ks.find_path([(0, 1)], ends=(0, 2))
 
 
+@pytest.mark.slow
 def test_the_methods_agree_with_the_sieve_beyond_brute_force(random):
     for seed in random.integers(2**32, size=12).tolist():
         is_directed = seed % 2 == 0

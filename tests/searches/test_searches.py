@@ -57,12 +57,14 @@ def check_matching(family, **options):
     assert ks.find_3d_matching(family, largest + 1, **options) is None
 
 
+@pytest.mark.sampled(5)
 def test_paths(route, random):
     for seed in random.integers(2**32, size=40).tolist():
         order, is_directed = seed % 9 + 1, seed % 2 == 0
         check_path(nx.gnp_random_graph(order, 0.3, seed, is_directed), **route)
 
 
+@pytest.mark.sampled(3)
 def test_cycles(route, random):
     for seed in random.integers(2**32, size=25 if len(route) == 1 else 10).tolist():
         check_cycle(nx.bipartite.random_graph(seed % 3 + 2, 4, 0.65, seed), **route)
@@ -77,6 +79,7 @@ def test_matchings(route, random):
 
 
 @pytest.mark.parametrize("polynomial", [0b11, 0b111, 0b1011, 0x11D])
+@pytest.mark.sampled(6)
 def test_matroids(polynomial, route, random):
     field = binary_field(polynomial) if polynomial > 3 else None
     rank = np.linalg.matrix_rank
@@ -114,6 +117,7 @@ def test_a_field_is_embedded_not_copied(polynomial):
     assert ks.find_common_independent_set([unit, unit, singular], 2, method="sieve") == [0, 1]
 
 
+@pytest.mark.sampled(3)
 def test_the_path_sieve_on_every_backend(backend):
     check_path(nx.complete_bipartite_graph(3, 6), method="sieve", backend=backend)
     check_path(nx.star_graph(4), method="tensor", backend=backend)

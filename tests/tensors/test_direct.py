@@ -28,6 +28,7 @@ def test_small_sizes_in_every_other_ring(kind, cpu_backend, random):
 
 
 @pytest.mark.parametrize("kind", KERNEL_KINDS + SINGLES, ids=repr)
+@pytest.mark.sampled(5)
 def test_sizes_with_upper_passes_match_the_closed_form(kind, backend, random):
     for n in (4, 5, 6) if backend == "native" or kind.rtol else (4, 5):
         weights = kind.draw(random, (3, 3 * n))

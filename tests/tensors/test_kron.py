@@ -26,6 +26,7 @@ def check_both(kind, random, backend):
 
 
 @pytest.mark.parametrize("kind", KERNEL_KINDS + SINGLES, ids=repr)
+@pytest.mark.sampled(6)
 def test_on_every_backend(kind, backend, random):
     check_both(kind, random, backend)
 
@@ -54,6 +55,7 @@ def by_einsum(factors, x):
     ],
     ids=lambda shapes: f"{shapes[0]}..{shapes[-1]}",
 )
+@pytest.mark.sampled(4)
 def test_products_that_take_several_passes(shapes, backend, random):
     factors = [random.integers(-1, 3, shape) for shape in shapes]
     x = random.integers(-3, 4, (3, np.prod([columns for _, columns in shapes])))

@@ -76,6 +76,7 @@ def _over(field, random):
 
 @pytest.mark.parametrize("kind", ["integers", "huge", "floats", "complex", "GF(p)", "GF(2^8)"])
 @pytest.mark.parametrize("name", ["trimmed_pratt", "trimmed_ryser"])
+@pytest.mark.sampled(6)
 def test_matrices_in_any_order_restrict_as_well_as_their_formula(name, kind, random):
     d = 3 if kind in ("integers", "floats") else 2
     formula = getattr(Decomposition, name if kind != "GF(2^8)" else "trimmed_ryser")(d)

@@ -26,6 +26,7 @@ def check_small_sizes(kind, random, backend):
 
 
 @pytest.mark.parametrize("kind", KERNEL_KINDS + SINGLES, ids=repr)
+@pytest.mark.sampled(3)
 def test_small_sizes_on_every_backend(kind, backend, random):
     check_small_sizes(kind, random, backend)
 
@@ -37,6 +38,7 @@ def test_small_sizes_in_every_other_ring(kind, random):
 
 @pytest.mark.parametrize("formula", ["pratt", "ryser", "naive", "trimmed_pratt", "trimmed_ryser"])
 @pytest.mark.parametrize("n", [1, 2, 3])
+@pytest.mark.sampled(6)
 def test_every_layout_is_right_or_refused(formula, n, random):
     sides = INTEGERS.draw(random, (3, oracles.side(n)))
     expected, fitted = oracles.P(n, *sides), 0
@@ -64,6 +66,7 @@ def test_every_layout_is_right_or_refused(formula, n, random):
     ],
     ids=repr,
 )
+@pytest.mark.sampled(6)
 def test_larger_sizes_match_the_direct_route(n, decomposition, layout, backend, random):
     sides = random.integers(2**31 - 1, size=(3, oracles.side(n)))
     found = ks.evaluate_P(n, *sides, decomposition, layout=layout, ring=2**31 - 1, backend=backend)

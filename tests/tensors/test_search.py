@@ -116,6 +116,7 @@ def test_a_border_rank_diverges(random):
     assert 1e-9 < fits.residuals[best] < 0.02 and fits.growths[best] > by_fits._DIVERGES_ABOVE
 
 
+@pytest.mark.slow
 def test_rank_29_from_random_starts(random):
     found = ks.search_decomposition(2, 29, seed=int(random.integers(2**32)))
     assert found.rank == 29 and is_right(found)
@@ -123,6 +124,7 @@ def test_rank_29_from_random_starts(random):
     assert ks.evaluate_P(3, x, x, x, found) == oracles.P(3, x, x, x)
 
 
+@pytest.mark.slow
 def test_a_search_goes_on_from_a_start():
     assert is_right(ks.search_decomposition(1, 4, start=Decomposition.ryser(1), seed=1))
     assert ks.search_decomposition(2, 40, start=Decomposition.pratt(2)).rank == 32
