@@ -18,6 +18,9 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")  # the kernels unroll by hand; -O3 only builds slower
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")  # two passes that take a tenth of the build, for no speed
+  add_compile_options(-fno-schedule-insns2 -fno-gcse)
+endif()
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 find_program(CMAKE_CXX_COMPILER_LAUNCHER ccache)
@@ -27,6 +30,7 @@ endif()
 
 nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/common/module.cpp kernels/common/call.cpp
                     kernels/common/dispatch.cpp kernels/small/binding.cpp)
+set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 file(GLOB TABLES CONFIGURE_DEPENDS kernels/*/table.cpp)
 add_library(tables OBJECT ${TABLES})
@@ -34,8 +38,11 @@ target_compile_definitions(tables PRIVATE KS_TARGET=tables)
 target_compile_options(tables PRIVATE -ffp-contract=off -fno-strict-aliasing)
 target_link_libraries(_native PRIVATE tables)
 
-set(KS_INSTRUCTION_SETS ON CACHE STRING
-    "Beside the portable kernels: ON for every set, LOCAL for this processor's, or OFF")
+set(KS_INSTRUCTION_SETS LOCAL CACHE STRING
+    "Beside the portable kernels: LOCAL for this processor's sets, ON for every set, or OFF")
+if(KS_INSTRUCTION_SETS STREQUAL "LOCAL" AND CMAKE_CROSSCOMPILING)
+  set(KS_INSTRUCTION_SETS ON)
+endif()
 file(GLOB JOBS CONFIGURE_DEPENDS kernels/*/cpu.cpp)
 include(CheckCXXCompilerFlag)
 include(CheckCXXSourceRuns)
@@ -56,6 +63,10 @@ function(add_instruction_set name)
   target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-predictive-commoning>)
   target_compile_definitions(_native PRIVATE KS_BUILT_${name})
   target_link_libraries(_native PRIVATE ${name})
+  if(NOT CMAKE_CXX_COMPILER_LAUNCHER)  # ccache would not cache what uses one
+    target_precompile_headers(${name} PRIVATE kernels/common/lanes.h)
+  endif()
+  set(BUILT ${name} ${BUILT} PARENT_SCOPE)
 endfunction()
 
 add_instruction_set(portable)
@@ -77,11 +88,17 @@ if(KS_INSTRUCTION_SETS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_instruction_set(avx2 ${AVX2} ${COPY_256} -mtune=skylake ${NO_GATHER})
   add_instruction_set(avx512 ${AVX512} ${COPY_512} -mtune=skylake-avx512 -mprefer-vector-width=512)
   add_instruction_set(avx512clmul ${AVX512} ${COPY_512} -mvpclmulqdq -DKS_BINARY_ONLY)
+elseif(KS_INSTRUCTION_SETS AND CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  add_instruction_set(neon -march=armv8-a+crypto -DKS_PMULL)
 endif()
+list(JOIN BUILT ", " BUILT_SETS)
+target_compile_definitions(_native PRIVATE KS_BUILT_SETS="${BUILT_SETS}")
 
-if(KS_INSTRUCTION_SETS STREQUAL "LOCAL" AND TARGET avx2)
+# Beside a better set, the portable kernels are only a spare, and are built in haste.
+if(KS_INSTRUCTION_SETS STREQUAL "LOCAL" AND NOT BUILT STREQUAL "portable")
   target_compile_definitions(portable PRIVATE KS_SPARE)
-  target_compile_options(portable PRIVATE -O1)
+  set_source_files_properties(kernels/common/dispatch.cpp PROPERTIES COMPILE_DEFINITIONS KS_SPARE)
+  target_compile_options(portable PRIVATE -Og)
 endif()
 
 # The digests of what was compiled, by which the tests notice that the extension is stale.

@@ -52,5 +52,8 @@ for step in steps:
 shutil.rmtree(root / "source")  # the second stage does not have it
 for command in (["doctor"], ["demo"], ["doctor", "--compile", "sm_90"]):
     subprocess.run([*entry, *command], check=True, env=environment, cwd=root)
+facts = subprocess.check_output([*entry, "doctor"], env=environment, cwd=root, text=True)
+assert "for avx512clmul, avx512, avx2, portable" in facts, facts
 bench = ["python", rooted("/opt/bench/run.py"), "gpu", "--output", "results"]
 subprocess.run(bench, check=True, env=environment, cwd=root)
+assert json.loads((root / "results" / "gpu-report.json").read_text())["results"]

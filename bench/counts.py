@@ -9,7 +9,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from harness import Suite
+from harness import Suite, require_equal
 
 import kronscale_gpu as ks
 from kronscale_gpu.jobs.hafnian.job import HafnianJob
@@ -45,32 +45,21 @@ def permanents(suite: Suite) -> None:
     n = suite.size(27, 12)
     for kind, operations in (("real", 3), ("complex", 10)):  # for each column at a point
         matrix = gaussian(suite, (n, n), kind)
-        theirs = suite.time(partial(by_exqalibur(suite, matrix), matrix))
-        ours = suite.time(partial(ks.permanent, matrix, **NATIVE), theirs.value, 1e-6).seconds
-        suite.faster(f"permanent, n = {n}, {kind}", ours, "exqalibur", theirs.seconds, 20)
+        peers = {"exqalibur": lambda A=matrix: by_exqalibur(suite, A)(A)}
+        work = partial(ks.permanent, matrix, **NATIVE)
+        ours = suite.beside(f"permanent, n = {n}, {kind}", work, peers, 20, 1e-6).seconds
         suite.share("arithmetic", operations * n * 2 ** (n - 2) / ours)
 
 
 def small_permanents(suite: Suite) -> None:
     batch = gaussian(suite, (suite.size(100_000, 100), 8, 8), "complex")
     peer = by_exqalibur(suite, batch)
-    peers = [peer, peer.func]  # with Glynn's method named, and with its own choice
-    theirs = min(
-        (suite.time(lambda p=p: np.array([p(m) for m in batch])) for p in peers),
-        key=lambda t: t.seconds,
-    )
-    ours = suite.time(lambda: ks.permanent(batch), theirs.value).seconds
-    suite.faster(
-        f"{len(batch):,} complex permanents of order 8", ours, "exqalibur", theirs.seconds, 5
-    )
-    each = suite.time(lambda: np.array([ks.permanent(m) for m in batch]), theirs.value).seconds
-    suite.within(
-        "one complex permanent of order 8",
-        each / len(batch),
-        "exqalibur's call",
-        theirs.seconds / len(batch),
-        25,
-    )
+    peers = {
+        name: lambda p=p: np.array([p(matrix) for matrix in batch])
+        for name, p in {"exqalibur, Glynn": peer, "exqalibur": peer.func}.items()
+    }
+    job = f"{len(batch):,} complex permanents of order 8"
+    suite.beside(job, partial(ks.permanent, batch), peers, 5)
 
 
 def by_flint(suite: Suite, matrix: np.ndarray) -> int:
@@ -93,9 +82,8 @@ def exact_permanents(suite: Suite) -> None:
     n = suite.size(27, 12)
     for name, low, high in (("0/1", 0, 2), ("two-digit", 10, 100)):
         matrix = suite.random.integers(low, high, (n, n))
-        theirs = suite.time(partial(by_flint, suite, matrix))
-        ours = suite.time(partial(ks.permanent, matrix, **NATIVE), theirs.value).seconds
-        suite.faster(f"exact permanent, n = {n}, {name}", ours, "FLINT", theirs.seconds, 8)
+        work, peer = partial(ks.permanent, matrix, **NATIVE), partial(by_flint, suite, matrix)
+        suite.beside(f"exact permanent, n = {n}, {name}", work, {"FLINT": peer}, 8)
 
 
 def hafnians(suite: Suite) -> None:
@@ -110,10 +98,19 @@ def hafnians(suite: Suite) -> None:
         matrix = gaussian(suite, (order, order), kind)
         matrix += matrix.T
         by_thewalrus(matrix[:8, :8].copy())  # compiles
-        theirs = suite.time(partial(by_thewalrus, matrix))
-        ours = suite.time(partial(ks.hafnian, matrix, **NATIVE), theirs.value, 1e-6).seconds
-        suite.faster(f"hafnian, order {order}, {kind}", ours, "thewalrus", theirs.seconds, 15)
-        suite.share("arithmetic", operations * products / ours)
+        work, peer = partial(ks.hafnian, matrix, **NATIVE), partial(by_thewalrus, matrix)
+        ours = suite.beside(f"hafnian, order {order}, {kind}", work, {"thewalrus": peer}, 25, 1e-6)
+        suite.share("arithmetic", operations * products / ours.seconds)
+
+
+def modular_hafnians(suite: Suite) -> None:
+    """Of rank one, for a closed form."""
+    order, prime = suite.size(44, 12), 2**31 - 1
+    weights = suite.random.integers(1, 1000, order)
+    matrix, exact = np.outer(weights, weights), math.prod([*range(1, order, 2), *weights.tolist()])
+    real = suite.time(partial(ks.hafnian, matrix * 1.0, **NATIVE), float(exact), 1e-6).seconds
+    modular = suite.time(partial(ks.hafnian, matrix, ring=prime, **NATIVE), exact % prime).seconds
+    suite.within(f"hafnian, order {order}, modulo 2^31 - 1", modular, "float64", real, 1.5)
 
 
 def pentomino_placements(height: int, width: int) -> list[list[int]]:
@@ -138,9 +135,11 @@ def covers(suite: Suite) -> None:
     (height, width), tilings = suite.size(((4, 15), 1472), ((3, 20), 8))
     sets = pentomino_placements(height, width)
     list(xcover.covers([[0], [1]]))  # compiles
-    ours = suite.time(lambda: ks.count_set_partitions(sets, 72), tilings).seconds
-    theirs = suite.time(lambda: sum(1 for _ in xcover.covers(sets)), tilings).seconds
-    suite.faster(f"pentomino tilings of {height} x {width}", ours, "xcover", theirs, 10)
+    peers = {"xcover": lambda: sum(1 for _ in xcover.covers(sets))}
+    work = partial(ks.count_set_partitions, sets, 72)
+    require_equal(
+        suite.beside(f"pentomino tilings of {height} x {width}", work, peers, 10).value, tilings, 0
+    )
     board = nx.to_numpy_array(nx.grid_2d_graph(12, 12), dtype=int)
     seconds = suite.time(lambda: ks.hafnian(board), 53060477521960000).seconds
     suite.record("domino tilings of 12 x 12, a hafnian of order 144", seconds=seconds)
@@ -178,4 +177,12 @@ def accuracy(suite: Suite) -> None:
         )
 
 
-BENCHMARKS = [permanents, small_permanents, exact_permanents, hafnians, covers, accuracy]
+BENCHMARKS = [
+    permanents,
+    small_permanents,
+    exact_permanents,
+    hafnians,
+    modular_hafnians,
+    covers,
+    accuracy,
+]

@@ -5,8 +5,9 @@ import platform
 import re
 import time
 import tracemalloc
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,10 +18,13 @@ import numpy as np
 from kronscale_gpu.backends import native
 from kronscale_gpu.engine.limits import available_threads
 
+ONE_CORE = 1.15  # the most CPU time a second that counts as one core
+
 
 class Timing(NamedTuple):
     seconds: float
     value: Any
+    cores: float = 1  # its CPU time over its time
 
 
 class Suite:
@@ -39,14 +43,55 @@ class Suite:
     def time(self, work: Callable[[], Any], expected: Any = None, rtol: float = 1e-8) -> Timing:
         """The best of up to five runs, fewer for slow work. A wrong answer ends the benchmark."""
         times: list[float] = []
+        used = time.process_time()
         while len(times) < self.size(5, 1) and sum(times) < 6:
             value = None  # frees the last result before the clock starts
             began = time.perf_counter()
             value = work()
             times.append(time.perf_counter() - began)
+        cores = (time.process_time() - used) / sum(times)
         if expected is not None:
             require_equal(value, expected, rtol)
-        return Timing(min(times), value)
+        return Timing(min(times), value, cores)
+
+    def beside(
+        self,
+        job: str,
+        ours: Callable[..., Any],
+        peers: dict[str, Callable[[], Any]],
+        target: float,
+        rtol: float = 1e-8,
+    ) -> Timing:
+        """Ours, which takes `threads=`, beside the best peer: on all cores, and on one."""
+        mine, alone = (self.time(partial(ours, threads=count)) for count in (self.threads, 1))
+        require_equal(alone.value, mine.value, rtol)
+        theirs, theirs_alone = {}, {}
+        for name, peer in peers.items():
+            timing = theirs[name] = self.time(peer, mine.value, rtol)._replace(value=None)
+            if timing.cores > ONE_CORE:
+                with self._on_one_thread():
+                    timing = self.time(peer, mine.value, rtol)
+            # A peer that keeps its threads is charged their time.
+            theirs_alone[name] = timing.seconds * (timing.cores if timing.cores > ONE_CORE else 1)
+        best = min(theirs, key=lambda name: theirs[name].seconds)
+        more = {
+            "peer_cores": theirs[best].cores,
+            "one_core_seconds": alone.seconds,
+            "one_core_speedup": min(theirs_alone.values()) / alone.seconds,
+        }
+        self.faster(job, mine.seconds, best, theirs[best].seconds, target, **more)
+        time.sleep(self.size(0.3, 0))  # BLAS threads spin for a while
+        return mine
+
+    @contextmanager
+    def _on_one_thread(self) -> Iterator[None]:
+        from threadpoolctl import threadpool_limits
+
+        time.sleep(self.size(0.3, 0))
+        threads, self.threads = self.threads, 1
+        with threadpool_limits(1):
+            yield
+        self.threads = threads
 
     @cached_property
     def matmul_seconds(self) -> float:
@@ -73,11 +118,13 @@ class Suite:
             self.rows[-1].setdefault("shares", {})[limit] = rate / peak
             print(f"{'':<58}{limit}: {rate:.3g}/s, {rate / peak:.0%} of {peak:.3g}/s", flush=True)
 
-    def faster(self, job: str, ours: float, peer: str, theirs: float, target: float) -> None:
+    def faster(
+        self, job: str, ours: float, peer: str, theirs: float, target: float, **more: float
+    ) -> None:
         """Our speed as a multiple of the peer's, which should be at least `target`."""
         ratio = theirs / ours
         figures = {"seconds": ours, "peer": peer, "peer_seconds": theirs, "speedup": ratio}
-        self.record(job, **figures, at_least=target, **self._verdict(ratio >= target))
+        self.record(job, **figures, **more, at_least=target, **self._verdict(ratio >= target))
 
     def within(self, job: str, ours: float, unit: str, length: float, target: float) -> None:
         """Our time as a multiple of another, which should be at most `target`."""

@@ -18,6 +18,7 @@ FLAGS = {
     "avx512clmul": "-mavx512f -mfma -mpclmul -mvpclmulqdq",
     "avx512": "-mavx512f -mfma -mpclmul",
     "avx2": "-mavx2 -mfma -mpclmul",
+    "neon": "",
     "portable": "",
 }
 

@@ -37,7 +37,10 @@ def compare(
     peer = min(timings, key=lambda name: timings[name].seconds)
     value = expected() if expected else timings[peer].value
     seconds = suite.time(partial(repeated, ours, calls), value, 1e-7).seconds
-    suite.faster(job, seconds / calls, peer, timings[peer].seconds / calls, target)
+    theirs = timings[peer]
+    suite.faster(
+        job, seconds / calls, peer, theirs.seconds / calls, target, peer_cores=theirs.cores
+    )
 
 
 def unitary(suite: Suite, modes: int) -> np.ndarray:

@@ -8,7 +8,7 @@ Rows = list[dict[str, Any]]
 
 
 def draw(rows: Rows, stem: Path, title: str) -> None:
-    ratios = [r for r in rows if "speedup" in r and r.get("at_least", 0) > 1 and "peer" in r]
+    ratios = _beside_the_best_peer(rows)
     for name, plot, own in (
         ("speedups", _speedups, ratios),
         ("sweep", _sweep, [row for row in rows if row["job"] == "sweep"]),
@@ -35,14 +35,34 @@ def _points(rows: Rows, key: str) -> Any:
     return zip(*((row["n"], row[key]) for row in rows if key in row), strict=True)
 
 
+def _beside_the_best_peer(rows: Rows) -> Rows:
+    """The jobs that were timed on one core and on all, and the searches, which take one."""
+    own = [r for r in rows if "peer" in r and {"one_core_speedup", "finished"} & r.keys()]
+    return [min(peers, key=lambda r: r["peer_seconds"]) for peers in _series(own, "job").values()]
+
+
 def _speedups(ratios: Rows, title: str) -> Any:
-    figure = _figure(8, 0.9 + 0.36 * len(ratios))
+    figure = _figure(10, 1.2 + 0.27 * len(ratios))
     axes = figure.subplots()
-    bars = axes.barh([row["job"] for row in ratios], [row["speedup"] for row in ratios])
-    axes.bar_label(bars, [f"{row['speedup']:.1f}× {row['peer']}" for row in ratios], padding=3)
-    axes.set(xscale="log", xlim=(1, 8 * max(1, *(row["speedup"] for row in ratios))))
-    axes.set_xlabel(f"times as fast as the peer\n{title}")
-    axes.invert_yaxis()
+    for place, row in enumerate(ratios):
+        together = row["peer_seconds"] / row["seconds"]
+        alone = row.get("one_core_speedup", together)
+        axes.barh(place, alone - 1, left=1, color="C0" if alone >= 1 else "C3")
+        label = f"{alone:.2g}×" if alone < 10 else f"{alone:.0f}×"
+        if not row.get("finished", True):
+            label = "we refuse; " + label
+        elif not row.get("peer_finished", True):
+            label = "over " + label
+        if "one_core_speedup" in row:
+            axes.plot(together, place, "k|", markersize=10)
+        axes.text(1.1 * max(1, alone, together), place, f"{label} {row['peer']}", va="center")
+    axes.set_yticks(range(len(ratios)), [row["job"] for row in ratios])
+    axes.set(xscale="log", ylim=(len(ratios) - 0.5, -0.5))
+    axes.set_xlim(right=30 * axes.get_xlim()[1])
+    axes.axvline(1, color="k", linewidth=0.8)
+    axes.set_xlabel(
+        f"times as fast as the best peer: on one core (bars), and on all (ticks)\n{title}"
+    )
     axes.spines[["top", "right"]].set_visible(False)
     return figure
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import counts
 import decompositions
+import error_estimates
 import estimates
 import gpu_counts
 import gpus
@@ -36,6 +37,7 @@ BENCHMARKS = {
         solvers,
         readers,
         estimates,
+        error_estimates,
         long_runs,
         gpu_counts,
         gpus,
@@ -94,7 +96,7 @@ def main() -> None:
 
     peers = {module: name for key in names for module, name in PEERS.get(key, {}).items()}
     has_plots = names != ["gpu"]  # which then runs in the Docker image as it is
-    install(peers | ({"matplotlib": "matplotlib"} if has_plots else {}))
+    install(peers | {name: name for name in ("matplotlib", "threadpoolctl") if has_plots})
     machine = hardware(list(peers.values()))
     print(json.dumps(machine))
     suite = Suite(arguments.quick)

@@ -28,7 +28,7 @@ def inputs(suite: Suite, n: int, ring: Any = np.float64) -> tuple[list[np.ndarra
     return [products_over_sets(n, row) for row in weights], P_of_products(n, weights)
 
 
-def by_fht(n: int, sides: list[np.ndarray], plan: tuple[Any, ...]) -> float:
+def by_fht(suite: Suite, n: int, sides: list[np.ndarray], plan: tuple[Any, ...]) -> float:
     """Scatter, three Hadamard transforms in parallel, and a weighted sum."""
     import fht_cpu
 
@@ -39,7 +39,7 @@ def by_fht(n: int, sides: list[np.ndarray], plan: tuple[Any, ...]) -> float:
         table[places] = side
         fht_cpu.fht(table)
 
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(3 if suite.threads > 1 else 1) as pool:
         list(pool.map(transform, sides, tables))
     np.multiply(tables[0], tables[1], out=tables[0])
     np.multiply(tables[2], weights, out=tables[2])
@@ -49,14 +49,15 @@ def by_fht(n: int, sides: list[np.ndarray], plan: tuple[Any, ...]) -> float:
 def direct(suite: Suite) -> None:
     n = suite.size(9, 5)
     sides, expected = inputs(suite, n)
-    ours = suite.time(lambda: ks.evaluate_P(n, *sides, backend="native"), expected).seconds
     residues, residue = inputs(suite, n, PRIME)
     modular = suite.time(lambda: ks.evaluate_P(n, *residues, ring=PRIME, backend="native"), residue)
     points = 2 ** (3 * n - 1)
     signs = np.where(np.bitwise_count(np.arange(points)) % 2, -1, 1).astype(np.int8)
     plan = ks.subsets(n) % points, signs, np.empty((3, points))
-    theirs = suite.time(lambda: by_fht(n, sides, plan), expected).seconds
-    suite.faster(f"direct P_{n}, float64", ours, "scatter and fht_cpu", theirs, 5)
+    evaluate = partial(ks.evaluate_P, n, *sides, backend="native")
+    peers = {"scatter and fht_cpu": partial(by_fht, suite, n, sides, plan)}
+    ours, value, _ = suite.beside(f"direct P_{n}, float64", evaluate, peers, 5)
+    require_equal(value, expected, 1e-8)
     suite.share("arithmetic", DirectJob(ring=Floats(float), n=n).operations / ours)
     suite.within(f"direct P_{n}, modulo 2^31 - 1", modular.seconds, "float64", ours, 3)
 
@@ -149,7 +150,6 @@ def kron_peers(factors: list[np.ndarray], x: np.ndarray) -> dict[str, Any]:
 
 
 def kron(suite: Suite) -> None:
-    ratios = []
     for shape, modes, batch in (
         ((4, 3), 10, 4),
         ((8, 8), 7, 4),
@@ -159,19 +159,17 @@ def kron(suite: Suite) -> None:
     ):
         factors = list(suite.random.normal(size=(suite.size(modes, 2), *shape)))
         x = suite.random.normal(size=(batch, shape[1] ** len(factors)))
-        ours = suite.time(partial(ks.kron_apply, factors, x, backend="native"))
-        times = {}
-        for name, peer in kron_peers(factors, x).items():
-            try:
-                times[name] = suite.time(peer, ours.value).seconds
-            except (AssertionError, ValueError) as refusal:
-                print(f"  {name} does not take {shape}: {refusal}")
-        best = min(times, key=times.__getitem__)
+        peers = kron_peers(factors, x)
+        if shape[0] != shape[1]:
+            del peers["pykronecker"]  # which takes square factors only
         job = f"kron_apply, {shape[0]} x {shape[1]}, {len(factors)} modes, batch {batch}"
-        suite.faster(job, ours.seconds, best, times[best], 1)
+        ours = suite.beside(job, partial(ks.kron_apply, factors, x, backend="native"), peers, 1.5)
         suite.share("bandwidth", (x.nbytes + ours.value.nbytes) / ours.seconds)
-        ratios.append(times[best] / ours.seconds)
-    suite.record("kron_apply, geometric mean", speedup=math.prod(ratios) ** 0.2, at_least=1.5)
+    means = {
+        key: math.prod(row[key] for row in suite.rows[-5:]) ** 0.2
+        for key in ("speedup", "one_core_speedup")
+    }
+    suite.record("kron_apply, geometric mean", **means, at_least=3)
 
 
 def field_inputs(suite: Suite, n: int) -> tuple[list[np.ndarray], Any]:

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdlib>
+#include <cstring>
 #include <new>
 #include <utility>
 #include <vector>
@@ -18,6 +19,24 @@ namespace KS_TARGET {
 
 inline thread_local i64 bytes_left;
 
+inline KS_OUTLINE void* take_memory(std::size_t bytes) {
+  constexpr std::size_t huge_page = 1 << 21;
+  void* memory = nullptr;
+  if ((bytes_left -= bytes) < 0 ||
+      posix_memalign(&memory, bytes < 2 * huge_page ? 16 : huge_page, bytes)) {
+    throw std::bad_alloc();
+  }
+#ifdef __linux__
+  if (bytes >= 2 * huge_page) madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+  return memory;
+}
+
+inline KS_OUTLINE void return_memory(void* memory, std::size_t bytes) {
+  bytes_left += bytes;
+  std::free(memory);
+}
+
 template <class T>
 struct Budgeted {
   using value_type = T;
@@ -25,23 +44,8 @@ struct Budgeted {
   template <class Other>
   Budgeted(const Budgeted<Other>&) {}
 
-  T* allocate(std::size_t count) {
-    constexpr std::size_t huge_page = 1 << 21;
-    const std::size_t bytes = count * sizeof(T);
-    void* memory = nullptr;
-    if ((bytes_left -= bytes) < 0 ||
-        posix_memalign(&memory, bytes < 2 * huge_page ? 16 : huge_page, bytes)) {
-      throw std::bad_alloc();
-    }
-#ifdef __linux__
-    if (bytes >= 2 * huge_page) madvise(memory, bytes, MADV_HUGEPAGE);
-#endif
-    return static_cast<T*>(memory);
-  }
-  void deallocate(T* memory, std::size_t count) {
-    bytes_left += count * sizeof(T);
-    std::free(memory);
-  }
+  T* allocate(std::size_t count) { return static_cast<T*>(take_memory(count * sizeof(T))); }
+  void deallocate(T* memory, std::size_t count) { return_memory(memory, count * sizeof(T)); }
   bool operator==(const Budgeted&) const { return true; }
   bool operator!=(const Budgeted&) const { return false; }
 };
@@ -49,17 +53,37 @@ struct Budgeted {
 template <class T>
 using List = std::vector<T, Budgeted<T>>;
 
-// Zeroes a long list in pieces, so that Ctrl-C need not wait for gigabytes of fresh pages.
-template <class T>
-List<T> zeroed(const Call& call, std::size_t count) {
-  List<T> list;
-  list.reserve(count);
-  while (list.size() < count) {
+// In pieces, so that Ctrl-C need not wait for gigabytes of fresh pages.
+inline KS_OUTLINE void clear_memory(const Call& call, void* memory, std::size_t bytes) {
+  constexpr std::size_t piece = 1 << 24;
+  for (std::size_t done = 0; done < bytes; done += piece) {
     call.poll();
-    list.resize(lesser<std::size_t>(count, list.size() + (1 << 20)));
+    std::memset(static_cast<char*>(memory) + done, 0, lesser(piece, bytes - done));
   }
-  return list;
 }
+
+// An array of a fixed size, whose bytes start as zero.
+template <class T>
+class Zeroed {
+ public:
+  Zeroed() = default;
+  Zeroed(const Call& call, std::size_t size) : Zeroed() {
+    data_ = static_cast<T*>(take_memory(size * sizeof(T))), size_ = size;
+    clear_memory(call, data_, size * sizeof(T));
+  }
+  Zeroed(Zeroed&& other) { *this = std::move(other); }
+  void operator=(Zeroed&& other) { std::swap(data_, other.data_), std::swap(size_, other.size_); }
+  ~Zeroed() { return_memory(data_, size_ * sizeof(T)); }
+
+  std::size_t size() const { return size_; }
+  T* begin() const { return data_; }
+  T* end() const { return data_ + size_; }
+  T& operator[](std::size_t index) const { return data_[index]; }
+
+ private:
+  T* data_ = nullptr;
+  std::size_t size_ = 0;
+};
 
 // It must not be linear: tables are read in the order of their hashes, to fill other tables.
 inline u64 mix(u64 word) {

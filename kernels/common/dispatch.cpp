@@ -7,6 +7,9 @@
 namespace portable {
 extern const Kernel kernels[];
 }
+namespace neon {
+extern const Kernel kernels[];
+}
 namespace avx2 {
 extern const Kernel kernels[];
 }
@@ -15,6 +18,17 @@ extern const Kernel kernels[];
 }
 namespace avx512clmul {
 extern const Kernel kernels[];
+}
+
+static const char* best_for_processor() {
+#ifdef __x86_64__
+  if (has_avx512clmul()) return "avx512clmul";
+  if (has_avx512()) return "avx512";
+  if (has_avx2()) return "avx2";
+#elif defined(__aarch64__)
+  if (has_neon()) return "neon";
+#endif
+  return "portable";
 }
 
 static std::vector<InstructionSet> detect() {
@@ -28,6 +42,9 @@ static std::vector<InstructionSet> detect() {
 #ifdef KS_BUILT_avx2
   if (has_avx2()) found.push_back({"avx2", avx2::kernels});
 #endif
+#ifdef KS_BUILT_neon
+  if (has_neon()) found.push_back({"neon", neon::kernels});
+#endif
   found.push_back({"portable", portable::kernels});
   return found;
 }
@@ -35,6 +52,14 @@ static std::vector<InstructionSet> detect() {
 const std::vector<InstructionSet>& instruction_sets() {
   static const std::vector<InstructionSet> supported = detect();
   return supported;
+}
+
+const char* lacking_set() {
+  const char* const best = best_for_processor();
+#ifdef KS_SPARE
+  if (!std::strcmp(best, "portable")) return best;
+#endif
+  return std::strcmp(best, instruction_sets()[0].name) ? best : "";
 }
 
 const Kernel* find_kernel(const char* instruction_set, const char* name) {

@@ -82,9 +82,10 @@ struct Lanes : Arithmetic<Vector<Component>> {
   static KS_INLINE Value load(const Element* from, i64 count) {
     if (count >= width) return load(from);
     if constexpr (split) {
-      Element padded[width] = {};
-      std::memcpy(padded, from, count * sizeof(Element));
-      return load(padded);
+      const int bytes = count * sizeof(Element);
+      const Word first = load_bytes<Word>(from, lesser(bytes, vector_bytes));
+      const Word second = load_bytes<Word>(from + width / 2, greater(bytes - vector_bytes, 0));
+      return {shuffle<Unzip<0>>(first, second), shuffle<Unzip<1>>(first, second)};
     } else {
       return load_bytes<Word>(from, count * sizeof(Element));
     }

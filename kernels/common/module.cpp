@@ -69,6 +69,8 @@ NB_MODULE(_native, module) {
     for (const InstructionSet& set : instruction_sets()) names.push_back(set.name);
     return names;
   });
+  module.def("lacking_set", lacking_set);
+  module.attr("built_sets") = KS_BUILT_SETS;
   module.def("run", run, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
              nb::arg(), nb::arg(), nb::arg().noconvert(), nb::arg().noconvert());
   bind_small_calls(module);

@@ -14,4 +14,16 @@ inline bool has_avx512() {
 }
 
 inline bool has_avx512clmul() { return has_avx512() && KS_HAS("vpclmulqdq"); }
+
+#elif defined(__aarch64__) && defined(__linux__)
+#include <sys/auxv.h>
+
+// With carry-less multiplication, as the portable kernels use the rest of NEON anyway.
+inline bool has_neon() { return getauxval(AT_HWCAP) & HWCAP_PMULL; }
+
+#elif defined(__aarch64__) && defined(__APPLE__)
+inline bool has_neon() { return true; }
+
+#elif defined(__aarch64__)
+inline bool has_neon() { return false; }
 #endif

@@ -13,7 +13,7 @@ namespace KS_TARGET {
 
 constexpr u64 sieve_field_tail = 0x1b;
 
-#ifdef __PCLMUL__
+#ifdef KS_HAS_CARRYLESS
 
 struct SieveField {
   using Element = u64;

@@ -9,6 +9,8 @@
 #include <immintrin.h>
 #elif defined(__SSE2__)
 #include <emmintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 #include "../rings/scalar.h"
@@ -31,7 +33,11 @@ using Register = __m128i;
 constexpr int vector_bytes = 16;
 #endif
 
-constexpr int vector_registers = vector_bytes == 64 ? 32 : 16;
+#if defined(__AVX512F__) || defined(__aarch64__)
+constexpr int vector_registers = 32;
+#else
+constexpr int vector_registers = 16;
+#endif
 
 template <class T>
 struct VectorOf {
@@ -136,6 +142,8 @@ KS_INLINE Vector<double> fused(Vector<double> a, Vector<double> b, Vector<double
 KS_INLINE Vector<u64> low_product(Vector<u64> a, Vector<u64> b) {
 #ifdef __SSE2__
   return Vector<u64>(KS_SIMD(mul_epu32)(Register(a), Register(b)));
+#elif defined(__aarch64__)
+  return Vector<u64>(vmull_u32(vmovn_u64(uint64x2_t(a)), vmovn_u64(uint64x2_t(b))));
 #else
   return (a & 0xffffffff) * (b & 0xffffffff);
 #endif
@@ -171,8 +179,11 @@ KS_INLINE Widened high_half_below(Widened a, Vector<u32> uniform) {
   return {Vector<u64>(lesser(even, even - high)), Vector<u64>(lesser(odd, odd - high))};
 }
 
-#ifdef __PCLMUL__
-#ifdef __VPCLMULQDQ__
+#if defined(__PCLMUL__) || defined(KS_PMULL)
+#define KS_HAS_CARRYLESS
+#if defined(KS_PMULL)
+using CarrylessRegister = uint64x2_t;
+#elif defined(__VPCLMULQDQ__)
 using CarrylessRegister = __m512i;
 #define KS_CLMUL _mm512_clmulepi64_epi128
 #else
@@ -183,7 +194,13 @@ using CarrylessRegister = __m128i;
 // The 128-bit products of the even lanes, or of the odd ones.
 template <int Odd, class Piece>
 KS_INLINE Piece carryless_lanes(Piece a, Piece b) {
+#ifdef KS_PMULL
+  const poly128_t product =
+      Odd ? vmull_high_p64(poly64x2_t(a), poly64x2_t(b)) : vmull_p64(a[0], b[0]);
+  return Piece(vreinterpretq_u64_p128(product));
+#else
   return Piece(KS_CLMUL(CarrylessRegister(a), CarrylessRegister(b), Odd ? 0x11 : 0x00));
+#endif
 }
 
 KS_INLINE DoubleWord<Vector<u64>> carryless_product(Vector<u64> a, Vector<u64> b) {

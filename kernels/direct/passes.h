@@ -156,26 +156,24 @@ class Pass {
   void expand(const Ring& ring, const Element* const* in, Element* const* tile, Element* const* out,
               i64 count, bool is_uncached) const {
     const int first = expanded > 3 ? (expanded + 1) / 2 : 0;
-    if (first) stage<false>(ring, first, 0, in, tile, count);
-    if (is_uncached) stage<true>(ring, expanded - first, first, first ? tile : in, out, count);
-    else stage<false>(ring, expanded - first, first, first ? tile : in, out, count);
+    if (first) stage(ring, first, 0, in, tile, count, false);
+    stage(ring, expanded - first, first, first ? tile : in, out, count, is_uncached);
   }
 
   // Butterflies on `bits` of the streams' numbers, from bit `shift` up.
-  template <bool IsUncached>
-  void stage(const Ring& ring, int bits, int shift, const Element* const* in, Element* const* out,
-             i64 count) const {
+  KS_OUTLINE void stage(const Ring& ring, int bits, int shift, const Element* const* in,
+                        Element* const* out, i64 count, bool is_uncached) const {
     with_constant<0, 3>(bits, [&](auto radix_bits) {
       for (int first = 0; first < 1 << expanded; ++first) {
         if (first >> shift & ((1 << bits) - 1)) continue;
-        butterflies<radix_bits(), IsUncached>(ring, in + first, out + first, shift, count);
+        butterflies<radix_bits()>(ring, in + first, out + first, shift, count, is_uncached);
       }
     });
   }
 
-  template <int Bits, bool IsUncached>
+  template <int Bits>
   static void butterflies(const Ring ring, const Element* const* in, Element* const* out, int shift,
-                          i64 count) {
+                          i64 count, bool is_uncached) {
     const Element* from[1 << Bits];
     Element* to[1 << Bits];
     for (int j = 0; j < 1 << Bits; ++j) from[j] = in[j << shift], to[j] = out[j << shift];
@@ -194,10 +192,13 @@ class Pass {
         for (int j = 0; j < 1 << Bits; ++j) values[j] = ring.load(from[j] + i, count - i);
       }
       butterfly<Signs, Bits>(ring, values);
-      KS_UNROLL
-      for (int j = 0; j < 1 << Bits; ++j) {  // the children's runs are padded
-        if constexpr (IsUncached) ring.store_uncached(to[j] + i, values[j]);
-        else ring.store(to[j] + i, values[j]);
+      // The children's runs are padded.
+      if (is_uncached) {
+        KS_UNROLL
+        for (int j = 0; j < 1 << Bits; ++j) ring.store_uncached(to[j] + i, values[j]);
+      } else {
+        KS_UNROLL
+        for (int j = 0; j < 1 << Bits; ++j) ring.store(to[j] + i, values[j]);
       }
     }
   }

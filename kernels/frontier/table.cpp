@@ -95,7 +95,7 @@ class Frontier {
     Value value;
   };
   struct Table {
-    List<Entry> entries;  // open addressing
+    Zeroed<Entry> entries;  // open addressing
     std::size_t size = 0;
   };
   struct Closing {  // of the items that no later step can cover
@@ -108,9 +108,9 @@ class Frontier {
   };
 
   // For many states and options: which of each 64 options clash with each value of a state's byte.
-  void tabulate_clashes(i64 step, std::size_t states) {
+  KS_OUTLINE void tabulate_clashes(i64 step, std::size_t states) {
     const i64 first = option_bounds_[step], count = option_bounds_[step + 1] - first;
-    const bool pays = Words <= 2 && count > 2 * bytes && states > 500;
+    const bool pays = Words <= most_tabulated && count > 2 * bytes && states > 500;
     clashes_.assign(pays * (count + 63) / 64 * bytes * 256, 0);
     for (i64 option = 0; pays && option < count; ++option) {
       u64* table = &clashes_[option / 64 * bytes * 256];
@@ -130,7 +130,7 @@ class Frontier {
       call_.spend(100);
       const int count = lesser<i64>(64, end - first);
       u64 clashing = 0;  // most do, and no branch could foresee which
-      if (clashes_.empty()) {
+      if (Words > most_tabulated || clashes_.empty()) {
         for (int i = count; i--;)
           clashing = 2 * clashing + !state.matches(singles_[first + i], none);
       } else {
@@ -171,14 +171,14 @@ class Frontier {
     if (table.size) __builtin_prefetch(&table.entries[pending.hash & (table.entries.size() - 1)]);
   }
 
-  void flush() {
+  KS_OUTLINE void flush() {
     for (Pending& pending : queue_) {
       if (pending.table) insert(pending);
       pending.table = nullptr;
     }
   }
 
-  static Entry& slot(List<Entry>& entries, const State& state, u64 hash) {
+  static Entry& slot(const Zeroed<Entry>& entries, const State& state, u64 hash) {
     for (const u64 mask = entries.size() - 1;; ++hash) {
       Entry& entry = entries[hash & mask];
       if (!entry.state.word[0] || entry.state == state) return entry;
@@ -193,15 +193,14 @@ class Frontier {
     entry = {pending.entry.state, ring_.add(entry.value, pending.entry.value)};
   }
 
-  void grow(Table& table) const {
+  KS_OUTLINE void grow(Table& table) const {
     const std::size_t slots = table.entries.size();
-    List<Entry> larger =
-        zeroed<Entry>(call_, slots < 1 << 18 ? greater<u64>(8, 4 * slots) : 2 * slots);
+    Zeroed<Entry> larger(call_, slots < 1 << 18 ? greater<u64>(8, 4 * slots) : 2 * slots);
     for (const Entry& entry : table.entries) {
       call_.poll();
       if (entry.state.word[0]) slot(larger, entry.state, entry.state.hash()) = entry;
     }
-    table.entries.swap(larger);
+    table.entries = std::move(larger);
   }
 
   // For an estimate: keeps about `beam` states, drawn by weight, and returns the total weight.
@@ -218,7 +217,7 @@ class Frontier {
     return total;
   }
 
-  static constexpr int queue_length = 16, bytes = 8 * Words;
+  static constexpr int queue_length = 16, most_tabulated = 2, bytes = 8 * Words;
 
   Ring ring_;
   const Call& call_;

@@ -43,13 +43,13 @@ class Programme {
         stack_.emplace_back(1);
         continue;
       }
-      index_ = zeroed<u32>(call_, slots_for(2 * stack_.back().size()));
+      index_ = Zeroed<u32>(call_, slots_for(2 * stack_.back().size()));
       result_.reserve(stack_.back().size() * 5 / 4);
       step_.kind == Step::edge ? add_edge() : join();
       flush();
       if (result_.empty()) return;
       stack_.back() = std::move(result_);
-      result_ = Table(), index_ = List<u32>();
+      result_ = Table(), index_ = {};
       if (step_.finished || step_.kind == Step::join) keep_representatives(stack_.back());
       traces_.collect(call_, [&](auto visit) {
         visit(best_);
@@ -192,7 +192,7 @@ class Programme {
     result_.back().trace = traces_.unite(pending.entry.trace, pending.other_trace);
     place = result_.size();
     if (2 * result_.size() < index_.size()) return;
-    index_ = zeroed<u32>(call_, 4 * index_.size());
+    index_ = Zeroed<u32>(call_, 4 * index_.size());
     for (std::size_t i = 0; i < result_.size(); ++i) {
       call_.poll();
       find(result_, result_[i].hash(), [](auto&) { return false; }) = i + 1;
@@ -217,8 +217,8 @@ class Programme {
 
   void keep_representatives(Table& table) {
     // Chains the entries of equal degrees. Fewer than four ends have just one matching.
-    index_ = zeroed<u32>(call_, slots_for(table.size()));
-    List<u32> earlier = zeroed<u32>(call_, table.size()), sizes = zeroed<u32>(call_, table.size());
+    index_ = Zeroed<u32>(call_, slots_for(table.size()));
+    Zeroed<u32> earlier(call_, table.size()), sizes(call_, table.size());
     for (std::size_t i = 0; i < table.size(); ++i) {
       call_.poll();
       if (i + 8 < table.size())
@@ -246,7 +246,7 @@ class Programme {
     }
     auto is_dropped = [](const Entry& entry) { return entry.trace == dropped; };
     table.erase(std::remove_if(table.begin(), table.end(), is_dropped), table.end());
-    index_ = List<u32>();
+    index_ = {};
   }
 
   static constexpr u64 queue_length = 16;
@@ -261,7 +261,7 @@ class Programme {
   Step step_;
   List<Table> stack_;
   Table result_;
-  List<u32> index_;
+  Zeroed<u32> index_;
   Pending queue_[queue_length];
   u64 pushed_ = 0;
   bool is_found_ = false;

@@ -21,7 +21,7 @@ class Traces {
   template <class Each>
   void collect(const Call& call, Each each) {
     if (nodes_.size() < 2 * survivors_ + (1 << 16)) return;
-    List<u32> moved = zeroed<u32>(call, nodes_.size());
+    Zeroed<u32> moved(call, nodes_.size());
     auto mark = [&](u32& trace) { trace >= leaves_ && (moved[trace - leaves_] = 1); };
     auto renumber = [&](u32& trace) { trace >= leaves_ && (trace = moved[trace - leaves_]); };
     each(mark);

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..rings import Ring
 
 # Beside that core. Each lies between it and a 2 GHz Skylake server, which is up to 3 times slower.
-SPEEDS = {"avx512clmul": 0.85, "avx512": 0.8, "avx2": 0.65, "portable": 0.25}
+SPEEDS = {"avx512clmul": 0.85, "avx512": 0.8, "avx2": 0.65, "neon": 0.5, "portable": 0.25}
 SIEVE_POLYNOMIAL = 2**64 + 0x1B  # the sieves' kernels reduce by it with shifts alone
 
 

@@ -53,6 +53,7 @@ def _doctor(arguments: Namespace) -> Answer:
     try:
         sets = f"{native.instruction_set()}, of {', '.join(native.instruction_sets())}"
         facts["native"] = f"{sets}; {_verdict(backend='native')}"
+        facts["build"] = _build()
     except BackendError as error:
         facts["native"] = f"unavailable: {error}"
     passed = not any("FAILED" in facts[name] for name in ("numpy", "native"))
@@ -63,6 +64,16 @@ def _doctor(arguments: Namespace) -> Answer:
         else "unavailable: install the extra cluster"
     )
     return Answer(facts, "\n".join(f"{name:<12}{text}" for name, text in facts.items()), passed)
+
+
+def _build() -> str:
+    built = f"for {native.extension().built_sets}"
+    if not (lacking := native.extension().lacking_set()):
+        return built
+    return (
+        f"{built}; it lacks fast {lacking} kernels, the best for this processor: reinstall here, "
+        "or with -Ccmake.define.KS_INSTRUCTION_SETS=ON to serve every processor"
+    )
 
 
 def _gpus(chosen: list[int] | None) -> Iterator[tuple[str, str]]:

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..files import FilePath, naming
@@ -20,6 +20,9 @@ from .hints import Columns, Hints
 from .matrix_market import is_matrix_market
 from .pajek import read_pajek
 from .source import Line, Source, opened, standard_input
+
+if TYPE_CHECKING:
+    import networkx
 
 _LONGEST_FIRST_LINE = 1 << 20  # of a stream of graphs
 
@@ -73,7 +76,7 @@ def read_graph(
     header: bool | None = None,
     columns: Columns | None = None,
     comments: bool | None = None,
-) -> Any:
+) -> "networkx.Graph":
     """The networkx graph in a file, or a list of them if it holds several.
 
     Vertices keep the file's own labels. Edges are undirected unless the file says otherwise, or

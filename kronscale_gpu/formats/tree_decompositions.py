@@ -1,15 +1,18 @@
 """PACE's .td files."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..files import FilePath
 from .graph_files import uncommented
 from .source import opened
 
+if TYPE_CHECKING:
+    import networkx
+
 _HEADER = "s td bags largest_bag_size vertices"
 
 
-def read_tree_decomposition(path: FilePath) -> Any:
+def read_tree_decomposition(path: FilePath) -> "networkx.Graph":
     """A networkx tree on the bags' numbers, each with its vertices as the attribute "bag".
 
     The file's own counts are checked here, and its fit to a graph by `hamiltonian_cycle`.

@@ -138,3 +138,11 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_run(line):
         process.send_signal(signal.SIGINT)
         assert process.wait(timeout=30) == 130
     os.close(terminal)
+
+
+@pytest.mark.parametrize("lacking", ["", "avx512"])
+def test_doctor_says_if_the_build_lacks_the_best_set(lacking, monkeypatch, capsys):
+    monkeypatch.setattr("kronscale_gpu.cli.doctor._verdict", lambda **_: "")
+    monkeypatch.setattr("kronscale_gpu._native.lacking_set", lambda: lacking)
+    assert main(["doctor"]) == 0
+    assert ("lacks fast avx512 kernels" in capsys.readouterr().out) == bool(lacking)

@@ -50,7 +50,7 @@ def _small_table(
 @planned_after(_small_table)
 def hafnian_table(
     A: Any, cutoffs: Any, *, loops: Any = None, normalized: bool = False, **options: Unpack[Options]
-) -> Plan[Any]:
+) -> Plan[Array]:
     """An array of shape `cutoffs` that holds hafnian(A, repeats=r, loops=loops) at r.
 
     One cutoff may serve every index. `normalized` divides by sqrt(prod(r_i!)), and gives floats.

@@ -10,6 +10,7 @@ from ...engine.options import check_with_atol
 from ...engine.plan import planned_after
 from ...errors import InputError
 from ...jobs.permanent_roots.job import Wanted
+from ...rings import Array
 from ...tensors.decompositions.decomposition import Decomposition
 from ...tensors.tripartition.layout import Layout
 from .. import small
@@ -60,7 +61,7 @@ def permanent_minors(
     decomposition: Decomposition | None = None,
     layout: Layout | None = None,
     **options: Unpack[Options],
-) -> Plan[Any]:
+) -> Plan[Array]:
     """For one more column than rows, counting copies: entry j is the permanent without one copy
     of column j, and 0 where there is none.
 
@@ -90,7 +91,7 @@ def permanent_gradient(
     decomposition: Decomposition | None = None,
     layout: Layout | None = None,
     **options: Unpack[Options],
-) -> Plan[Any]:
+) -> Plan[Array]:
     """The derivatives by A's entries. Without repeats, entry (i, j) is the permanent of A without
     row i and column j.
 

@@ -25,7 +25,7 @@ _CHUNK = 1 << 15  # entries, so that temporaries stay in cache
 @planned
 def gradient_P(
     n: int, x: Any, y: Any, z: Any, *, order: str = "colex", **options: Unpack[Options]
-) -> Plan[tuple[Any, Any, Any]]:
+) -> Plan[tuple[Array, Array, Array]]:
     """The derivatives of P_n by every entry of x, of y and of z, by the direct route on the CPU.
 
     dz is the subset convolution of x and y, read at the complements.
