@@ -41,10 +41,10 @@ class Suite:
         return quick if self.quick else full
 
     def time(self, work: Callable[[], Any], expected: Any = None, rtol: float = 1e-8) -> Timing:
-        """The best of up to five runs, fewer for slow work. A wrong answer ends the benchmark."""
+        """The best of five runs: fewer past 6 s, and more within 1 s. A wrong answer is fatal."""
         times: list[float] = []
         used = time.process_time()
-        while len(times) < self.size(5, 1) and sum(times) < 6:
+        while not times or (not self.quick and sum(times) < (6 if len(times) < 5 else 1)):
             value = None  # frees the last result before the clock starts
             began = time.perf_counter()
             value = work()

@@ -1,4 +1,4 @@
-// The sum of squares and the largest size in each row of real floats, in one reading. An item is a
+// The Euclidean norm and the largest size in each row of real floats, in one reading. An item is a
 // row, and a task is a column.
 #include "../common/lanes.h"
 
@@ -37,7 +37,7 @@ void measure_rows(Call& call) {
         total += squares[0][lane], most = greater<double>(most, largest[0][lane]);
       }
     }
-    out[0] = total, out[1] = most;
+    out[0] = __builtin_sqrt(total), out[1] = most;
   }
 }
 

@@ -1,7 +1,8 @@
 """The sizes of rows of floats, from which errors are estimated. Each takes one quick pass."""
 
+import itertools
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -32,40 +33,37 @@ def sizes_of(request: Request, matrices: Sequence[Array]) -> list[Sizes]:
         return [Sizes(norms(matrix), largest_sizes(matrix)) for matrix in matrices]
     parts = list(map(real_parts, matrices))
     shares = max(1, min(request.threads, sum(own.nbytes for own in parts) // _THREAD_BYTES))
-    found = [np.zeros((shares, len(own), 2)) for own in parts]
+    starts = [0, *itertools.accumulate(map(len, parts))]
+    found, ring = np.zeros((shares, starts[-1], 2)), f"float{8 * parts[0].itemsize}"
 
     def measure(share: int) -> None:
-        for rows, out in zip(parts, found, strict=True):
+        for rows, start in zip(parts, starts, strict=False):
             count, length = rows.shape
             first, end = (max(count, length) * own // shares for own in (share, share + 1))
             batch = Batch(first, end, 0, length) if count > length else Batch(0, count, first, end)
-            fields = {"rows": rows, "out": out[share, batch.first_item :]}
-            native.run_kernel("norms", f"float{8 * rows.itemsize}", fields, batch, _UNSET, _UNSET)
+            fields = {"rows": rows, "out": found[share, start + batch.first_item :]}
+            native.run_kernel("norms", ring, fields, batch, _UNSET, _UNSET)
 
     if shares > 1:
         in_threads([partial(measure, share) for share in range(shares)], lambda: None, lambda: None)
+        lengths, largest = np.hypot.reduce(found[..., 0]), found[..., 1].max(0)
     else:
         measure(0)
-    return list(map(_combined, matrices, found))
+        lengths, largest = found[0].T
+    reach = _reach(matrices[0].dtype)
+    if largest.max() >= reach or (largest.min() < 1 / reach and largest[largest < 1 / reach].any()):
+        lengths = np.concatenate(list(map(norms, matrices)))
+    return [Sizes(lengths[a:b], largest[a:b]) for a, b in itertools.pairwise(starts)]
 
 
-def _combined(matrix: Array, shares: Array) -> Sizes:
-    squares, largest = shares[0].T
-    for more, other in shares[1:].swapaxes(1, 2):
-        with np.errstate(over="ignore"):
-            squares, largest = squares + more, np.maximum(largest, other)
-    reach = _reach(matrix)
-    is_tame = largest.max() < reach and not largest[largest < 1 / reach].any()
-    return Sizes(np.sqrt(squares) if is_tame else norms(matrix), largest)
-
-
-def _reach(matrix: Array) -> float:
+@cache
+def _reach(dtype: np.dtype) -> float:
     """Squares of sizes within this factor of 1 stay far inside the range of the floats."""
-    return 2.0 ** (np.finfo(matrix.dtype).maxexp // 3)
+    return 2.0 ** (np.finfo(dtype).maxexp // 3)
 
 
 def real_parts(matrix: Array) -> Array:
-    return np.ascontiguousarray(matrix).view(np.finfo(matrix.dtype).dtype)
+    return np.ascontiguousarray(matrix).view(matrix.dtype.char.lower())
 
 
 def plain_norms(matrix: Array) -> Array:
@@ -82,7 +80,7 @@ def plain_norms(matrix: Array) -> Array:
 
 def norms(matrix: Array) -> Array:
     """Euclidean, whatever the scale."""
-    found, reach = plain_norms(matrix), _reach(matrix)
+    found, reach = plain_norms(matrix), _reach(matrix.dtype)
     if len(wild := np.flatnonzero(~((found > 1 / reach) & (found < reach)))):
         rows = on_host(matrix) if len(wild) == len(matrix) else on_host(matrix)[wild]
         if (largest := largest_sizes(rows)).any():

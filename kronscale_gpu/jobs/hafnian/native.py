@@ -4,6 +4,9 @@ from ...backends.scratch import Arrangement, in_lanes
 from ...backends.speeds import prices
 from .job import HafnianJob
 
+# Of a product's price in a plain loop: tiles save loads, and some rings reduce a sum only once.
+_SHARES = {"montgomery": 0.4, "binary": 0.16, "barrett": 0.75}
+
 
 def arrange(job: HafnianJob, workers: int, memory: int) -> Arrangement:
     states = sum(2 * (job.state_size(depth) + 1) for depth in range(job.pairs))
@@ -11,4 +14,4 @@ def arrange(job: HafnianJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: HafnianJob) -> float:
-    return 1 / (prices(job.ring).product * (0.6 if job.ring.dtype.kind == "f" else 0.88))
+    return 1 / (prices(job.ring).product * _SHARES.get(job.ring.kernel_name, 0.5))

@@ -17,6 +17,8 @@ from .factors import (
 )
 from .job import LARGE_FACTOR, KronJob
 
+_TILED = 0.8  # of a product's price, in a large factor of floats
+
 
 def arrange(job: KronJob, workers: int, memory: int) -> Arrangement:
     widest = max(job.sizes())
@@ -55,7 +57,7 @@ def rate(job: KronJob) -> float:
     for size, factor, entry in zip(
         job.sizes(), factors, entry_seconds(job.ring, factors), strict=False
     ):
-        uncached = 1.7 if factor.size > LARGE_FACTOR and not job.ring.is_exact else 1
-        seconds += size * len(factor) * entry * uncached
+        is_tiled = factor.size > LARGE_FACTOR and not job.ring.is_exact
+        seconds += size * len(factor) * entry * (_TILED if is_tiled else 1)
         seconds += size * 4 * prices(job.ring).sum
     return job.operations / (seconds * job.outer * job.inner)

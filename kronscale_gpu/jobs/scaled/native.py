@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.scratch import MOST_LANES, SLACK, Arrangement, value_bytes
+from ...backends.scratch import MOST_LANES, SLACK, Arrangement, lanes, value_bytes
 from ...backends.speeds import prices
 from ..kron.factors import WORTH_A_LOOK, entry_seconds, packed_bytes, sparse_factors
 from .job import ScaledJob
@@ -20,7 +20,7 @@ def arrange(job: ScaledJob, workers: int, memory: int) -> Arrangement:
     entries = int(job.shapes[:, 0] @ job.shapes[:, 1:].sum(1))
     return Arrangement(
         math.ceil(values * value_bytes(job) + places) + SLACK,
-        1,
+        max(1, min(lanes(job), job.items * job.tasks // workers)),  # or long tasks leave lanes idle
         fields,
         packed_bytes(job.ring, entries),
     )

@@ -20,6 +20,6 @@ def rate(job: SubsetsJob) -> float:
     own, seconds = prices(job.ring), 1e-7
     for size, (first, end, _), entries in zip(job.sizes, job.layers, job.level_sizes, strict=True):
         passes = (size + 4) * job.form_density * np.count_nonzero(job.kinds[first:end] >= 0)
-        each = passes * (1.7e-9 + 0.7 * own.product) + entries * (1.5 * own.sum + own.product / 4)
+        each = passes * (1.3e-9 + 0.6 * own.product) + entries * (1.5 * own.sum + own.product / 4)
         seconds += each * math.comb(job.variables, size) + 1e-8 * entries
     return job.task_operations / seconds

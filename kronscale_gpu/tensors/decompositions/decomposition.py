@@ -132,9 +132,18 @@ class Decomposition:
         scale = abs(coefficients[0])
         return u, v, w * [int(c / scale) for c in coefficients], scale
 
-    U = property(lambda self: self._matrices[0].copy())
-    V = property(lambda self: self._matrices[1].copy())
-    W = property(lambda self: self._matrices[2].copy())
+    @property
+    def U(self) -> Array:
+        return self._matrices[0].copy()
+
+    @property
+    def V(self) -> Array:
+        return self._matrices[1].copy()
+
+    @property
+    def W(self) -> Array:
+        return self._matrices[2].copy()
+
     scale = property(lambda self: self._matrices[3])
 
     def __getstate__(self) -> dict[str, Any]:

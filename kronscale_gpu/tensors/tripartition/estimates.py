@@ -8,7 +8,7 @@ from ...backends.job import Rows, elements_of
 from ...engine import Request, Result
 from ...engine.accuracy import tolerance
 from ...rings import Floats, Ring
-from ..norms import sizes_of, unevenness
+from ..norms import Sizes, sizes_of, unevenness
 
 _ULPS = 2  # at the few largest steps of a transform
 
@@ -31,17 +31,20 @@ def estimated(
     if not isinstance(ring, Floats):
         return result
     sizes = sizes_of(request, [elements_of(side, ring) for side in sides])
+    values, ulps, epsilon = result.values, result.errors, ring.epsilon
+    if len(values) == 1:  # numpy's scalars are ten times as quick as its arrays
+        values, ulps, sizes = values[0], ulps[0], [Sizes(a[0], b[0]) for a, b in sizes]
     x, y, z = (own.norms for own in sizes)
     with np.errstate(all="ignore"):
-        typical, terms = x * y * z, result.errors.astype(float) / ring.epsilon
-        errors = ring.epsilon * terms + (_ULPS * ring.epsilon * growth) * typical
-        allowed = tolerance(ring.dtype) / 10 * abs(result.values)
+        typical, terms = x * y * z, ulps.astype(float) / epsilon
+        errors = epsilon * terms + (_ULPS * epsilon * growth) * typical
+        allowed = tolerance(ring.dtype) / 10 * abs(values)
         is_close = residual * (terms + typical) + errors * ring.is_single < allowed
         share = 1 if is_close.all() else unevenness(sizes)
         if ring.is_single:  # which has no digits to spare for the worst case
             # Beyond the norms, the direct route's terms are few and large, and do not average out.
-            lumped = ring.epsilon * np.maximum(terms - 2 * typical, 0) * is_direct
+            lumped = epsilon * np.maximum(terms - 2 * typical, 0) * is_direct
             errors = lumped + share * (errors - lumped)
-        underflow = ring.tiny * growth * np.maximum(1, np.maximum(x, np.maximum(y, z)))
-        errors += residual * share * (terms + typical) + underflow * ((x > 0) & (y > 0) & (z > 0))
-    return result._replace(errors=errors)
+        underflow = ring.tiny * growth * (1 + x + y + z) * ((x > 0) & (y > 0) & (z > 0))
+        errors += residual * share * (terms + typical) + underflow
+    return result._replace(errors=np.atleast_1d(errors))
