@@ -33,7 +33,7 @@ def verification(suite: Suite) -> None:
 
     pratt = ks.Decomposition.pratt(suite.size(3, 2))
     given = ks.Decomposition(pratt.U, pratt.V, pratt.W, scale=pratt.scale)
-    seconds, reduced = suite.time(given.reduced)
+    seconds, reduced, _ = suite.time(given.reduced)
     suite.record(f"reducing rank {given.rank} to {reduced.rank}", seconds=seconds)
     rings = {"the rationals": None, "modulo 2^31 - 1": 2**31 - 1, "modulo 2^61 - 1": 2**61 - 1}
     for d in suite.size((3, 4), (2,)):

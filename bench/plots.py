@@ -41,6 +41,10 @@ def _beside_the_best_peer(rows: Rows) -> Rows:
     return [min(peers, key=lambda r: r["peer_seconds"]) for peers in _series(own, "job").values()]
 
 
+def _times(ratio: float) -> str:
+    return f"{ratio:.2g}×" if ratio < 10 else f"{ratio:.0f}×"
+
+
 def _speedups(ratios: Rows, title: str) -> Any:
     figure = _figure(10, 1.2 + 0.27 * len(ratios))
     axes = figure.subplots()
@@ -48,13 +52,14 @@ def _speedups(ratios: Rows, title: str) -> Any:
         together = row["peer_seconds"] / row["seconds"]
         alone = row.get("one_core_speedup", together)
         axes.barh(place, alone - 1, left=1, color="C0" if alone >= 1 else "C3")
-        label = f"{alone:.2g}×" if alone < 10 else f"{alone:.0f}×"
+        label = _times(alone)
         if not row.get("finished", True):
-            label = "we refuse; " + label
+            label = "we refuse, unlike"
         elif not row.get("peer_finished", True):
             label = "over " + label
         if "one_core_speedup" in row:
             axes.plot(together, place, "k|", markersize=10)
+            label += f" and {_times(together)}"
         axes.text(1.1 * max(1, alone, together), place, f"{label} {row['peer']}", va="center")
     axes.set_yticks(range(len(ratios)), [row["job"] for row in ratios])
     axes.set(xscale="log", ylim=(len(ratios) - 0.5, -0.5))

@@ -12,6 +12,7 @@ import numpy as np
 from harness import Suite, require_equal
 
 import kronscale_gpu as ks
+from kronscale_gpu import find_3d_matching, find_cycle, find_path, hamiltonian_cycle
 
 LIMIT = 10.0  # seconds, for either side
 
@@ -105,7 +106,7 @@ def walks(suite: Suite) -> None:
         ("tour", "random cubic, 5,000 vertices", nx.random_regular_graph(3, 5000, 2)),
         ("tour", "grid 100 x 100", nx.grid_2d_graph(100, 100)),
     ]
-    finders = {"path": ks.find_path, "cycle": ks.find_cycle, "tour": ks.hamiltonian_cycle}
+    finders = {"path": find_path, "cycle": find_cycle, "tour": hamiltonian_cycle}
 
     def length(graph: nx.Graph, kind: str) -> int:
         return len(finders[kind](graph, threads=1) or ())
@@ -163,7 +164,7 @@ def packings(suite: Suite) -> None:
         return sum(1 for _ in xcover.covers(sets))
 
     def has_matching(triples: np.ndarray, k: int) -> int:
-        return int(ks.find_3d_matching(triples, k, threads=1) is not None)
+        return int(find_3d_matching(triples, k, threads=1) is not None)
 
     by_xcover([[0], [1]])  # compiles
     for box, given in suite.size([(4, 0.5), (5, 0.6)], [(2, 0.5)]):
