@@ -18,7 +18,7 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")  # the kernels unroll by hand; -O3 only builds slower
-if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")  # two passes that take a tenth of the build, for no speed
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")  # passes that slow the build more than they help
   add_compile_options(-fno-schedule-insns2 -fno-gcse)
 endif()
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
@@ -30,7 +30,9 @@ endif()
 
 nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/common/module.cpp kernels/common/call.cpp
                     kernels/common/dispatch.cpp kernels/small/binding.cpp)
-set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+if(TARGET nanobind-static)
+  set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endif()
 
 file(GLOB TABLES CONFIGURE_DEPENDS kernels/*/table.cpp)
 add_library(tables OBJECT ${TABLES})

@@ -2,6 +2,7 @@
 #include "../common/task_lanes.h"
 // After the rings.
 #include "../rings/double_modular.h"
+// Two columns a round, which spares the moves between rounds.
 #define KS_UNROLL_SHAPE _Pragma("GCC unroll 2")
 #define KS_READ_AGAIN
 #include "point.h"

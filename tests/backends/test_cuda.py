@@ -71,7 +71,7 @@ def test_devices_picks_cards(gpus, sides):
 
 
 @pytest.mark.parametrize("workspace", [1 << 13, 1 << 16, 1 << 19])
-@pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_every_program_works_in_small_pieces(workspace, gpus, monkeypatch, random):
     make_fast(gpus)
     monkeypatch.setattr(
