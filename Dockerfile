@@ -5,7 +5,7 @@ ARG EXTRAS=cuda12,cluster
 RUN apt-get update && apt-get install -y --no-install-recommends g++ && rm -rf /var/lib/apt/lists/*
 COPY . /source
 RUN python -m venv /opt/kronscale && /opt/kronscale/bin/pip install --no-cache-dir \
-    -Ccmake.define.KS_INSTRUCTION_SETS=ON "/source[$EXTRAS]"
+    --config-settings=cmake.define.KS_INSTRUCTION_SETS=ON "/source[$EXTRAS]"
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/kronscale /opt/kronscale

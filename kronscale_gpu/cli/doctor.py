@@ -72,7 +72,7 @@ def _build() -> str:
         return built
     return (
         f"{built}; it lacks fast {lacking} kernels, the best for this processor: reinstall here, "
-        "or with -Ccmake.define.KS_INSTRUCTION_SETS=ON to serve every processor"
+        "or with --config-settings=cmake.define.KS_INSTRUCTION_SETS=ON for all"
     )
 
 
