@@ -56,4 +56,5 @@ facts = subprocess.check_output([*entry, "doctor"], env=environment, cwd=root, t
 assert "for avx512clmul, avx512, avx2, portable" in facts, facts
 bench = ["python", rooted("/opt/bench/run.py"), "gpu", "--output", "results"]
 subprocess.run(bench, check=True, env=environment, cwd=root)
-assert json.loads((root / "results" / "gpu-report.json").read_text())["results"]
+report = json.loads((root / "results" / "gpu-report.json").read_text())
+assert report["hardware"]["instruction_set"] in facts, report
