@@ -110,8 +110,8 @@ void apply_narrow(const Ring ring, const Factor<Ring> factor, const Value* in, i
 // From [columns][rest] to [rest][rows]. The next mode then leads, so each is one long loop, and
 // the modes are back in order after the last.
 template <class Ring, class Value>
-__attribute__((noinline)) void apply_factor(const Ring ring, const Factor<Ring> factor,
-                                            const Value* in, i64 rest, Value* __restrict out) {
+KS_OUTLINE void apply_factor(const Ring ring, const Factor<Ring> factor, const Value* in, i64 rest,
+                             Value* __restrict out) {
   if constexpr (Ring::cheap_product) {
     if (factor.columns <= narrow_columns) {
       return with_constant<1, narrow_columns>(factor.columns, [&](auto columns) {

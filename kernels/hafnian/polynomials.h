@@ -59,8 +59,8 @@ KS_INLINE void add_tile(const Ring& ring, const Products<typename Ring::Value, C
 
 // Modulo t^length. The lowest tile is the short one, so that no product is wasted.
 template <class Ring, int Count>
-__attribute__((noinline)) void add_products(const Ring& shared, int length,
-                                            const Products<typename Ring::Value, Count>& products) {
+KS_OUTLINE void add_products(const Ring& shared, int length,
+                             const Products<typename Ring::Value, Count>& products) {
   constexpr int tile = Ring::cheap_product ? 8 : Ring::half == Half::always ? 4 : 2;
   const Ring ring = shared;
   const auto own = products;

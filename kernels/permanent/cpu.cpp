@@ -5,7 +5,7 @@
 // Two columns a round, which spares the moves between rounds.
 #define KS_UNROLL_SHAPE _Pragma("GCC unroll 2")
 #define KS_READ_AGAIN
-#include "point.h"
+#include "paired.h"
 
 namespace KS_TARGET {
 namespace {
@@ -17,7 +17,20 @@ struct MatrixRows {
   i64 negated;  // where the inner rows lie again: an offset, so that no loop branches on `down`
   int columns;
 
-  KS_INLINE Value operator()(int row, int column) const { return entries[row * columns + column]; }
+  // Of its rows, the first `inner` take steps.
+  static MatrixRows take(Call& call, int rows, int inner, int columns) {
+    return {call.take<Value>((rows + greater(1, inner)) * columns), rows * columns, columns};
+  }
+
+  // Once those rows are written.
+  template <class Ring>
+  KS_INLINE void negate(const Ring& ring, int inner) const {
+    for (int i = 0; i < greater(1, inner) * columns; ++i) {
+      entries[negated + i] = ring.sub(Value{}, entries[i]);
+    }
+  }
+
+  KS_INLINE Value& operator()(int row, int column) const { return entries[row * columns + column]; }
   KS_INLINE Value step(int row, int column, bool down) const {
     return entries[down * negated + row * i64(columns) + column];
   }
@@ -36,8 +49,7 @@ class Tasks {
   Tasks(Call& call, const Ring& ring)
       : shape{int(call.integer("rows")), int(call.integer("columns")), int(call.integer("degree")),
               int(call.integer("inner"))},
-        matrix{call.take<Value>((shape.rows + greater(1, shape.inner)) * shape.columns),
-               shape.rows * shape.columns, shape.columns},
+        matrix(MatrixRows<Value>::take(call, shape.rows, shape.inner, shape.columns)),
         sums(call.take<Value>(shape.columns + shape.degree + 1)),
         ring_(ring),
         call_(call),
@@ -49,9 +61,7 @@ class Tasks {
   Value begin(TaskLanes<Ring::width> lanes) {
     if (lanes.item[0] != loaded_ || lanes.item[Ring::width - 1] != loaded_) {
       load_items<Ring>(call_, "matrix", lanes, shape.rows * shape.columns, matrix.entries);
-      for (int i = 0; i < greater(1, shape.inner) * shape.columns; ++i) {
-        matrix.entries[matrix.negated + i] = ring_.sub(Value{}, matrix.entries[i]);
-      }
+      matrix.negate(ring_, shape.inner);
       loaded_ = lanes.item[0] == lanes.item[Ring::width - 1] ? lanes.item[0] : -1;
     }
     Value weight = ring_.one();
@@ -80,13 +90,24 @@ class Tasks {
   i64 loaded_ = -1;
 };
 
+// Enough independent products to hide their latency, and few enough to stay in registers.
+template <class Ring>
+constexpr int square_bits = Ring::is_float ? 3 - Ring::split : 1;
+template <class Ring>
+constexpr int but_one_bits = Ring::is_float ? 2 + (Ring::registers >= 32) - Ring::split : 1;
+constexpr int least_paired = 7;  // inner rows; a shorter walk does not repay its slopes
+
 // Its own function, so that the registers are the loops' alone.
 template <class Ring, class Value>
-__attribute__((noinline)) Sum<Ring> walk(const Ring ring, const PermanentShape shape,
-                                         const MatrixRows<Value> matrix, Value* __restrict sums) {
-  // Enough independent products to hide their latency, and few enough to stay in registers.
-  constexpr int fewer = !Ring::is_float ? 1 : 2 + (Ring::registers >= 32) - Ring::split;
-  return sum_task < Ring::is_float ? 3 - Ring::split : 1, fewer > (ring, shape, matrix, sums);
+KS_OUTLINE Sum<Ring> walk(const Ring ring, const PermanentShape shape,
+                          const MatrixRows<Value> matrix, Value* __restrict sums,
+                          const MatrixRows<Value> slopes, Value* __restrict rises) {
+  if constexpr (Ring::split) {
+    if (shape.degree + 1 == shape.columns && shape.inner >= least_paired) {
+      return sum_paired_products<but_one_bits<Ring>>(ring, shape, matrix, sums, slopes, rises);
+    }
+  }
+  return sum_task<square_bits<Ring>, but_one_bits<Ring>>(ring, shape, matrix, sums);
 }
 
 }  // namespace
@@ -94,13 +115,18 @@ __attribute__((noinline)) Sum<Ring> walk(const Ring ring, const PermanentShape s
 void permanent(Call& call) {
   with_double_ring(call, [&](auto ring) {
     using Ring = decltype(ring);
+    using Value = typename Ring::Value;
     Tasks<Ring> tasks(call, ring);
     const double tame = __builtin_ldexp(1, call.integer("tame_exponent"));
     auto* out = call.array<Sum<typename Ring::Scalar>, typename Ring::Element>("out");
+    const PermanentShape shape = tasks.shape;
+    const int pairs = Ring::split ? shape.columns / 2 : 0;
+    const auto slopes = MatrixRows<Value>::take(call, shape.inner, shape.inner, pairs);
+    Value* const rises = call.take<Value>(pairs);
     auto sums = [&](const TaskLanes<Ring::width>& lanes) {
       const auto weight = tasks.begin(lanes);
-      Sum<Ring> sum = walk(ring, tasks.shape, tasks.matrix, tasks.sums);
-      add_size_floor(tasks.shape, tasks.matrix, tame, sum);
+      Sum<Ring> sum = walk(ring, shape, tasks.matrix, tasks.sums, slopes, rises);
+      add_size_floor(shape, tasks.matrix, tame, sum);
       return sum.times(ring, weight);
     };
     for_task_lanes(call, ring, sums, [&](i64 item, auto sum) { out[item] = sum; });

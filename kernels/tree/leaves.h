@@ -109,9 +109,8 @@ class Leaves {
     }
   }
 
-  __attribute__((noinline)) static Sum<Ring> sum_runs(const Ring ring, const Value* table,
-                                                      const Run* runs, Bounds own,
-                                                      const Pair* pairs) {
+  KS_OUTLINE static Sum<Ring> sum_runs(const Ring ring, const Value* table, const Run* runs,
+                                       Bounds own, const Pair* pairs) {
     Sum<Ring> sum;
     for (int run = own.first; run < own.end; ++run) {
       sum.add(ring, sum_run<unrolled, sizeof(Value)>(ring, table, runs[run], pairs));

@@ -10,7 +10,7 @@ def arrange(job: PermanentJob, workers: int, memory: int) -> Arrangement:
 
 
 def lane_values(job: PermanentJob) -> int:
-    return (len(job.copies) + job.inner + 2) * job.columns + job.degree + 1
+    return (len(job.copies) + 2 * job.inner + 3) * job.columns + job.degree + 1
 
 
 def rate(job: PermanentJob) -> float:
