@@ -35,9 +35,6 @@ class Contractions {
 
   int vertices(int depth) const { return 2 * (pairs_ - depth) + loop_; }
   int state_size(int depth) const { return state_slots(vertices(depth)) * (depth + 1); }
-  bool has_signs() const {
-    return Ring::half == Half::always || (Ring::half == Half::sometimes && signs_);
-  }
 
   void take_states(Call& call, Value* (&states)[max_pairs][2]) const {
     for (int depth = 0; depth < pairs_; ++depth) {

@@ -16,6 +16,12 @@ struct Products {
   bool lacks_top = false, signs = true;
 };
 
+// The job's choice, as a constant where the ring leaves none.
+template <class Ring>
+KS_INLINE bool has_signs(bool chosen) {
+  return Ring::half == Half::always || (Ring::half == Half::sometimes && chosen);
+}
+
 // The coefficients [first, first + Tile). Each is reduced once, and folded after every second
 // product, which keeps it below 2m * 2^32 < 2^64 for a modulus m < 2^31.
 template <int Tile, class Ring, int Count>
@@ -24,29 +30,45 @@ KS_INLINE void add_tile(const Ring& ring, const Products<typename Ring::Value, C
   using Value = typename Ring::Value;
   static_assert(Count <= 2);
   typename Ring::Wide sums[Tile] = {};
-  auto add_terms = [&](int least, i64 k, bool folds) KS_INLINE_LAMBDA {
+  auto add_term = [&](int i, int p, i64 k) KS_INLINE_LAMBDA {
+    sums[i] = ring.mul_add(own.a[p][k], own.b[p][first - k + i], sums[i]);
+  };
+  auto add_terms = [&](int least, i64 k) KS_INLINE_LAMBDA {
     KS_UNROLL
     for (int p = 0; p < Count; ++p) {
-      const Value a = own.a[p][k];
       KS_UNROLL
-      for (int i = least; i < Tile; ++i) {
-        sums[i] = ring.mul_add(a, own.b[p][first - k + i], sums[i]);
-        if (p == Count - 1 && folds) sums[i] = ring.fold(sums[i]);
-      }
+      for (int i = least; i < Tile; ++i) add_term(i, p, k);
     }
   };
-  i64 k = 0;
-  if constexpr (Count == 1 && !Ring::is_float) {
-    for (; k < first; k += 2) add_terms(0, k, false), add_terms(0, k + 1, true);
+  constexpr int steps = 2 / Count;  // from fold to fold
+  if constexpr (Ring::is_float) {
+    for (i64 k = 0; k <= first; ++k) add_terms(0, k);
+  } else {
+    i64 k = 0;
+    add_terms(0, k++);  // two products alone need no fold
+    if (first % steps) add_terms(0, k++);
+    // A sum takes both of its products at once, so that neither waits in a register.
+    for (; k <= first; k += steps) {
+      KS_UNROLL
+      for (int i = 0; i < Tile; ++i) {
+        add_term(i, 0, k), add_term(i, Count - 1, k + steps - 1);
+        sums[i] = ring.fold(sums[i]);
+      }
+    }
   }
-  for (; k <= first; ++k) add_terms(0, k, true);
   KS_UNROLL
-  for (int least = 1; least < Tile; ++least) add_terms(least, i64(first) + least, true);
+  for (int least = 1; least < Tile; ++least) {
+    add_terms(least, i64(first) + least);
+    KS_UNROLL
+    for (int i = least; i < Tile; ++i) {
+      if (least % steps == 0 || i == least) sums[i] = ring.fold(sums[i]);
+    }
+  }
 
   const Value* const kept = own.kept + first;
   Value *const plus = own.plus + first, *const minus = own.minus;
   const bool lacks_last = own.lacks_top && first + Tile == length;
-  const bool signs = Ring::half == Half::always || (Ring::half == Half::sometimes && own.signs);
+  const bool signs = has_signs<Ring>(own.signs);
   KS_UNROLL
   for (int i = 0; i < Tile; ++i) {
     const Value old = i == Tile - 1 && lacks_last ? Value{} : kept[i];

@@ -48,7 +48,7 @@ class Slopes : Contractions<Ring> {
     Value sign{};
     for (int lane = 0; lane < Ring::width; ++lane) {
       const bool is_set = Tree::takes_minus(lanes, lane, depth);
-      if (!is_set || Tree::has_signs()) ring_.set(sign, lane, is_set ? minus_one : one);
+      if (!is_set || has_signs<Ring>(Tree::signs_)) ring_.set(sign, lane, is_set ? minus_one : one);
     }
     return sign;
   }
@@ -70,7 +70,7 @@ class Slopes : Contractions<Ring> {
     Value *const plus = slopes_[depth + 1][0], *const minus = slopes_[depth + 1][1];
     Sum<Ring> sum = descend(depth + 1, states_[depth + 1][0], plus);
     sum.add(ring, descend(depth + 1, states_[depth + 1][1], minus), true);
-    const bool signs = Tree::has_signs();
+    const bool signs = has_signs<Ring>(Tree::signs_);
     for (int i = 0, size = Tree::state_size(depth + 1); i < size; ++i) {
       const Value a = plus[i], b = minus[i];
       plus[i] = ring.sub(a, b), minus[i] = signs ? ring.add(a, b) : a;
