@@ -16,10 +16,11 @@ class Sweep {
         call_(call),
         n_(call.integer("n")),
         leaf_bits_(call.integer("leaf_bits")),
+        leaf_elements_(call.integer("leaf_elements")),
         depth_(call.integer("passes")),
         binomials_(call.array<const i64>("binomials")),
         zeros_(call.take<Element>(zero_count)),
-        leaf_(call, ring, DegreeTable(binomials_, n_, leaf_bits_), zeros_) {
+        leaf_(call, ring, DegreeTable(binomials_, n_, leaf_elements_), zeros_) {
     std::memset(zeros_, 0, zero_count * sizeof(Element));
     const i64* plan = call.array<const i64>("passes");  // rows of (folded, expanded)
     Element* tile = depth_ ? call.take<Element>(Step::tile_stride << Step::max_expanded) : nullptr;
@@ -42,8 +43,11 @@ class Sweep {
     if (level == depth_) {
       call_.poll();
       const i64 next = depth_ ? levels_[depth_ - 1].pass.child_stride : 0;
-      if (slopes[0]) leaf_.differentiate(tables, is_odd_set(node), slopes);
-      else total.add(ring_, leaf_.sum(tables, next), is_odd_set(node));
+      const i64 all = i64(1) << (leaf_elements_ - leaf_bits_), before = node * all;
+      const typename Leaf<Ring, Signs>::Tasks tasks{greater<i64>(0, call_.first_task - before),
+                                                    lesser(all, call_.end_task - before), all};
+      if (slopes[0]) leaf_.differentiate(tables, tasks, is_odd_set(node), slopes);
+      else total.add(ring_, leaf_.sum(tables, tasks, next), is_odd_set(node));
       return;
     }
     Level& at = levels_[level];
@@ -73,7 +77,7 @@ class Sweep {
  private:
   using Step = Pass<Ring, Signs>;
   static constexpr int max_depth = 50;
-  static constexpr i64 zero_count = 2048;  // a chunk, or a leaf's longest run: C(13, 6)
+  static constexpr i64 zero_count = Step::chunk;  // which is above a block's longest run
 
   struct Level {
     Step pass;
@@ -84,7 +88,7 @@ class Sweep {
 
   const Ring ring_;
   Call& call_;
-  int n_, leaf_bits_, depth_;
+  int n_, leaf_bits_, leaf_elements_, depth_;
   const i64* binomials_;
   Element* zeros_;
   Leaf<Ring, Signs> leaf_;

@@ -1,8 +1,8 @@
-// The last elements of the direct route: a dense transform that stays in cache.
-// The top ones go into the SIMD lanes on the way in, so that no later step shuffles.
+// The last elements of the direct route: a dense transform that stays in cache. Each block is
+// finished in the first level before any butterfly crosses blocks, and the last ones feed the sum.
 #pragma once
 
-#include "passes.h"
+#include "blocks.h"
 
 namespace KS_TARGET {
 
@@ -12,27 +12,18 @@ class Leaf {
   using Element = typename Ring::Element;
   using Value = typename Ring::Value;
 
+  struct Tasks {  // those to sum, of all that the leaf holds
+    i64 first, end, all;
+  };
+
   Leaf(Call& call, const Ring& ring, const DegreeTable& table, const Element* zeros)
-      : ring_(ring), bits_(greater(0, table.elements - Ring::lane_bits)), zeros_(zeros) {
-    // The dense table is cut in blocks that fit the first-level cache, a vector apart.
-    block_bits_ = bits_ > radix_bits + fused_bits ? bits_ - radix_bits : bits_;
-    block_stride_ = (1 << block_bits_) + 1;
-    for (Value*& dense : dense_) dense = call.take<Value>(block_stride_ << (bits_ - block_bits_));
-
-    places_ = call.take<int>(1 << bits_);
-    int placed = 0;
-    for (int degree = 0; degree <= bits_; ++degree) {
-      runs_[degree].first = placed;
-      placed += table.binomials[bits_ * binomial_stride + degree];
-      for (int top = 0; top < Ring::width; ++top) {
-        runs_[degree].offsets[top] = table.stream(bits_, degree, top);
-      }
-    }
-    for (int subset = 0; subset < 1 << bits_; ++subset) {
-      Run& run = runs_[count_bits(subset)];
-      places_[run.first + run.length++] = subset + (subset >> block_bits_);
-    }
-
+      : ring_(ring),
+        blocks_(call, ring, table, zeros),
+        bits_(blocks_.bits + lowest_bit(u32(blocks_.count))),
+        // Blocks are kept apart in the cache's sets, unless the fused butterflies enter them.
+        stride_((1 << blocks_.bits) + (blocks_.count >> fused_bits ? 2 : 0)),
+        block_(call.take<Value>(1 << blocks_.bits)) {
+    for (Value*& dense : dense_) dense = call.take<Value>(stride_ * blocks_.count + 6);  // likewise
     // With fewer elements than lane bits, the spare lanes weigh nothing.
     const Element one = ring.scalar.one(), minus_one = ring.scalar.sub(Element{}, one);
     for (int lane = 0; lane < lesser(Ring::width, 1 << table.elements); ++lane) {
@@ -40,157 +31,130 @@ class Leaf {
     }
   }
 
-  // The weighted sum of x * y * z over all points. Meanwhile it fetches the next leaf's tables,
-  // which lie `next` elements further on.
-  Sum<Ring> sum(const Element* const (&tables)[3], i64 next) {
-    const int fused = lesser(fused_bits, block_bits_);
+  // The weighted sum of x * y * z over the tasks' points. The next leaf's tables lie `next`
+  // elements further on.
+  Sum<Ring> sum(const Element* const (&tables)[3], Tasks tasks, i64 next) {
+    const bool is_fused = tasks.end - tasks.first == tasks.all && bits_ >= fused_bits;
+    const int unfused = bits_ - is_fused * fused_bits;
     for (int side = 0; side < 3; ++side) {
-      upcoming_[side] = reinterpret_cast<const char*>(tables[side] + next);
-      scatter(side, tables[side]);
+      transform(unfused, tables[side], side < 2 ? tables[side + 1] : tables[0] + next,
+                dense_[side]);
     }
     Sum<Ring> sum;
-    for (int block = 0; block < 1 << (bits_ - block_bits_); ++block) {
-      const i64 offset = block * block_stride_;
-      for (int side = 0; side < 3; ++side) transform_block(side, offset, fused);
-      with_constant<0, fused_bits>(fused, [&](auto bits) {
-        sum.add(ring_, products<bits()>(ring_, offset), is_odd_set(block));
-      });
+    const int length = 1 << lesser(unfused, blocks_.bits);
+    for (int block = 0; block * length < 1 << unfused; ++block) {
+      if (!is_among(block, tasks)) continue;
+      const i64 first = block * stride_;
+      sum.add(ring_, is_fused ? products<fused_bits>(first, length) : products<0>(first, length),
+              is_odd_set(block));
     }
     return sum.times(ring_, lane_weights_);
   }
 
   // Adds the derivatives of that sum, or subtracts them.
-  void differentiate(const Element* const (&tables)[3], bool negate, Element* const (&slopes)[3]) {
+  void differentiate(const Element* const (&tables)[3], Tasks tasks, bool negate,
+                     Element* const (&slopes)[3]) {
     for (int side = 0; side < 3; ++side) {
-      upcoming_[side] = reinterpret_cast<const char*>(slopes[side]);
-      scatter(side, tables[side]);
+      transform(bits_, tables[side], side < 2 ? tables[side + 1] : slopes[0], dense_[side]);
     }
-    const Value weights[2] = {lane_weights_, ring_.sub(Value{}, lane_weights_)};
-    for (int block = 0; block < 1 << (bits_ - block_bits_); ++block) {
-      const i64 offset = block * block_stride_;
-      Value *x = dense_[0] + offset, *y = dense_[1] + offset, *z = dense_[2] + offset;
-      for (int side = 0; side < 3; ++side) transform_block(side, offset, 0);
-      for (int i = 0; i < 1 << block_bits_; ++i) {
-        const Value weight = weights[negate ^ is_odd_set(block) ^ is_odd_set(i)];
-        const Value a = x[i], b = ring_.mul(y[i], weight), c = z[i];
-        x[i] = ring_.mul(b, c);
-        y[i] = ring_.mul(ring_.mul(a, weight), c);
-        z[i] = ring_.mul(a, b);
-      }
-      for (int side = 0; side < 3; ++side) transform_block(side, offset, 0);
+    for (int block = 0; block < blocks_.count; ++block) {
+      if (is_among(block, tasks)) cross_products(block * stride_, negate ^ is_odd_set(block));
+      else clear(block * stride_);
     }
-    for (int side = 0; side < 3; ++side) gather(side, slopes[side]);
+    for (int side = 0; side < 3; ++side) {
+      transform_back(dense_[side], slopes[side], slopes[lesser(side + 1, 2)]);
+    }
   }
 
  private:
   static constexpr int radix_bits = Ring::registers >= 32 ? 4 : 3;
-  static constexpr int fused_bits = Ring::registers >= 32 ? 3 : 2;
-  static constexpr int max_bits = 14;
+  static constexpr int fused_bits = Ring::registers >= 16 ? 3 : 2;
+  static constexpr int lead = 2;  // in blocks, of what is fetched over what is read
 
-  struct Run {  // the subsets of one size among the elements that are not in lanes
-    int first = 0, length = 0;
-    i64 offsets[Ring::width];
-  };
+  // A task is never smaller than a block.
+  bool is_among(i64 block, Tasks tasks) const {
+    const i64 task = block * tasks.all >> (bits_ - blocks_.bits);
+    return tasks.first <= task && task < tasks.end;
+  }
 
-  // Fills the dense table, transformed over the lanes and across the blocks.
-  void scatter(int side, const Element* table) {
-    Value* const dense = dense_[side];
+  // Over the lowest `bits` of the vectors' numbers. Blocks are joined as soon as they are ready.
+  void transform(int bits, const Element* table, const Element* following, Value* dense) {
+    Value* const room = blocks_.count > 1 ? block_ : dense;  // which stays in the first level
+    for (int block = 0; block < blocks_.count; ++block) {
+      Lookahead ahead = blocks_.ahead(block + lead, table, following);
+      ahead = blocks_.scatter(block, table, room, ahead);
+      transform_block(lesser(bits, blocks_.bits), room, dense + block * stride_, ahead);
+      for (int low = 0; low < bits - blocks_.bits; low += radix_bits) {
+        const int high = lesser(low + radix_bits, bits - blocks_.bits);
+        if ((block + 1) & ((1 << high) - 1)) break;
+        join_blocks(low, high, dense + (block + 1 - (1 << high)) * stride_);
+      }
+    }
+  }
+
+  // The transpose of the whole transform, adding into the table.
+  void transform_back(Value* dense, Element* table, const Element* following) {
+    for (int block = 0; block < blocks_.count; ++block) {
+      Value* const own = dense + block * stride_;
+      for (int high = bits_ - blocks_.bits; high > 0; high -= radix_bits) {
+        if (!(block & ((1 << high) - 1))) join_blocks(greater(0, high - radix_bits), high, own);
+      }
+      transform_block(blocks_.bits, own, own, blocks_.ahead(block + lead, table, following));
+      blocks_.gather(block, own, table);
+    }
+  }
+
+  // The last butterflies write to `out`, and the others in place.
+  KS_OUTLINE void transform_block(int bits, Value* block, Value* out, Lookahead ahead) const {
     const Ring ring = ring_;
-    for (int degree = 0; degree <= bits_; ++degree) {
-      const Run& run = runs_[degree];
-      const Element* from[Ring::width];
-      for (int top = 0; top < Ring::width; ++top) {
-        from[top] = run.offsets[top] < 0 ? zeros_ : table + run.offsets[top];
-      }
-      const int* places = places_ + run.first;
-      auto step = [&](int i, int count) KS_INLINE_LAMBDA {
-        Value values[Ring::width];
-        KS_UNROLL
-        for (int top = 0; top < Ring::width; ++top) values[top] = ring.load(from[top] + i, count);
-        butterfly<Signs, Ring::lane_bits>(ring, values);
-        ring.transpose(values);
-        KS_UNROLL
-        for (int j = 0; j < Ring::width; ++j) {
-          if (j < count) dense[places[i + j]] = values[j];
-        }
-      };
-      int i = 0;
-      for (; i + Ring::width <= run.length; i += Ring::width) step(i, Ring::width);
-      if (i < run.length) step(i, run.length - i);
-    }
-    transform_across_blocks(side);
-  }
-
-  // The transpose of scatter, adding into the table.
-  void gather(int side, Element* table) {
-    const Value* dense = dense_[side];
-    transform_across_blocks(side);
-    for (int degree = 0; degree <= bits_; ++degree) {
-      const Run& run = runs_[degree];
-      for (int i = 0; i < run.length; i += Ring::width) {
-        const int count = lesser(Ring::width, run.length - i);
-        Value values[Ring::width] = {};
-        for (int j = 0; j < count; ++j) values[j] = dense[places_[run.first + i + j]];
-        ring_.transpose(values);
-        butterfly<Signs, Ring::lane_bits>(ring_, values);
-        for (int top = 0; top < Ring::width; ++top) {
-          if (run.offsets[top] < 0) continue;
-          Element* to = table + run.offsets[top] + i;
-          ring_.store(to, ring_.add(ring_.load(to, count), values[top]), count);
-        }
-      }
-    }
-  }
-
-  void transform_across_blocks(int side) {
-    if (bits_ == block_bits_) return;
-    butterflies<radix_bits>(ring_, dense_[side], block_stride_, 1 << block_bits_, upcoming_[side]);
-  }
-
-  // All but the lowest `spared` bits of one block.
-  void transform_block(int side, i64 offset, int spared) {
-    Value* const block = dense_[side] + offset;
-    for (int left = block_bits_; left > spared;) {
-      const int bits = lesser(radix_bits, left - spared);
-      const i64 stride = 1 << (left -= bits);
-      with_constant<1, radix_bits>(bits, [&](auto radix) {
-        for (i64 first = 0; first < 1 << block_bits_; first += stride << bits) {
-          butterflies<radix()>(ring_, block + first, stride, stride, upcoming_[side]);
+    const i64 length = 1 << blocks_.bits;
+    while (bits) {
+      with_constant<1, radix_bits>(lesser(radix_bits, bits), [&](auto radix) KS_INLINE_LAMBDA {
+        const i64 stride = i64(1) << (bits -= radix);
+        Value* const to = bits ? block : out;
+        const i64 spanned = (stride << radix) - stride;
+        for (i64 i = 0; i < length; i = (i + spanned + 1) & ~spanned) {
+          ahead.template fetch<(sizeof(Value) << radix()) / 4>();
+          butterfly_at<radix()>(ring, block + i, to + i, stride);
         }
       });
     }
   }
 
-  template <int Bits>
-  static void butterflies(const Ring ring, Value* data, i64 stride, i64 count,
-                          const char*& upcoming) {
-    // Each value passes here about twice, so this pace covers one table.
-    constexpr int fetched = (sizeof(Value) << Bits) / 2;
-    const char* cursor = upcoming;
-    upcoming += count * fetched;
-    for (i64 i = 0; i < count; ++i, cursor += fetched) {
-      KS_UNROLL
-      for (int line = 0; line < fetched; line += 64) __builtin_prefetch(cursor + line, 0, 2);
-      Value values[1 << Bits];
-      KS_UNROLL
-      for (int j = 0; j < 1 << Bits; ++j) values[j] = data[i + j * stride];
-      butterfly<Signs, Bits>(ring, values);
-      KS_UNROLL
-      for (int j = 0; j < 1 << Bits; ++j) data[i + j * stride] = values[j];
-    }
+  // Over the bits [low, high) of the numbers of 2^high blocks.
+  KS_OUTLINE void join_blocks(int low, int high, Value* dense) const {
+    const Ring ring = ring_;
+    const i64 length = 1 << blocks_.bits, stride = stride_ << low;
+    with_constant<1, radix_bits>(high - low, [&](auto radix) KS_INLINE_LAMBDA {
+      for (Value* block = dense; block != dense + stride; block += stride_) {
+        for (i64 i = 0; i < length; ++i) butterfly_at<radix()>(ring, block + i, block + i, stride);
+      }
+    });
   }
 
-  // The last Bits of the transform, fused with the product and the sum.
   template <int Bits>
-  Sum<Ring> products(const Ring ring, i64 offset) const {
+  static KS_INLINE void butterfly_at(const Ring& ring, const Value* in, Value* out, i64 stride) {
+    Value values[1 << Bits];
+    KS_UNROLL
+    for (int j = 0; j < 1 << Bits; ++j, in += stride) values[j] = *in;
+    butterfly<Signs, Bits>(ring, values);
+    KS_UNROLL
+    for (int j = 0; j < 1 << Bits; ++j, out += stride) *out = values[j];
+  }
+
+  // The top Bits of the transform, fused with the product and the sum.
+  template <int Bits>
+  KS_OUTLINE Sum<Ring> products(i64 first, int length) const {
+    const Ring ring = ring_;
+    const i64 stride = stride_ * blocks_.count >> Bits;
     Sum<Ring> sum;
-    for (int first = 0; first < 1 << block_bits_; first += 1 << Bits) {
+    for (i64 i = 0; i < length; ++i) {
       Value terms[1 << Bits];
       KS_UNROLL
       for (int side = 0; side < 3; ++side) {
         Value values[1 << Bits];
         KS_UNROLL
-        for (int j = 0; j < 1 << Bits; ++j) values[j] = dense_[side][offset + first + j];
+        for (int j = 0; j < 1 << Bits; ++j) values[j] = dense_[side][first + i + j * stride];
         butterfly<Signs, Bits>(ring, values);
         KS_UNROLL
         for (int j = 0; j < 1 << Bits; ++j) {
@@ -200,20 +164,35 @@ class Leaf {
       Sum<Ring> part;
       KS_UNROLL
       for (int j = 0; j < 1 << Bits; ++j) part.add(ring, terms[j], is_odd_set(j));
-      sum.add(ring, part, is_odd_set(first));
+      sum.add(ring, part, is_odd_set(i));
     }
     return sum;
   }
 
+  // Replaces each side of a block by the weighted product of the other two.
+  void cross_products(i64 first, bool negate) {
+    const Ring ring = ring_;
+    const Value weights[2] = {lane_weights_, ring.sub(Value{}, lane_weights_)};
+    Value *x = dense_[0] + first, *y = dense_[1] + first, *z = dense_[2] + first;
+    for (int i = 0, length = 1 << blocks_.bits; i < length; ++i) {
+      const Value weight = weights[negate ^ is_odd_set(i)];
+      const Value a = x[i], b = ring.mul(y[i], weight), c = z[i];
+      x[i] = ring.mul(b, c);
+      y[i] = ring.mul(ring.mul(a, weight), c);
+      z[i] = ring.mul(a, b);
+    }
+  }
+
+  void clear(i64 first) {
+    for (Value* dense : dense_) std::memset(dense + first, 0, sizeof(Value) << blocks_.bits);
+  }
+
   const Ring ring_;
+  const Blocks<Ring, Signs> blocks_;
+  const int bits_;  // of the vectors' numbers
+  const i64 stride_;
   Value lane_weights_{};
-  int bits_, block_bits_;
-  i64 block_stride_;
-  const Element* zeros_;
-  Value* dense_[3];
-  const char* upcoming_[3];
-  int* places_;
-  Run runs_[max_bits + 1];
+  Value *block_, *dense_[3];
 };
 
 }  // namespace KS_TARGET

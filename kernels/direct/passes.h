@@ -177,28 +177,37 @@ class Pass {
     const Element* from[1 << Bits];
     Element* to[1 << Bits];
     for (int j = 0; j < 1 << Bits; ++j) from[j] = in[j << shift], to[j] = out[j << shift];
-    for (i64 i = 0; i < count; i += Ring::width) {
+    // A cache line at a time: parts of many lines would crowd each other out on the way to memory.
+    constexpr int steps = (63 + sizeof(Value)) / sizeof(Value);
+    for (i64 i = 0; i < count; i += steps * Ring::width) {
       // There are too many streams for the processor to follow by itself.
-      if (shift == 0 && i * sizeof(Element) % 64 == 0) {
+      if (shift == 0) {
         KS_UNROLL
         for (int j = 0; j < 1 << Bits; ++j) __builtin_prefetch(from[j] + i + ahead, 0, 2);
       }
-      Value values[1 << Bits];
-      if (i + Ring::width <= count) {
-        KS_UNROLL
-        for (int j = 0; j < 1 << Bits; ++j) values[j] = ring.load(from[j] + i);
-      } else {
-        KS_UNROLL
-        for (int j = 0; j < 1 << Bits; ++j) values[j] = ring.load(from[j] + i, count - i);
+      Value values[steps][1 << Bits];
+      KS_UNROLL
+      for (int step = 0; step < steps; ++step) {
+        const i64 at = i + step * Ring::width;
+        if (at + Ring::width <= count) {
+          KS_UNROLL
+          for (int j = 0; j < 1 << Bits; ++j) values[step][j] = ring.load(from[j] + at);
+        } else {
+          KS_UNROLL
+          for (int j = 0; j < 1 << Bits; ++j)
+            values[step][j] = ring.load(from[j] + at, greater<i64>(0, count - at));
+        }
+        butterfly<Signs, Bits>(ring, values[step]);
       }
-      butterfly<Signs, Bits>(ring, values);
       // The children's runs are padded.
-      if (is_uncached) {
+      KS_UNROLL
+      for (int j = 0; j < 1 << Bits; ++j) {
         KS_UNROLL
-        for (int j = 0; j < 1 << Bits; ++j) ring.store_uncached(to[j] + i, values[j]);
-      } else {
-        KS_UNROLL
-        for (int j = 0; j < 1 << Bits; ++j) ring.store(to[j] + i, values[j]);
+        for (int step = 0; step < steps; ++step) {
+          Element* const out = to[j] + i + step * Ring::width;
+          if (is_uncached) ring.store_uncached(out, values[step][j]);
+          else ring.store(out, values[step][j]);
+        }
       }
     }
   }
