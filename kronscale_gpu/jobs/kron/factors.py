@@ -19,19 +19,19 @@ def packed_bytes(ring: Ring, nonzeros: int) -> int:
     return 2 * nonzeros * (4 + ring.dtype.itemsize) + 64 * min(nonzeros, _CHUNK)
 
 
-def keeps_zeros(ring: Ring, factor: Array) -> bool:
-    """Real factors that are narrow, or nearly full, are applied in register tiles."""
-    is_narrow = factor.shape[1] <= NARROW_COLUMNS
-    return ring.dtype.kind == "f" and (
-        is_narrow or int(np.count_nonzero(factor)) > _FULL * factor.size
-    )
+def kept_entries(ring: Ring, factor: Array) -> int:
+    """Real factors that are narrow, or nearly full, keep their zeros for register tiles."""
+    nonzeros = int(np.count_nonzero(factor))
+    is_tiled = factor.shape[1] <= NARROW_COLUMNS or nonzeros > _FULL * factor.size
+    return factor.size if ring.dtype.kind == "f" and is_tiled else nonzeros
 
 
 def sparse_factors(ring: Ring, factors: Sequence[Array]) -> dict[str, Array]:
     """Each row lists its +1s, then its -1s, then its other entries that are not zero."""
     shapes, pieces, first_row = [], [], 0
     for factor in factors:
-        step, is_whole = max(1, _CHUNK // factor.shape[1]), keeps_zeros(ring, factor)
+        step = max(1, _CHUNK // factor.shape[1])
+        is_whole = ring.dtype.kind == "f" and kept_entries(ring, factor) == factor.size
         rows = (factor[i : i + step] for i in range(0, len(factor), step))
         pieces += [_listed(ring, own, is_whole) for own in rows]
         shapes.append((*factor.shape, first_row, is_whole and factor.shape[1] > NARROW_COLUMNS))
@@ -69,11 +69,16 @@ def _fields(shapes: Any, counts: Array, columns: Array, coefficients: Array) -> 
     }
 
 
+def sample_of(factor: Array) -> Array:
+    """Evenly spaced rows."""
+    return factor[:: max(1, factor.size // _CHUNK)]
+
+
 def entry_seconds(ring: Ring, factors: Sequence[Array]) -> list[float]:
     """What the kernels spend on an average entry of each, whether it is in the ring yet or not."""
     own, seconds = prices(ring), []
     for factor in factors:
-        sample = factor[:: max(1, factor.size // _CHUNK)]
+        sample = sample_of(factor)
         one, minus_one = ring.units if factor.dtype == ring.dtype else (1, -1)
         units = np.count_nonzero((sample == one) | (sample == minus_one))
         products = np.count_nonzero(sample) - units

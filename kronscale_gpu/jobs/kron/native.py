@@ -11,7 +11,7 @@ from .factors import (
     WORTH_A_LOOK,
     dense_factor,
     entry_seconds,
-    keeps_zeros,
+    kept_entries,
     packed_bytes,
     sparse_factors,
 )
@@ -24,30 +24,26 @@ def arrange(job: KronJob, workers: int, memory: int) -> Arrangement:
     widest = max(job.sizes())
     vectors = 1 if job.inner == 1 else -(-job.span // lanes(job))
     scratch_bytes = 2 * widest * vectors * value_bytes(job) + SLACK
-    packed = 64 * sum(map(sum, job.shapes))
-    packed += 0 if _stays_dense(job) else packed_bytes(job.ring, _stored(job))
+    packed, stored = 64 * sum(map(sum, job.shapes)), _stored(job)
+    packed += 0 if _stays_dense(job, stored) else packed_bytes(job.ring, stored)
     return Arrangement(scratch_bytes, 1, {"widest": widest}, packed)
 
 
 def _stored(job: KronJob) -> int:
     """At most so many entries, in the sparse form."""
-    return sum(
-        factor.size if keeps_zeros(job.ring, factor) else int(np.count_nonzero(factor))
-        for factor in job.operands["factors"]
-    )
+    return sum(kept_entries(job.ring, factor) for factor in job.operands["factors"])
 
 
-def _stays_dense(job: KronJob) -> bool:
-    size = math.prod(job.shapes[0])
-    return len(job.shapes) == 1 and LARGE_FACTOR < size < 4 * _stored(job)
+def _stays_dense(job: KronJob, stored: int) -> bool:
+    return len(job.shapes) == 1 and LARGE_FACTOR < math.prod(job.shapes[0]) < 4 * stored
 
 
 def fields(job: KronJob) -> dict[str, Any]:
     own = job.fields()
     factors = own.pop("factors")
-    return own | (
-        dense_factor(*factors) if _stays_dense(job) else sparse_factors(job.ring, factors)
-    )
+    if _stays_dense(job, _stored(job)):
+        return own | dense_factor(*factors)
+    return own | sparse_factors(job.ring, factors)
 
 
 def rate(job: KronJob) -> float:

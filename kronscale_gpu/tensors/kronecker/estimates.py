@@ -26,7 +26,9 @@ def with_underflow(
         return Result(on_host(values), np.full(values.shape, np.inf))
     if state.may_underflow:
         log2_error = math.log2(ring.tiny * (1 + sum(factor.shape[1] for factor in factors)))
-        error = _exp2(log2_error + sum(max(0, _log2_growth(factor)) for factor in factors))
+        if len(factors) > 1:  # one can magnify what another lost
+            log2_error += sum(max(0, _log2_growth(factor)) for factor in factors)
+        error = _exp2(log2_error)
         is_faint = least_size(values, skips_zeros=False) < error / tolerance(ring.dtype)
         if is_faint and _can_underflow(ring, [(array, 1) for array in (*factors, rows)]):
             return Result(on_host(values), np.full(values.shape, error))

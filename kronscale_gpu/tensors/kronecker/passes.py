@@ -21,6 +21,7 @@ from ...jobs.kron.job import (
     trailing_groups,
 )
 from ...rings import Array, Ring, is_on_device
+from .blas import blas_pass, suits_blas
 
 _TILE_ENTRIES = 4096  # of vectors: two such tiles fill half of a second-level cache
 _FRESH_BYTE_SECONDS = 1e-10  # for the system to clear a target's pages
@@ -70,17 +71,20 @@ def yates_passes(
             inner=after,
             span=span,
         ).bind(factors=planned[group.start : group.stop], stays=on_device)
-        passes.append((group, job, JobStep(job, is_aside, on_device)))
+        by_blas = not on_gpu and suits_blas(request, job)
+        passes.append((group, job, blas_pass(job) if by_blas else JobStep(job, is_aside, on_device)))
         after *= job.sizes()[-1]
 
-    def works_in_place(number: int, job: KronJob) -> bool:
+    def works_in_place(number: int) -> bool:
         """A tile is read in full before it is written. But a GPU may have to redo a batch."""
-        return number > 0 and not on_gpu and job.sizes()[0] == job.sizes()[-1]
+        _, job, step = passes[number]
+        is_tiled = isinstance(step, JobStep) and not on_gpu
+        return number > 0 and is_tiled and job.sizes()[0] == job.sizes()[-1]
 
     def action(session: Session, ring: Ring, factors: Sequence[Array], rows: Array) -> Any:
         merged, probe = _merged(factors, runs, ring.lift([[1]])), 0.0
         for number, (group, job, step) in enumerate(passes):
-            if works_in_place(number, job):
+            if works_in_place(number):
                 target = rows
             elif on_gpu and is_on_device(rows):
                 target = cuda.empty_beside(rows, _target_size(job))
@@ -88,12 +92,15 @@ def yates_passes(
                 target = np.empty(_target_size(job), ring.dtype)
             own = merged[group.start : group.stop]
             bound = job.over(ring).bind(factors=own, source=rows, target=target)
-            probe += float(abs(session.execute(step, bound).item()))
+            if isinstance(step, JobStep):
+                probe += float(abs(session.execute(step, bound).item()))
+            else:  # BLAS does not tell whether it underflowed
+                probe += 1 if session.run(step, bound) else math.inf
             rows = target
         is_told = not on_gpu and session.devices.cpu.name == "native"
         return rows.reshape(outer, -1), PassState(probe < math.inf, bool(probe) or not is_told)
 
-    made = [_target_size(job) for i, (_, job, _) in enumerate(passes) if not works_in_place(i, job)]
+    made = [_target_size(job) for i, (_, job, _) in enumerate(passes) if not works_in_place(i)]
     itemsize = 0 if on_gpu and on_device else ring.dtype.itemsize
     return Step(
         "Yates's algorithm",
