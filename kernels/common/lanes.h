@@ -58,23 +58,17 @@ struct Lanes : Arithmetic<Vector<Component>> {
     }
   }
 
+  template <bool Uncached = false>
   static KS_INLINE void store(Element* to, Value value) {
+    auto put = [](Element* at, Word word) KS_INLINE_LAMBDA {
+      if constexpr (Uncached) store_uncached(at, word);
+      else std::memcpy(at, &word, vector_bytes);
+    };
     if constexpr (split) {
-      const Word first = shuffle<Zip<0>>(value.re, value.im);
-      const Word second = shuffle<Zip<1>>(value.re, value.im);
-      std::memcpy(to, &first, vector_bytes);
-      std::memcpy(to + width / 2, &second, vector_bytes);
+      put(to, shuffle<Zip<0>>(value.re, value.im));
+      put(to + width / 2, shuffle<Zip<1>>(value.re, value.im));
     } else {
-      std::memcpy(to, &value, vector_bytes);
-    }
-  }
-
-  static KS_INLINE void store_uncached(Element* to, Value value) {
-    if constexpr (split) {
-      KS_TARGET::store_uncached(to, shuffle<Zip<0>>(value.re, value.im));
-      KS_TARGET::store_uncached(to + width / 2, shuffle<Zip<1>>(value.re, value.im));
-    } else {
-      KS_TARGET::store_uncached(to, value);
+      put(to, value);
     }
   }
 

@@ -205,7 +205,7 @@ class Pass {
         KS_UNROLL
         for (int step = 0; step < steps; ++step) {
           Element* const out = to[j] + i + step * Ring::width;
-          if (is_uncached) ring.store_uncached(out, values[step][j]);
+          if (is_uncached) Ring::template store<true>(out, values[step][j]);
           else ring.store(out, values[step][j]);
         }
       }

@@ -90,6 +90,12 @@ def test_large_float_permanents_with_and_without_a_row_to_divide_by(kind, backen
         kind.check(ks.permanent(batch, backend=backend), ks.permanent(batch, ring="exact"))
 
 
+@pytest.mark.parametrize("shape", [(14, 15), (15, 16), (18, 18), (19, 19)])
+def test_complex_columns_in_pairs_with_and_without_one_left_over(shape, random):
+    matrix = COMPLEX128.draw(random, shape)
+    COMPLEX128.check(ks.permanent(matrix), ks.permanent(matrix, ring="exact"))
+
+
 def test_an_exact_permanent_with_more_primes_than_one_pass_takes(backend, random):
     a, b = random.integers(1000, 1400, (2, 20 if backend == "native" else 9))
     expected = math.factorial(len(a)) * math.prod([*a.tolist(), *b.tolist()])

@@ -6,6 +6,7 @@ import pytest
 from number_kinds import KERNEL_KINDS, OTHER_KINDS, SINGLES
 
 import kronscale_gpu as ks
+from kronscale_gpu.tensors.kronecker import blas
 
 
 def check_both(kind, random, backend):
@@ -110,3 +111,27 @@ def test_results_that_are_not_finite(backend):
         ks.kron_apply([np.full((2, 2), 1e200)] * 2, np.ones(4), backend=backend)
     tiny = ks.kron_apply([np.eye(2) * 1e-200] * 2, np.full(4, 1e300), backend=backend)
     assert tiny == pytest.approx([1e-100] * 4, abs=0)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex128])
+@pytest.mark.parametrize("shapes", [[(70, 90)], [(64, 64), (80, 70)], [(90, 70), (3, 2), (70, 70)]])
+def test_large_float_factors_by_blas(shapes, dtype, monkeypatch, random):
+    monkeypatch.setattr(blas, "_RESULTS_AT_ONCE", 2000)
+    factors = [random.integers(-3, 4, shape) for shape in shapes]
+    x = random.integers(-3, 4, (31, np.prod(shapes, 0)[1]))
+    given = [factor.astype(dtype) for factor in factors], x.astype(dtype)
+    plan = ks.plan(ks.kron_apply, *given)
+    assert "a matrix product" in str(plan)
+    assert np.array_equal(plan.run(), by_einsum(factors, x))
+    for limit in ({"memory": "200MB"}, {"threads": 1}):
+        monkeypatch.setattr(blas, "available_threads", lambda: 2)
+        assert "a matrix product" not in str(ks.plan(ks.kron_apply, *given, **limit))
+        monkeypatch.undo()
+
+
+@pytest.mark.parametrize("scale", [2.0**-600, 2.0**600])
+def test_what_leaves_the_float_range_inside_blas_is_repaired(scale, random):
+    first, second = random.integers(1, 4, (2, 64, 64))
+    x = random.integers(1, 4, (1, 64 * 64))
+    found = ks.kron_apply([first / scale, second * scale], x * scale)
+    assert np.array_equal(found, by_einsum([first, second], x) * scale)
