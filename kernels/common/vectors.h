@@ -17,7 +17,9 @@
 
 namespace KS_TARGET {
 
-#if defined(__AVX512F__)
+#if defined(KS_WIDE)  // AVX-512's shapes without its instructions, for tests on any processor
+constexpr int vector_bytes = 64;
+#elif defined(__AVX512F__)
 constexpr int vector_bytes = 64;
 #define KS_SIMD(name) _mm512_##name
 using Register = __m512i;
@@ -33,7 +35,7 @@ using Register = __m128i;
 constexpr int vector_bytes = 16;
 #endif
 
-#if defined(__AVX512F__) || defined(__aarch64__)
+#if defined(__AVX512F__) || defined(__aarch64__) || defined(KS_WIDE)
 constexpr int vector_registers = 32;
 #else
 constexpr int vector_registers = 16;
@@ -135,7 +137,8 @@ KS_INLINE Vector<double> fused(Vector<double> a, Vector<double> b, Vector<double
 #ifdef __FMA__
   return KS_SIMD(fmadd_pd)(a, b, c);
 #else
-  return Vector<double>{fused(a[0], b[0], c[0]), fused(a[1], b[1], c[1])};
+  for (int i = 0; i < lanes_of<Vector<double>>; ++i) c[i] = fused(a[i], b[i], c[i]);
+  return c;
 #endif
 }
 

@@ -26,8 +26,9 @@ def splits_of(elements: int, most: int) -> list[Counts]:
     return [(a, b, elements - a - b) for a in takes for b in takes if elements - a - b in takes]
 
 
-def lengths_of(counts: Counts) -> list[int]:
-    return [math.comb(sum(counts), count) for count in counts]
+@cache
+def lengths_of(counts: Counts) -> tuple[int, ...]:
+    return tuple(math.comb(sum(counts), count) for count in counts)
 
 
 @cache

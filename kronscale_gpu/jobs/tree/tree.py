@@ -58,13 +58,14 @@ class Block:
         """[side][split]"""
         return np.array([terms.combined for terms in self.restrictions]).T
 
+    @cached_property
+    def _taken(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(map(tuple, self.splits.tolist()))
+
     def above(self, table: Array, weights: Array) -> Array:
         """From a table over the children's counts [a][b], its weighted sums for their parents."""
-        padded = np.zeros(np.add(table.shape, self.size), table.dtype)
-        padded[self.size :, self.size :] = table
-        places = self.size - self.splits[:, :2, None] + np.arange(len(table))
-        children = padded[places[:, 0, :, None], places[:, 1, None, :]]
-        return (children * weights.astype(table.dtype)[:, None, None]).sum(0)
+        padded = np.concatenate([table.ravel(), np.zeros(1, table.dtype)])
+        return padded[_children(self._taken, len(table) - 1)] @ weights.astype(table.dtype)
 
 
 class Work(NamedTuple):
@@ -170,6 +171,14 @@ def _entries(counts: Any) -> int:
 
 def _weighted_sum(counts: Any) -> int:
     return operation_count(counts) + 1
+
+
+@cache
+def _children(splits: tuple[tuple[int, ...], ...], n: int) -> Array:
+    """[a][b][split] the child's place in a flat table, or -1 if a count would be negative."""
+    taken, counts = np.array(splits), np.arange(n + 1)
+    a, b = counts[:, None, None] - taken[:, 0], counts[:, None] - taken[:, 1]
+    return np.where((a >= 0) & (b >= 0), a * (n + 1) + b, -1)
 
 
 @cache
