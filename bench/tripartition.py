@@ -172,6 +172,16 @@ def kron(suite: Suite) -> None:
     suite.record("kron_apply, geometric mean", **means, at_least=3)
 
 
+def large_factor(suite: Suite) -> None:
+    factor = suite.random.normal(size=(suite.size(2000, 100),) * 2)
+    for batch in (1, 16, 1000):
+        x = suite.random.normal(size=(batch, len(factor)))
+        theirs = suite.time(partial(np.matmul, x, factor.T))
+        ours = suite.time(partial(ks.kron_apply, [factor], x, backend="native"), theirs.value)
+        job = f"kron_apply, one factor of order {len(factor)}, batch {batch}"
+        suite.record(job, seconds=ours.seconds, times_numpy=ours.seconds / theirs.seconds)
+
+
 def field_inputs(suite: Suite, n: int) -> tuple[list[np.ndarray], Any]:
     """Over GF(2^64): each side is one constant times products of 0 and 1."""
     import galois
@@ -241,4 +251,4 @@ def scaled_sweep(suite: Suite) -> None:
     sweep(suite, ("scaled",))
 
 
-BENCHMARKS = [direct, scaled, routes, budget, kron, sweep, scaled_sweep]
+BENCHMARKS = [direct, scaled, routes, budget, kron, large_factor, sweep, scaled_sweep]

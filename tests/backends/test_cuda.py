@@ -171,6 +171,8 @@ def test_device_arrays_are_used_in_place(gpus, random):
     product = ks.kron_apply(factors, x)
     assert product.device.id == 2
     assert np.allclose(product.get(), hosts[:, :36] @ np.kron(*factors).T)
+    large = random.random((96, hosts.shape[1]))  # which BLAS takes on the CPU
+    assert np.allclose(ks.kron_apply([large], sides[0], backend="native"), large @ hosts[0])
 
 
 def test_auto_takes_a_gpu_only_where_it_wins(gpus, monkeypatch, sides):

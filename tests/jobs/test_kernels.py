@@ -30,7 +30,9 @@ def test_a_folder_has_what_the_backends_ask_for(name):
 
 
 def sums_by(backend, job, batch, memory=10**7):
-    own, allocation = Request("a trial", {"backend": backend}).devices.allocate(job, False, 1, memory)
+    own, allocation = Request("a trial", {"backend": backend}).devices.allocate(
+        job, False, 1, memory
+    )
     with closing(own.workers(job, allocation)[0]) as worker:
         return worker.start(batch)()
 

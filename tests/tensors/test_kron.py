@@ -114,7 +114,9 @@ def test_results_that_are_not_finite(backend):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex128])
-@pytest.mark.parametrize("shapes", [[(70, 90)], [(64, 64), (80, 70)], [(90, 70), (3, 2), (70, 70)]])
+@pytest.mark.parametrize(
+    "shapes", [[(97, 120)], [(96, 96), (99, 97)], [(99, 97), (3, 2), (96, 96)]]
+)
 def test_large_float_factors_by_blas(shapes, dtype, monkeypatch, random):
     monkeypatch.setattr(blas, "_RESULTS_AT_ONCE", 2000)
     factors = [random.integers(-3, 4, shape) for shape in shapes]
@@ -123,15 +125,14 @@ def test_large_float_factors_by_blas(shapes, dtype, monkeypatch, random):
     plan = ks.plan(ks.kron_apply, *given)
     assert "a matrix product" in str(plan)
     assert np.array_equal(plan.run(), by_einsum(factors, x))
-    for limit in ({"memory": "200MB"}, {"threads": 1}):
-        monkeypatch.setattr(blas, "available_threads", lambda: 2)
-        assert "a matrix product" not in str(ks.plan(ks.kron_apply, *given, **limit))
-        monkeypatch.undo()
+    assert "a matrix product" not in str(ks.plan(ks.kron_apply, *given, memory="200MB"))
+    monkeypatch.setattr(blas, "available_threads", lambda: 2)
+    assert "a matrix product" not in str(ks.plan(ks.kron_apply, *given, threads=1))
 
 
 @pytest.mark.parametrize("scale", [2.0**-600, 2.0**600])
 def test_what_leaves_the_float_range_inside_blas_is_repaired(scale, random):
-    first, second = random.integers(1, 4, (2, 64, 64))
-    x = random.integers(1, 4, (1, 64 * 64))
+    first, second = random.integers(1, 4, (2, 96, 96))
+    x = random.integers(1, 4, (1, 96 * 96))
     found = ks.kron_apply([first / scale, second * scale], x * scale)
     assert np.array_equal(found, by_einsum([first, second], x) * scale)

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ...backends.scratch import SLACK, Arrangement, lanes, value_bytes
 from ...backends.speeds import prices
 from .factors import (

@@ -10,9 +10,9 @@ from ...engine import Request, Session, Step
 from ...engine.limits import available_threads
 from ...jobs.kron.factors import sample_of
 from ...jobs.kron.job import KronJob
-from ...rings import Array, Floats
+from ...rings import Array, Floats, on_host
 
-_LEAST_SIDE = 64
+_LEAST_SIDE = 96
 _LEAST_INNER = 16  # BLAS packs the factor again for each run of columns
 _BUFFER_BYTES = 1 << 26  # BLAS's own; it ends the process if it cannot have them
 _PRODUCTS_AT_ONCE, _RESULTS_AT_ONCE = 1 << 32, 1 << 20  # between two looks at the clock
@@ -27,7 +27,7 @@ def suits_blas(request: Request, job: KronJob) -> bool:
         return False
     sample = sample_of(factor)
     return (
-        4 * np.count_nonzero(sample) > sample.size
+        4 * int(np.count_nonzero(sample)) > sample.size
         and not 1 < job.inner < _LEAST_INNER
         and request.devices.cpu.name == "native"
         and request.threads >= available_threads()
@@ -57,9 +57,8 @@ def _multiply(session: Session, job: KronJob) -> bool:
 
 def _pieces(job: KronJob) -> Iterator[tuple[Array, Array, Array]]:
     factor = job.operands["factors"][0]
-    source, target = (
-        job.operands[name].reshape(job.outer, -1, job.inner) for name in ("source", "target")
-    )
+    source = on_host(job.operands["source"]).reshape(job.outer, -1, job.inner)
+    target = job.operands["target"].reshape(job.outer, -1, job.inner)
     lines = max(1, min(_PRODUCTS_AT_ONCE // factor.size, _RESULTS_AT_ONCE // len(factor)))
     step = max(1, lines // job.inner)
     for outer in (slice(first, first + step) for first in range(0, job.outer, step)):

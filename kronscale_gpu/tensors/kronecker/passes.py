@@ -72,7 +72,9 @@ def yates_passes(
             span=span,
         ).bind(factors=planned[group.start : group.stop], stays=on_device)
         by_blas = not on_gpu and suits_blas(request, job)
-        passes.append((group, job, blas_pass(job) if by_blas else JobStep(job, is_aside, on_device)))
+        passes.append(
+            (group, job, blas_pass(job) if by_blas else JobStep(job, is_aside, on_device))
+        )
         after *= job.sizes()[-1]
 
     def works_in_place(number: int) -> bool:
