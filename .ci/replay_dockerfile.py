@@ -57,4 +57,5 @@ assert "for avx512clmul, avx512, avx2, portable" in facts, facts
 bench = ["python", rooted("/opt/bench/run.py"), "gpu", "--output", "results"]
 subprocess.run(bench, check=True, env=environment, cwd=root)
 report = json.loads((root / "results" / "gpu-report.json").read_text())
-assert report["hardware"]["instruction_set"] in facts, report
+in_use = report["hardware"]["instruction_set"]
+assert re.search(rf"^native +{in_use},", facts, re.MULTILINE), (report, facts)
