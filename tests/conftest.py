@@ -18,7 +18,7 @@ from kronscale_gpu.backends.cuda import driver
 
 DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
-collect_ignore = ["releases/record_837e21f.py"]
+collect_ignore_glob = ["releases/record_*.py"]
 
 require_fresh_build()
 # This raises if the extension did not load, so that no test passes on the fallback unnoticed.
