@@ -11,8 +11,10 @@ FROM python:3.11-slim-bookworm
 COPY --from=build /opt/kronscale /opt/kronscale
 COPY bench /opt/bench
 # CuPy needs a folder that it can write to, whichever user the container runs as.
+# Some Kubernetes hosts mount the driver under /usr/local/nvidia.
 ENV PATH=/opt/kronscale/bin:$PATH \
     CUPY_CACHE_DIR=/tmp/cupy \
+    LD_LIBRARY_PATH=/usr/local/nvidia/lib:/usr/local/nvidia/lib64 \
     NVIDIA_VISIBLE_DEVICES=all \
     NVIDIA_DRIVER_CAPABILITIES=compute,utility
 RUN useradd --create-home --uid 1000 kronscale

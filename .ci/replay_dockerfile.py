@@ -55,7 +55,8 @@ for command in (["doctor"], ["demo"], ["doctor", "--compile", "sm_90"]):
 facts = subprocess.check_output([*entry, "doctor"], env=environment, cwd=root, text=True)
 assert "for avx512clmul, avx512, avx2, portable" in facts, facts
 bench = ["python", rooted("/opt/bench/run.py"), "gpu", "--output", "results"]
-subprocess.run(bench, check=True, env=environment, cwd=root)
+assert subprocess.run(bench, env=environment, cwd=root).returncode == 3  # There is no GPU.
 report = json.loads((root / "results" / "gpu-report.json").read_text())
+assert all("no NVIDIA driver" in row["skipped"] for row in report["results"]), report
 in_use = report["hardware"]["instruction_set"]
 assert re.search(rf"^native +{in_use},", facts, re.MULTILINE), (report, facts)

@@ -1,154 +1,180 @@
-"""The CUDA backend beside the native one and plain CuPy. It is skipped where there is no GPU."""
+"""The CUDA backend beside torch, CuPy and the native backend. The most valuable rows come first."""
 
 import math
-import subprocess
-import sys
-from functools import partial, reduce
+from collections.abc import Iterable
+from functools import cache, partial
 from typing import Any
 
+import gpu_peers
+import networkx as nx
 import numpy as np
-from harness import Suite
+from card import MeasuredCard
+from harness import Suite, WrongAnswer
 from tripartition import PRIME, inputs
 
 import kronscale_gpu as ks
-from kronscale_gpu.backends.cuda import driver
-from kronscale_gpu.backends.cuda.card import Card
-from kronscale_gpu.jobs.direct.job import DirectJob, table_size
-from kronscale_gpu.rings import Floats
+from kronscale_gpu.engine.limits import available_memory
+from kronscale_gpu.errors import format_bytes, format_seconds
+from kronscale_gpu.jobs.direct.job import table_size
 
-_PEAK = """extern "C" __global__ void peak(double* out, double factor, int rounds) {
-  double sums[8];
-  for (int i = 0; i < 8; ++i) sums[i] = i + threadIdx.x;
-  for (int round = 0; round < rounds; ++round)
-    for (int i = 0; i < 8; ++i) sums[i] = sums[i] * factor + factor;
-  for (int i = 1; i < 8; ++i) sums[0] += sums[i];
-  out[blockIdx.x * blockDim.x + threadIdx.x] = sums[0];
-}"""
+_HOST_SIDES, _CARD_SIDES = 6, 4  # of memory, to make the inputs of P_n and to compute on them
+_SECONDS_AN_ENTRY = 4e-8  # to make them
+_MOST_PEER_N = 11
 
 
-def card_limits(suite: Suite, cupy: Any) -> dict[str, float]:
-    def finished(work: Any) -> float:
-        return suite.time(lambda: (work(), cupy.cuda.get_current_stream().synchronize())).seconds
-
-    source, target = cupy.ones(2**26), cupy.empty(2**26)
-    peak = partial(cupy.RawKernel(_PEAK, "peak"), (4096,), (256,), (target, 0.5, np.int32(4096)))
-    finished(peak)  # compiles
-    return {
-        "GPU bandwidth": 2 * source.nbytes / finished(partial(cupy.copyto, target, source)),
-        "GPU arithmetic": 4096 * 256 * 4096 * 8 / finished(peak),
-    }
+@cache
+def card_of(suite: Suite) -> MeasuredCard:
+    return MeasuredCard(suite)
 
 
-def plain_direct(array: Any, n: int, sides: list[Any], places: Any) -> float:
-    """Scatter and Hadamard transforms, as one would write them with `array`, which is CuPy."""
-    product = 1.0
-    for side in sides:
-        table = array.zeros(2 ** (3 * n - 1))
-        table[places] = side
-        for bit in range(3 * n - 1):
-            low, high = table.reshape(-1, 2, 2**bit).transpose(1, 0, 2)
-            low[...], high[...] = low + high, low - high
-        product = product * table
-    for _ in range(3 * n - 1):
-        product = (product[::2] - product[1::2]) / 2
-    return float(product[0])
+@cache
+def libraries_of(suite: Suite) -> list[gpu_peers.Library]:
+    found = list(gpu_peers.libraries(card_of(suite).cupy))
+    suite.record("GPU peers", libraries=[library.name for library in found])
+    return found
 
 
-def plain_kron(factors: list[Any], x: Any) -> Any:
-    """Without cuBLAS, which the extras do not install."""
+def _obstacle(suite: Suite, n: int, call_seconds: float) -> str | None:
+    """Say why P_n is out of reach here, if it is."""
+    entries = math.comb(3 * n, n)
+    for place, sides, free in (
+        ("host", _HOST_SIDES, available_memory()),
+        ("card", _CARD_SIDES, card_of(suite).free_bytes()),
+    ):
+        if 8 * sides * entries > free:
+            return f"it needs {format_bytes(8 * sides * entries)} on the {place}"
+    seconds = _SECONDS_AN_ENTRY * entries + call_seconds
+    return f"it would take {format_seconds(seconds)}" if seconds > suite.seconds_left else None
 
-    def mode(table: Any, factor: Any) -> Any:
-        columns = table.reshape(len(x), factor.shape[1], -1, 1)
-        return sum(columns[:, c] * factor[:, c] for c in range(factor.shape[1])).reshape(len(x), -1)
 
-    return reduce(mode, factors, x)
+def _tripartitions(
+    suite: Suite, sizes: Iterable[int], decomposition: Any = None, ring: Any = np.float64
+) -> None:
+    route = f"scaled, rank {decomposition.rank}" if decomposition else "direct"
+    modulus = ring if isinstance(ring, int) else None
+    for n in sizes:
+        job = f"P_{n}, {route}, {'modulo 2^31 - 1' if modulus else np.dtype(ring)}"
+        try:
+            planned = ks.plan_P(n, decomposition, ring=modulus, devices=0).seconds
+            reason = _obstacle(suite, n, 3 * planned)
+        except ks.BudgetError as refusal:
+            reason = str(refusal)
+        if reason:
+            return suite.record(job, skipped=reason)
+        _tripartition(suite, job, n, decomposition, ring)
 
 
-def gpu(suite: Suite) -> None:
-    try:
-        count = driver.device_count()
-    except ks.BackendError as reason:
-        return print(f"gpu: skipped, because {reason}")
-    cupy = driver.load_cupy()
-    doctor = subprocess.run(
-        [sys.executable, "-m", "kronscale_gpu", "doctor"], capture_output=True, text=True
+def _tripartition(suite: Suite, job: str, n: int, decomposition: Any, ring: Any) -> None:
+    sides, expected = inputs(suite, n, ring)
+    call = partial(ks.evaluate_P, n, *sides, decomposition)
+    if isinstance(ring, int):  # Integers pass through the host.
+        card_of(suite).measure(job, partial(call, ring=ring), expected)
+        return
+    peers, tables = None, 0
+    if not decomposition:
+        tables = sum(table_size(n, left) * 2 ** (3 * n - 1 - left) for left in range(12, 3 * n, 4))
+        if n <= _MOST_PEER_N and (found := libraries_of(suite)):
+            peers = partial(gpu_peers.tripartition, found[0], n, suite.size(28, 9))
+    moved = 3 * 2 * 8 * tables  # Each table of each side is written once and read once.
+    card_of(suite).measure(job, call, expected, resident=(1, 2, 3), peers=peers, bytes_moved=moved)
+
+
+def gpu_scaled(suite: Suite) -> None:
+    trimmed = ks.Decomposition.trimmed_pratt(3)
+    _tripartitions(suite, suite.size((8, 9, 10), (4,)), trimmed)
+    _tripartitions(suite, suite.size((9,), (3,)), ks.Decomposition.pratt(3))
+    _tripartitions(suite, suite.size((9,), (3,)), trimmed, PRIME)
+
+
+def gpu_direct(suite: Suite) -> None:
+    _tripartitions(suite, suite.size((8, 9, 10, 11), (5,)))
+    _tripartitions(suite, suite.size((10,), (4,)), ring=PRIME)
+
+
+def gpu_kron(suite: Suite) -> None:
+    shapes = [(8, 8, 1), (24, 2, 1), (6, 16, 1), (5, 32, 1), (4, 64, 1), (3, 8, 2**15)]
+    for modes, order, rows in suite.size(shapes, [(3, 8, 2)]):
+        factors = list(suite.random.normal(size=(modes, order, order)))
+        x = suite.random.normal(size=(rows, order**modes))
+        card_of(suite).measure(
+            f"kron_apply, {modes} factors of order {order}, {rows:,} row(s)",
+            partial(ks.kron_apply, factors, x),
+            ks.kron_apply(factors, x, backend="native"),
+            resident=(1,),
+            peers=partial(gpu_peers.kron_apply, libraries_of(suite), factors),
+            bytes_moved=2 * x.nbytes,  # A copy of x is the floor.
+        )
+
+
+def _of_rank_two(suite: Suite, order: int) -> tuple[np.ndarray, float]:
+    """Return a random matrix of rank two, and its permanent in closed form."""
+    left, right = suite.random.uniform(0.1, 1, (2, order, 2))
+    by_rows, by_columns = (math.prod(map(np.poly1d, side)).coeffs for side in (left, right))
+    ways = [math.factorial(k) * math.factorial(order - k) for k in range(order + 1)]
+    return left @ right.T, float(np.array(ways, float) @ (by_rows * by_columns))
+
+
+def gpu_permanent(suite: Suite) -> None:
+    matrix, expected = _of_rank_two(suite, suite.size(38, 11))
+    call = partial(ks.permanent, matrix, method="sieve")
+    card_of(suite).measure(f"permanent, order {len(matrix)}", call, expected)
+
+
+def gpu_hafnian(suite: Suite) -> None:
+    order = suite.size(52, 12)
+    matrix = suite.random.uniform(0.1, 1, (order, order))
+    call = partial(ks.hafnian, matrix + matrix.T, method="sieve")
+    card_of(suite).measure(f"hafnian, order {order}", call, call(backend="native"))
+
+
+def gpu_batch(suite: Suite) -> None:
+    items, order = suite.size((20_000, 12), (5, 6))
+    matrices = suite.random.uniform(0.1, 1, (items, order, order))
+    call = partial(ks.permanent, matrices, method="sieve")
+    card_of(suite).measure(
+        f"{items:,} permanents of order {order}",
+        call,
+        call(backend="native"),
+        peers=partial(gpu_peers.small_permanents, libraries_of(suite), matrices),
     )
-    suite.record("kronscale doctor", report=doctor.stdout + doctor.stderr, cupy=cupy.__version__)
-    suite.limits.update(card_limits(suite, cupy))
-    suite.record("GPU 0", name=Card(0).describe(), cards=count)
 
-    def beside_native(job: str, work: Any, expected: Any, operations: float = 0) -> None:
-        native = suite.time(partial(work, backend="native"), expected)
-        for devices in ([0], *[list(range(count))] * (count > 1)):
-            work(devices=devices)  # compiles, and tests the card
-            seconds = suite.time(partial(work, devices=devices), native.value).seconds
-            suite.faster(f"{job}, {len(devices)} GPU(s)", seconds, "native", native.seconds, 1)
-            if operations:
-                suite.share("GPU arithmetic", operations / seconds / len(devices))
 
-    for n in suite.size((8, 9, 10, 11), (5,)):
-        for ring in (np.float64, PRIME):
-            sides, expected = inputs(suite, n, ring)
-            work = partial(ks.evaluate_P, n, *sides, ring=PRIME if ring == PRIME else None)
-            try:
-                beside_native(
-                    f"direct P_{n}, {getattr(ring, '__name__', 'modular')}", work, expected
-                )
-            except ks.BudgetError as refusal:
-                print(f"  skipped: {refusal}")
-    n = suite.size(9, 5)
-    sides, expected = inputs(suite, n)
-    resident, places = (
-        list(map(cupy.asarray, sides)),
-        cupy.asarray(ks.subsets(n) % 2 ** (3 * n - 1)),
-    )
-    ours = suite.time(partial(ks.evaluate_P, n, *resident, devices=0), expected).seconds
-    theirs = suite.time(partial(plain_direct, cupy, n, resident, places), expected).seconds
-    suite.faster(f"direct P_{n}, inputs on the card", ours, "plain CuPy", theirs, 1)
-    suite.share("GPU arithmetic", DirectJob(ring=Floats(float), n=n).operations / ours)
-    tables = sum(table_size(n, left) * 2 ** (3 * n - 1 - left) for left in range(12, 3 * n, 4))
-    suite.share("GPU bandwidth", 3 * 2 * 8 * tables / ours)
+def gpu_paths(suite: Suite) -> None:
+    """A path of a bipartite graph has at most one vertex more than twice its smaller side."""
+    side, others = suite.size((9, 40), (2, 12))
+    graph = nx.bipartite.random_graph(side, others, 0.8, seed=0)
+    path = ks.find_path(graph, 2 * side + 1, method="sieve", devices=0)
+    if not (path and nx.is_simple_path(graph, path) and len(path) == 2 * side + 1):
+        raise WrongAnswer(f"the sieve gave {path} for a path of {2 * side + 1} vertices")
+    call = partial(ks.find_path, graph, 2 * side + 2, method="sieve")
+    card_of(suite).measure(f"path sieve, k = {2 * side + 2}, {len(graph)} vertices", call, None)
 
-    n, pratt = suite.size(9, 4), ks.Decomposition.pratt(3)
-    sides, expected = inputs(suite, n)
-    beside_native(
-        f"scaled P_{n}, pratt(3)",
-        partial(ks.evaluate_P, n, *sides, pratt),
+
+def gpu_fused_permanent(suite: Suite) -> None:
+    """This comes late, since torch takes long to compile the peer."""
+    matrix, expected = _of_rank_two(suite, suite.size(32, 8))
+    card_of(suite).measure(
+        f"permanent, order {len(matrix)}",
+        partial(ks.permanent, matrix, method="sieve"),
         expected,
-        ks.plan_P(n, pratt).operations,
-    )
-
-    factors = list(suite.random.normal(size=(suite.size(8, 3), 8, 8)))
-    x, copies = (
-        cupy.asarray(suite.random.normal(size=(4, 8 ** len(factors)))),
-        list(map(cupy.asarray, factors)),
-    )
-    theirs = suite.time(lambda: plain_kron(copies, x)[:, :4096].get())
-    ours = suite.time(
-        lambda: ks.kron_apply(factors, x, devices=0)[:, :4096].get(), theirs.value
-    ).seconds
-    suite.faster(
-        f"kron_apply, 8 x 8, {len(factors)} modes, on the card",
-        ours,
-        "plain CuPy",
-        theirs.seconds,
-        1,
-    )
-    suite.share("GPU bandwidth", 2 * x.nbytes / ours)
-
-    order = suite.size(34, 12)
-    beside_native(
-        f"permanent, n = {order}",
-        partial(ks.permanent, np.ones((order, order))),
-        float(math.factorial(order)),
-        order * 2.0**order,
-    )
-    order = suite.size(50, 12)
-    beside_native(
-        f"hafnian, order {order}",
-        partial(ks.hafnian, np.ones((order, order))),
-        float(math.prod(range(1, order, 2))),
+        peers=partial(gpu_peers.permanent, libraries_of(suite), matrix),
     )
 
 
-BENCHMARKS = [gpu]
+def gpu_largest(suite: Suite) -> None:
+    """Go on with both routes until the memory or the time runs out."""
+    _tripartitions(suite, suite.size(range(11, 14), (5, 13)), ks.Decomposition.trimmed_pratt(3))
+    _tripartitions(suite, suite.size(range(12, 15), (6, 14)))
+
+
+BENCHMARKS = [
+    gpu_scaled,
+    gpu_direct,
+    gpu_kron,
+    gpu_permanent,
+    gpu_hafnian,
+    gpu_batch,
+    gpu_paths,
+    gpu_fused_permanent,
+    gpu_largest,
+]

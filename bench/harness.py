@@ -21,6 +21,10 @@ from kronscale_gpu.engine.limits import available_threads
 ONE_CORE = 1.15  # the most CPU time a second that counts as one core
 
 
+class WrongAnswer(Exception):
+    """A benchmark's value was not the expected one."""
+
+
 class Timing(NamedTuple):
     seconds: float
     value: Any
@@ -28,14 +32,21 @@ class Timing(NamedTuple):
 
 
 class Suite:
-    """One run. `quick` shrinks every job to a smoke test, whose ratios mean nothing."""
+    """One run. `quick` shrinks every job to a smoke test, whose ratios mean nothing.
 
-    def __init__(self, quick: bool) -> None:
-        self.quick = quick
+    `save` is called after each row, so that a run that is killed leaves its rows so far.
+    """
+
+    def __init__(self, quick: bool, seconds: float, save: Callable[["Suite"], None]) -> None:
+        self.quick, self._deadline, self._save = quick, time.monotonic() + seconds, save
         self.threads = available_threads()
         self.random = np.random.default_rng(0)
         self.limits: dict[str, float] = {}  # the best seen so far
         self.rows: list[dict[str, Any]] = []
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
 
     def size(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -110,6 +121,7 @@ class Suite:
         self.rows.append({"job": job, **figures})
         shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in figures.items())
         print(f"{job:<58}{', '.join(shown)}", flush=True)
+        self._save(self)
 
     @cached_property
     def _probes(self) -> dict[str, Callable[[], float]]:
@@ -141,13 +153,13 @@ class Suite:
         return {} if self.quick else {"met": bool(met)}
 
 
-def require_equal(found: Any, expected: Any, rtol: float) -> None:
+def require_equal(found: Any, expected: Any, rtol: float = 1e-8) -> None:
     if np.asarray(expected).dtype.kind in "fc":
         agrees = np.max(abs(found - expected)) <= rtol * np.max(abs(expected))
     else:
         agrees = np.array_equal(found, expected)
     if not agrees:
-        raise SystemExit(f"wrong answer: {found}, expected {expected}")
+        raise WrongAnswer(f"{found}, expected {expected}")
 
 
 def peak_bytes(work: Callable[[], Any]) -> tuple[int, Any]:

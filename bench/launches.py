@@ -1,9 +1,11 @@
 """What a CUDA program would launch on an A100, recorded with no GPU and no memory."""
 
 import itertools
+import sys
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -17,8 +19,6 @@ _MOST_BATCHES = 16
 
 class Phantom(np.ndarray):
     """It passes for an array on a card, and all its entries share one address."""
-
-    __cuda_array_interface__ = get = None
 
     @classmethod
     def of(cls, shape: Any, dtype: Any = float) -> "Phantom":
@@ -103,8 +103,9 @@ def recorded(job: Job) -> Record:
     batches = list(
         itertools.islice(cut_batches(job.tasks, 0, job.tasks, program.batch_tasks), _MOST_BATCHES)
     )
-    for batch in batches:
-        program.run(lane, batch, lane.zeros(job.width))
+    with mock.patch.dict(sys.modules, cupy=SimpleNamespace(ndarray=Phantom)):
+        for batch in batches:
+            program.run(lane, batch, lane.zeros(job.width))
     scale = job.tasks / batches[-1].end_task
     moved = scale * lane.values * job.ring.dtype.itemsize
     seconds = max(moved / A100.bandwidth, job.operations / A100.fp64)

@@ -13,7 +13,7 @@ import numpy as np
 from harness import Suite
 
 import kronscale_gpu as ks
-from kronscale_gpu.engine import checkpoint_file, cluster
+from kronscale_gpu.engine import checkpoint_file
 
 # Dask's profiler and timers would otherwise share the workers' cores.
 QUIET_DASK = {
@@ -85,6 +85,8 @@ def lost_seconds(folder: str, matrix: np.ndarray, whole: float) -> float:
 def dask(suite: Suite) -> None:
     from dask import config
     from distributed import Client, LocalCluster
+
+    from kronscale_gpu.engine import cluster
 
     matrix, expected = rank_one(suite, suite.size(35, 22))
     local = suite.time(partial(ks.permanent, matrix, backend="native", threads=2), expected).seconds

@@ -1,14 +1,18 @@
 """Runs the benchmarks: python bench/run.py [--quick] [NAME ...]
 
 Peers that are missing are installed first. Figures go to the screen, a JSON file and plots.
-KRONSCALE_ISA=avx2 measures the build that most laptops run.
+KRONSCALE_ISA=avx2 measures the build that most laptops run. The name gpu stands for all the
+benchmarks on a card. The exit code is 1 if a benchmark failed, and 3 if one needs a missing GPU.
 """
 
 import argparse
 import importlib.util
 import json
+import math
+import signal
 import subprocess
 import sys
+import traceback
 from pathlib import Path
 
 import counts
@@ -25,6 +29,9 @@ import searches
 import solvers
 import tripartition
 from harness import Suite, hardware
+
+from kronscale_gpu import BackendError
+from kronscale_gpu.backends.cuda import driver
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -44,6 +51,7 @@ BENCHMARKS = {
     )
     for benchmark in module.BENCHMARKS
 }
+ON_A_CARD = [benchmark.__name__ for benchmark in gpus.BENCHMARKS]
 
 # By benchmark: each peer's module and its distribution.
 PEERS = {
@@ -84,39 +92,79 @@ def install(peers: dict[str, str]) -> None:
     importlib.invalidate_caches()
 
 
-def main() -> None:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join([*BENCHMARKS, "gpu"]))
     parser.add_argument("--quick", action="store_true", help="tiny sizes, as a smoke test")
     parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results")
+    parser.add_argument(
+        "--seconds", type=float, default=math.inf, help="start no benchmark after so long"
+    )
     arguments = parser.parse_args()
-    names = arguments.names or list(BENCHMARKS)
-    if unknown := set(names) - set(BENCHMARKS):
-        parser.error(f"unknown: {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+    if unknown := set(arguments.names) - {*BENCHMARKS, "gpu"}:
+        parser.error(f"unknown: {', '.join(unknown)}; choose from gpu, {', '.join(BENCHMARKS)}")
+    return arguments
 
-    peers = {module: name for key in names for module, name in PEERS.get(key, {}).items()}
-    has_plots = names != ["gpu"]  # which then runs in the Docker image as it is
-    install(peers | {name: name for name in ("matplotlib", "threadpoolctl") if has_plots})
-    machine = hardware(list(peers.values()))
-    print(json.dumps(machine))
-    suite = Suite(arguments.quick)
-    arguments.output.mkdir(parents=True, exist_ok=True)
-    path = arguments.output / f"{machine['instruction_set'] if has_plots else 'gpu-report'}.json"
+
+def missing_gpu() -> str | None:
     try:
-        for name in names:
-            BENCHMARKS[name](suite)
-    except BaseException as failure:  # a report of a failure is the most useful of all
-        suite.record("stopped", reason=repr(failure))
-        raise
-    finally:
-        machine["limits"] = suite.limits
-        record = {"version": 1, "quick": suite.quick, "hardware": machine, "results": suite.rows}
-        path.write_text(json.dumps(record, indent=1) + "\n")
-        print(f"wrote {path}")
-    title = f"{machine['processor']}, {suite.threads} threads, {machine['instruction_set']}"
-    if has_plots:
-        plots.draw(suite.rows, path.with_suffix(""), title + ", smoke test" * suite.quick)
+        driver.device_count()
+    except BackendError as reason:
+        return str(reason)
+    return None
+
+
+def run(suite: Suite, names: list[str]) -> None:
+    """Run each benchmark. One that fails is recorded, and the others still run."""
+    for name in names:
+        if suite.seconds_left < 0:
+            suite.record(name, skipped="the time was up")
+        elif name in ON_A_CARD and (reason := missing_gpu()):
+            suite.record(name, skipped=reason)
+        else:
+            try:
+                BENCHMARKS[name](suite)
+            except Exception as failure:
+                traceback.print_exc()
+                suite.record(name, failed=repr(failure))
+            except BaseException as signalled:
+                suite.record(name, failed=f"stopped by {signalled!r}")
+                raise
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    asked = [part for name in arguments.names for part in (ON_A_CARD if name == "gpu" else [name])]
+    names = asked or list(BENCHMARKS)
+    peers = {module: name for key in names for module, name in PEERS.get(key, {}).items()}
+    is_gpu_only = set(names) <= set(ON_A_CARD)  # Such a run needs no package beyond our own.
+    if not is_gpu_only:
+        install(peers | {name: name for name in ("matplotlib", "threadpoolctl")})
+    machine = hardware([*peers.values(), "torch"])
+    print(json.dumps(machine))
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    path = arguments.output / f"{'gpu-report' if is_gpu_only else machine['instruction_set']}.json"
+
+    def save(suite: Suite) -> None:
+        facts = machine | {"limits": suite.limits}
+        report = {"version": 1, "quick": suite.quick, "hardware": facts, "results": suite.rows}
+        path.with_suffix(".partial").write_text(json.dumps(report, indent=1) + "\n")
+        path.with_suffix(".partial").replace(path)
+
+    suite = Suite(arguments.quick, arguments.seconds, save)
+    run(suite, names)
+    save(suite)
+    print(f"wrote {path}")
+    if not is_gpu_only:
+        title = f"{machine['processor']}, {suite.threads} threads, {machine['instruction_set']}"
+        plots.draw(
+            suite.rows, path.with_suffix(""), title + (", smoke test" if suite.quick else "")
+        )
+    if set(asked) & set(ON_A_CARD) and missing_gpu():
+        return 3
+    return any("failed" in row for row in suite.rows)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -28,6 +28,7 @@ from .tensors.tripartition.evaluate import evaluate_P
 from .tensors.tripartition.gradient import gradient_P
 from .tensors.tripartition.layout import Layout
 from .tensors.tripartition.route_costs import plan_P
+from .version import __version__ as __version__
 
 # The readers and the searches load on first use, which shortens every start.
 _LATER = {
@@ -67,7 +68,6 @@ else:
 
 pickles.register_old_modules()
 
-__version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "BackendError",

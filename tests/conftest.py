@@ -3,7 +3,7 @@ import os
 import sys
 import warnings
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +15,9 @@ from kronscale_gpu import BackendError, BudgetError
 from kronscale_gpu.backends import native
 from kronscale_gpu.backends.cuda import backend as cuda_backend
 from kronscale_gpu.backends.cuda import driver
+from kronscale_gpu.backends.cuda.card import Lane
 
 DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-
-collect_ignore_glob = ["releases/record_*.py"]
 
 require_fresh_build()
 # This raises if the extension did not load, so that no test passes on the fallback unnoticed.
@@ -51,7 +50,9 @@ def _has_gpu():
 
 
 # With a real GPU, "cuda" runs the same tests on it.
-BACKENDS = [*CPU_BACKENDS, "emulated", *["cuda"] * _has_gpu()]
+CARDS = ["emulated", pytest.param("cuda", marks=pytest.mark.gpu)] if _has_gpu() else ["emulated"]
+BACKENDS = [*CPU_BACKENDS, *CARDS]
+_has_driver = driver.has_driver
 
 
 @pytest.fixture
@@ -61,7 +62,30 @@ def gpus(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", machine.as_cupy())
     monkeypatch.setitem(sys.modules, "pynvml", machine.as_nvml())
     monkeypatch.setattr(cuda_backend, "registry", cuda_backend.Registry())
+    monkeypatch.setattr(driver, "has_driver", _has_driver)
+    monkeypatch.setattr(driver, "_started_in", None)
     return machine
+
+
+@pytest.fixture(params=CARDS)
+def card(request):
+    """CuPy, for a test of GPU 0 that plants no fault: on the double, and on a real card if any."""
+    if request.param == "emulated":
+        request.getfixturevalue("gpus").make_fast()
+    return driver.load_cupy()
+
+
+@pytest.fixture
+def launches(monkeypatch):
+    """Count the launches of each CUDA kernel, self-tests included."""
+    counts, launch = Counter(), Lane.launch
+
+    def counted(lane, name, *arguments, **named):
+        counts[name] += 1
+        launch(lane, name, *arguments, **named)
+
+    monkeypatch.setattr(Lane, "launch", counted)
+    return counts
 
 
 def _select(request, monkeypatch):
@@ -104,7 +128,7 @@ def data():
 def batches(monkeypatch):
     """Counts the tasks that the native kernels run, and raises once `limit` batches have run."""
 
-    class Counter:
+    class Batches:
         tasks, calls, limit = 0, 0, math.inf
 
     run_kernel = native.run_kernel
@@ -112,9 +136,9 @@ def batches(monkeypatch):
     def counted(kernel, ring, fields, batch, *rest):
         is_aside = kernel == "norms" or (kernel == "levelled" and fields["variables"] == 1)
         if not (is_aside or {"target", "progress"} & fields.keys()):  # neither a map nor a table
-            if Counter.calls >= Counter.limit:
+            if Batches.calls >= Batches.limit:
                 raise KeyboardInterrupt
-            Counter.tasks, Counter.calls = Counter.tasks + batch.size, Counter.calls + 1
+            Batches.tasks, Batches.calls = Batches.tasks + batch.size, Batches.calls + 1
         run_kernel(kernel, ring, fields, batch, *rest)
 
     monkeypatch.setattr(native, "run_kernel", counted)
@@ -122,7 +146,7 @@ def batches(monkeypatch):
         "kronscale_gpu.engine.session.batch_size", lambda job, *_: -(-job.tasks // 5)
     )
     monkeypatch.setattr("kronscale_gpu.tensors.tripartition.scaled.checking", lambda *_: None)
-    return Counter
+    return Batches
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import importlib.util
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -50,3 +51,8 @@ def require_fresh_build():
             f"the native backend was built before {names[0]} changed; install it again, or keep "
             "a build folder as docs/extending.md shows"
         )
+
+
+if __name__ == "__main__":  # .ci/gpu asks whether the package in this folder is fresh.
+    stale = changed_sources(Path(sys.argv[1], "kronscale_gpu", "_native.sha256").read_text())
+    sys.exit(f"the wheel was built before {stale[0]} changed" if stale else 0)

@@ -75,8 +75,7 @@ def _modular(modulus):
 
 @cache
 def binary_field(polynomial):
-    import galois
-
+    galois = pytest.importorskip("galois")
     degree = polynomial.bit_length() - 1
     return galois.GF(
         2**degree,

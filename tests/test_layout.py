@@ -17,7 +17,7 @@ PACKAGE = ROOT / "kronscale_gpu"
 LAYERS = """
     __main__ cli __init__ pickles searches counts formats graphs circuits tensors.connectivity
     tensors.tripartition tensors.decompositions tensors.kronecker tensors engine jobs backends
-    rings files errors startup
+    rings files errors startup version
 """.split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path

@@ -6,9 +6,9 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from conftest import DATA
 
 import kronscale_gpu as ks
+from conftest import DATA
 from kronscale_gpu.cli import main
 
 SLOW = re.compile("plane-5|14x14|karate.mtx:longest|n_upto_8|histogram")

@@ -122,6 +122,8 @@ def _run(arguments: argparse.Namespace) -> Exit:
     if "read" in arguments:
         answer = answer._replace(facts={**answer.facts, "read": arguments.read})
     print_answer(answer, outcomes, time.perf_counter() - began, arguments.json)
+    if answer.refusal:
+        raise BackendError(answer.refusal)
     return Exit.ANSWER if answer.passed else Exit.CHECK_FAILED
 
 

@@ -25,6 +25,7 @@ class Answer(NamedTuple):
     text: str | None = None  # for people; by default, the value
     passed: bool = True
     facts: Mapping[str, Any] = {}  # more for --json
+    refusal: str | None = None  # why what was asked for cannot run, said after the answer
 
 
 class Work(NamedTuple):

@@ -1,7 +1,7 @@
 """Compiling the CUDA modules with no GPU, for `kronscale doctor --compile`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -20,12 +20,13 @@ from ..engine import JobStep
 from ..engine.limits import available_threads
 from ..engine.plan import plan
 from ..errors import InputError
-from ..jobs import gpu_trials
+from ..jobs import gpu_programs
 from ..jobs.kron.job import KronJob
 from ..rings import BinaryField, Floats, Modular, Ring
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.evaluate import evaluate_P
 from .command import Answer
+from .messages import say
 
 RINGS: list[Ring] = [
     *map(Floats, ("float32", "float64", "complex64", "complex128")),
@@ -63,14 +64,15 @@ def reference_modules() -> dict[str, Module]:
     return {name: program_for(job, A100).module for name, job in reference_jobs().items()}
 
 
-def general_modules() -> Iterator[Module]:
-    yield from dict.fromkeys(trial.program.module for ring in RINGS for trial in gpu_trials(ring))
+def sample_modules() -> list[Module]:
+    """Return every general module, and a small unrolled one of each kind, in every ring."""
+    return list(dict.fromkeys(program.module for ring in RINGS for program in gpu_programs(ring)))
 
 
 def compile_all(architecture: str, output: str | None) -> Answer:
     """With an output, only the reference sizes' modules, whose cubins go there."""
     named = reference_modules()
-    modules = list(dict.fromkeys([*named.values(), *(() if output else general_modules())]))
+    modules = list(dict.fromkeys([*named.values(), *(() if output else sample_modules())]))
     with ThreadPoolExecutor(available_threads()) as pool:
         built = list(pool.map(lambda own: compiling.compile_module(own, architecture), modules))
     if output:
@@ -81,6 +83,7 @@ def compile_all(architecture: str, output: str | None) -> Answer:
         f"{own.kernel:<27}{own.ring:<12}{own.registers:>10}{own.spill_bytes:>8}{own.stack_bytes:>7}"
         for own in kernels
     ]
+    say("nothing was added to CuPy's cache; `kronscale doctor` on the card fills it")
     return Answer([kernel._asdict() for kernel in kernels], "\n".join(lines))
 
 

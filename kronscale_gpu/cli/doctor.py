@@ -13,20 +13,25 @@ import numpy as np
 from ..backends import native
 from ..backends.cuda import backend as cuda
 from ..backends.cuda import driver
+from ..backends.cuda.card import Card
 from ..backends.interface import WorkerLost
 from ..counts.hafnian.functions import hafnian
 from ..counts.permanent.functions import permanent
 from ..counts.set_partitions import count_set_partitions
 from ..engine.limits import available_memory, available_threads
 from ..errors import BackendError, InputError, format_bytes
-from ..jobs import gpu_probe, gpu_trials
+from ..jobs import gpu_probe, gpu_programs
 from ..searches.paths import find_path
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.kronecker.apply import kron_apply
 from ..tensors.tripartition.evaluate import evaluate_P
 from ..tensors.tripartition.rank_one import products_over_sets
+from ..version import __version__
 from .command import Answer, Command, unplanned
 from .compiling import RINGS, compile_all
+from .messages import say
+
+_PASSED = "self-test passed"
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -43,27 +48,34 @@ def _doctor(arguments: Namespace) -> Answer:
         return compile_all(arguments.compile, arguments.output)
     if arguments.output:
         raise InputError("--output writes compiled kernels; name their architecture with --compile")
-    from importlib.metadata import version  # slow to load, and no other command needs it
+    needs_gpus = arguments.backend == "cuda" or bool(arguments.devices)
+    facts = {}
+    for name, text in _facts(arguments.devices):
+        facts[name] = text
+        if not arguments.json:
+            print(f"{name:<12}{text}", flush=True)
+    passed = not any("FAILED" in facts[name] for name in ("numpy", "native"))
+    cards = [text for name, text in facts.items() if name.startswith("GPU")]
+    is_usable = cards and all(text.endswith(_PASSED) for text in cards)
+    refusal = "a GPU that was asked for cannot be used" if needs_gpus and not is_usable else None
+    return Answer(facts if arguments.json else None, passed=passed, refusal=refusal)
 
-    facts = {
-        "kronscale": f"{version('kronscale-gpu')}, on Python {platform.python_version()}",
-        "machine": f"{available_threads()} threads, {format_bytes(available_memory())} to use",
-        "numpy": f"{np.__version__}; {_verdict(backend='numpy')}",
-    }
+
+def _facts(devices: list[int] | None) -> Iterator[tuple[str, str]]:
+    yield "kronscale", f"{__version__}, on Python {platform.python_version()}"
+    yield "machine", f"{available_threads()} threads, {format_bytes(available_memory())} to use"
+    yield "numpy", f"{np.__version__}; {_verdict(backend='numpy')}"
     try:
         sets = f"{native.instruction_set()}, of {', '.join(native.instruction_sets())}"
-        facts["native"] = f"{sets}; {_verdict(backend='native')}"
-        facts["build"] = _build()
+        yield "native", f"{sets}; {_verdict(backend='native')}"
+        yield "build", _build()
     except BackendError as error:
-        facts["native"] = f"unavailable: {error}"
-    passed = not any("FAILED" in facts[name] for name in ("numpy", "native"))
-    facts |= _gpus(arguments.devices)
-    facts["dask"] = (
-        version("distributed")
-        if find_spec("distributed")
-        else "unavailable: install the extra cluster"
-    )
-    return Answer(facts, "\n".join(f"{name:<12}{text}" for name, text in facts.items()), passed)
+        yield "native", f"unavailable: {error}"
+    yield from _gpus(devices)
+    from importlib.metadata import version  # slow to load, and no other command needs it
+
+    has_dask = find_spec("distributed")
+    yield "dask", version("distributed") if has_dask else "unavailable: install the extra cluster"
 
 
 def _build() -> str:
@@ -82,16 +94,27 @@ def _gpus(chosen: list[int] | None) -> Iterator[tuple[str, str]]:
     except BackendError as error:
         yield "cuda", f"unavailable: {error}"
         return
-    yield "cuda", f"{count} device(s)"
+    versions = ", ".join(f"{name} {version}" for name, version in driver.versions().items())
+    yield "cuda", f"{count} device(s); {versions}"
     for number in chosen or range(count):
         try:
             (card,) = cuda.open_backend([number], gpu_probe()).cards
-            for trial in (trial for ring in RINGS for trial in gpu_trials(ring)):
-                cuda.registry.trusted(card, trial.program)
+            _test_modules(card)
             state = f"{card.describe()}, {format_bytes(card.free_bytes())} free"
             yield f"GPU {number}", f"{state}; {_verdict(backend='cuda', devices=number)}"
         except (BackendError, WorkerLost) as error:
             yield f"GPU {number}", f"unavailable: {error}"
+
+
+def _test_modules(card: Card) -> None:
+    """Run the self-test of every general module, and of an unrolled one of each kind."""
+    programs = [program for ring in RINGS for program in gpu_programs(ring)]
+    say(f"compiling and testing {len(programs)} modules on {card}")
+    card.compile([program.module for program in programs], available_threads())
+    for program in programs:
+        if cuda.registry.trusted(card, program) is not program:
+            reason = cuda.registry.verdicts[card.number, program.module]
+            raise BackendError(f"{program.module.header} failed in {program.job.ring}: {reason}")
 
 
 def _verdict(**where: Any) -> str:
@@ -103,11 +126,11 @@ def _verdict(**where: Any) -> str:
         tolerance = 1e4 * np.finfo(found.dtype).eps if found.dtype.kind in "fc" else 0
         if not (abs(found - expected) <= tolerance * abs(expected)).all():
             return f"self-test FAILED: {name} gave {found}, not {expected}"
-    return "self-test passed"
+    return _PASSED
 
 
 def _trials() -> Iterator[tuple[str, Callable[..., Any], Any]]:
-    """Every kernel in every ring, on products and powers whose values are known."""
+    """Yield seven public calls in each kind of ring, on inputs whose values are known."""
     weights = np.arange(12) % 3 + 1
     product, pratt = math.prod(weights.tolist()), Decomposition.pratt(2)
     rank_one, side = np.outer(weights, weights), products_over_sets(4, weights)
@@ -148,6 +171,6 @@ COMMANDS = [
         "--compile sm_80",
         _arguments,
         unplanned(_doctor),
-        ["devices"],
+        ["backend", "devices"],
     )
 ]

@@ -96,9 +96,8 @@ def _cheaper(request: Request, ring: Ring, problem: Problem) -> Method:
         return frontier
     if frontier.has_rivals and seconds > HOPELESS_SECONDS:
         return frontier
-    is_saved = request.settings.checkpoint or request.settings.client is not None
     if frontier.peak_bytes > (request.settings.memory or _TABLE_BYTES) or (
-        is_saved and frontier.model_seconds(ring) > 60
+        request.settings.keeps_partial_sums and frontier.model_seconds(ring) > 60
     ):
         return frontier if seconds > max(_PATIENCE, 100 * frontier.model_seconds(ring)) else sieve
     margin = _STEADIER if isinstance(sieve, Retried) else _SURER

@@ -9,12 +9,14 @@ import numpy as np
 
 from ..circuits.cut import Cut
 from ..engine import Plan, Request, Session, Step
+from ..engine.devices import GPU_SECONDS
 from ..engine.domains import answering, with_enough_primes
+from ..engine.placement import place
 from ..rings import Array, Domain, Numbers, choose_domain
 from ..tensors.tripartition.scaled import ring_hints
 from .choosing import choose
 from .combination import Combination
-from .method import Method, Product
+from .method import WORD_PRIME_BITS, Method, Product
 from .passes import Family
 from .problem import Problem
 from .repair import repairing
@@ -84,7 +86,28 @@ def _counting(
 
 
 def _exactly(request: Request, domain: Domain, method: Method, shape: tuple[int, ...]) -> Step:
-    problem, domain = method.problem, domain.avoiding(method.denominator, method.prime_bits)
+    """Return the step that computes in an exact domain, with the primes that suit the device.
+
+    Primes wider than a word are multiplied in doubles, at which most GPUs are slow.
+    """
+    step = _modulo_primes(request, domain, method, shape, method.prime_bits)
+    if method.prime_bits <= WORD_PRIME_BITS or request.settings.keeps_partial_sums:
+        return step
+    if not request.devices.insists_on_gpu and method.model_seconds(domain.ring) < GPU_SECONDS / 100:
+        return step
+    cost = place(request, step)
+    if not request.devices.has_opened_gpu:
+        return step
+    in_words = _modulo_primes(request, domain, method, shape, WORD_PRIME_BITS)
+    cost_in_words = place(request, in_words)
+    is_on_gpu = any(part.backend == "cuda" for part in cost_in_words.walk())
+    return in_words if is_on_gpu and cost_in_words.seconds < cost.seconds else step
+
+
+def _modulo_primes(
+    request: Request, domain: Domain, method: Method, shape: tuple[int, ...], prime_bits: int
+) -> Step:
+    problem, domain = method.problem, domain.avoiding(method.denominator, prime_bits)
     if domain.exact and method.sizing:
         least = method.step(request, domain.rings)  # more primes are admitted once they are known
 

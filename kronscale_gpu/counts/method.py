@@ -11,12 +11,13 @@ from ..rings import Ring
 from ..rings.reproducible import log2
 from .problem import Problem
 
+WORD_PRIME_BITS = 31  # Primes of this size are multiplied in 32-bit words.
 MODEL_RATE = 1.6e10  # operations a second. Methods are chosen by it, alike on every machine.
 
 
 class Method(ABC):
     denominator = 1  # an exact result's primes must not divide it
-    prime_bits = 31
+    prime_bits = WORD_PRIME_BITS
     spreads_nan = False  # whether an entry that is not finite always shows in the value
     sizing: Sequence[Step] = ()  # tables that bound the value, for `sized` to run
 

@@ -11,6 +11,8 @@ from ..jobs import gpu_probe
 from ..rings import is_on_device
 from .options import Settings
 
+GPU_SECONDS = 2.0  # on the CPU; shorter work does not repay loading CuPy and testing the cards
+
 
 @cache
 def default_cpu_backend() -> Backend:
@@ -46,6 +48,10 @@ class Devices:
             return cuda.open_backend(self._settings.devices, gpu_probe())
         return cuda.find_backend(gpu_probe)
 
+    @property
+    def has_opened_gpu(self) -> bool:
+        return vars(self).get("_gpu") is not None
+
     def gpu(self, is_wanted: bool) -> Backend | None:
         """The GPUs, if they were named, or if the work wants them and some can be used."""
         return self._gpu if (is_wanted or self.insists_on_gpu) and not self._avoids_gpu else None
@@ -63,6 +69,19 @@ class Devices:
                 self._avoids_gpu = True
         cpu = self.cpu if job.is_native else NumpyBackend()
         return cpu, cpu.allocate(job, threads, memory)
+
+    def fastest(self, job: Job, threads: int, memory: int) -> tuple[Backend, Allocation]:
+        """Allocate the job on the CPU or on the GPUs, whichever would finish it sooner."""
+
+        def seconds(choice: tuple[Backend, Allocation]) -> float:
+            _, allocation = choice
+            rate = allocation.rate * allocation.workers
+            return allocation.start_seconds + job.operations / rate
+
+        default = self.allocate(job, False, threads, memory)
+        if seconds(default) <= GPU_SECONDS:
+            return default
+        return min(default, self.allocate(job, True, threads, memory), key=seconds)
 
     def release(self) -> None:
         if gpu := vars(self).get("_gpu"):

@@ -51,6 +51,11 @@ class Settings:
     atol: float = 0.0  # a keyword of the permanent and the hafnian alone
     is_repair: bool = False  # it works in double precision at least, and its answer is a Result
 
+    @property
+    def keeps_partial_sums(self) -> bool:
+        """Whether sums are stored or sent, so that the jobs must not depend on this machine."""
+        return self.checkpoint is not None or self.client is not None
+
 
 DEFAULTS = Settings()
 

@@ -14,10 +14,10 @@ from ..backends.interface import Allocation, Batch, Worker, WorkerLost
 from ..backends.job import Job, Unreduced
 from ..errors import BackendError, BudgetError, format_bytes
 from ..rings import Array, on_host
+from ..version import __version__
 from .devices import Devices
 from .fingerprint import fingerprint
 from .limits import available_memory, mappable_memory
-from .numberings import CURRENT
 from .options import Settings
 
 USABLE_SHARE = (
@@ -59,14 +59,18 @@ class Payload:
         pack = Mapped.of if by_path else on_host
         self.operands = {name: _converted(operand, pack) for name, operand in operands.items()}
         self.job = job and replace(job, operands={})
-        self.numbering = CURRENT.version
+        self.version = __version__
+        self.numbering = None  # A worker of version 0.1.0 compares this instead, and so refuses.
 
     def __sizeof__(self) -> int:
         return _bytes_in([*self.operands.values(), *(vars(self.job).values() if self.job else ())])
 
     def opened(self) -> dict[str, Any]:
-        if self.numbering != CURRENT.version:
-            raise BackendError("a worker has another release of kronscale; install the same")
+        if (sent_by := getattr(self, "version", "0.1.0")) != __version__:
+            raise BackendError(
+                f"a Dask worker has kronscale {__version__}, but the caller has {sent_by}; "
+                "install the same version on both"
+            )
         return {name: _converted(operand, _opened) for name, operand in self.operands.items()}
 
 
@@ -95,17 +99,25 @@ class _Pool:
         self._memory = _memory_here(settings, threads)
         self._devices = Devices(settings)
         self._changed = threading.Condition()
+        self._workers: list[Worker] = []
         self._start()
 
     def _start(self) -> None:
         job, memory = self._job, self._memory
-        self.backend, self.allocation = self._devices.allocate(job, True, self._threads, memory)
+        self.backend, self.allocation = self._devices.fastest(job, self._threads, memory)
         if self.allocation.host_bytes > memory:
             raise BudgetError(
                 f"a worker needs {format_bytes(self.allocation.host_bytes)} of memory, but has "
                 f"{format_bytes(memory)} to spare; raise memory=, or the workers' memory_limit"
             )
         self._idle: list[Worker] = self.backend.workers(job, self.allocation)
+        self._workers += self._idle
+
+    def close(self) -> None:
+        """Free the workers' buffers, and return the GPUs' memory to the driver."""
+        for worker in self._workers:
+            worker.close()
+        self._devices.release()
 
     def run(self, batch: Batch) -> Array:
         while True:  # each loss rules a GPU out, and the CPU is never lost
@@ -157,8 +169,13 @@ def _pool(assignment: Assignment, inputs: Payload, payload: Payload) -> _Pool | 
                 return None
             pool = _Pool(job, assignment.settings, assignment.threads)
             _pools[assignment.token] = pool
-            weakref.finalize(payload, _pools.pop, assignment.token, None)
+            weakref.finalize(payload, _close_pool, assignment.token).atexit = False
         return pool
+
+
+def _close_pool(token: str) -> None:
+    # A finaliser can run on any thread, even on the one that closing a GPU worker waits for.
+    threading.Thread(target=_pools.pop(token).close, name="kronscale", daemon=True).start()
 
 
 def open_job(

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from ..backends.interface import Allocation, Backend
 from ..backends.job import Job
 from ..errors import BackendError, BudgetError, format_count
+from .devices import GPU_SECONDS
 from .limits import available_threads
 from .request import ALWAYS_FREE, Request
 from .steps import CappedStep, JobStep, Step
 
-GPU_SECONDS = 2.0  # on the CPU; shorter plans do not repay loading CuPy and testing the cards
 MOST_TASKS = 2**62
 _PLENTY = 1 << 50  # bytes; the system is asked only if a job would take much of that
 _JOB_SECONDS = 1e-4  # to start any job

@@ -43,7 +43,7 @@ class Plan(Generic[T]):
 
     def __post_init__(self) -> None:
         label, settings = self.request.label, self.request.settings
-        if self.identity is None and (settings.checkpoint or settings.client is not None):
+        if self.identity is None and settings.keeps_partial_sums:
             raise InputError(
                 f"{label} is not a sum of tasks, so it takes no checkpoint, shard or cluster"
             )

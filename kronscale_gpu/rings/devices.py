@@ -13,7 +13,17 @@ _HOST_KINDS, _CUDA_KINDS = (1, 3, 11), (2, 13)  # of DLPack's devices; 3 and 11 
 
 
 def is_on_device(array: Any) -> bool:
-    return hasattr(array, "__cuda_array_interface__") and hasattr(array, "get")
+    """Return whether the array is CuPy's. This never imports CuPy."""
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
+
+
+def await_caller(array: Any) -> None:
+    """Wait for the work that this thread has queued on the device of a CuPy array.
+
+    Kernels run on streams of their own, which do not wait for the caller's.
+    """
+    with array.device:
+        sys.modules["cupy"].cuda.get_current_stream().synchronize()
 
 
 def on_host(array: Any) -> np.ndarray:
@@ -24,14 +34,12 @@ def on_host(array: Any) -> np.ndarray:
 
 
 def adopted(value: Any, name: str) -> Any:
-    """A GPU's array as CuPy's, with all that the caller has queued for it done. The cards' own
-    threads could not see the caller's stream. Anything else is returned as it is."""
+    """Return a GPU array as CuPy's, once it is ready to read, and anything else as it is."""
     if not is_on_device(value):
         if (kind := _device_kind(value)) in _HOST_KINDS:
             return value
         value = _as_cupy(value, name, kind)
-    with value.device:
-        sys.modules["cupy"].cuda.get_current_stream().synchronize()
+    await_caller(value)
     return value
 
 

@@ -1,6 +1,7 @@
 """The CUDA backend and its scheduler, on emulated cards. Other files test its values."""
 
 import math
+import os
 import subprocess
 import sys
 
@@ -8,10 +9,14 @@ import numpy as np
 import oracles
 import pytest
 from gpu import emulator
+from gpu.double import H100
 
 import kronscale_gpu as ks
-from kronscale_gpu.backends.cuda import backend, card, driver, program, source, staging
+from kronscale_gpu.backends.cuda import backend, driver, program, source, staging
+from kronscale_gpu.backends.cuda import card as cards
+from kronscale_gpu.backends.cuda.hardware import Hardware
 from kronscale_gpu.cli import main
+from kronscale_gpu.cli.compiling import main_job
 
 PRATT, PRIME = ks.Decomposition.pratt(2), 2**31 - 1
 
@@ -28,11 +33,6 @@ def streamed(sides, **options):
     return ks.evaluate_P(
         5, *sides, PRATT, ring=PRIME, **{"backend": "cuda", "layout": ks.Layout(6)} | options
     )
-
-
-def make_fast(gpus):
-    for own in gpus.cards:
-        own.attributes |= {"ClockRate": 10**9, "MemoryClockRate": 10**9}
 
 
 def forget_self_tests(gpus):
@@ -72,14 +72,13 @@ def test_devices_picks_cards(gpus, sides):
 
 @pytest.mark.parametrize("workspace", [1 << 13, 1 << 16, 1 << 19])
 @pytest.mark.sampled(3)
-def test_every_program_works_in_small_pieces(workspace, gpus, monkeypatch, random):
-    make_fast(gpus)
+def test_every_program_works_in_small_pieces(workspace, card, monkeypatch, random):
     monkeypatch.setattr(
         backend,
         "program_for",
         lambda job, on: program.program_for(job, on._replace(workspace=workspace)),
     )
-    monkeypatch.setattr(card, "MOST_BLOCKS", 3)  # so that kernels stride over their grids
+    monkeypatch.setattr(cards, "MOST_BLOCKS", 3)  # so that kernels stride over their grids
     batch, factors = random.integers(99, size=(3, 3, 14, 14)), random.integers(9, size=(4, 3, 9, 3))
     rows = random.integers(99, size=(3, 2, oracles.side(6)))
     for compute in (
@@ -99,13 +98,12 @@ def test_every_program_works_in_small_pieces(workspace, gpus, monkeypatch, rando
         assert np.array_equal(compute(ring=PRIME, backend="cuda"), compute(ring=PRIME))
 
 
-def test_many_partial_sums_are_reduced_in_two_steps(gpus):
-    make_fast(gpus)
+def test_many_partial_sums_are_reduced_in_two_steps(card):
     assert ks.hafnian(np.ones((30, 30)), devices=0) == pytest.approx(math.prod(range(1, 30, 2)))
 
 
 def test_out_of_memory_halves_the_work(gpus, sides):
-    make_fast(gpus)
+    gpus.make_fast()
     forget_self_tests(gpus)
     gpus.cards[0].largest_block = 40_000
     assert streamed(sides, devices=0) == ks.evaluate_P(5, *sides, ring=PRIME)
@@ -141,7 +139,7 @@ def test_a_card_that_fails_its_self_test_is_never_used(gpus, sides):
 @pytest.mark.parametrize("nvml_fails", [False, True])
 def test_free_memory_is_the_lesser_of_two_accounts(nvml_fails, gpus):
     gpus.nvml_fails, gpus.cards[2].hidden_bytes = nvml_fails, 1000
-    free = [card.Card(number).free_bytes() for number in range(3)]
+    free = [cards.Card(number).free_bytes() for number in range(3)]
     assert free == [4 << 30, 256 << 20, (1 << 30) - 1000 * (not nvml_fails)]
 
 
@@ -181,7 +179,7 @@ def test_auto_takes_a_gpu_only_where_it_wins(gpus, monkeypatch, sides):
     long = ks.permanent, np.ones((36, 36))
     assert ks.plan(*long).backend == "native"  # the cards are slower
     backend.registry.cards.clear()
-    make_fast(gpus)
+    gpus.make_fast()
     assert ks.plan(*long).backend == "cuda" and "GPU memory" in str(ks.plan(*long))
     monkeypatch.setattr(backend, "COMPILE_SECONDS", 1e4)
     assert ks.plan(*long).backend == "native"
@@ -217,10 +215,65 @@ def test_importing_and_computing_load_nothing_heavy():
 @pytest.mark.slow
 def test_doctor_tests_each_card(gpus, capsys):
     gpus.cards[1].miscomputes = True
-    assert main(["doctor", "--devices", "0,1"]) == 0
+    assert main(["doctor", "--devices", "0,1"]) == 3
     report = dict(line.split("  ", 1) for line in capsys.readouterr().out.splitlines())
+    assert report["cuda"].endswith("driver for CUDA 12.9, CuPy 14.0.0, NVRTC 12.6")
+    assert {"yates_unrolled", "permanent_unrolled", "hafnian_subtree"} <= {*gpus.cards[0].launches}
     assert report["GPU 0"].endswith("self-test passed")
     assert "failed its self-test" in report["GPU 1"]
+
+
+@pytest.mark.parametrize("flags", ["--devices 0", "--backend cuda"])
+def test_doctor_fails_if_a_gpu_is_asked_for_and_missing(flags, capsys):
+    assert main(["doctor", *flags.split()]) == 3
+    out, err = capsys.readouterr()
+    assert "no NVIDIA driver" in out and "cannot be used" in err
+
+
+def test_an_nvrtc_that_is_too_old_for_the_card_is_named(gpus):
+    gpus.cards[0].compute_capability, gpus.cards[0].miscomputes = "120", True
+    with pytest.raises(ks.BackendError, match=r"sm_50 to sm_90, but the card is sm_120.*12\.8"):
+        ks.permanent([[1.0]], devices=0)
+
+
+def test_a_cache_that_cannot_be_written_is_kept_in_memory(monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "environ", {"CUPY_CACHE_DIR": str(tmp_path)})
+    monkeypatch.setattr(driver.importlib, "import_module", lambda name: dict(os.environ))
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    assert "CUPY_CACHE_IN_MEMORY" not in driver.load_cupy()
+    monkeypatch.setattr(os, "access", lambda *_: False)  # The tests may run as root.
+    assert driver.load_cupy()["CUPY_CACHE_IN_MEMORY"] == "1"
+
+
+@pytest.mark.parametrize(("ratio", "bits"), [(2, 50), (64, 31)])
+def test_exact_permanents_take_the_primes_that_suit_the_card(ratio, bits, gpus, path, random):
+    def prime_bits(order, **options):
+        plan = ks.plan(ks.permanent, np.ones((order, order), int), **options)
+        (job, *_) = (cost.step.job for cost in plan.cost.walk() if hasattr(cost.step, "job"))
+        return job.ring.modulus.bit_length()
+
+    for hardware in gpus.cards:
+        hardware.attributes = H100 | {"SingleToDoublePrecisionPerfRatio": ratio}
+    assert prime_bits(40, devices=0) == prime_bits(40) == bits
+    assert prime_bits(40, devices=0, checkpoint=path) == prime_bits(40, backend="native") == 50
+    matrix = random.integers(9, size=(13, 13))
+    assert ks.permanent(matrix, devices=0) == ks.permanent(matrix, backend="numpy")
+
+
+def test_a_card_with_a_display_gets_short_launches(gpus):
+    job = main_job(ks.permanent, np.ones((32, 44), complex), method="sieve")
+
+    def launch_seconds(**attributes):
+        weak = H100 | {"SingleToDoublePrecisionPerfRatio": 64} | attributes
+        chosen = program.program_for(job, Hardware.shared_by([Hardware.of(weak, "89")], 2**30))
+        return chosen.batch_tasks * job.task_operations / chosen.rate
+
+    assert launch_seconds(KernelExecTimeout=1) <= 0.5 < launch_seconds(KernelExecTimeout=0)
+
+
+def test_integers_have_64_lanes_on_every_card():
+    hopper = Hardware.of(H100, "90")
+    assert hopper.integer == hopper.fp64 == hopper.fp32 / 2 == 132 * 64 * 1.98e9
 
 
 class TestTheChecksBite:
@@ -237,7 +290,7 @@ class TestTheChecksBite:
         assert "wrong result" in str(self.refused())
 
     def test_a_wrong_argument_type(self, gpus, monkeypatch):
-        monkeypatch.setitem(card.SCALAR_TYPES, "i64", np.int32)
+        monkeypatch.setitem(cards.SCALAR_TYPES, "i64", np.int32)
         assert "must be i8" in str(self.refused())
 
     def test_a_missing_synchronise(self, gpus, monkeypatch):

@@ -1,5 +1,6 @@
 """Each CUDA module: its self-test, its unrolled form, and task numbers past 32 bits."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import networkx as nx
@@ -8,11 +9,13 @@ import pytest
 from number_kinds import ALL_KINDS, KERNEL_KINDS, SINGLES
 
 import kronscale_gpu as ks
-from kronscale_gpu.backends.cuda import backend, card, program, self_test, source
+from kronscale_gpu.backends.cuda import backend, program, self_test, source
+from kronscale_gpu.backends.cuda.card import Lane
 from kronscale_gpu.backends.cuda.hardware import SMALL
 from kronscale_gpu.backends.cuda.program import Trial
 from kronscale_gpu.backends.interface import Batch
-from kronscale_gpu.jobs import gpu_trials
+from kronscale_gpu.cli.compiling import RINGS
+from kronscale_gpu.jobs import gpu_programs, gpu_trials
 from kronscale_gpu.rings import Floats, Modular
 
 QUICK = ("float64", "mod2147483647")
@@ -24,11 +27,26 @@ EXACT = next(kind for kind in ALL_KINDS if kind.name == "int")
 
 
 @pytest.fixture
-def unrolled(gpus, monkeypatch):
+def launches(launches, monkeypatch):
+    """Leave the self-tests out of the counts."""
+    failure = self_test.failure
+
+    def uncounted(*arguments):
+        before = launches.copy()
+        reason = failure(*arguments)
+        launches.subtract(launches - before)
+        return reason
+
+    monkeypatch.setattr(self_test, "failure", uncounted)
+    return launches
+
+
+@pytest.fixture
+def unrolled(card, launches, monkeypatch):
     """Every job takes its unrolled kernels, and each block many rounds of them."""
     monkeypatch.setattr(program, "LEAST_UNROLLED", 0)
-    monkeypatch.setattr(card, "MOST_BLOCKS", 2)
-    return gpus.cards[0].launches
+    monkeypatch.setattr("kronscale_gpu.backends.cuda.card.MOST_BLOCKS", 2)
+    return launches
 
 
 def agrees(kind, function, *arguments, **options):
@@ -61,7 +79,7 @@ def test_unrolled_permanents(kind, unrolled, random):
     for shape in [(11, 11), (12, 13)] if kind.rtol else [(11, 11)]:
         unrolled.clear()
         assert agrees(kind, ks.permanent, kind.draw(random, shape), method="sieve")
-        assert unrolled["permanent_unrolled"] > 1
+        assert unrolled["permanent_unrolled"]
     rows = {"rows": [1] * 7 + [2, 3], "cols": [1] * 6 + [2] * 3}
     assert agrees(kind, ks.permanent, kind.draw(random, (9, 9)), **rows, method="sieve")
 
@@ -73,17 +91,20 @@ def test_unrolled_permanents(kind, unrolled, random):
 def test_unrolled_hafnians(order, loop, kind, unrolled, random):
     lower = np.tril(kind.draw(random, (order, order)))
     assert agrees(kind, ks.hafnian, lower + np.tril(lower, -1).T, loop, method="sieve")
-    assert unrolled["hafnian_subtree"] > 1 and unrolled["hafnian_contract_unrolled"] > 1
+    assert unrolled["hafnian_subtree"] and unrolled["hafnian_contract_unrolled"]
 
 
-def test_an_unrolled_module_that_spills_gives_way_to_the_general_one(gpus, unrolled):
-    gpus.cards[0].spills = True
-    with pytest.warns(RuntimeWarning, match="general permanent kernel for this size: it spills"):
+@pytest.mark.parametrize("spilled_bytes", [128, 136])
+def test_only_a_large_spill_discards_an_unrolled_module(spilled_bytes, gpus, launches, monkeypatch):
+    monkeypatch.setattr(program, "LEAST_UNROLLED", 0)
+    gpus.cards[0].spilled_bytes, is_large = spilled_bytes, spilled_bytes > 128
+    warning = pytest.warns(RuntimeWarning, match="general permanent kernel .*spills 136 bytes")
+    with warning if is_large else nullcontext():
         assert ks.permanent(np.ones((11, 11)), devices=0) == pytest.approx(39_916_800)
-    assert unrolled["permanent"]
+    assert set(+launches) == {"clear", "reduce", "permanent" if is_large else "permanent_unrolled"}
 
 
-def test_a_level_too_wide_for_shared_memory(gpus):
+def test_a_level_too_wide_for_shared_memory(card):
     spider = nx.star_graph(3100)
     spider.add_edges_from([(1, "a"), (2, "b")])
     found = [ks.find_path(spider, k, method="sieve", devices=0) for k in (5, 6)]
@@ -91,15 +112,24 @@ def test_a_level_too_wide_for_shared_memory(gpus):
 
 
 @pytest.mark.parametrize(
-    "ring", [Floats(float), pytest.param(Modular(2**62), marks=pytest.mark.slow)], ids=str
+    "ring",
+    [pytest.param(r, marks=() if r.dtype == float else pytest.mark.slow) for r in RINGS],
+    ids=str,
 )
-def test_the_self_test_launches_every_kernel_of_each_module(ring, gpus):
-    for own in {trial.program.module: trial.program for trial in gpu_trials(ring)}.values():
-        gpus.cards[0].launches.clear()
-        backend.registry.trusted(backend.registry.card(0), own)
-        assert set(gpus.cards[0].launches) == set(source.kernel_parameters(own.module)) - (
-            {"reduce"} if own.job.is_map else set()
-        )
+def test_each_module_passes_a_self_test_that_launches_all_its_kernels(ring, card, monkeypatch):
+    """This also covers the binary fields on a host without galois."""
+    launched, launch = set(), Lane.launch
+    monkeypatch.setattr(Lane, "launch", lambda *a, **k: (launched.add(a[1]), launch(*a, **k)))
+    programs = gpu_programs(ring)
+    assert sum(sample.is_unrolled for sample in programs) >= (1 if ring.is_single else 3)
+    for sample in programs:
+        launched.clear()
+        trials = sample.trials(self_test.drawing(ring))
+        assert self_test.failure(backend.registry.card(0), trials) is None
+        kernels = set(source.kernel_parameters(sample.module))
+        if sample.is_unrolled:
+            kernels -= set(source.kernel_parameters(sample.general().module))
+        assert kernels and launched >= kernels - {"reduce"}, sample.module
 
 
 def _far_trials():
@@ -129,7 +159,7 @@ def _far_trials():
 
 
 @pytest.mark.parametrize("number", range(7))
-def test_task_numbers_past_32_bits(number, gpus):
+def test_task_numbers_past_32_bits(number, card):
     job, batch = list(_far_trials())[number]
     trial = Trial(job.module("cuda").PROGRAM(job, SMALL), batch)
     assert self_test.failure(backend.registry.card(0), [trial]) is None

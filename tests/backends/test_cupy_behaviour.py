@@ -109,6 +109,30 @@ def test_another_librarys_array_is_used_in_place(gpus, random):
     assert ks.permanent([Foreign(on_card(1, row)) for row in np.ones((3, 3))]) == pytest.approx(6)
 
 
+class Parameter(Foreign):
+    """As a tensor of torch that requires a gradient."""
+
+    @property
+    def __cuda_array_interface__(self):
+        raise RuntimeError("Can't get __cuda_array_interface__ on Variable that requires grad")
+
+    def detach(self):
+        return self
+
+    resolve_conj, resolve_neg, dtype = detach, detach, "float64"
+
+
+class WithoutDevice(Foreign):
+    """As an array of PyCUDA or cuDF, which has two of CuPy's attributes."""
+
+    __cuda_array_interface__ = get = None
+
+
+@pytest.mark.parametrize("wrap", [Parameter, WithoutDevice])
+def test_only_cupys_arrays_are_taken_for_cupys(wrap, gpus):
+    assert ks.evaluate_P(1, *[wrap(on_card(1, np.ones(3)))] * 3) == 6
+
+
 def test_a_device_array_that_no_gpu_here_can_serve(monkeypatch):
     with pytest.raises(ks.InputError, match=r"A is on a device that is not NVIDIA's.*\.cpu\(\)"):
         ks.permanent(Foreign(None, kind=10))

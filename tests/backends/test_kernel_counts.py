@@ -18,6 +18,6 @@ def test_launches_threads_and_bytes(gpu_counts):
 
 @pytest.mark.slow
 def test_machine_code(gpu_counts):
-    pytest.importorskip("cupy")
+    pytest.importorskip("cupy_backends")
     counts = list(gpu_counts.of_machine_code())
     assert len(counts) == 12 and [count for count in counts if not count.is_met] == []

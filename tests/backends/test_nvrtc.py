@@ -4,14 +4,21 @@ import io
 import re
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from gpu import double
 
+import kronscale_gpu as ks
 from kronscale_gpu.backends.cuda import compiling, source
+from kronscale_gpu.backends.cuda.hardware import A100
+from kronscale_gpu.backends.cuda.program import program_for
+from kronscale_gpu.backends.cuda.registry import MOST_SPILLED_BYTES
 from kronscale_gpu.cli import compiling as command
 from kronscale_gpu.cli import main
 
+pytest.importorskip("cupy_backends")  # The double has none, when it is in CuPy's place.
 cupy = pytest.importorskip("cupy")
+ARCHITECTURES = "sm_70", "sm_75", "sm_80", "sm_89", "sm_90", "sm_120"
 SAMPLE = [("float64", "sm_80", "tree/cuda.cuh"), ("binary", "sm_120", "levelled/cuda.cuh")]
 EVERY = [
     pytest.param(
@@ -20,8 +27,8 @@ EVERY = [
         id=f"{module.header}-{module.ring}-{architecture}",
         marks=[pytest.mark.slow] * ((module.ring, architecture, module.header) not in SAMPLE),
     )
-    for module in dict.fromkeys([*command.general_modules(), *command.reference_modules().values()])
-    for architecture in ("sm_70", "sm_80", "sm_90", "sm_120")
+    for module in dict.fromkeys([*command.sample_modules(), *command.reference_modules().values()])
+    for architecture in ARCHITECTURES
 ]
 
 
@@ -69,6 +76,34 @@ def test_every_kernel_compiles_without_spills(module, architecture, monkeypatch)
         assert not ("unrolled" in module.header and kernel.stack_bytes), kernel
 
 
+def largest_unrolled(function, dtype, **options):
+    for order in range(64, 20, -2 if function is ks.hafnian else -1):
+        job = command.main_job(function, np.ones((order, order), dtype), method="sieve", **options)
+        if (program := program_for(job, A100)).is_unrolled:
+            return program.module
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("architecture", ARCHITECTURES[1:])
+@pytest.mark.parametrize(
+    "largest",
+    [
+        lambda: program_for(command.main_job(ks.permanent, np.ones((42, 42))), A100).module,
+        lambda: largest_unrolled(ks.permanent, float),
+        lambda: largest_unrolled(ks.permanent, complex),
+        lambda: largest_unrolled(ks.permanent, int),
+        lambda: largest_unrolled(ks.permanent, int, ring=2**31 - 1),
+        lambda: largest_unrolled(ks.permanent, int, ring=2**62),
+        lambda: largest_unrolled(ks.hafnian, float),
+        lambda: largest_unrolled(ks.hafnian, complex),
+    ],
+    ids=["three blocks", "real", "complex", "exact", "odd", "even", "hafnian", "complex hafnian"],
+)
+def test_the_largest_unrolled_modules_are_not_discarded(largest, architecture):
+    _, kernels = compiling.compile_module(largest(), architecture)
+    assert max(kernel.stack_bytes for kernel in kernels) <= MOST_SPILLED_BYTES
+
+
 @pytest.mark.slow
 def test_doctor_compiles_with_no_gpu(capsys, tmp_path):
     assert main(["doctor", "--compile", "sm_80", "--output", str(tmp_path / "new")]) == 0
@@ -99,7 +134,6 @@ def test_the_double_offers_only_what_cupy_and_nvml_have():
         (double.RawModule, cupy.RawModule),
     ):
         assert {name for name in vars(fake) if name[0] != "_"} <= set(dir(real))
-    assert hasattr(cupy.RawKernel, "local_size_bytes") and hasattr(
-        cupy.cuda.MemoryPool, "free_all_blocks"
-    )
+    compare(machine.pool(), cupy.cuda.MemoryPool)
+    assert hasattr(cupy.RawKernel, "local_size_bytes")
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)

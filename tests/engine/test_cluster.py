@@ -4,6 +4,8 @@ import math
 import os
 import re
 import signal
+import threading
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,10 @@ import pytest
 from long_runs import MATRIX, SIDES, SUMS, once_further, same
 
 import kronscale_gpu as ks
+from kronscale_gpu.backends.interface import Batch
 from kronscale_gpu.cli import main
+from kronscale_gpu.cli.compiling import job_of_P, main_job
+from kronscale_gpu.engine.options import Settings
 
 
 @pytest.fixture(scope="module")
@@ -185,3 +190,53 @@ class TestCluster:
         found = ks.permanent(np.ones((28, 28), int), ring=2**31 - 1, client=client, progress=kill)
         assert found == math.factorial(28) % (2**31 - 1)
         assert not victims and before.isdisjoint(client.nthreads())
+
+
+def test_a_worker_of_another_version_is_refused(client):
+    def set_version(version):
+        from kronscale_gpu.engine import payload
+
+        payload.__version__ = version
+
+    client.wait_for_workers(2)
+    client.run(set_version, "0.2.9")
+    try:
+        with pytest.raises(ks.BackendError, match=f"0.2.9, but the caller has {ks.__version__}"):
+            ks.permanent(np.ones((27, 27)), client=client)
+    finally:
+        client.run(set_version, ks.__version__)
+
+
+@pytest.fixture
+def open_here(monkeypatch):
+    """Open a job as a Dask worker would, but in this process, where the double is."""
+    payload = pytest.importorskip("kronscale_gpu.engine.payload", exc_type=ImportError)
+    monkeypatch.setattr(payload, "_memory_here", lambda *_: 2**30)
+
+    def open_job(job, **settings):
+        sent = payload.Payload({}, False), payload.Payload(job.operands, False, job)
+        given = payload.Assignment("token", Settings(**settings), 2), *sent
+        return payload.open_job(*given)[0], partial(payload.run_batch, *given)
+
+    return open_job
+
+
+@pytest.mark.parametrize("is_fast", [False, True])
+def test_a_worker_takes_its_gpu_only_where_that_wins(is_fast, gpus, open_here):
+    if is_fast:
+        gpus.make_fast()
+    job = main_job(ks.permanent, np.ones((40, 40))).bind(matrix=np.ones((1, 39 * 40)))
+    assert open_here(job)[0] == ("cuda" if is_fast else "native")
+
+
+def test_a_worker_gives_back_its_gpus_memory_when_the_job_ends(gpus, open_here):
+    job = job_of_P(5).bind(**dict.fromkeys("xyz", np.ones((1, 3003))))
+    _, run_batch = open_here(job, backend="cuda", devices=(0,))
+    assert run_batch(Batch(0, 1, 0, job.tasks))[0, 0] == 756_756 * 2**14
+    card = gpus.cards[0]
+    assert card.free_bytes < card.capacity
+    del run_batch
+    for thread in threading.enumerate():
+        if thread.name == "kronscale":
+            thread.join()
+    assert card.free_bytes == card.capacity

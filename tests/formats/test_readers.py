@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from node_link import node_link_data
 
 import kronscale_gpu as ks
 from kronscale_gpu.formats.sets import read_triples
@@ -220,7 +221,7 @@ def graph_files(random):
     named = nx.relabel_nodes(graph, lambda v: f"é{v}")
     for write in (nx.write_graphml, nx.write_gml, nx.write_gexf, nx.write_pajek, nx.write_adjlist):
         yield named, written(lambda file, write=write: write(named, file))
-    yield named, json.dumps(nx.node_link_data(named, edges="links")).encode()
+    yield named, json.dumps(node_link_data(named, "links")).encode()
     yield graph, nx.to_sparse6_bytes(graph, header=bool(n % 2))
     yield named, ("From,To\n" + lines('"{}","{}"', named.edges)).encode("cp1252")
 

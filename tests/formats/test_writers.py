@@ -13,14 +13,15 @@ from collections import Counter
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
+from node_link import node_link_data
 
 import kronscale_gpu as ks
 from kronscale_gpu.formats import clean, unpacking
 
+pd = pytest.importorskip("pandas")
 ROUNDS = 3 * int(os.environ.get("KRONSCALE_FUZZ", "1"))
 PLAIN_LABELS = {
     "numbers": lambda i: i,
@@ -66,7 +67,7 @@ def graph_files(graph):
     named = nx.relabel_nodes(graph, str)
     for write in (nx.write_graphml, nx.write_gml, nx.write_gexf, nx.write_pajek):
         yield by_file(write, named), True
-    for data in (nx.node_link_data(graph, edges="edges"), nx.adjacency_data(graph)):
+    for data in (node_link_data(graph, "edges"), nx.adjacency_data(graph)):
         yield json.dumps(data, indent=1), True
     yield str(list(graph.edges)), False
 

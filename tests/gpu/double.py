@@ -6,6 +6,7 @@ on it, `get` waits on the current device's stream, and the pool keeps what is fr
 """
 
 import threading
+import time
 import weakref
 from collections import Counter, deque
 from functools import partial
@@ -16,6 +17,13 @@ import numpy as np
 from . import emulator
 
 JUNK = 0x7B
+H100 = {
+    "MultiProcessorCount": 132,
+    "ClockRate": 1_980_000,
+    "SingleToDoublePrecisionPerfRatio": 2,
+    "MemoryClockRate": 2_619_000,
+    "GlobalMemoryBusWidth": 5120,
+}
 
 
 class CUDARuntimeError(RuntimeError):
@@ -39,7 +47,8 @@ class Hardware:
         self.number, self.capacity = number, capacity
         self.used = self.peak = self.refusals = 0
         self.pooled = Counter()  # free bytes, by stream
-        self.has_context = self.spills = False
+        self.has_context, self.spilled_bytes, self.pool_limit = False, 0, 0
+        self.compute_capability = "80"
         self.attributes = {  # so slow that small jobs are streamed too
             "MultiProcessorCount": 1,
             "ClockRate": 5000,
@@ -69,6 +78,11 @@ class Machine:
         self.local = threading.local()
         self.lock = threading.RLock()
         self.null_streams = [Stream(self, card=card) for card in self.cards]
+        self.is_profiling, self.on_profiled_launch = False, lambda name: None
+
+    def make_fast(self):
+        for card in self.cards:
+            card.attributes |= {"ClockRate": 10**9, "MemoryClockRate": 10**9}
 
     @property
     def current(self):
@@ -94,7 +108,7 @@ class Machine:
         memory = np.empty(shape, dtype)
         size = -(-memory.nbytes // 512) * 512
         with self.lock:
-            if card.used + size > card.capacity or size > card.largest_block:
+            if card.used + size > (card.pool_limit or card.capacity) or size > card.largest_block:
                 card.refusals += 1
                 raise OutOfMemoryError(f"allocating {size} bytes")
             taken = min(size, card.pooled[stream])
@@ -129,9 +143,16 @@ class Machine:
         return foreign.__dlpack__()
 
     def pool(self):
+        def free_all_blocks(stream=None):
+            for freed in [stream] if stream else list(self.current.pooled):
+                self.current.pooled.pop(freed, 0)
+
         return SimpleNamespace(
             free_bytes=lambda: self.current.pooled.total(),
-            free_all_blocks=lambda stream: self.current.pooled.pop(stream, 0),
+            used_bytes=lambda: self.current.used,
+            get_limit=lambda: self.current.pool_limit,
+            set_limit=lambda size: setattr(self.current, "pool_limit", size),
+            free_all_blocks=free_all_blocks,
         )
 
     def device_count(self):
@@ -145,10 +166,17 @@ class Machine:
             driverGetVersion=lambda: 12090,
             getDeviceCount=self.device_count,
             getDeviceProperties=lambda number: {"name": b"Emulated", "major": 8, "minor": 0},
+            profilerStart=partial(setattr, self, "is_profiling", True),
+            profilerStop=partial(setattr, self, "is_profiling", False),
         )
         cuda = SimpleNamespace(
             runtime=runtime,
             driver=SimpleNamespace(CUDADriverError=CUDADriverError),
+            nvrtc=SimpleNamespace(
+                getVersion=lambda: (12, 6), getSupportedArchs=lambda: (50, 80, 90)
+            ),
+            get_elapsed_time=lambda start, end: 1e3 * (end._passed[0] - start._passed[0]),
+            set_allocator=lambda allocator: None,
             Device=partial(Device, self),
             Stream=partial(Stream, self),
             Event=partial(Event, self),
@@ -156,6 +184,8 @@ class Machine:
             get_current_stream=self.current_stream,
         )
         return SimpleNamespace(
+            __version__="14.0.0",
+            ndarray=DeviceArray,
             cuda=cuda,
             empty=self.empty,
             asarray=self.asarray,
@@ -195,7 +225,7 @@ class Device:
         self._machine.select(self.id)
 
     attributes = property(lambda self: self._card.attributes)
-    compute_capability = "80"
+    compute_capability = property(lambda self: self._card.compute_capability)
 
     def __exit__(self, *_):
         self._machine.select(self._before)
@@ -237,12 +267,13 @@ class Stream:
 
 
 class Event:
-    def __init__(self, machine, disable_timing):
+    def __init__(self, machine, disable_timing=False):
         self._machine, self._stream = machine, None
 
     def record(self):
         self._stream, self._passed = self._machine.current_stream(), []
-        self._stream.queue.append(partial(self._passed.append, True))
+        passed = self._passed
+        self._stream.queue.append(lambda: passed.append(time.perf_counter()))
 
     def synchronize(self):
         if self._stream:
@@ -314,7 +345,7 @@ class RawModule:
 
     def get_function(self, name):
         kernel = partial(_launch, self._machine, emulator.Kernel(self._code, name))
-        kernel.local_size_bytes = 8 * self._machine.current.spills
+        kernel.local_size_bytes = self._machine.current.spilled_bytes
         return kernel
 
 
@@ -343,6 +374,8 @@ def _launch(machine, kernel, grid, block, arguments, *, shared_mem=0):
             packed.append(np.uint64(argument._memory.ctypes.data).tobytes())
     assert sum(map(len, packed)) <= 4096
     card.launches[kernel.name] += 1
+    if machine.is_profiling:
+        machine.on_profiled_launch(kernel.name)
     card.streams_used.add(stream), card.threads_used.add(threading.get_ident())
 
     def run():

@@ -2,11 +2,11 @@
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 
 import kronscale_gpu as ks
 
+pd = pytest.importorskip("pandas")
 KINDS = [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph]
 VIEWS = {
     "edges": lambda g: g.edges,

@@ -4,14 +4,14 @@ import array
 from collections import UserList, deque
 from fractions import Fraction
 
-import galois
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.sparse
 
 import kronscale_gpu as ks
 
+galois = pytest.importorskip("galois")
+pd = pytest.importorskip("pandas")
 MATRIX = np.array([[1, 2, 0], [3, 4, 5], [0, 6, 7]])  # of permanent 100
 SEQUENCES = [list, tuple, deque, UserList]
 
@@ -26,8 +26,13 @@ class ByArray:
 
 class ByDLPack:
     def __init__(self, values):
-        values = np.asarray(values)
-        self.__dlpack__, self.__dlpack_device__ = values.__dlpack__, values.__dlpack_device__
+        self._values = np.asarray(values)
+
+    def __dlpack__(self, **options):
+        return self._values.__dlpack__(**options)
+
+    def __dlpack_device__(self):
+        return self._values.__dlpack_device__()
 
 
 def torch_tensor(values):

@@ -124,8 +124,7 @@ def test_values_at_the_bound_get_enough_primes(bits):
 
 
 def test_field_arrays_give_field_elements(random):
-    import galois
-
+    galois = pytest.importorskip("galois")
     for field in (
         galois.GF(31),
         galois.GF(2),

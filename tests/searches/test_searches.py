@@ -202,7 +202,9 @@ def test_a_seed_makes_a_run_repeat():
         ),
         (lambda: ks.find_common_independent_set([[[2]]] * 3, 1), r"matrices\[0\]\[0, 0\] = 2"),
         (
-            lambda: ks.find_common_independent_set([__import__("galois").GF(3)([[1]])] * 3, 1),
+            lambda: ks.find_common_independent_set(
+                [pytest.importorskip("galois").GF(3)([[1]])] * 3, 1
+            ),
             "odd characteristic",
         ),
     ],

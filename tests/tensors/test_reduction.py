@@ -3,7 +3,6 @@
 import itertools
 from fractions import Fraction
 
-import galois
 import numpy as np
 import oracles
 import pytest
@@ -14,6 +13,7 @@ from kronscale_gpu import Decomposition, Layout
 from kronscale_gpu.jobs.colex import colex_ranks
 from kronscale_gpu.tensors.decompositions.formulas import FORMULAS
 
+galois = pytest.importorskip("galois")
 COUNTS = list(itertools.product((1, 2, 3), repeat=3))
 
 

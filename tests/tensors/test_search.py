@@ -71,9 +71,9 @@ def test_pratt_of_nine_elements_is_reduced_to_229():
     assert reduced.rank == 229 and reduced.verify()
 
 
-@pytest.mark.parametrize("ring", [2, 6, 7, 2**31 - 1, 2**63 - 25, binary_field(0x11B)], ids=str)
+@pytest.mark.parametrize("ring", [2, 6, 7, 2**31 - 1, 2**63 - 25, "GF(2^8)"], ids=str)
 def test_one_wrong_entry_fails_in_every_ring(ring, cpu_backend, random):
-    right = Decomposition.trimmed_ryser(2)
+    ring, right = binary_field(0x11B) if ring == "GF(2^8)" else ring, Decomposition.trimmed_ryser(2)
     assert right.verify(ring, backend=cpu_backend)
     for side in range(3):
         sides = [right.U, right.V, right.W]

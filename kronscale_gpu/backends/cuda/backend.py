@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ...errors import BackendError, BudgetError, format_bytes, warn
+from ...rings.devices import await_caller, is_on_device
 from ..interface import Allocation, Backend, Worker, WorkerLost
 from ..job import Job
 from . import driver
@@ -129,6 +130,10 @@ class CudaBackend(Backend):
 
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
         cards, hardware, streams, shortfalls = allocation.details
+        # The caller may have queued work since planning, and a new target may reuse a block
+        # that such work has just freed.
+        for operand in filter(is_on_device, job.operands.values()):
+            await_caller(operand)
         if shortfalls:
             warn(f"not every card is used: {shortfalls}")
         return [

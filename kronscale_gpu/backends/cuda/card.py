@@ -1,7 +1,7 @@
 """One card, and its streams. All calls for it come from a thread of its own."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
@@ -12,7 +12,7 @@ import numpy as np
 from ...rings import Array, Ring, on_host
 from ..interface import Cancelled
 from . import source
-from .driver import DeviceArray, device_of, load_cupy
+from .driver import DeviceArray, device_of, load_cupy, require_same_process
 from .hardware import Hardware
 from .source import Module
 from .staging import Staging
@@ -40,6 +40,7 @@ class Card:
             self._device.use()
             return work(*arguments)
 
+        require_same_process()
         return self._thread.submit(selected).result()
 
     @cached_property
@@ -48,7 +49,11 @@ class Card:
 
     def describe(self) -> str:
         properties = self.call(self.cupy.cuda.runtime.getDeviceProperties, self.number)
-        return f"{properties['name'].decode()}, sm_{properties['major']}{properties['minor']}"
+        return f"{properties['name'].decode()}, {self.architecture}"
+
+    @property
+    def architecture(self) -> str:
+        return f"sm_{self.call(lambda: self._device.compute_capability)}"
 
     @cached_property
     def hardware(self) -> Hardware:
@@ -66,12 +71,27 @@ class Card:
             nvml.nvmlInit()  # slow only the first time, so it is never shut down
             handle = nvml.nvmlDeviceGetHandleByPciBusId(self._device.pci_bus_id)  # numbers differ
             free = min(free, int(nvml.nvmlDeviceGetMemoryInfo(handle).free))
-        return free + int(self.cupy.get_default_memory_pool().free_bytes())
+        pool = self.cupy.get_default_memory_pool()
+        free += int(pool.free_bytes())
+        if limit := getattr(pool, "get_limit", lambda: 0)():  # set by CUPY_GPU_MEMORY_LIMIT
+            free = min(free, max(0, limit - int(pool.used_bytes())))
+        return free
 
-    def spills(self, module: Module) -> bool:
-        """Whether any of its kernels, compiled for this card, keeps values in local memory."""
+    def spilled_bytes(self, module: Module) -> int:
+        """Return the most local memory that a thread of any of the module's kernels uses."""
         names = source.kernel_parameters(module)
-        return self.call(lambda: any(self.kernel(module, name).local_size_bytes for name in names))
+        return self.call(lambda: max(self.kernel(module, name).local_size_bytes for name in names))
+
+    def compile(self, modules: Iterable[Module], threads: int) -> None:
+        """Compile the modules in parallel, into CuPy's cache. Their self-tests report errors."""
+
+        def load(module: Module) -> None:
+            with suppress(Exception):
+                self._device.use()
+                self.kernel(module, next(iter(source.kernel_parameters(module))))
+
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(load, modules))
 
     def release(self) -> None:
         """Gives back what CuPy's pool has kept for this card's own streams."""

@@ -3,6 +3,7 @@
 import ctypes
 import importlib
 import importlib.util
+import os
 import sys
 from typing import Any
 
@@ -19,9 +20,12 @@ _DRIVER = (
 )
 
 DeviceArray = Any
+_started_in: int | None = None  # the process in which this module first started CUDA
 
 
 def load_cupy() -> Any:
+    if "cupy" not in sys.modules and not _can_write_cache():
+        os.environ.setdefault("CUPY_CACHE_IN_MEMORY", "1")
     try:
         return importlib.import_module("cupy")
     except ImportError as error:
@@ -32,12 +36,38 @@ def load_cupy() -> Any:
         ) from None
 
 
+def _can_write_cache() -> bool:
+    """Return False if CuPy's cache is another user's folder, as in a shared /tmp."""
+    folder = os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache")
+    return not os.path.exists(folder) or os.access(folder, os.W_OK)
+
+
+def require_same_process() -> None:
+    """Refuse CUDA in a forked child, which has neither the context nor the cards' threads."""
+    if _started_in not in (None, os.getpid()):
+        raise BackendError(
+            "CUDA cannot be used in a process that was forked after it started; use "
+            'multiprocessing.get_context("spawn")'
+        )
+
+
+def versions() -> dict[str, str]:
+    """Return the CUDA version that the driver supports, and the versions of CuPy and NVRTC."""
+    cupy = load_cupy()
+    major, minor = divmod(cupy.cuda.runtime.driverGetVersion() // 10, 100)
+    try:
+        nvrtc = "{}.{}".format(*cupy.cuda.nvrtc.getVersion())
+    except RuntimeError:
+        nvrtc = "missing"
+    return {"driver for CUDA": f"{major}.{minor}", "CuPy": cupy.__version__, "NVRTC": nvrtc}
+
+
 def has_driver() -> bool:
     """Cheap, where importing CuPy takes half a second."""
     if sys.modules.get("cupy"):
         return bool(sys.modules["cupy"].cuda.runtime.driverGetVersion())
     try:
-        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+        ctypes.CDLL("libcuda.so.1")
     except OSError:
         return False
     return True
@@ -45,13 +75,15 @@ def has_driver() -> bool:
 
 def device_count() -> int:
     """At least 1. Otherwise the error says what is missing."""
+    global _started_in
     if not has_driver():
         if not (sys.modules.get("cupy") or importlib.util.find_spec("cupy")):
             raise BackendError(
                 f"CuPy is not installed, and there is no NVIDIA driver; {_INSTALL}, and {_DRIVER}"
             )
         raise BackendError(f"there is no NVIDIA driver; {_DRIVER}")
-    runtime = load_cupy().cuda.runtime
+    require_same_process()
+    runtime, _started_in = load_cupy().cuda.runtime, os.getpid()
     try:
         if count := runtime.getDeviceCount():
             return int(count)

@@ -1,42 +1,54 @@
-"""What a card can do, by its own account. It sizes batches and estimates, and no result."""
+"""A card's rates, from its own attributes. They size batches and estimates."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 SHARED_BYTES = 48 * 1024  # every card gives a block this much without being asked
-_NARROW = ("60", "70", "72", "75", "80")  # capabilities with 64 lanes a multiprocessor, not 128
+_FP32_LANES_OF_64 = ("60", "70", "72", "75", "80")  # other capabilities have 128 a multiprocessor
+_INTEGER_LANES = 64  # multiply-adds a clock on a multiprocessor, from Volta on
 
 
 class Hardware(NamedTuple):
     multiprocessors: int
-    instructions: float  # a second, on single words
-    fp64: float  # instructions a second
+    fp32: float  # instructions a second, as are the next two
+    fp64: float
+    integer: float
     bandwidth: float  # bytes a second
     workspace: int = 0  # bytes for one stream
     shared_bytes: int = SHARED_BYTES
+    has_watchdog: bool = False  # a display resets the card if a kernel runs for seconds
 
     @classmethod
     def of(cls, attributes: Mapping[str, int], capability: str) -> "Hardware":
-        """CUDA gives clocks in kHz. Where it gives none, those of a modest card stand in."""
-        count = attributes["MultiProcessorCount"]
-        rate = (
-            count * (64 if capability in _NARROW else 128) * 1e3 * attributes.get("ClockRate", 1e6)
-        )
+        """Read CUDA's device attributes. A modest card's clocks stand in for missing ones."""
+        multiprocessors = attributes["MultiProcessorCount"]
+        cycles = multiprocessors * 1e3 * attributes.get("ClockRate", 1e6)  # clocks are in kHz
+        fp32 = cycles * (64 if capability in _FP32_LANES_OF_64 else 128)
         transfers = 2e3 * attributes.get("MemoryClockRate", 0)
         return cls(
-            count,
-            rate,
-            rate / attributes.get("SingleToDoublePrecisionPerfRatio", 32),
+            multiprocessors,
+            fp32,
+            fp32 / attributes.get("SingleToDoublePrecisionPerfRatio", 32),
+            cycles * _INTEGER_LANES,
             transfers * attributes.get("GlobalMemoryBusWidth", 0) / 8 or 2e11,
+            has_watchdog=bool(attributes.get("KernelExecTimeout")),
         )
 
     @classmethod
     def shared_by(cls, cards: Sequence["Hardware"], workspace: int) -> "Hardware":
-        """One for all, so that a batch's rounding does not depend on which card takes it. A batch
-        fills the widest, and is short on the slowest."""
-        counts, instructions, fp64, bandwidth, *_ = zip(*cards, strict=True)
-        return cls(max(counts), min(instructions), min(fp64), min(bandwidth), workspace)
+        """Return one description for all cards, so that rounding does not depend on which of them
+        takes a batch. A batch then fills the widest card, and is short on the slowest."""
+        return cls(
+            max(card.multiprocessors for card in cards),
+            min(card.fp32 for card in cards),
+            min(card.fp64 for card in cards),
+            min(card.integer for card in cards),
+            min(card.bandwidth for card in cards),
+            workspace,
+            has_watchdog=any(card.has_watchdog for card in cards),
+        )
 
 
-A100 = Hardware(108, 9.746e12, 4.873e12, 1.555e12, 17 * 10**9)  # of 40 GB: the counts' yardstick
+# The model of 40 GB, on which kernels are counted.
+A100 = Hardware(108, 9.746e12, 4.873e12, 9.746e12, 1.555e12, workspace=17 * 10**9)
 SMALL = A100._replace(multiprocessors=1, workspace=1 << 20)  # for the self-test

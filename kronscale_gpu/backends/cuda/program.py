@@ -13,6 +13,7 @@ from .hardware import Hardware
 from .source import Module
 
 LEAST_UNROLLED = 1e8  # operations; a smaller job would not repay a module of its own
+WATCHDOG_SECONDS = 0.5  # Windows resets a card whose kernel has run for 2 s
 _REDUCE_RUN = 4096  # partial sums for one block
 _INSTRUCTIONS = {"complex64": 3, "complex128": 3, "montgomery": 5, "barrett": 25, "binary": 100}
 
@@ -87,11 +88,11 @@ class Program(ABC):
     @property
     def peak(self) -> float:
         """Operations a second, were there nothing else to do."""
-        name = self.job.ring.kernel_name
-        rate = (
-            self.hardware.fp64 if name in ("float64", "complex128") else self.hardware.instructions
+        ring, hardware = self.job.ring, self.hardware
+        rate = hardware.fp32 if ring.is_single else hardware.fp64
+        return (hardware.integer if ring.is_exact else rate) / _INSTRUCTIONS.get(
+            ring.kernel_name, 1
         )
-        return rate / _INSTRUCTIONS.get(name, 1)
 
     @property
     def rate(self) -> float:
@@ -101,8 +102,15 @@ class Program(ABC):
     @property
     def batch_tasks(self) -> int:
         """A power of two, so that a batch ends on whole subtrees."""
-        by_time = max(1, int(BATCH_SECONDS * self.rate / self.job.task_operations))
-        return max(1 << by_time.bit_length() - 1, 1 << (self.least_tasks - 1).bit_length())
+        tasks = max(self._tasks_within(BATCH_SECONDS), 1 << (self.least_tasks - 1).bit_length())
+        if self.hardware.has_watchdog:
+            return min(tasks, self._tasks_within(WATCHDOG_SECONDS))
+        return tasks
+
+    def _tasks_within(self, seconds: float) -> int:
+        """Return the largest power of two of tasks that take no longer, or else 1."""
+        tasks = max(1, int(seconds * self.rate / self.job.task_operations))
+        return 1 << tasks.bit_length() - 1
 
     @property
     def batch_bytes(self) -> int:

@@ -1,13 +1,17 @@
 """What this process has learnt about its cards."""
 
 import threading
+from contextlib import suppress
 
-from ...errors import warn
-from . import self_test
+from ...errors import BackendError, warn
+from . import compiling, self_test
 from .card import Card
 from .program import Program
 from .source import Module
 from .worker import CardLost
+
+# A spill this small stays in the L1 cache, and costs far less than the general kernel would.
+MOST_SPILLED_BYTES = 128
 
 
 class Registry:
@@ -40,8 +44,24 @@ def _verdict(card: Card, program: Program) -> str | None:
         reason = self_test.failure(card, program.trials(self_test.drawing(program.job.ring)))
     finally:
         card.release()
-    if program.is_unrolled and (reason := reason or "it spills" * card.spills(program.module)):
+    if reason:
+        reason = _missing_architecture(card) or reason
+    elif program.is_unrolled and (spill := card.spilled_bytes(program.module)) > MOST_SPILLED_BYTES:
+        reason = f"it spills {spill} bytes a thread"
+    if program.is_unrolled and reason:
         warn(
             f"{card} takes the slower, general {program.job.kernel} kernel for this size: {reason}"
         )
     return reason
+
+
+def _missing_architecture(card: Card) -> str | None:
+    """Explain that NVRTC cannot compile for the card, if that is so."""
+    with suppress(BackendError):
+        known = compiling.architectures()
+        if card.architecture not in known:
+            return (
+                f"this NVRTC compiles for {known[0]} to {known[-1]}, but the card is "
+                f"{card.architecture}; install the extra cuda12, with NVRTC 12.8 or later"
+            )
+    return None

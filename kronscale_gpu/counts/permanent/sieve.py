@@ -18,7 +18,7 @@ from ...jobs.permanent_grouped.job import (
     GroupedPermanentJob,
 )
 from ...rings import Array, Floats, Modular, Ring
-from ..method import model_seconds
+from ..method import WORD_PRIME_BITS, model_seconds
 from ..signed_sums import SignedSum, sieve_for
 from .problem import Permanents, point_count
 
@@ -76,7 +76,7 @@ class PermanentSieve(SignedSum):
 
     @property
     def prime_bits(self) -> int:  # type: ignore[override]
-        return GROUPED_PRIME_BITS if self._group else 31
+        return GROUPED_PRIME_BITS if self._group else WORD_PRIME_BITS
 
     def _is_grouped(self, ring: Ring) -> bool:
         is_odd = isinstance(ring, Modular) and ring.has_half

@@ -11,6 +11,7 @@ from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import (
     Draw,
     FieldProgram,
+    Program,
     Trial,
     blocks_for,
     capacities,
@@ -163,6 +164,12 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
     if not ring.is_single:
         job = HafnianJob(ring=ring, pairs=3, loop=True, outer=1).bind(states=draw(1, 23))
         yield Trial(HafnianProgram(job, SMALL))
+
+
+def unrolled_sample(ring: Ring, draw: Draw) -> Program | None:
+    if ring.is_single:
+        return None
+    return HafnianProgram(HafnianJob(ring=ring, pairs=9, loop=True, outer=1), SMALL, unrolls=True)
 
 
 PROGRAM = HafnianProgram

@@ -182,4 +182,8 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
     yield Trial(KronProgram(_job(ring, draw, ((3, 4), (5, 6)), 300, 1), SMALL))
 
 
+def unrolled_sample(ring: Ring, draw: Draw) -> Program | None:
+    return KronProgram(_job(ring, draw, ((3, 4), (5, 2), (4, 4)), 2, 1), SMALL, unrolls=True)
+
+
 PROGRAM = KronProgram

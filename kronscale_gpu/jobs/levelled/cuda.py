@@ -84,7 +84,7 @@ class LevelledProgram(Program):
         weighted = np.append(0, (job.bounds[2::2] - job.bounds[1::2]).cumsum())[nodes]
         count, others = int(np.diff(nodes).sum()), job.level_sizes.sum() * _EDGE_INSTRUCTIONS
         seconds = 2 * (count + int(np.diff(weighted).sum())) / super().peak
-        seconds += (count * _NODE_INSTRUCTIONS + others) / self.hardware.instructions
+        seconds += (count * _NODE_INSTRUCTIONS + others) / self.hardware.integer
         return job.task_operations / (seconds * 2**job.inner)
 
     def resident(self) -> dict[str, Any]:

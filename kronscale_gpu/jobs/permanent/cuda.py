@@ -10,6 +10,7 @@ from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import (
     Draw,
     FieldProgram,
+    Program,
     Trial,
     blocks_for,
     pieces,
@@ -122,6 +123,13 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
     for rows, columns in () if ring.is_single else ((6, 6), (5, 6), (4, 7)):
         job = PermanentJob(ring=ring, copies=(1,) * rows, columns=columns, inner=2)
         yield Trial(PermanentProgram(job.bind(matrix=draw(1, rows * columns)), SMALL))
+
+
+def unrolled_sample(ring: Ring, draw: Draw) -> Program | None:
+    if ring.is_single:
+        return None
+    job = PermanentJob(ring=ring, copies=(1,) * 11, columns=11, inner=4)
+    return PermanentProgram(job, SMALL, unrolls=True)
 
 
 PROGRAM = PermanentProgram

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...backends.cuda.hardware import SMALL
-from ...backends.cuda.program import Draw, Trial, blocks_for
+from ...backends.cuda.program import Draw, Program, Trial, blocks_for
 from ...backends.cuda.source import Module
 from ...rings import Array, Modular, Ring
 from ..permanent.cuda import PermanentProgram
@@ -43,6 +43,11 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
         job = GroupedPermanentJob(ring=Modular(primes[0]), group=3, primes=primes, **sizes)  # type: ignore[arg-type]
         matrix = 2 * (np.arange(49.0)[None] ** 2 % 997 - 400)
         yield Trial(GroupedPermanentProgram(job.bind(matrix=matrix), SMALL))
+
+
+def unrolled_sample(ring: Ring, draw: Draw) -> Program | None:
+    trial = next(trials(ring, draw), None)
+    return GroupedPermanentProgram(trial.program.job, SMALL, unrolls=True) if trial else None
 
 
 PROGRAM = GroupedPermanentProgram

@@ -50,8 +50,8 @@ def kron_apply(factors: Sequence[Any], x: Any, **options: Unpack[Options]) -> Pl
     request, shape = Request("the Kronecker product", options), (*vectors.array.shape[:-1], rows)
 
     def beside_x(values: Any) -> Any:
-        """A repair works on the host."""
-        is_moved = not is_on_device(values) and values.size and values.dtype == vectors.array.dtype
+        """Move a result that a repair, or a change of precision, made on the host."""
+        is_moved = not is_on_device(values) and values.size and values.dtype.kind in "fc"
         return cuda.copy_beside(vectors.array, values) if is_moved else values
 
     step = _answering(request, matrices, vectors, shape)
