@@ -23,7 +23,7 @@ FLOATS = [
 @pytest.mark.parametrize("dtype", FLOATS)
 def test_inputs_on_the_card(dtype, card, random):
     hosts = random.uniform(0.5, 1.5, (3, oracles.side(4))).astype(dtype)
-    sides, rtol = [card.asarray(host) for host in hosts], 1e4 * np.finfo(dtype).eps
+    sides, rtol = [card.asarray(host) for host in hosts], 1e4 * float(np.finfo(dtype).eps)
     expected = ks.evaluate_P(4, *hosts, backend="numpy")
     for decomposition in (None, PRATT):
         plan = ks.plan(ks.evaluate_P, 4, *sides, decomposition)
