@@ -29,7 +29,7 @@ if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
 endif()
 
 nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/common/module.cpp kernels/common/call.cpp
-                    kernels/common/dispatch.cpp kernels/small/binding.cpp)
+                    kernels/common/dispatch.cpp kernels/common/without_gil.cpp kernels/small/binding.cpp)
 if(TARGET nanobind-static)
   set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endif()

@@ -13,9 +13,9 @@ from harness import Suite, WrongAnswer
 from tripartition import PRIME, inputs
 
 import kronscale_gpu as ks
-from kronscale_gpu.engine.limits import available_memory
 from kronscale_gpu.errors import format_bytes, format_seconds
 from kronscale_gpu.jobs.direct.job import table_size
+from kronscale_gpu.limits import available_memory
 
 _HOST_SIDES, _CARD_SIDES = 6, 4  # of memory, to make the inputs of P_n and to compute on them
 _SECONDS_AN_ENTRY = 4e-8  # to make them

@@ -16,7 +16,7 @@ import limits
 import numpy as np
 
 from kronscale_gpu.backends import native
-from kronscale_gpu.engine.limits import available_threads
+from kronscale_gpu.limits import available_threads
 
 ONE_CORE = 1.15  # the most CPU time a second that counts as one core
 

@@ -10,8 +10,8 @@ import numpy as np
 from harness import Suite, peak_bytes, require_equal
 
 import kronscale_gpu as ks
-from kronscale_gpu.engine.limits import available_memory
 from kronscale_gpu.jobs.direct.job import DirectJob
+from kronscale_gpu.limits import available_memory
 from kronscale_gpu.rings import Floats
 from kronscale_gpu.tensors.tripartition.rank_one import P_of_products, products_over_sets
 

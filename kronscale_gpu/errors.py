@@ -4,9 +4,11 @@ import math
 import numbers
 import operator
 import os
+import reprlib
 import sys
 import warnings
 from collections.abc import Collection
+from fractions import Fraction
 from typing import Any
 
 
@@ -55,8 +57,31 @@ def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
+def true_or_false(value: Any, name: str, remedy: str = "") -> bool:
+    is_scalar = isinstance(value, numbers.Number) or getattr(value, "ndim", None) == 0
+    if not is_scalar or value not in (True, False):
+        raise InputError(f"{name}={brief(value)}, but it must be True or False{remedy}")
+    return bool(value)
+
+
+class _BriefRepr(reprlib.Repr):
+    """It stops early in values of any length or depth, and shows integers of any size."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.maxlevel, self.maxstring, self.maxother = 4, 1000, 1000
+        self.maxlist = self.maxtuple = self.maxset = self.maxfrozenset = self.maxdict = 20
+
+    def repr_int(self, value: int, level: int) -> str:
+        return str(value) if abs(value) < 10**60 else format_count(value)
+
+    def repr_Fraction(self, value: Fraction, level: int) -> str:
+        return f"Fraction{self.repr(value.as_integer_ratio())}"
+
+
 def brief(value: Any) -> str:
-    text = format_count(value) if type(value) is int else repr(value)
+    """Return at most 60 characters that show any value in a message."""
+    text = format_count(value) if type(value) is int else _BriefRepr().repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 

@@ -1,10 +1,12 @@
 """What every stored format shares: versions, errors that name the file, numbers in JSON."""
 
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -55,9 +57,21 @@ def to_json(value: Any) -> Any:
     if isinstance(value, list):
         return [to_json(entry) for entry in value]
     if isinstance(value, np.longdouble):
-        return str(Fraction(*value.as_integer_ratio()))
+        return as_text(Fraction(*value.as_integer_ratio()))
     is_plain = isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**53)
-    return value if is_plain else str(value)
+    return value if is_plain else as_text(value)
+
+
+def as_text(number: Any) -> str:
+    """Return str(number). Integers go through Decimal, which has no limit on their digits."""
+    if not isinstance(number, int | Fraction):
+        return str(number)
+    return "/".join(str(Decimal(part)) for part in number.as_integer_ratio()).removesuffix("/1")
+
+
+def parse_integer(text: str) -> int:
+    """Return int(text), whatever Python's limit on its digits."""
+    return int(Decimal(text)) if re.fullmatch(r"[+-]?\d{600,}", text) else int(text)
 
 
 def from_json(value: Any) -> Any:
@@ -67,5 +81,5 @@ def from_json(value: Any) -> Any:
         return value
     if "j" in value:
         return complex(value)
-    numerator, _, denominator = value.partition("/")
-    return Fraction(int(numerator), int(denominator)) if denominator else int(numerator)
+    numerator, *denominator = map(parse_integer, value.split("/", 1))
+    return Fraction(numerator, *denominator) if denominator else numerator

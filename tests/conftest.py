@@ -1,5 +1,6 @@
 import math
 import os
+import signal
 import sys
 import warnings
 import zlib
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 from fresh_build import require_fresh_build
 from gpu.double import Machine
+from sampling import covering_sample
 
 from kronscale_gpu import BackendError, BudgetError
 from kronscale_gpu.backends import native
@@ -18,6 +20,7 @@ from kronscale_gpu.backends.cuda import driver
 from kronscale_gpu.backends.cuda.card import Lane
 
 DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SEED = int(os.environ.get("KRONSCALE_SEED", "0"))
 
 require_fresh_build()
 # This raises if the extension did not load, so that no test passes on the fallback unnoticed.
@@ -31,15 +34,22 @@ CPU_BACKENDS = [
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The cases of a sampled test are picked by a hash, which falls in with no parameter."""
     cases = defaultdict(list)
     for item in items:
         if (sampled := item.get_closest_marker("sampled")) and not item.get_closest_marker("slow"):
             cases[item.function, *sampled.args].append(item)
-    for (_, one_in), own in cases.items():
-        own.sort(key=lambda item: zlib.crc32(item.name.encode()))
-        for item in own[math.ceil(len(own) / one_in) :]:
-            item.add_marker(pytest.mark.slow)
+    for (_, one_in), sweep in cases.items():
+        parameters = {item.name: item.callspec.params for item in sweep}
+        quick = covering_sample(parameters, one_in, SEED)
+        for item in sweep:
+            if item.name not in quick:
+                item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_interrupts():
+    """A shell ignores SIGINT in what it starts in the background, and subprocesses inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _has_gpu():
@@ -113,8 +123,7 @@ def backend(request, monkeypatch):
 @pytest.fixture
 def random(request):
     """Seeded by the test's name; KRONSCALE_SEED gives other inputs."""
-    seed = int(os.environ.get("KRONSCALE_SEED", "0"))
-    return np.random.default_rng([seed, zlib.crc32(request.node.name.encode())])
+    return np.random.default_rng([SEED, zlib.crc32(request.node.name.encode())])
 
 
 @pytest.fixture

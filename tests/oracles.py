@@ -200,3 +200,41 @@ def is_walk(graph, vertices, closed=False):
 
 def are_disjoint(triples):
     return all(len(set(labels)) == len(labels) for labels in zip(*triples, strict=True))
+
+
+def rank_two_permanent(left, right):
+    """Return the permanent of left @ right.T, where each has two columns."""
+    order = len(left)
+
+    def symmetric_sums(side):
+        sums = [1]
+        for a, b in side.tolist():
+            sums = [a * p + b * q for p, q in zip([0, *sums], [*sums, 0], strict=True)]
+        return sums
+
+    pairs = enumerate(zip(symmetric_sums(left), symmetric_sums(right), strict=True))
+    return sum(math.factorial(k) * math.factorial(order - k) * a * b for k, (a, b) in pairs)
+
+
+def rank_two_hafnian(a, b):
+    """Return the hafnian of the matrix a b^T + b a^T, of even order."""
+    sums = [1]
+    for x, y in zip(a.tolist(), b.tolist(), strict=True):
+        sums = [x * p + y * q for p, q in zip([0, *sums], [*sums, 0], strict=True)]
+    return math.factorial(len(a) // 2) * sums[len(a) // 2]
+
+
+def exact_covers(sets, items, weights=None):
+    """Count by the least item that is left, with a memo, which reaches some fifty items."""
+    by_least = [[] for _ in range(items)]
+    for members, weight in zip(sets, weights or [1] * len(sets), strict=True):
+        by_least[min(members)].append((sum(1 << item for item in members), weight))
+
+    @cache
+    def count(left):
+        if not left:
+            return 1
+        options = by_least[(left & -left).bit_length() - 1]
+        return sum(weight * count(left ^ mask) for mask, weight in options if mask & left == mask)
+
+    return count((1 << items) - 1)

@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import fresh_build
+from sampling import covering_sample
 
 import kronscale_gpu as ks
 
@@ -17,7 +18,7 @@ PACKAGE = ROOT / "kronscale_gpu"
 LAYERS = """
     __main__ cli __init__ pickles searches counts formats graphs circuits tensors.connectivity
     tensors.tripartition tensors.decompositions tensors.kronecker tensors engine jobs backends
-    rings files errors startup version
+    rings files limits caching errors startup version
 """.split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
@@ -62,10 +63,11 @@ def test_backends_name_no_kernel():
 
 def test_the_public_names_are_those_of_the_manual():
     manual = (ROOT / "docs" / "api.md").read_text()
-    for module in (ks, ks.circuits):
-        assert [
-            name for name in module.__all__ if f"`{name}" not in manual and f".{name}" not in manual
-        ] == []
+    public = {*ks.__all__, *ks.circuits.__all__}
+    assert public <= set(re.findall(r"`(?:ks\.)?(\w+)[`(.]", manual))
+    # The first cell of a table's row names what the row describes.
+    described = set(re.findall(r"^\| `(\w+)[(.]", manual, re.MULTILINE))
+    assert len(described) > 25 and described <= public
 
 
 def test_a_changed_kernel_is_noticed(tmp_path):
@@ -83,3 +85,11 @@ def test_a_changed_kernel_is_noticed(tmp_path):
 
 def test_the_version_is_that_of_the_project():
     assert f'\nversion = "{ks.__version__}"\n' in (ROOT / "pyproject.toml").read_text()
+
+
+def test_a_sample_has_every_value_and_moves_with_the_seed():
+    cases = {f"{a}{b}{c}": {"a": a, "b": b, "c": c} for a in "uvw" for b in range(7) for c in "xy"}
+    samples = [covering_sample(cases, 6, seed) for seed in range(5)]
+    for sample in samples:
+        assert len(sample) == 7 and set("".join(sample)) == set("".join(cases))
+    assert len(set(map(frozenset, samples))) > 1

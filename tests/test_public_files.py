@@ -21,6 +21,10 @@ def cases(name):
         yield pytest.param(case, id=label, marks=[pytest.mark.slow] * bool(SLOW.search(label)))
 
 
+def test_there_are_public_files(data):
+    assert len(list(cases("files.jsonl"))) > 50
+
+
 @pytest.mark.parametrize("case", list(cases("files.jsonl")))
 def test_files(case, capsys):
     path, ask, expected = str(DATA / case["path"]), case["ask"], case["expected"]

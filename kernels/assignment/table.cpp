@@ -176,7 +176,7 @@ class Assignment {
 }  // namespace
 
 void assignment(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   Assignment(call).run();
 }
 

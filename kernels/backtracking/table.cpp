@@ -7,7 +7,7 @@
 namespace KS_TARGET {
 
 void backtracking(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   Path path(call);
   const Arcs& arcs = path.arcs;
   const bool is_cycle = call.integer("is_cycle");

@@ -193,7 +193,7 @@ class Brancher {
 }  // namespace
 
 void branching(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   Brancher(call).run();
 }
 

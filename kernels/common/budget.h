@@ -17,24 +17,32 @@
 
 namespace KS_TARGET {
 
-inline thread_local i64 bytes_left;
+// The kernels of one call share this counter, on whichever threads they run.
+inline thread_local i64* bytes_left;
+
+inline void use_budget(const Call& call) { bytes_left = call.array<i64>("bytes_left"); }
+
+inline KS_OUTLINE void return_memory(void* memory, std::size_t bytes) {
+  __atomic_add_fetch(bytes_left, bytes, __ATOMIC_RELAXED);
+  std::free(memory);
+}
 
 inline KS_OUTLINE void* take_memory(std::size_t bytes) {
   constexpr std::size_t huge_page = 1 << 21;
+  i64 left = __atomic_load_n(bytes_left, __ATOMIC_RELAXED);
+  do {
+    if (std::size_t(left) < bytes || left < 0) throw std::bad_alloc();
+  } while (!__atomic_compare_exchange_n(bytes_left, &left, left - bytes, /*weak=*/true,
+                                        __ATOMIC_RELAXED, __ATOMIC_RELAXED));
   void* memory = nullptr;
-  if ((bytes_left -= bytes) < 0 ||
-      posix_memalign(&memory, bytes < 2 * huge_page ? 16 : huge_page, bytes)) {
+  if (posix_memalign(&memory, bytes < 2 * huge_page ? 16 : huge_page, bytes)) {
+    return_memory(nullptr, bytes);
     throw std::bad_alloc();
   }
 #ifdef __linux__
   if (bytes >= 2 * huge_page) madvise(memory, bytes, MADV_HUGEPAGE);
 #endif
   return memory;
-}
-
-inline KS_OUTLINE void return_memory(void* memory, std::size_t bytes) {
-  bytes_left += bytes;
-  std::free(memory);
 }
 
 template <class T>

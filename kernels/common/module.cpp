@@ -8,6 +8,8 @@
 #include <vector>
 
 #include "dispatch.h"
+#include "float_mode.h"
+#include "without_gil.h"
 
 namespace nb = nanobind;
 
@@ -17,11 +19,6 @@ namespace {
 
 using Bytes = nb::ndarray<unsigned char, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 using Array = nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>;
-
-long long next_turn(void* callable) {
-  nb::gil_scoped_acquire held;
-  return nb::cast<long long>(nb::handle(static_cast<PyObject*>(callable))());
-}
 
 // Returns false if it was cancelled. `fields` keeps the arrays alive.
 bool run(const char* instruction_set, const char* name, const char* ring, nb::dict fields,
@@ -37,7 +34,7 @@ bool run(const char* instruction_set, const char* name, const char* ring, nb::di
     if (PyLong_Check(value.ptr())) {
       field.value = nb::cast<long long>(nb::int_(value));
     } else if (PyCallable_Check(value.ptr())) {
-      call.next_turn = next_turn, call.runner = value.ptr();
+      call.next_turn = call_with_gil, call.runner = value.ptr();
     } else {
       const auto array = nb::cast<Array>(value, /*convert=*/false);
       field.data = const_cast<void*>(array.data());
@@ -52,13 +49,7 @@ bool run(const char* instruction_set, const char* name, const char* ring, nb::di
   call.scratch = reinterpret_cast<char*>(scratch.data());
   call.scratch_end = call.scratch + scratch.size();
   call.cancelled = reinterpret_cast<const char*>(cancelled.data());
-  nb::gil_scoped_release released;
-  try {
-    kernel->run(call);
-  } catch (const Cancelled&) {
-    return false;
-  }
-  return true;
+  return run_without_gil(*kernel, call);
 }
 
 }  // namespace
@@ -73,5 +64,9 @@ NB_MODULE(_native, module) {
   module.attr("built_sets") = KS_BUILT_SETS;
   module.def("run", run, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
              nb::arg(), nb::arg(), nb::arg().noconvert(), nb::arg().noconvert());
+  nb::class_<DefaultFloatMode>(module, "DefaultFloatMode")
+      .def(nb::init<>())
+      .def("restore", &DefaultFloatMode::restore);
+  nb::set_leak_warnings(false);  // A daemon thread may still hold such an object at exit.
   bind_small_calls(module);
 }

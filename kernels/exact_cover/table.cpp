@@ -1,5 +1,8 @@
 // Exact covers, depth first, always by an item with the fewest options left; see
 // counts/backtracking.py. Each item's options are a sparse set, so undoing only restores sizes.
+#include <algorithm>
+#include <functional>
+
 #include "../frontier/weights.h"
 
 namespace KS_TARGET {
@@ -35,17 +38,23 @@ class Options {
   std::size_t mark() const { return trail_.size(); }
 
   // Sets an item aside, and appends its choices, the first to be tried last.
-  int branch(List<int>& choices) {
+  //
+  // Undoing does not restore the order of the sparse sets, so that order depends on which subtrees
+  // were searched. A canonical branch does not use it. Only forced choices may then come in another
+  // order, and those lead to the same state, or to none, in any order.
+  int branch(List<int>& choices, bool is_canonical) {
     int best = 0, fewest = 1 << 30, looked_at = 0;
     while (looked_at < live_ && fewest > 1) {
       const int item = waiting_[looked_at++];
       const int ways = items_[item].size + (spares_[classes_[item]] > 0);
-      if (ways < fewest) best = item, fewest = ways;
+      if (ways < fewest || (is_canonical && ways == fewest && item < best))
+        best = item, fewest = ways;
     }
     call_.spend(30 + 2 * looked_at);
     if (spares_[classes_[best]]) choices.push_back(no_option);
     const Item& own = items_[best];
     for (int i = own.size; i--;) choices.push_back(owners_[sets_[own.first + i]]);
+    if (is_canonical) std::sort(choices.end() - own.size, choices.end(), std::greater<>());
     if (fewest) cover(best);
     return best;
   }
@@ -104,10 +113,8 @@ class Options {
   List<int*> trail_;
 };
 
-// The parts of a split search take turns at the nodes where the choices above multiply to this, and
-// at the covers that come sooner.
-constexpr i64 split_width = 20000;
-
+// The parts of a split search take turns at the nodes where the choices above multiply to
+// `split_width`, and at the covers that come sooner. Above those, all must walk the same tree.
 template <class Ring>
 typename Ring::Value search(const Call& call, Ring ring) {
   using Value = typename Ring::Value;
@@ -119,6 +126,7 @@ typename Ring::Value search(const Call& call, Ring ring) {
   };
   const auto* weights = call.array<const typename Ring::Weight, char>("weights");
   const i64 part = call.integer("part"), parts = call.integer("parts");
+  const i64 split_width = call.integer("split_width");
   const bool stops_at_first = call.integer("is_chosen");
   Options options(call);
   List<Level> levels;
@@ -139,7 +147,7 @@ typename Ring::Value search(const Call& call, Ring ring) {
       }
     } else if (is_ours) {
       const std::size_t first = choices.size();
-      const int item = options.branch(choices);
+      const int item = options.branch(choices, parts > 1 && width && !is_split);
       const i64 wider = is_split ? 0 : width * (choices.size() - first);
       levels.push_back({item, 0, first, options.mark(), wider, {}}), is_leaf = false;
     }

@@ -52,7 +52,7 @@ void count_in_ring(Call& call, Count count) {
   auto write = [&](auto ring) {
     *call.array<typename decltype(ring)::Value, char>("out") = count(ring);
   };
-  bytes_left = call.integer("memory");
+  use_budget(call);
   std::feclearexcept(FE_ALL_EXCEPT);
   if (call.is_ring("sizes")) write(Plain<Real<double>>(constants));
   else if (call.is_ring("long sizes")) write(Plain<Real<long double>>(constants));

@@ -1,5 +1,7 @@
 // Every hafnian below some cutoffs, in floats. Each entry is a weighted mean of the recurrences of
 // all its pivots, since one alone is unstable. counts/hafnian/recurrence.py is the reference.
+#include <cfenv>
+
 #include "../common/lanes.h"
 
 namespace KS_TARGET {
@@ -33,6 +35,7 @@ class Table {
     Element* table = call.array<Element>("table");
     double* progress = call.array<double>("progress");
     const i64 size = steps_[0] * cutoffs_[0];
+    std::feclearexcept(FE_UNDERFLOW);
     for (i64 start = 0; start < size; start += length_) {
       call.poll();
       *progress = double(start) / size;
@@ -40,6 +43,7 @@ class Table {
       fill_row(table + start, start == 0);
       for (int i = last_ - 1; i >= 0 && ++counts_[i] == cutoffs_[i]; --i) counts_[i] = 0;
     }
+    *call.array<bool>("has_underflowed") = std::fetestexcept(FE_UNDERFLOW);
   }
 
  private:

@@ -78,7 +78,7 @@ class Matcher {
 }  // namespace
 
 void matching(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   Matcher(call).run();
 }
 

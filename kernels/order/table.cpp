@@ -217,7 +217,7 @@ class Orderer {
 }  // namespace
 
 void order(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   Orderer(call).run(call.array<i64>("order"), call.integer("order"), call.array<double>("widths"));
 }
 

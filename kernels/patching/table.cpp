@@ -86,7 +86,7 @@ class Patcher {
 }  // namespace
 
 void patching(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   Patcher(call).run();
 }
 

@@ -134,7 +134,7 @@ void evaluate(Call& call) {
 }  // namespace
 
 void pfaffian(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   if (call.is_ring("montgomery")) evaluate<Montgomery<u32>>(call);
   else if (call.is_ring("barrett")) evaluate<Barrett<u64>>(call);
   else if (call.is_ring("binary")) evaluate<Binary<u64>>(call);

@@ -23,7 +23,7 @@ int next_vertex(const Call& call, const Path& path, Random& random) {
 }  // namespace
 
 void rotations(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   Path path(call);
   Random random(call);
   const bool is_directed = call.integer("is_directed");

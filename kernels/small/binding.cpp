@@ -4,6 +4,8 @@
 #include <memory>
 
 #include "../common/dispatch.h"
+#include "../common/float_mode.h"
+#include "../common/without_gil.h"
 #include "arguments.h"
 #include "hafnian.h"
 
@@ -52,6 +54,7 @@ nb::object to_python(Number value, bool is_real) {
 bool run_permanents(nb::handle A, nb::handle rows, nb::handle columns, Wanted wanted,
                     Tolerance tolerance, Number* out, Py_ssize_t items) {
   static const char never_cancelled = 0;
+  const DefaultFloatMode mode;
   Workspace& own = workspace();
   const Numbers& matrix = own.matrix;
   const Kernel* kernel = permanent_kernel();
@@ -69,9 +72,7 @@ bool run_permanents(nb::handle A, nb::handle rows, nb::handle columns, Wanted wa
   call.fields[call.field_count++] = {"batch", &batch, sizeof batch, 1, 1};
   call.cancelled = &never_cancelled;
   call.scratch = own.scratch.get(), call.scratch_end = call.scratch + scratch_bytes;
-  nb::gil_scoped_release released;
-  kernel->run(call);
-  return true;
+  return run_without_gil(*kernel, call);
 }
 
 nb::object permanent(nb::handle A, nb::handle rows, nb::handle columns, double relative,
@@ -105,6 +106,8 @@ bool is_symmetric(const Numbers& matrix, double largest_loop) {
 
 nb::object hafnian(nb::handle A, bool loop, nb::handle repeats, nb::handle given_loops,
                    double relative, double absolute) {
+  const DefaultFloatMode mode;
+  if (!permanent_kernel()) return nb::none();  // The planner names what is wrong in KRONSCALE_ISA.
   Workspace& own = workspace();
   Numbers &matrix = own.matrix, &loops = own.loops;
   const bool is_apart = !given_loops.is_none();

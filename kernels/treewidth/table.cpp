@@ -278,7 +278,7 @@ void run(const Call& call) {
 }  // namespace
 
 void treewidth(Call& call) {
-  bytes_left = call.integer("memory");
+  use_budget(call);
   call.integer("may_skip") ? run<true>(call) : run<false>(call);
 }
 

@@ -1,15 +1,17 @@
 """Arithmetic circuits, built with ordinary operators."""
 
 import math
+import os
 import threading
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..caching import cached_property
 from ..engine import Plan, Request, planned
+from ..engine.environment import with_default_arithmetic
 from ..errors import InputError, whole_number
 from ..files import FilePath, require_pickle_version
 from ..rings import as_numbers
@@ -23,6 +25,16 @@ from .values import evaluating
 PICKLE_VERSION = 2
 _PICKLED = ("_tape", "_is_vector", "_outputs", "variable_count")
 _TAPES = threading.Lock()  # circuits that share a tape may be built on in several threads
+os.register_at_fork(
+    before=_TAPES.acquire, after_in_parent=_TAPES.release, after_in_child=_TAPES.release
+)
+
+
+@with_default_arithmetic
+def _constant_gate(tape: Tape, value: Any) -> int:
+    constant = as_constant(value)
+    with _TAPES:
+        return tape.constant(constant)
 
 
 class Circuit:
@@ -114,9 +126,7 @@ class Circuit:
                 with _TAPES:
                     gate = program.copy_to(tape)[program.outputs[0]]
         else:
-            constant = as_constant(other)
-            with _TAPES:
-                gate = tape.constant(constant)
+            gate = _constant_gate(tape, other)
         with _TAPES:
             return Circuit(tape, (tape.add if kind == Kind.SUM else tape.mul)(own, gate), count)
 
@@ -176,14 +186,17 @@ class Circuit:
 
     # Files
 
+    @with_default_arithmetic
     def save(self, path: FilePath) -> None:
         """As JSON, with a version."""
         circuit_files.save(path, self._program, self.variable_count, self._is_vector)
 
     @classmethod
+    @with_default_arithmetic
     def load(cls, path: FilePath) -> "Circuit":
         return cls(*circuit_files.load(path))
 
+    @with_default_arithmetic
     def to_dot(self) -> str:
         """For Graphviz. Gates have the numbers that error messages give them."""
         return circuit_files.to_dot(self._program)

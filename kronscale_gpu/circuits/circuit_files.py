@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief, whole_number
-from ..files import FilePath, from_json, naming, require_version, to_json
+from ..files import FilePath, as_text, from_json, naming, require_version, to_json
 from .program import Program
 from .tape import Kind, Tape
 
@@ -76,7 +76,7 @@ def _constant(sign: Any, value: Any, order: int = 0, polynomial: int = 0) -> Any
 def to_dot(program: Program) -> str:
     lines, outputs = ["digraph circuit {", "  rankdir=BT;"], set(program.outputs.tolist())
     for gate, (kind, a, b) in enumerate(program):
-        label = _SIGNS.get(Kind(kind)) or (f"x{a}" if kind else str(program.constants[a]))
+        label = _SIGNS.get(Kind(kind)) or (f"x{a}" if kind else as_text(program.constants[a]))
         shape = "doublecircle" if gate in outputs else "circle" if kind >= Kind.SUM else "box"
         lines.append(f"  g{gate} [label={json.dumps(label)}, shape={shape}];")
         if kind >= Kind.SUM:

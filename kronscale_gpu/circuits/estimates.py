@@ -1,11 +1,11 @@
 """What floats lose on a levelled graph, beyond an ulp of each of the sum's own terms."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..caching import cached_property
 from ..engine import Result, Session
 from ..jobs.levelled.job import LevelledJob
 from ..rings import Array, Floats, Ring

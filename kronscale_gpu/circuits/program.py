@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..caching import cached_property
 from ..rings import Array, BinaryField, Floats, Numbers, Ring, as_numbers
 from ..rings.reproducible import log2_add
 from .tape import Kind, Tape

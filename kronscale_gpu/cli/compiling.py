@@ -17,11 +17,11 @@ from ..backends.speeds import SIEVE_POLYNOMIAL
 from ..counts.hafnian.functions import hafnian
 from ..counts.permanent.functions import permanent
 from ..engine import JobStep
-from ..engine.limits import available_threads
 from ..engine.plan import plan
 from ..errors import InputError
 from ..jobs import gpu_programs
 from ..jobs.kron.job import KronJob
+from ..limits import available_threads
 from ..rings import BinaryField, Floats, Modular, Ring
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.evaluate import evaluate_P

@@ -18,9 +18,9 @@ from ..backends.interface import WorkerLost
 from ..counts.hafnian.functions import hafnian
 from ..counts.permanent.functions import permanent
 from ..counts.set_partitions import count_set_partitions
-from ..engine.limits import available_memory, available_threads
 from ..errors import BackendError, InputError, format_bytes
 from ..jobs import gpu_probe, gpu_programs
+from ..limits import available_memory, available_threads
 from ..searches.paths import find_path
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.kronecker.apply import kron_apply

@@ -1,7 +1,10 @@
 """Which method a count takes. The choice depends on the problem and the options alone."""
 
+import numpy as np
+
 from ..circuits.cut import Cut
 from ..engine import Request
+from ..engine.options import DEFAULT_MAX_SECONDS
 from ..engine.request import HOPELESS_SECONDS
 from ..engine.tables import allows_tables, require_tables
 from ..rings import Array, Ring
@@ -20,6 +23,9 @@ _MERGED_ORDER = 12  # smaller parts share one pass of the frontier count
 _SURER = 3  # a sieve's cost is known, where the frontier's is only estimated
 _STEADIER = 30  # roots of unity keep digits that the frontier may lose
 _TABLE_BYTES = 4e9
+_MOST_SPEEDUP = 1e3  # of one machine with all its cores or GPUs, over the model's one core
+_BEYOND_ANY_MACHINE = _MOST_SPEEDUP * DEFAULT_MAX_SECONDS
+_MANY_MINORS = 40
 _PATIENCE = 600.0  # seconds of sieving that are better than tables that may not fit
 
 
@@ -42,6 +48,8 @@ def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut
         each = sieve.model_seconds(ring) / problem.items
         if each < _GLANCE_SECONDS or (each < 1 and problem.is_dense()):
             return sieve
+        if each > _BEYOND_ANY_MACHINE and problem.is_irreducible():
+            return sieve
     if problem.items > 1:
         singles = (problem.select([item]) for item in range(problem.items))
         return Stack(problem, [choose(request, ring, single, method, None) for single in singles])
@@ -61,6 +69,11 @@ def _together_or_apart(
         return choose(own, ring, family.apart(own, items), method, cut)
 
     if not (together := allows_passes(request, method) and pass_for(family, ring)):
+        # Even planning all the minors of a large matrix would take long.
+        if family.outputs > _MANY_MINORS and method not in _TABLES and family.is_irreducible():
+            seconds = family.outputs * apart(request, np.array([0])).model_seconds(ring)
+            if seconds > _BEYOND_ANY_MACHINE and not request.settings.keeps_partial_sums:
+                request.require_seconds(seconds / _MOST_SPEEDUP, "at least")
         return apart(request, None)
     seconds = together.model_seconds(ring)
     if seconds > _GLANCE_SECONDS * family.items and not family.is_dense():

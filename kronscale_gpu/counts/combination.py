@@ -1,11 +1,12 @@
 """Values that are sums of unlike counts: a batch of patterns, or a gradient's minors."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
 
+from ..caching import cached_property
 from ..engine import Request, Result, Step
 from ..rings import Array, Numbers, Ring
 from ..rings.reproducible import log2

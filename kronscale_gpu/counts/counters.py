@@ -37,7 +37,8 @@ class Counter(ABC):
     advice = ""  # if it outgrows the memory
     cover: Cover
     seconds: float
-    peak_bytes: float
+    peak_bytes: float  # on each thread
+    threads = 1
     visits: float = 0
     is_estimated = True  # or else `seconds` is only the least that it takes
 
@@ -78,7 +79,7 @@ def first_count(
 
     def counting(race: Race, counter: Counter) -> Entrant:
         weights = arithmetic.encode(counter.cover.weights)
-        parts = counter.parts(weights, request.threads if most_seconds == math.inf else 1)
+        parts = counter.parts(weights, counter.threads if most_seconds == math.inf else 1)
         parts = [shared_fields(arithmetic, counter.cover.copies) | own for own in parts]
         runners = [race.enter(counter.kernel, own, arithmetic.name) for own in parts]
         if is_alone and most_seconds == math.inf:

@@ -29,7 +29,7 @@ def frontier_for(request: Request, problem: Problem, rival_seconds: float = math
 
 
 def backtracking_for(request: Request, problem: Problem) -> Method:
-    return _by(problem, lambda cover: [Backtracking(cover)])
+    return _by(problem, lambda cover: [Backtracking(request, cover)])
 
 
 def either_for(request: Request, problem: Problem, rival_seconds: float) -> Method:
@@ -38,7 +38,7 @@ def either_for(request: Request, problem: Problem, rival_seconds: float) -> Meth
     def counters(cover: Cover) -> list[Counter]:
         if np.diff(cover.bounds).max() <= 2:  # matchings are many, or else easily swept
             return [best_sweep(request, cover, rival_seconds)]
-        backtracking = Backtracking(cover)
+        backtracking = Backtracking(request, cover)
         if backtracking.ends_within(request, min(rival_seconds, _QUICK_SECONDS) / 100):
             return [backtracking]
         sweep = best_sweep(request, cover, min(rival_seconds, _QUICK_SECONDS))
@@ -81,7 +81,7 @@ class CoverCount(Method):
             f"a {first.method} count {what}" + ", in turns with backtracking" * self.has_rivals,
             action,
             seconds=first.seconds,
-            held_bytes=first.peak_bytes,
+            held_bytes=first.peak_bytes * first.threads,
             states=first.visits,
             doubt=math.inf if self.has_rivals else DOUBT,
             method=first.method,

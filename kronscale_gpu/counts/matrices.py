@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import BudgetError, InputError, format_count
+from ..limits import require_room
 from ..rings import Array, Numbers, as_numbers
 
 MOST_DENSE_ENTRIES = 1 << 27
+_LINE_BYTES, _STRUCTURE_BYTES = 64, 110  # for a row or a column; for an entry that is not zero
 
 
 class Matrix(ABC):
@@ -47,6 +49,10 @@ class Matrix(ABC):
     @abstractmethod
     def with_numbers(self, numbers: Numbers) -> "Matrix": ...
 
+    def is_mostly_full(self) -> bool:
+        """Return whether every line is so full that no minor can split into blocks."""
+        return False
+
     def select(self, items: Any) -> "Matrix":
         return self
 
@@ -63,6 +69,8 @@ class Dense(Matrix):
         return self.numbers
 
     def sparse(self) -> "Sparse":
+        entries = int(np.count_nonzero(self.numbers.array[0]))
+        require_room("looking for structure in A", _STRUCTURE_BYTES * entries)
         rows, columns = np.nonzero(self.numbers.array[0])
         values = self.numbers.with_array(self.numbers.array[0, rows, columns])
         return Sparse(self.shape, rows, columns, values)
@@ -75,6 +83,11 @@ class Dense(Matrix):
 
     def density(self) -> float:
         return np.count_nonzero(self.numbers.array) / max(1, self.numbers.array.size)
+
+    def is_mostly_full(self) -> bool:
+        is_entry = self.numbers.array != 0
+        least = min(is_entry.sum(axis).min(initial=max(self.shape)) for axis in (1, 2))
+        return bool(least > max(self.shape) / 2 + 2)
 
     def diagonal(self) -> Array:
         return self.numbers.array.diagonal(0, 1, 2)
@@ -167,13 +180,21 @@ def as_matrix(value: Any) -> tuple[Matrix, tuple[int, ...], Numbers | None]:
     """The matrix, its batch's shape, and its numbers as given if they are still to be checked."""
     scipy_sparse = sys.modules.get("scipy.sparse")
     if scipy_sparse and scipy_sparse.issparse(value) and value.ndim == 2:
+        require_room("A", _LINE_BYTES * sum(value.shape))
         return _from_scipy(value), (), None
     given = as_numbers(value, "A").on_host()
+    require_room_if_broadcast(given)
     shape = (0, 0) if given.array.shape == (0,) else given.array.shape
     if len(shape) < 2:
         raise InputError(f"A has shape {shape}; it must be a matrix, or a batch of matrices")
     stacked = given.array.reshape(math.prod(shape[:-2]), *shape[-2:])
     return Dense(given.with_array(stacked)), shape[:-2], given
+
+
+def require_room_if_broadcast(numbers: Numbers) -> None:
+    """Refuse a broadcast view, which takes no memory until it is used, if a copy would not fit."""
+    if 0 in numbers.array.strides:
+        require_room(f"writing out {numbers.name}", 8 * numbers.array.size)
 
 
 def _from_scipy(value: Any) -> Sparse:

@@ -23,6 +23,8 @@ _RETRY_SECONDS, _RETRY_PASSES = 1.0, 200  # a second try may take the longer of 
 class Family(Problem):
     """Many values of the same matrices: under a batch of patterns, or their derivatives."""
 
+    outputs: int  # values for each matrix and pattern
+
     @abstractmethod
     def apart(self, request: Request, items: Array | None) -> Problem:
         """None is all of them."""

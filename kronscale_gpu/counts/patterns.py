@@ -13,6 +13,7 @@ from ..engine import Request
 from ..errors import InputError, brief
 from ..rings import Array, Numbers, as_numbers
 from .combination import Combination
+from .matrices import require_room_if_broadcast
 from .problem import Problem
 
 MOST_COPIES = 10_000
@@ -24,6 +25,7 @@ def multiplicities(value: Any, name: str, length: int) -> Array:
     if value is None:
         return np.ones(length, int)
     numbers = as_numbers(value, name).on_host()
+    require_room_if_broadcast(numbers)
     counts = numbers.array
     if counts.shape[-1:] != (length,):
         raise InputError(f"{name}={brief(value)}, but it must list {length} multiplicities")

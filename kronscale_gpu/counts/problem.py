@@ -60,6 +60,10 @@ class Problem(ABC):
         """Whether a look at its structure would be wasted."""
         return False
 
+    def is_irreducible(self) -> bool:
+        """Return whether a glance shows that it has no factors, and needs the whole sieve."""
+        return False
+
     def factors(self, request: Request, merge_below: int) -> Sequence["Problem"] | None:
         """Independent parts, or None if the value is zero. Those below the order may be merged."""
         return [self]

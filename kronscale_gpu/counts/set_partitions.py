@@ -1,5 +1,6 @@
 """Counting the ways to partition a universe by sets from a family: exact covers."""
 
+import itertools
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Integral
@@ -13,7 +14,15 @@ from ..circuits.tape import ONE
 from ..engine import Options, Plan, Request, planned
 from ..errors import InputError, brief, whole_number
 from ..graphs import structure
-from ..graphs.labels import in_fixed_order, listed, rows_of_labels
+from ..graphs.labels import (
+    LABEL_BYTES,
+    in_fixed_order,
+    is_incidence_matrix,
+    listed,
+    require_room_for_members,
+    rows_of_labels,
+)
+from ..limits import require_room
 from ..rings import as_numbers
 from ..rings.reproducible import log2_add, log2_sums
 from ..tensors.decompositions.decomposition import Decomposition
@@ -40,30 +49,29 @@ def count_set_partitions(
 
     `universe` is the items, or n for range(n). Items in `optional` are covered at most once. With
     `weights`, one for each set, a subfamily counts as their product. A repeated set is another
-    choice. The methods are as in `permanent`.
+    choice. `sets` may be a 0/1 incidence matrix with a column for each item.
+    The methods are as in `permanent`.
 
     >>> count_set_partitions([{0, 1}, {2}, {0}, {1, 2}, {1}], 3)
     3
     >>> count_set_partitions(["ax", "bx", "a", "b"], "ab", optional="x")
     3
     """
-    family = [
-        listed(members, f"sets[{i}]") for i, members in enumerate(rows_of_labels(sets, "sets"))
-    ]
     spare = dict.fromkeys(in_fixed_order(optional, "optional"))
     if isinstance(universe, Integral):
         items: Sequence[Any] = range(whole_number(universe, "universe", most=10**7))
     else:
         items = in_fixed_order(universe, "universe")
-    values = as_numbers(
-        np.ones(len(family), int) if weights is None else weights, "weights"
-    ).on_host()
-    if values.array.shape != (len(family),):
-        raise InputError(
-            f"weights has shape {values.array.shape}, but there are {len(family)} sets"
-        )
+    require_room("numbering the universe", LABEL_BYTES * (len(items) + len(spare)))
     numbers = {item: number for number, item in enumerate(dict.fromkeys([*items, *spare]))}
-    members = [_numbered(own, index, numbers) for index, own in enumerate(family)]
+    members = _members(sets, numbers)
+    values = as_numbers(
+        np.ones(len(members), int) if weights is None else weights, "weights"
+    ).on_host()
+    if values.array.shape != (len(members),):
+        raise InputError(
+            f"weights has shape {values.array.shape}, but there are {len(members)} sets"
+        )
     cover = Cover(
         np.ones(len(numbers), int),
         np.array([item in spare for item in numbers], bool),
@@ -76,7 +84,40 @@ def count_set_partitions(
     return count(request, SetPartitions(cover), *route, (), values)
 
 
-def _numbered(members: Sequence[Any], index: int, numbers: dict[Any, int]) -> list[int]:
+def _members(sets: Any, numbers: dict[Any, int]) -> list[list[int]]:
+    """Return the numbers of each set's items, from a family or from its incidence matrix."""
+    if hasattr(sets, "tocsr"):
+        return _from_incidence(sets, len(numbers))
+    require_room_for_members(rows := rows_of_labels(sets, "sets"), "sets")
+    family = [listed(members, f"sets[{i}]") for i, members in enumerate(rows)]
+    # A repeated item in sets of another length than the universe's is reported as such.
+    if family and len(family[0]) == len(numbers) and is_incidence_matrix(family):
+        return [
+            _numbered(np.flatnonzero(row).tolist(), i, range(len(numbers)))
+            for i, row in enumerate(family)
+        ]
+    return [_numbered(members, index, numbers) for index, members in enumerate(family)]
+
+
+def _from_incidence(sparse: Any, items: int) -> list[list[int]]:
+    if sparse.shape[1:] != (items,):
+        raise InputError(
+            f"sets has shape {sparse.shape}, but an incidence matrix needs a column for each of "
+            f"the {items} items"
+        )
+    require_room("reading sets", LABEL_BYTES * sparse.shape[0])
+    matrix = sparse.tocsr(copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if len(others := matrix.data[matrix.data != 1]):
+        raise InputError(f"sets holds {others[0]}, but an incidence matrix holds only 0 and 1")
+    rows = itertools.pairwise(matrix.indptr)
+    return [
+        _numbered(matrix.indices[a:b].tolist(), i, range(items)) for i, (a, b) in enumerate(rows)
+    ]
+
+
+def _numbered(members: Sequence[Any], index: int, numbers: dict[Any, int] | range) -> list[int]:
     try:
         numbered = sorted(numbers[member] for member in members)
     except KeyError as outsider:
@@ -88,7 +129,10 @@ def _numbered(members: Sequence[Any], index: int, numbers: dict[Any, int]) -> li
         raise InputError(f"sets[{index}] holds an item that is not hashable") from None
     if not numbered or len(set(numbered)) < len(numbered):
         fault = "holds an item twice" if numbered else "is empty, which would double every count"
-        raise InputError(f"sets[{index}] {fault}; remove it")
+        remedy = "remove it"
+        if numbered and set(members) <= {0, 1}:
+            remedy += f", or give an incidence matrix a column for each of the {len(numbers)} items"
+        raise InputError(f"sets[{index}] {fault}; {remedy}")
     return numbered
 
 

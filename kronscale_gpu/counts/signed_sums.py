@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property, singledispatch
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
+from ..caching import cached_property
 from ..circuits.extraction import Extraction, Sieve
 from ..circuits.levelled import LabelledGraph, value_table
 from ..engine import Request, Result, Session, Step

@@ -1,11 +1,11 @@
 """The order in which the frontier count sweeps a cover, and what that order would cost."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..caching import cached_property
 from ..engine import Request
 from ..engine.tables import run_table
 from ..graphs.ordering import narrow_order

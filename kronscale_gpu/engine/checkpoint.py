@@ -1,5 +1,6 @@
 """Keeping a run's progress: how far each of its jobs has come, and with what sums."""
 
+import os
 import secrets
 import signal
 import threading
@@ -7,6 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -33,13 +35,14 @@ class Checkpoint:
         call = fingerprint(request.label, ring, identity)
         seed = secrets.randbits(128) if settings.seed is None else settings.seed
         fresh = State(call, request.label, seed, settings.shard, request.numbering.version)
-        self._path, self._interval = settings.checkpoint.absolute(), settings.checkpoint_every
+        self._path = Path(os.path.realpath(settings.checkpoint))  # A link shares its target's lock.
+        self._interval = settings.checkpoint_every
         self._occurrences: Counter[str] = Counter()
         self._current: tuple[str, Tally] | None = None
         self._saved_at, self._is_failing = time.monotonic(), False
         with ExitStack() as stack:
             stack.enter_context(checkpoint_file.locked(self._path))
-            if self._path.exists():
+            if os.path.lexists(self._path):
                 self.state = checkpoint_file.read(self._path)
                 self._require_same_call(fresh, settings)
             else:
@@ -120,7 +123,10 @@ class Checkpoint:
                 raise
             if not self._is_failing:
                 self._is_failing = True
-                warn(f"{self._path} was not updated ({error.strerror}); the last good one is kept")
+                kept = (
+                    "the last good one is kept" if os.path.isfile(self._path) else "none is saved"
+                )
+                warn(f"{self._path} was not written ({error.strerror}); {kept}")
 
     def close(self) -> None:
         with self._held:

@@ -40,6 +40,13 @@ class State:
     atol: float = 0  # that the shard was run with
 
 
+def _beside(path: Path, purpose: str) -> Path:
+    """Return a name in the checkpoint's folder that is short, and is no file of the user's."""
+    return path.with_name(
+        f".kronscale-{xxhash.xxh3_64_hexdigest(os.fsencode(path.name))}.{purpose}"
+    )
+
+
 def write(path: Path, state: State) -> None:
     """The file is either the old one or the whole new one, whenever the process dies."""
     arrays = [*(sums for _, sums in state.jobs.values()), *state.shares]
@@ -57,7 +64,7 @@ def write(path: Path, state: State) -> None:
         "atol": state.atol,
         "arrays": [[array.dtype.str, array.shape] for array in arrays],
     }
-    digest, partial = xxhash.xxh3_128(), path.with_name(f"{path.name}.partial")
+    digest, partial = xxhash.xxh3_128(), _beside(path, "partial")
     try:
         with partial.open("wb") as file:
             for part in (f"{json.dumps(header)}\n".encode(), *(a.tobytes() for a in arrays)):
@@ -120,7 +127,7 @@ def locked(path: Path) -> Iterator[None]:
     """The system drops the lock with the process, so a killed run leaves none behind."""
     import fcntl
 
-    lock = path.with_name(f"{path.name}.lock")
+    lock = _beside(path, "lock")
     while True:
         try:
             file = lock.open("a")

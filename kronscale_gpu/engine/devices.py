@@ -1,11 +1,12 @@
 """The backends that a call's options allow."""
 
-from functools import cache, cached_property
+from functools import cache
 
 from ..backends import native
 from ..backends.interface import Allocation, Backend, WorkerLost
 from ..backends.job import Job
 from ..backends.reference import NumpyBackend
+from ..caching import cached_property
 from ..errors import BackendError, BudgetError, warn
 from ..jobs import gpu_probe
 from ..rings import is_on_device

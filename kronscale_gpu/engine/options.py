@@ -1,5 +1,6 @@
 """The keyword options that every computing function shares."""
 
+import math
 import numbers
 import os
 import re
@@ -73,7 +74,11 @@ def check_options(options: Mapping[str, Any]) -> Settings:
 
 
 def check_with_atol(options: Mapping[str, Any], atol: Any) -> Settings:
-    if isinstance(atol, bool) or not isinstance(atol, numbers.Real) or not 0 <= float(atol) < 1e308:
+    if (
+        isinstance(atol, bool)
+        or not isinstance(atol, numbers.Real)
+        or not 0 <= _as_float(atol) < 1e308
+    ):
         raise InputError(f"atol={brief(atol)}, but it must be a finite number, 0 or more")
     settings = check_options(options)
     return replace(settings, atol=float(atol)) if atol else settings
@@ -87,13 +92,25 @@ def parse_bytes(value: Any) -> int:
             raise InputError(f'memory={brief(value)} is not a size; write bytes, "500MB" or "4GiB"')
         power = "kmgtp".index(match[2]) + 1 if match[2] else 0
         value = float(match[1]) * (1024 if match[3] else 1000) ** power
-    return int(min(_positive(value, "memory"), 2**80))
+    return max(1, int(min(_positive(value, "memory"), 2**80)))
 
 
 def _positive(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or value <= 0
+        or value != value
+    ):
         raise InputError(f"{name}={brief(value)}, but it must be a positive number")
-    return float(value)
+    return max(_as_float(value), math.ulp(0))
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def _devices(value: Any) -> tuple[int, ...]:

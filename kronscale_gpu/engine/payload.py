@@ -13,11 +13,12 @@ from distributed import get_worker
 from ..backends.interface import Allocation, Batch, Worker, WorkerLost
 from ..backends.job import Job, Unreduced
 from ..errors import BackendError, BudgetError, format_bytes
+from ..limits import available_memory, mappable_memory
 from ..rings import Array, on_host
 from ..version import __version__
 from .devices import Devices
+from .environment import with_default_arithmetic
 from .fingerprint import fingerprint
-from .limits import available_memory, mappable_memory
 from .options import Settings
 
 USABLE_SHARE = (
@@ -178,6 +179,7 @@ def _close_pool(token: str) -> None:
     threading.Thread(target=_pools.pop(token).close, name="kronscale", daemon=True).start()
 
 
+@with_default_arithmetic
 def open_job(
     assignment: Assignment, inputs: Payload, payload: Payload
 ) -> tuple[str, Allocation] | None:
@@ -186,6 +188,7 @@ def open_job(
     return (pool.backend.name, replace(pool.allocation, details=None)) if pool else None
 
 
+@with_default_arithmetic
 def run_batch(assignment: Assignment, inputs: Payload, payload: Payload, batch: Batch) -> Array:
     pool = _pool(assignment, inputs, payload)
     assert pool

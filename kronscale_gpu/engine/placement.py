@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 from ..backends.interface import Allocation, Backend
 from ..backends.job import Job
+from ..caching import cached_property
 from ..errors import BackendError, BudgetError, format_count
+from ..limits import ALWAYS_FREE, available_threads
 from .devices import GPU_SECONDS
-from .limits import available_threads
-from .request import ALWAYS_FREE, Request
+from .request import Request
 from .steps import CappedStep, JobStep, Step
 
 MOST_TASKS = 2**62

@@ -5,11 +5,14 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast, get_args
+from typing import Any, Generic, NamedTuple, NoReturn, ParamSpec, TypeVar, cast, get_args
 
-from ..errors import InputError, brief
+from ..errors import BudgetError, InputError, brief
+from ..limits import planning_budget
 from .checkpoint import Checkpoint
 from .description import backends_of, describe, methods_of, whole
+from .environment import with_default_arithmetic
+from .options import parse_bytes
 from .placement import Cost, admit, place
 from .request import Request
 from .session import Session
@@ -76,6 +79,12 @@ class Plan(Generic[T]):
     def __repr__(self) -> str:
         return describe(self.request.label, [self.cost])
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a Plan is placed on this machine and cannot be pickled; send the function and its "
+            "arguments instead"
+        )
+
     def admit(self) -> None:
         """Raises the BudgetError that `run` would."""
         admit(Session(self.request, None, self.planning_seconds), self.cost)
@@ -83,6 +92,7 @@ class Plan(Generic[T]):
     def run(self) -> T:
         return cast(T, self.execute().value)
 
+    @with_default_arithmetic
     def execute(self) -> Outcome:
         with ExitStack() as stack:
             checkpoint = None
@@ -96,6 +106,7 @@ class Plan(Generic[T]):
 
 def planned(planner: Callable[P, Plan[T]]) -> Callable[P, T]:
     """Makes a public function of one that plans it."""
+    planner = _guarded(planner)
     return _publish(planner, lambda *args, **kwargs: planner(*args, **kwargs).run())
 
 
@@ -104,6 +115,8 @@ def planned_after(shortcut: Callable[..., Any]) -> Callable[[Callable[P, Plan[T]
     planner first, for a part of the work that it cannot do."""
 
     def decorate(planner: Callable[P, Plan[T]]) -> Callable[P, T]:
+        planner = _guarded(planner)
+
         def function(*args: P.args, **kwargs: P.kwargs) -> T:
             value = shortcut(planner, *args, **kwargs)
             return planner(*args, **kwargs).run() if value is None else value
@@ -111,6 +124,29 @@ def planned_after(shortcut: Callable[..., Any]) -> Callable[[Callable[P, Plan[T]
         return _publish(planner, function)
 
     return decorate
+
+
+def _guarded(planner: Callable[P, Plan[T]]) -> Callable[P, Plan[T]]:
+    """Hold the reading of the arguments, and the planning, to the call's memory."""
+
+    @with_default_arithmetic
+    @wraps(planner)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> Plan[T]:
+        memory = kwargs.get("memory")
+        token = planning_budget.set(None if memory is None else parse_bytes(memory))
+        try:
+            return planner(*args, **kwargs)
+        except MemoryError:
+            raise BudgetError(
+                f"{planner.__name__} ran out of memory while reading and planning; pass a smaller "
+                "instance"
+            ) from None
+        except RecursionError:
+            raise InputError(f"an argument of {planner.__name__} is nested too deeply") from None
+        finally:
+            planning_budget.reset(token)
+
+    return guarded
 
 
 def _publish(planner: Callable[P, Plan[T]], function: Callable[..., T]) -> Callable[P, T]:

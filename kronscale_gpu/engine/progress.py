@@ -17,7 +17,7 @@ class Progress:
         self._label, self._wanted = label, wanted
         self._began = time.monotonic()
         self._bar: Any = None
-        self._expected = self._done = 0.0
+        self._expected = self._done = self._fraction = 0.0
 
     def expect(self, seconds: float) -> None:
         self._expected += seconds
@@ -29,6 +29,8 @@ class Progress:
         """So much is done of the step under way, which was to take so long."""
         done = self._done + share * seconds
         fraction = min(done / self._expected, 1.0) if 0 < self._expected < math.inf else share
+        # Work that is planned on the way adds to what is expected, and must not set the bar back.
+        fraction = self._fraction = max(fraction, self._fraction)
         if callable(self._wanted):
             self._wanted(fraction)
         elif self._bar is not None:
@@ -46,10 +48,13 @@ class Progress:
             )
 
     def _is_due(self) -> bool:
+        if sys.stderr is None or getattr(sys.stderr, "closed", False):
+            return False
         if self._wanted is not None:
             return bool(self._wanted)
-        is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-        return bool(is_watched) and time.monotonic() - self._began > DELAY_SECONDS
+        if time.monotonic() - self._began < DELAY_SECONDS:
+            return False
+        return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", lambda: False)()
 
     def close(self) -> None:
         if self._bar is not None:

@@ -6,6 +6,7 @@ counted, not timed, so the result is the same on any number of cores, and none o
 
 import math
 import threading
+import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from queue import Empty, SimpleQueue
@@ -18,7 +19,7 @@ from ..errors import BudgetError, format_seconds
 from .options import DEFAULT_MAX_SECONDS
 from .request import Request
 from .scheduler import TICK_SECONDS
-from .tables import run_inline
+from .tables import run_inline, shared_budget
 
 _UNITS, _ENDLESS = 1e9, 4e9  # of a kernel's work, in a second; seconds
 _SHORTEST_TURN, _LONGEST_TURN = 1e-4, 1e-2
@@ -35,7 +36,7 @@ class Runner:
         self._grants, self._reports, self._has_begun = SimpleQueue[int](), reports, False
         self._stop = np.zeros(1, np.uint8)
         work = kernel, fields | {"next_turn": self._next_turn}, ring, self._stop
-        self._thread = threading.Thread(target=self._run, args=work, name="kronscale")
+        self._thread = threading.Thread(target=self._run, args=work, name="kronscale", daemon=True)
 
     def _run(self, *work: Any) -> None:
         failure = None
@@ -61,10 +62,13 @@ class Runner:
         if self._thread.ident is None:
             self._thread.start()
 
-    def close(self) -> None:
+    def stop(self) -> None:
         self._stop.fill(1)
         self._grants.put(0)
-        if self._thread.ident is not None:
+
+    def close(self) -> None:
+        self.stop()
+        if self._thread.is_alive():
             self._thread.join()
 
 
@@ -79,14 +83,15 @@ class Race(ExitStack):
         self.request, self.clock, self.spent = request, 0.0, 0.0
         self.has_favourite = False  # a method is under way that is known to end
         self._reports, self._progress = SimpleQueue[BaseException | None](), np.zeros(1)
+        self._shared = shared_budget(request) | {"progress": self._progress}
 
     @property
     def turn(self) -> float:
         return min(max(_SHORTEST_TURN, self.clock / 3), _LONGEST_TURN)
 
     def enter(self, kernel: str, fields: dict[str, Any], ring: str = "") -> Runner:
-        shared = {"memory": min(self.request.memory_left, 2**62), "progress": self._progress}
-        runner = Runner(kernel, shared | fields, ring, self._reports)
+        runner = Runner(kernel, self._shared | fields, ring, self._reports)
+        weakref.finalize(self, runner.stop)  # Ctrl-C can keep `close` from being called.
         self.callback(runner.close)
         return runner
 

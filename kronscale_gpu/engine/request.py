@@ -2,17 +2,16 @@
 
 import time
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
+from ..caching import cached_property
 from ..errors import BudgetError, format_bytes, format_seconds
+from ..limits import ALWAYS_FREE, available_memory, available_threads, mappable_memory
 from . import checkpoint_file
 from .devices import Devices
-from .limits import available_memory, available_threads, mappable_memory
 from .numberings import CURRENT, NUMBERINGS, Numbering
 from .options import Settings, check_options
 
-ALWAYS_FREE = 1 << 26  # bytes; below this the system is not asked
 HOPELESS_SECONDS = 1e12  # some 30,000 years, which no cluster makes up for
 _GRACE_SECONDS = 0.3  # a library's first import should not use up a short budget
 

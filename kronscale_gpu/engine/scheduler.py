@@ -1,9 +1,10 @@
-"""Cuts a job into batches and streams them to workers. This is the only threading layer."""
+"""Cuts a job into batches and streams them to workers."""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from queue import Empty, SimpleQueue
 
 from ..backends.interface import BATCH_SECONDS, Allocation, Batch, Cancelled, Worker
 from ..backends.job import Job
@@ -74,9 +75,13 @@ def stream(
 def in_threads(
     duties: Sequence[Callable[[], None]], halt: Callable[[], None], tick: Callable[[], None]
 ) -> None:
-    """A thread for each duty. The caller's stays free for `tick` and for Ctrl-C."""
+    """Run each duty on a thread of its own. The caller's stays free for `tick` and for Ctrl-C.
+
+    Ctrl-C can land anywhere here. So the threads are daemons, which cannot keep the program from
+    ending, and they report through a queue whose methods cannot be interrupted halfway.
+    """
     failures: list[BaseException] = []
-    finished = threading.Semaphore(0)
+    finished = SimpleQueue[None]()
 
     def work(duty: Callable[[], None]) -> None:
         try:
@@ -87,14 +92,21 @@ def in_threads(
             failures.append(failure)
             halt()
         finally:
-            finished.release()
+            finished.put(None)
 
-    threads = [threading.Thread(target=work, args=(duty,), name="kronscale") for duty in duties]
+    threads = [
+        threading.Thread(target=work, args=(duty,), name="kronscale", daemon=True)
+        for duty in duties
+    ]
     try:
         for thread in threads:
             thread.start()
-        for _ in threads:
-            while not finished.acquire(timeout=TICK_SECONDS):
+        running = len(threads)
+        while running:
+            try:
+                finished.get(timeout=TICK_SECONDS)
+                running -= 1
+            except Empty:
                 tick()
     finally:
         halt()

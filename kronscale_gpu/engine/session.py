@@ -7,13 +7,13 @@ import time
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..backends.interface import Cancelled, WorkerLost, cut_batches
 from ..backends.job import Job
+from ..caching import cached_property
 from ..rings import Array, Domain
 from .checkpoint import Checkpoint
 from .placement import Cost, admit, allocate, is_shared_out, place

@@ -11,9 +11,11 @@ from ..rings import Domain
 from . import checkpoint_file
 from .checkpoint_file import State
 from .domains import answer_of
+from .environment import with_default_arithmetic
 from .result import Result
 
 
+@with_default_arithmetic
 def merge(paths: Iterable[FilePath]) -> Any:
     """The answer of a run that was cut into shards, from the checkpoints of all of them."""
     if isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable):

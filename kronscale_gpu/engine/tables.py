@@ -44,6 +44,11 @@ def require_tables(request: Request, method: str) -> None:
         )
 
 
+def shared_budget(request: Request) -> dict[str, Any]:
+    """Return the counter of bytes against which kernels that run together all allocate."""
+    return {"bytes_left": np.array([min(request.memory_left, 2**62)], np.int64)}
+
+
 def run_inline(kernel: str, fields: dict[str, Any], ring: str = "", stop: Any = None) -> None:
     """In this thread, until it ends or `stop` is set."""
     unset, fields = np.zeros(1, np.uint8), {"progress": np.zeros(1)} | fields
@@ -63,7 +68,7 @@ def run_table(
     """The kernel writes its results into arrays among the fields. If it is known to take few
     `seconds`, it needs no thread."""
     progress, stop = np.zeros(1), np.zeros(1, np.uint8)
-    fields = fields | {"memory": min(request.memory_left, 2**62), "progress": progress}
+    fields = fields | shared_budget(request) | {"progress": progress}
 
     work = partial(run_inline, kernel, fields, ring, stop)
     request.keep_time()
@@ -81,7 +86,7 @@ def run_in_each_ring(
     """On all threads. `fields` gets the ring's number."""
     workers, stop = min(request.threads, len(rings)), np.zeros(1, np.uint8)
     numbers, done = itertools.count(), list[int]()
-    memory = {"memory": min(request.memory_left, 2**62) // workers}
+    memory = shared_budget(request)
 
     def work() -> None:
         while (number := next(numbers)) < len(rings):

@@ -26,6 +26,8 @@ _TRUTHS = {"true": 1, "false": 0}
 
 def _plain(text: str) -> str:
     text = text.strip().translate(_SIGNS).lower()
+    if "*^" in text or "`" in text or "//" in text:  # Mathematica's floats, and Julia's fractions
+        text = re.sub(r"(?<=[\d.])`[\d.]*", "", text).replace("*^", "e").replace("//", "/")
     return re.sub(r" ?([+*-]) ?", r"\1", " ".join(text.split())) if " " in text else text
 
 

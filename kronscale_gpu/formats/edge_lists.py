@@ -8,7 +8,7 @@ from . import clean
 from .cells import looks_like_data
 from .headings import Headed, counts_up, headed, label_columns, picked
 from .hints import Hints
-from .records import Records, as_labels, read_records
+from .records import Records, as_labels, doubt_missing_values, read_records
 from .source import Source
 
 _ARROWS = {"->": True, "→": True, "=>": True, "--": False, "-": False, "<->": False}  # if directed
@@ -46,6 +46,7 @@ def read_edge_list(source: Source, hints: Hints) -> Listed:
             "so on",
         )
         return Listed([], [(f"L{u}", f"R{v}") for u, v in groups])
+    doubt_missing_values(source, table.rows, groups)
     edges = as_labels(groups)
     if hints.header is None and not table.names:
         _doubt_counts(source, table, edges)
@@ -131,6 +132,30 @@ def _doubt_counts(source: Source, table: Headed, edges: Sequence[Sequence[Any]])
         source.caution(
             table.rows[0].line,
             "taken as an edge; if it counts the vertices and edges, pass header=True",
+        )
+
+
+def doubt_metis(source: Source) -> None:
+    """Warn of METIS's layout: a line of sizes, and then the neighbours of each vertex in turn."""
+    header = re.match(
+        r"(?:%.*\s+)*+(\d{1,9}) +(\d{1,9})(?: +([01]{1,3}))?(?: +(\d{1,2}))? *\n", source.opening
+    )
+    if not header:
+        return
+    first, *lines = source.without_comments("%")
+    has_sizes, has_vertex_weights, has_edge_weights = map(int, (header[3] or "").zfill(3))
+    vertices, edges = int(header[1]), int(header[2])
+    numbers = vertices * (has_sizes + has_vertex_weights * int(header[4] or 1))
+    numbers += 2 * edges * (1 + has_edge_weights)
+    if len(lines) > vertices:
+        return
+    widths = [len(line.text.split()) for line in lines]
+    # Lines of two numbers alone are left to the doubt about a line of counts.
+    if sum(widths) == numbers and (header[3] or set(widths) != {2}):
+        source.caution(
+            first,
+            "this looks like METIS's adjacency lists, which are not read as such; open each line "
+            'with its vertex, drop this one, and pass format="adjlist"',
         )
 
 

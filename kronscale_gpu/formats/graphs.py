@@ -5,12 +5,14 @@ import re
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from ..engine.environment import with_default_arithmetic
 from ..errors import InputError
 from ..files import FilePath, naming
 from . import arrays, foreign, graph6, graph_files, graph_markup, octave
 from .adjacency import is_adjacency_table, read_adjacency
 from .edge_lists import (
     Listed,
+    doubt_metis,
     is_adjacency_list,
     read_adjacency_list,
     read_clean_edge_list,
@@ -68,6 +70,7 @@ _BY_SUFFIX = {
 }
 
 
+@with_default_arithmetic
 def read_graph(
     path: FilePath,
     *,
@@ -158,6 +161,7 @@ def _detect(source: Source, hints: Hints) -> str:
         raise InputError(
             "this JSON is no graph of a known form; write it with networkx.node_link_data"
         )
+    doubt_metis(source)
     names_ends = hints.columns is not None and len(hints.columns) == 2
     return "adjacency" if not names_ends and is_adjacency_table(source) else "edges"
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.environment import with_default_arithmetic
 from ..errors import InputError
 from ..files import FilePath
 from . import arrays, foreign, octave, pasted
@@ -29,6 +30,7 @@ _READERS: dict[str, Callable[[Source], Any]] = {
 FORMATS = (*_TABLES, *_READERS)
 
 
+@with_default_arithmetic
 def read_matrix(
     path: FilePath,
     *,
@@ -73,7 +75,8 @@ def detect(source: Source) -> str:
         return "mtx"
     if octave.is_octave(source):
         return "octave"
-    opening = re.sub(r"(?m)^\s*[#%].*", "", source.opening[:10_000]).strip()
+    opening = pasted.MATHEMATICA_COMMENT.sub("", source.opening[:10_000])
+    opening = re.sub(r"(?m)^\s*[#%].*", "", opening).strip()
     if source.suffix == ".json" or re.match(r'\{\s*"|\[\s*\[\s*[\[{]', opening):
         return "json"
     is_from_R = re.match(r"\[,1\]|\[1,\]", opening)

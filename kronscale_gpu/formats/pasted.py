@@ -10,7 +10,10 @@ from ..rings import Array
 from .cells import as_array, number, require_rectangle
 from .source import Line, Source
 
-OPENING = re.compile(r"\s*+(?:[\w\[\]]{1,40}\s*+:?=\s*+)?(?:[\w.]{1,40}[(\[]\s*+(?=[\[{]))?([\[{])")
+_ASSIGNMENT, _CALL = r"[\w\[\]]{1,40}\s*+:?=\s*+", r"[\w.]{1,40}[(\[]\s*+(?=[\[{])"
+_JULIA_TYPE = r"(?:Complex|Float|U?Int|Bool|Big|Rational|Real|Number|Any)[\w{}]{0,40}(?=\[)"
+OPENING = re.compile(rf"\s*+(?:{_ASSIGNMENT})?(?:{_CALL}|{_JULIA_TYPE})?([\[{{])")
+MATHEMATICA_COMMENT = re.compile(r"(?s)\(\*.{0,2000}?\*\)")
 _CLOSING = re.compile(
     r"(?:[\s,;)\]]|(?:dtype|shape)\s*=\s*(?:\([\d, ]*\)|[\w.'\"<]+)|//\s*MatrixForm)*+"
 )
@@ -70,6 +73,11 @@ def _json_number(entry: Any, column: int) -> Any:
 
 
 def read_pasted(source: Source) -> Array:
+    if "(*" in source.text:  # The line numbers stay as they are.
+        source.text = MATHEMATICA_COMMENT.sub(
+            lambda found: "\n" * found[0].count("\n"), source.text
+        )
+        vars(source).pop("lines", None)
     lines = source.without_comments("#", "%")
     if len(lines) > 1 and all(
         re.fullmatch(r"\s*\[[^\[\];]*\],?\s*", own.text) for own in lines

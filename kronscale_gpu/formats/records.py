@@ -16,6 +16,7 @@ _ATTRIBUTES = re.compile(
     r"""(?<=[^\s,;])[\s,;]+"?\{(?:['"].*)?\}"?\s*$"""
 )  # as networkx writes them
 _REMARK = re.compile(r"\s+(?:#|%|//)\s.*")
+MISSING_WORDS = {"NA", "N/A", "<NA>", "#N/A", "nan", "NaN", "NAN", "null", "NULL", "None"}
 
 
 class Records(NamedTuple):
@@ -60,6 +61,24 @@ def _doubt_comments(source: Source, rows: list[Row], comments: list[Line], separ
         source.caution(
             doubtful[0].line, f"taken as a comment{count}; if it is data, pass comments=False"
         )
+
+
+def doubt_missing_values(
+    source: Source, rows: Sequence[Row], labels: Sequence[Sequence[str]]
+) -> None:
+    """Warn of a label such as nan among numbers, or one that only ever ends a row."""
+    words = set(itertools.chain.from_iterable(labels)) - {""}
+    if not (missing := words & MISSING_WORDS):
+        return
+    is_last = all(missing.isdisjoint(group[:-1]) for group in labels)
+    if all(map(is_integer, words - missing)) or (is_last and missing != {"NA"}):
+        line, word = next(
+            (row.line, word)
+            for row, group in zip(rows, labels, strict=True)
+            for word in group
+            if word in missing
+        )
+        source.caution(line, f"{word} is taken as a label; if it marks a missing value, remove it")
 
 
 def _with_one_separator(rows: list[Row], separator: str) -> list[Row]:

@@ -97,9 +97,15 @@ def _separator(texts: Sequence[str]) -> str:
         is_alone = not any(re.search(r"[\s;,]", text) for text in bare if separator not in text)
         if having and (2 * len(having) >= len(bare) or separator in bare[-1] or is_alone):
             is_decimal = separator == "," and all(map(_SPACED_DECIMAL_COMMAS.fullmatch, having))
-            return " " if is_decimal and re.search(r"\d\s+\D?\d", having[-1]) else separator
+            is_spaced = re.search(r"\d\s+\D?\d", having[-1]) or _end_in_decimal_weights(having)
+            return " " if is_decimal and is_spaced else separator
     is_piped = bare and all("|" in text.strip("|") and " " not in text for text in bare)
     return "|" if is_piped else " "
+
+
+def _end_in_decimal_weights(texts: Sequence[str]) -> bool:
+    """Return whether each text is two labels and a number with a decimal comma, among spaces."""
+    return all(re.fullmatch(r"(?:[^\s,]+\s+){2}[+-]?\d+,\d+(?:[eE][+-]?\d+)?", t) for t in texts)
 
 
 def cells_of(line: Line, separator: str, keeps_groups: bool = False) -> list[str]:

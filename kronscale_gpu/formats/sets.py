@@ -3,21 +3,26 @@
 import re
 from typing import Any
 
+from ..engine.environment import with_default_arithmetic
 from ..errors import InputError, brief
 from ..files import FilePath
-from . import foreign
+from ..graphs.labels import is_incidence_matrix
+from . import arrays, foreign
 from .cells import looks_like_data, number
 from .headings import counts_up, headed, label_columns, numbered_columns, picked
 from .hints import Columns, Hints
+from .incidence import are_rows_of_bits, can_only_be_incidence, read_incidence
+from .matrix_market import is_matrix_market
 from .pasted import as_hashable, read_json
-from .records import as_labels, is_integer, read_records
+from .records import MISSING_WORDS, as_labels, doubt_missing_values, is_integer, read_records
 from .rows import Row, masked
 from .source import Line, Source, opened
 
-FORMATS = ("lines", "json", "dlx")
+FORMATS = ("lines", "json", "dlx", "incidence")
 _NAME = re.compile(r"^\s*[\w.-]+(?:\s*:\s+|:(?=[\d{\[(])|\s*=\s*(?=[{\[(])|\s+=\s+)(?=[^:=]*$)")
 
 
+@with_default_arithmetic
 def read_sets(
     path: FilePath,
     *,
@@ -33,10 +38,18 @@ def read_sets(
     hints = Hints.checked(header, columns, comments)
     with opened(path, format, FORMATS) as source:
         is_chosen, format = format is not None, format or _detect(source)
+        if format == "incidence":
+            return read_incidence(source, hints)
         if format != "lines":
             hints.require_none(format)
             return _json(source) if format == "json" else _dlx(source)
-        rows = _item_rows(source, hints)
+        records = _records(source, hints)
+        if not is_chosen and not hints.columns:
+            if can_only_be_incidence(records):
+                return read_incidence(source, hints)
+            _doubt_layout(source, records)
+        rows = _item_rows(source, _without_padding(records), hints)
+        doubt_missing_values(source, rows, [row.cells for row in rows])
         cells = [[cell for cell in row.cells if cell] for row in rows]  # short rows are padded
         for row, own in zip(rows, cells, strict=True):
             if '"' not in row.line.text and any(re.search("[,;]", masked(cell)) for cell in own):
@@ -50,18 +63,80 @@ def read_sets(
         return family
 
 
-def _item_rows(source: Source, hints: Hints) -> list[Row]:
-    """Without a title, a header, an index or the sets' names."""
+def _records(source: Source, hints: Hints) -> list[Row]:
+    """Return the rows of cells, without the sets' names."""
     lines = [line for line in source.lines if not line.text.lstrip().startswith(("#", "%", "//"))]
     if lines and all(_NAME.match(line.text) for line in lines):
         source.lines = [Line(number, _NAME.sub("", text)) for number, text in lines]
-    rows = read_records(source, hints).rows
-    if all(row.cells[0] != "NA" for row in rows) and any(
-        row.cells[-2:] == ["NA"] * 2 for row in rows
+    return read_records(source, hints).rows
+
+
+def _without_padding(rows: list[Row]) -> list[Row]:
+    """Blank the nan or NA with which numpy, pandas and R fill up the short rows of a table."""
+    for word in MISSING_WORDS & {row.cells[-1] for row in rows}:
+        blanked = [
+            Row(line, ["" if cell == word else cell for cell in cells]) for line, cells in rows
+        ]
+        is_trailing = all(
+            not any(row.cells[row.cells.index("", 1) :]) for row in blanked if "" in row.cells[1:]
+        )
+        is_numeric = all(is_integer(cell) for row in blanked[1:] for cell in row.cells if cell)
+        is_doubled = any(row.cells[-2:] == [word] * 2 for row in rows)
+        is_table = len({len(row.cells) for row in rows[1:]}) == 1
+        if all(row.cells[0] != word for row in rows) and (
+            is_doubled or (is_table and is_trailing and is_numeric)
+        ):
+            return blanked
+    return rows
+
+
+def _doubt_layout(source: Source, rows: list[Row]) -> None:
+    """Warn of layouts that read as sets, but whose numbers are not all items."""
+    if len(rows) > 1 and are_rows_of_bits([row.line for row in rows]):
+        remedy = 'if it is a row of an incidence matrix, pass format="incidence"'
+        return source.caution(rows[0].line, f"taken as a set of one item; {remedy}")
+    sets = rows[1:]
+    if len(sets) < 2 or not all(map(str.isdigit, rows[0].cells)):
+        return
+    has_counts = len(rows[0].cells) in (2, 3) and str(len(sets)) in rows[0].cells[:2]
+    lengths = {len(row.cells) for row in sets}
+    for place, fields in enumerate(("a count", "a cost and a count, as in OR-Library")):
+        is_counted = all(
+            cells[place : place + 1] == [str(len(cells) - place - 1)] for _, cells in sets
+        )
+        if is_counted and (has_counts or (len(lengths) > 1 and len(sets) > 2)):
+            remedy = f'pass {"header=True and " if has_counts else ""}columns="{place + 2}-"'
+            doubt = f"every number is taken as an item; if each set opens with {fields}, {remedy}"
+            return source.caution(sets[0].line, doubt)
+    if (
+        _is_wrapped_or_library([cell for row in rows for cell in row.cells])
+        and len(rows[0].cells) == 2
     ):
-        rows = [
-            Row(line, [cell * (cell != "NA") for cell in cells]) for line, cells in rows
-        ]  # R pads so
+        source.caution(
+            rows[0].line,
+            "each line is taken as a set; if this is OR-Library's layout of costs and counts, "
+            "write the items of each set on one line",
+        )
+
+
+def _is_wrapped_or_library(words: list[str]) -> bool:
+    """Return whether the words are two sizes and then lists that each open with their length.
+
+    In OR-Library either each set has its cost and its list, or all costs precede each item's list.
+    """
+    if len(words) < 8 or not all(word.isdecimal() and len(word) < 19 for word in words):
+        return False
+    items, sets = int(words[0]), int(words[1])
+    for place, lists, costs in ((2, sets, 1), (2 + sets, items, 0)):
+        while lists and place + costs < len(words):
+            place, lists = place + costs + 1 + int(words[place + costs]), lists - 1
+        if not lists and place == len(words) and min(items, sets) > 2:
+            return True
+    return False
+
+
+def _item_rows(source: Source, rows: list[Row], hints: Hints) -> list[Row]:
+    """Return the rows without a title, a header or an index."""
     start = (
         int(hints.header is not False)
         if hints.header is not None or hints.names_columns
@@ -167,10 +242,14 @@ def read_triples(path: FilePath, hints: Hints | None = None) -> list[list[Any]]:
             raise line.fault(
                 f"found {len(cells)} cells, but a triple has three; name them with columns="
             )
-        return list(map(list, as_labels(picked(table.rows, places, "a triple"))))
+        groups = picked(table.rows, places, "a triple")
+        doubt_missing_values(source, table.rows, groups)
+        return list(map(list, as_labels(groups)))
 
 
 def _detect(source: Source) -> str:
+    if arrays.binary_format(source) or is_matrix_market(source):
+        return "incidence"
     foreign.refuse_text(source.opening)
     lines = source.without_comments("#")
     if source.suffix == ".dlx" or any("|" in line.text for line in lines):
@@ -204,6 +283,8 @@ def _json(source: Source) -> dict[str, Any]:
     sets = content["sets"]
     if not isinstance(sets, list) or not all(isinstance(members, list) for members in sets):
         raise InputError("the sets must be a list of lists")
+    if content.keys() == {"sets"} and is_incidence_matrix(sets):
+        return read_incidence(source, Hints())
     family = _family([list(map(as_hashable, members)) for members in sets])
     universe = content.get("universe", content.get("n", family["universe"]))
     family["universe"] = (
@@ -216,7 +297,7 @@ def _json(source: Source) -> dict[str, Any]:
 
 
 def _dlx(source: Source) -> dict[str, Any]:
-    head, *lines = source.without_comments("|")
+    head, *lines = source.without_comments("|", "//")
     names = head.text.split()
     cut = names.index("|") if "|" in names else len(names)
     primary, secondary = names[:cut], names[cut + 1 :]

@@ -7,10 +7,10 @@ import re
 import sys
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from ..caching import cached_property
 from ..errors import InputError, brief, one_of, warn
 from ..files import FilePath, naming
 from . import foreign

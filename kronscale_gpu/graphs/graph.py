@@ -3,16 +3,24 @@
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..caching import cached_property
 from ..engine import Request
-from ..errors import InputError, brief
+from ..errors import InputError, brief, true_or_false
+from ..limits import require_room
 from ..rings import Array
 from . import structure
-from .labels import in_fixed_order, labels_in_order, networkx_kind, rows_of_labels
+from .labels import (
+    LABEL_BYTES,
+    in_fixed_order,
+    labels_in_order,
+    networkx_kind,
+    require_room_for_members,
+    rows_of_labels,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +140,8 @@ def cycle_through(edges: Sequence[Sequence[int]]) -> list[int]:
 
 
 def as_graph(graph: Any, directed: Any) -> Graph:
-    if directed not in (None, True, False):
-        raise InputError(f"directed={brief(directed)}, but it must be True or False")
+    if directed is not None:
+        directed = true_or_false(directed, "directed")
     networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
     if sparse and sparse.issparse(graph):
         return _from_adjacency(graph, directed)
@@ -168,6 +176,7 @@ def _arcs_of(neighbours: Mapping[Any, Any], kind: str) -> list[tuple[Any, Any]]:
         "Adjacency" in kind and all(v in neighbours for own in neighbours.values() for v in own)
     ):
         raise InputError(f"graph is a networkx {kind}; pass the graph, or its .edges or .adj")
+    require_room_for_members(neighbours.values(), "graph")
     arcs = [
         (u, v) for u, own in neighbours.items() for v in in_fixed_order(own, f"graph[{brief(u)}]")
     ]
@@ -193,6 +202,7 @@ def _edges_of(graph: Any) -> list[Any]:
 def _from_adjacency(matrix: Any, directed: bool | None) -> Graph:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the adjacency matrix has shape {matrix.shape}; it must be square")
+    require_room("reading graph", LABEL_BYTES * matrix.shape[0])
     pattern = matrix.tocsr(copy=True) != 0
     if directed is None and (pattern != pattern.T).nnz:
         raise InputError(

@@ -1,13 +1,19 @@
 """Users' own names for items and vertices."""
 
-from collections.abc import Mapping, Set
+import itertools
+from collections.abc import Iterable, Mapping, Sequence, Set
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, brief
+from ..limits import require_room
 from ..rings import as_array
+from ..rings.parsing import length_of
 
+LABEL_BYTES = 200  # for an item or a vertex, with the tables that number it
+_MEMBER_BYTES = 48  # for each of its places in a set or among neighbours
 _PLAIN, _PLAIN_LABELS = (int, str, tuple, list), {int, str}
 
 
@@ -23,11 +29,30 @@ def listed(value: Any, name: str) -> list[Any]:
         raise InputError(f"{name} is a sparse matrix; pass a list, such as that of its nonzero()")
     is_pandas = type(value).__module__.startswith("pandas")  # numpy would change its timestamps
     if not is_pandas and (array := as_array(value, name)) is not None:
+        require_room(f"reading {name}", LABEL_BYTES * array.size)
         value = array.tolist() if array.ndim else array[()]
     try:
-        return listed(list(value), name)
+        return listed(_gathered(value, name), name)
     except TypeError:
         raise InputError(f"{name} is {brief(value)}; it must be a collection") from None
+
+
+def _gathered(iterable: Any, name: str) -> list[Any]:
+    """Return list(iterable), unless it is too long for the memory, or endless."""
+    if hasattr(iterable, "__len__"):
+        require_room(f"reading {name}", LABEL_BYTES * length_of(iterable))
+        return list(iterable)
+    entries, iterator = list[Any](), iter(iterable)
+    while more := list(itertools.islice(iterator, 1 << 16)):
+        entries += more
+        require_room(f"reading {name}", LABEL_BYTES * len(entries))
+    return entries
+
+
+def require_room_for_members(collections: Iterable[Any], name: str) -> None:
+    """Refuse a family whose collections are too long together, before any is read."""
+    sized = (entry for entry in collections if isinstance(entry, list | tuple | range | Set))
+    require_room(f"reading {name}", _MEMBER_BYTES * sum(map(length_of, sized)))
 
 
 def _label(entry: Any, name: str) -> Any:
@@ -92,3 +117,14 @@ def in_fixed_order(value: Any, name: str) -> list[Any]:
         return items
     is_simple = {*map(type, items)} in ({int}, {str})
     return sorted(items, key=None if is_simple else repr)
+
+
+def is_incidence_matrix(rows: Sequence[Any]) -> bool:
+    """Return whether equally long rows hold only 0 and 1, with a repeat that no set could have."""
+    for row in rows:
+        is_bits = type(row) in (list, tuple) and all(
+            isinstance(x, Number | np.bool_) and x in (0, 1) for x in row
+        )
+        if not is_bits or len(row) != len(rows[0]):
+            return False
+    return any(len(set(row)) < len(row) for row in rows)

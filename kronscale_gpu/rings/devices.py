@@ -1,6 +1,7 @@
 """Arrays on a GPU. Other libraries' become CuPy's, without a copy."""
 
 import importlib
+import re
 import sys
 from contextlib import suppress
 from typing import Any
@@ -69,4 +70,6 @@ def detached(value: Any) -> Any:
     if not hasattr(value, "resolve_conj"):
         return value
     value = value.detach().resolve_conj().resolve_neg()
-    return value.float() if "bfloat" in str(value.dtype) else value
+    if "complex32" in str(value.dtype):
+        return value.cfloat()
+    return value.float() if re.search("bfloat|float8", str(value.dtype)) else value

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
@@ -62,8 +63,7 @@ class Numbers:
         value = on_host(self.array)[index]
         if self.is_reversed:
             index = (*index[:-1], where.shape[-1] - 1 - index[-1])
-        shown = brief(value) if type(value) is int else str(value)
-        return f"{self.name}[{', '.join(map(str, index))}] = {shown}".replace("[]", "")
+        return f"{self.name}[{', '.join(map(str, index))}] = {shown(value)}".replace("[]", "")
 
     def require_finite(self) -> None:
         has_floats = self.is_float and self.array.dtype != object
@@ -100,6 +100,13 @@ class Numbers:
             return math.lcm(*{part.denominator for entry in entries for part in exact_parts(entry)})
         parts = (part for chunk in self._chunks() for part in (chunk.real, chunk.imag))
         return 1 << -min((int(dyadic(part)[1].min(initial=0)) for part in parts), default=0)
+
+
+def shown(entry: Any) -> str:
+    """Return an entry of an array as a message shows it."""
+    if isinstance(entry, Fraction):
+        return "/".join(map(brief, entry.as_integer_ratio())).removesuffix("/1")
+    return brief(entry) if type(entry) is int else str(entry)
 
 
 def dyadic(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,9 @@
 """Users' arrays and nested sequences, read as numbers or refused."""
 
+import math
 import numbers
+import re
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
@@ -10,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief
+from ..limits import require_room
 from .devices import adopted, detached, is_on_device, on_host
 from .numbers import Kind, Numbers, field_class
 
@@ -22,6 +26,8 @@ _KIND_OF_DTYPE: dict[str, Kind] = {
 }
 _PLAIN = {int, float, complex, bool, Fraction}
 _MOST_AXES = 64
+_SHORT_FLOAT = re.compile(r"bfloat16|float[468]_")  # the names of ml_dtypes, which JAX uses
+_ENTRY_BYTES = 48  # for an entry of a sequence, in the lists and arrays that it passes through
 
 
 def as_numbers(value: Any, name: str) -> Numbers:
@@ -49,6 +55,7 @@ def as_array(value: Any, name: str) -> np.ndarray | None:
     if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; choose their value with .filled(...)")
     if hasattr(value, "toarray"):
+        require_room(f"{name}, once dense,", math.prod(value.shape) * value.dtype.itemsize)
         return np.asarray(value.toarray())
     value = adopted(value, name)
     if not (hasattr(value, "__array__") or hasattr(value, "__dlpack__") or is_on_device(value)):
@@ -62,7 +69,15 @@ def as_array(value: Any, name: str) -> np.ndarray | None:
         raise InputError(
             f"{name} cannot be read ({error}); pass a dense array on the host"
         ) from None
-    return array.astype(np.float32) if array.dtype.name == "bfloat16" else array
+    return array.astype(np.float32) if _SHORT_FLOAT.match(array.dtype.name) else array
+
+
+def length_of(sequence: Any) -> int:
+    """Return len(sequence), also for a range that is too long for `len`."""
+    try:
+        return len(sequence)
+    except OverflowError:
+        return sys.maxsize
 
 
 def _column_dtypes(table: Any) -> set[Any]:
@@ -76,27 +91,36 @@ class _Nesting:
         self._name = name
         self.fields: set[Any] = set()
         self.dtypes: set[Any] = set()
+        self._admitted = 0  # entries
 
-    def plain(self, value: Any, depth: int = 0) -> Any:
+    def _admit(self, entries: int) -> None:
+        if entries > self._admitted:
+            require_room(f"reading {self._name}", _ENTRY_BYTES * entries)
+            self._admitted = entries
+
+    def plain(self, value: Any, depth: int = 0, siblings: int = 1) -> Any:
+        """`siblings` is how many sequences there are at this depth, unless they are ragged."""
         if type(value) in _PLAIN or isinstance(value, str | bytes):
             return value
         if depth > _MOST_AXES:
             raise InputError(f"{self._name} is nested more than {_MOST_AXES} deep")
         self.fields |= {type(value)} if field_class(type(value)) else set()
         if (array := as_array(value, self._name)) is not None:
+            self._admit(siblings * array.size)
             self.dtypes |= {array.dtype, *_column_dtypes(value)}
             if array.dtype != object or not array.size:
                 _require_numbers(array, self._name)
                 return array if array.ndim else array[()]
-            return self.plain(array.tolist(), depth + 1)
+            return self.plain(array.tolist(), depth + 1, siblings)
         elif isinstance(value, Mapping) or not (
             hasattr(value, "__len__") and hasattr(value, "__getitem__")
         ):
             return value
+        self._admit(count := siblings * length_of(value))
         entries = list(value)
         if set(map(type, entries)) <= _PLAIN:
             return entries
-        return [self.plain(entry, depth + 1) for entry in entries]
+        return [self.plain(entry, depth + 1, count) for entry in entries]
 
 
 def _from_objects(value: Any, name: str) -> Numbers:

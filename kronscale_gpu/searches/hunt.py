@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..caching import cached_property
 from ..engine.race import Entrant, Race, Runner
 from ..graphs.graph import Graph
 from .effort import seed_of

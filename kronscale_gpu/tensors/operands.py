@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..backends.job import Rows, Unreduced
+from ..caching import cached_property
 from ..engine import JobStep, Result, Session, Step
 from ..engine.numberings import Numbering
 from ..engine.steps import packing_seconds

@@ -42,6 +42,7 @@ def assert_accurate_or_flagged(compute, exact, must_be_accurate):
 def test_hard_matrices(method, repairs, monkeypatch, random):
     if not repairs:  # as for an order at which a repair would take too long
         monkeypatch.setattr("kronscale_gpu.counts.counting.repairing", lambda step, *_: step)
+    compared = 0
     for matrix in hard_matrices(random, 10):
         square = np.tril(matrix.T) + np.triu(matrix, 1)
         for function, arguments in (
@@ -58,6 +59,8 @@ def test_hard_matrices(method, repairs, monkeypatch, random):
                 assert_accurate_or_flagged(
                     lambda f=function, a=arguments: f(*a, method=method), exact, repairs
                 )
+                compared += 1
+    assert compared >= 20
 
 
 def test_cancellation_that_cannot_be_repaired_names_the_remedy(monkeypatch):

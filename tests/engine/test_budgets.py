@@ -13,7 +13,8 @@ import pytest
 import scipy.sparse
 
 import kronscale_gpu as ks
-from kronscale_gpu.engine import limits, request
+from kronscale_gpu import limits
+from kronscale_gpu.engine import request
 
 
 def test_many_parts_are_admitted_as_a_whole(random, batches):

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -140,9 +139,9 @@ def test_sigkill_at_random_moments_and_during_a_write(command, path, random):
         "main(sys.argv[1:])"
     )
     assert subprocess.run([sys.executable, "-c", dying, *line[3:]]).returncode == -signal.SIGKILL
-    assert path.read_bytes() == before and Path(f"{path}.partial").exists()
+    assert path.read_bytes() == before and any(path.parent.glob(".*.partial"))
     assert int(subprocess.run(line, capture_output=True, check=True).stdout) == expected
-    assert not Path(f"{path}.partial").exists()
+    assert not any(path.parent.glob(".*"))
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
@@ -162,3 +161,34 @@ def test_a_signal_saves_and_a_live_run_holds_its_file(number, code, command, pat
     process.communicate()
     assert process.returncode == code and tasks_done(path) > 0
     assert main(line[3:]) == 0 and int(capsys.readouterr().out) == expected
+
+
+def test_a_link_shares_the_file_and_the_lock_of_its_target(path):
+    link, matrix, refusals = path.with_name("latest"), np.arange(49).reshape(7, 7), []
+    link.symlink_to(path)
+
+    def meanwhile(_):
+        with pytest.raises(ks.InputError, match="in use by a live run") as refusal:
+            ks.permanent(matrix, checkpoint=path)
+        refusals.append(refusal)
+
+    ks.permanent(matrix, checkpoint=link, progress=meanwhile)
+    assert refusals and link.is_symlink() and tasks_done(path) > 0
+
+
+def test_the_users_own_files_and_long_names_are_safe(tmp_path):
+    path = tmp_path / ("c" * 247)
+    others = [tmp_path / f"{path.name}.{suffix}" for suffix in ("lock", "partial")]
+    for other in others:
+        other.write_text("mine")
+    assert ks.permanent([[1, 2], [3, 4]], checkpoint=path) == 10
+    assert {*tmp_path.iterdir()} == {path, *others} and {o.read_text() for o in others} == {"mine"}
+
+
+def test_a_first_write_that_fails_claims_no_earlier_one(path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.warns(RuntimeWarning, match="No space.*none is saved"):
+        assert ks.permanent([[1, 2], [3, 4]], checkpoint=path) == 10

@@ -119,3 +119,16 @@ def test_no_entry_is_rounded_before_it_cancels(ring):
     assert ks.kron_apply([matrix[:1]], [1, -1], ring="exact") == [float(step)]
     (x,) = ks.circuits.Circuit.variables(1)
     assert (x * (1 + step) - x).evaluate([1], ring=ring) == float(step)
+
+
+@pytest.mark.filterwarnings("ignore:ComplexHalf")
+@pytest.mark.parametrize("dtype", ["float8_e4m3fn", "float8_e5m2", "complex32"])
+def test_short_floats_of_torch_are_widened(dtype):
+    torch = pytest.importorskip("torch")
+    assert ks.permanent(torch.tensor([[1.0, 2], [3, 4]]).to(getattr(torch, dtype))) == 10
+
+
+@pytest.mark.parametrize("dtype", ["float8_e4m3fn", "float8_e5m2", "float4_e2m1fn"])
+def test_short_floats_of_jax_are_widened(dtype):
+    dtype = getattr(pytest.importorskip("ml_dtypes"), dtype)
+    assert ks.permanent(np.array([[1, 2], [3, 4]], dtype)) == 10

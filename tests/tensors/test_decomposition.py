@@ -8,6 +8,7 @@ from number_kinds import binary_field
 
 import kronscale_gpu as ks
 from kronscale_gpu import Decomposition
+from kronscale_gpu.cli import main
 
 PRATT, RYSER = Decomposition.pratt(2), Decomposition.ryser(2)
 
@@ -151,3 +152,15 @@ def test_it_keeps_its_own_copy():
     u[:] = 0
     decomposition.V[:] = 0
     assert decomposition.verify()
+
+
+@pytest.mark.parametrize("phase", [1.0, 1j, 1 + 1j])
+def test_floats_are_verified_exactly_on_request(phase, tmp_path, capsys):
+    pratt = Decomposition.pratt(1)
+    u, v, w, scale = pratt.U * phase, pratt.V * phase, pratt.W / phase, 0.25 / phase
+    assert Decomposition(u, v, w, scale=scale).verify(ring="exact")
+    for error in (1e-11, 1e-11j):
+        nearly = Decomposition(u, v, w + error * (np.arange(12).reshape(3, 4) == 5), scale=scale)
+        assert nearly.verify() and not nearly.verify(ring="exact")
+    nearly.save(tmp_path / "nearly.json")
+    assert main(["verify", str(tmp_path / "nearly.json"), "--exact"]) == 1

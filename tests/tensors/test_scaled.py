@@ -73,9 +73,14 @@ def test_larger_sizes_match_the_direct_route(n, decomposition, layout, backend, 
     assert found == ks.evaluate_P(n, *sides, ring=2**31 - 1)
 
 
-def test_rank_29(data, random):
-    decomposition = Decomposition.load(data / "P2_rank29.json")
-    assert (decomposition.d, decomposition.rank, decomposition.scale) == (2, 29, Fraction(1, 4))
+@pytest.mark.parametrize("is_published", [True, False])
+def test_rank_29(is_published, request, random):
+    if is_published:
+        decomposition = Decomposition.load(request.getfixturevalue("data") / "P2_rank29.json")
+        assert decomposition.scale == Fraction(1, 4)
+    else:
+        decomposition = Decomposition.pratt(2).reduced()
+    assert (decomposition.d, decomposition.rank) == (2, 29)
     assert decomposition.verify()
     sides = INTEGERS.draw(random, (3, oracles.side(4)))
     for layout in (None, Layout(2, 3)):

@@ -4,11 +4,11 @@ import importlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ...caching import cached_property
 from ...rings import Array, Ring, on_host
 from ..interface import Cancelled
 from . import source

@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
+from ...caching import cached_property
 from ...rings import Array
 from ..interface import BATCH_SECONDS, Batch
 from .card import Lane

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...engine import Request
-from ...errors import InputError, brief
+from ...errors import InputError, brief, true_or_false
+from ...limits import require_room
 from ...rings import Array, Numbers, as_numbers, choose_domain
 from ...rings.joining import alike
-from ..matrices import Dense, as_matrix
+from ..matrices import Dense, as_matrix, require_room_if_broadcast
 from ..patterns import Batch, Selection, combination, multiplicities, submatrices, totals
 from ..problem import Problem
 from .problem import Hafnians, with_loops
@@ -19,16 +20,14 @@ class Arguments:
     """`loops` has the matrix's kind of number."""
 
     def __init__(self, A: Any, loop: Any, repeats: Any, loops: Any, ring: Any) -> None:
-        if np.ndim(loop) or loop not in (True, False):
-            raise InputError(
-                f"loop={brief(loop)}, but it must be True or False; pass repeats= or loops="
-            )
+        loop = true_or_false(loop, "loop", "; pass repeats= or loops=")
         self.matrix, self._own_shape, self.given = as_matrix(A)
         self.size, width = self.matrix.shape
         if self.size != width:
             shape = self._own_shape + self.matrix.shape
             raise InputError(f"A has shape {shape}, but a hafnian needs a square matrix")
         if self.given:
+            require_room("comparing A with its transpose", self.given.array.size)
             self.given.require_finite()
         weights = None if loops is None else _loop_weights(loops, self.size)
         self.repeats = multiplicities(repeats, "repeats", self.size)
@@ -80,5 +79,6 @@ def _loop_weights(value: Any, size: int) -> Numbers:
     numbers = as_numbers(value, "loops").on_host()
     if numbers.array.shape[-1:] != (size,):
         raise InputError(f"loops={brief(value)}, but it must list {size} weights, one an index")
+    require_room_if_broadcast(numbers)
     numbers.require_finite()
     return numbers

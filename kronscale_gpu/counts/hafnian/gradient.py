@@ -9,6 +9,7 @@ import numpy as np
 from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
 from ...engine.domains import in_each_ring
 from ...jobs.hafnian_gradient.job import HafnianGradientJob
+from ...limits import require_room
 from ...rings import Array, Floats, Ring
 from ...rings.reproducible import log2
 from ..combination import weighted_sums
@@ -33,6 +34,7 @@ class Gradient(Family):
 
     def __init__(self, arguments: Arguments) -> None:
         self.arguments, size, loop = arguments, arguments.size, arguments.loop
+        require_room(f"the gradient of a matrix of order {size:,}", 32 * size**2)
         has_diagonal = loop or arguments.repeats.max(initial=0) > 1
         self._entries = i, j = np.tril_indices(size, 0 if has_diagonal else -1)
         first, second = [i], [j]
@@ -55,6 +57,9 @@ class Gradient(Family):
     def is_dense(self) -> bool:
         own = self.arguments
         return own.repeats.max() == 1 and own.matrix.density() > DENSE_ABOVE
+
+    def is_irreducible(self) -> bool:
+        return bool((self.arguments.repeats == 1).all()) and self.arguments.matrix.is_mostly_full()
 
     def ways(self, repeats: Array, places: Array) -> Array:
         """To pick the copies that each term matches, for a pattern a value."""

@@ -137,6 +137,9 @@ class Hafnians(Problem):
     def is_dense(self) -> bool:
         return self.is_plain and self.matrix.density() > DENSE_ABOVE
 
+    def is_irreducible(self) -> bool:
+        return self.is_plain and self.matrix.is_mostly_full()
+
     def factors(self, request: Request, merge_below: int) -> Sequence[Problem] | None:
         entries, count = _mirrored(self._lower()), len(self.repeats)
         if self.is_plain:

@@ -3,11 +3,14 @@
 For a pivot i with k_i > 0, and p = k - e_i: H[k] = loops_i H[p] + sum_j A_ij p_j H[p - e_j].
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...rings import Array, Poll, Ring
+from ...engine import Result
+from ...rings import Array, Floats, Poll, Ring
 
 
 class Factors(NamedTuple):
@@ -25,15 +28,20 @@ class Factors(NamedTuple):
         return cls(np.sign(counts), roots, roots) if normalized else cls(roots, counts, roots)
 
 
+def _layers_and_strides(cutoffs: list[int]) -> tuple[list[Array], Array]:
+    """Return the flat places of the entries of each total, and the stride of each index."""
+    totals = sum(np.ogrid[tuple(map(slice, cutoffs))], np.zeros(cutoffs, np.int32)).ravel()
+    layers = np.split(np.argsort(totals, kind="stable"), np.bincount(totals).cumsum()[:-1])
+    return layers, np.cumprod([1, *cutoffs[:0:-1]])[::-1]
+
+
 def fill_by_layers(
     ring: Ring, matrix: Array, loops: Array, cutoffs: list[int], factors: Factors | None, poll: Poll
 ) -> Array:
     """A layer is the entries of one total. Exact rings have no factors: one pivot will do."""
-    totals = sum(np.ogrid[tuple(map(slice, cutoffs))], np.zeros(cutoffs, np.int32)).ravel()
-    layers = np.split(np.argsort(totals, kind="stable"), np.bincount(totals).cumsum()[:-1])
-    steps = np.cumprod([1, *cutoffs[:0:-1]])[::-1]
+    layers, steps = _layers_and_strides(cutoffs)
     as_partner = factors.as_partner if factors else ring.lift(list(range(max(cutoffs))))
-    table = ring.zeros(len(totals))
+    table = ring.zeros(math.prod(cutoffs))
     table[:1] = ring.lift([1])
 
     def by_pivot(places: Array, pivots: Array) -> Array:
@@ -58,3 +66,53 @@ def fill_by_layers(
             weights += factors.roots[counts]
         table[layer] /= weights
     return table
+
+
+def underflow_matters(
+    table: Array, matrix: Array, loops: Array, cutoffs: Sequence[int], normalized: bool
+) -> bool:
+    """Return whether an entry that sank below the doubles could have grown large again.
+
+    The errors of a layer are at most `gains` times those of the two before it.
+    """
+    totals = np.arange(1.0, sum(cutoffs) - len(cutoffs) + 1)
+    with np.errstate(all="ignore"):
+        if normalized:
+            gains = abs(matrix).sum(0).max() + abs(loops).sum() / np.sqrt(totals)
+        else:
+            gains = abs(matrix).max() * totals + abs(loops).max()
+        log2_error = np.log2(np.maximum(gains, 1)).sum() + np.log2(len(totals)) - 1022
+        if log2_error < -30 or log2_error < np.log2(abs(table).max()) - 30:
+            return False
+        least = (abs(a[a != 0]).min(initial=1) for a in (table, np.append(matrix, loops)))
+        return bool(math.prod(least) < 2.0**-900)
+
+
+def fill_with_exponents(
+    matrix: Array, loops: Array, cutoffs: list[int], factors: Factors, poll: Poll
+) -> Array:
+    """Fill a table of floats as `fill_by_layers` does, with a power of two beside each entry."""
+    ring, (layers, strides) = Floats(matrix.dtype), _layers_and_strides(cutoffs)
+    values, exponents = ring.zeros(math.prod(cutoffs)), np.zeros(math.prod(cutoffs), np.int64)
+    values[0] = 1
+
+    def term(coefficient: complex, weights: Array, places: Array) -> Result:
+        entries = Result(weights * values[places], None, exponents[places])
+        return entries.times(ring, Result(ring.lift([coefficient])))
+
+    for layer in layers[1:]:
+        counts = layer // strides[:, None] % np.array(cutoffs)[:, None]
+        total, shares = Result(ring.zeros(len(layer))), 1 / factors.roots[counts].sum(0)
+        for pivot, stride in enumerate(strides):
+            poll()
+            weights = factors.as_pivot[counts[pivot]] * shares
+            below = layer - stride * (counts[pivot] > 0)
+            if loops[pivot]:
+                total = total.plus(ring, term(loops[pivot], weights, below))
+            for partner in np.flatnonzero(matrix[pivot]):
+                copies = below // strides[partner] % cutoffs[partner]
+                both = weights * factors.as_partner[copies]
+                places = below - strides[partner] * (copies > 0)
+                total = total.plus(ring, term(matrix[pivot, partner], both, places))
+        values[layer], exponents[layer] = total.values, total.exponents
+    return Result(values, None, exponents).at(0).values

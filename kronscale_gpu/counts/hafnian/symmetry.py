@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...errors import InputError
+from ...limits import require_room
 from ...rings import Array, Domain, Numbers
+from ...rings.numbers import shown
 from ..matrices import Matrix, Sparse
 
 
@@ -24,6 +26,7 @@ def require_symmetric(
         mirrors = values.swapaxes(-1, -2)
     differs = values != mirrors
     if differs.any() and numbers.is_float:
+        require_room("comparing A with its transpose", 5 * values.nbytes)
         if values.dtype == object:
             values, mirrors = values.astype(complex), mirrors.astype(complex)
         # No input is held to more digits than the doubles that it is computed in.
@@ -37,7 +40,7 @@ def require_symmetric(
         names = (", ".join(map(str, own)) for own in (place, (*place[:-2], place[-1], place[-2])))
         raise InputError(
             f"A is not symmetric: A[{next(names)}] differs from A[{next(names)}], being "
-            f"{numbers.array[index]}; if rounding is the cause, pass (A + A.T) / 2"
+            f"{shown(numbers.array[index])}; if rounding is the cause, pass (A + A.T) / 2"
         )
 
 

@@ -1,5 +1,6 @@
 """A table of hafnians: a Gaussian state or gate in Fock space."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -9,19 +10,21 @@ import numpy as np
 from ...backends.scratch import MOST_LANES
 from ...engine import Options, Plan, Request, Result, Session, Step
 from ...engine.domains import answering, in_each_ring, with_enough_primes
+from ...engine.environment import with_default_arithmetic
 from ...engine.plan import planned_after
 from ...engine.tables import run_inline, run_table
-from ...errors import BackendError, InputError, brief, whole_number
+from ...errors import BackendError, InputError, brief, true_or_false, whole_number
 from ...rings import Array, Floats, Numbers, Ring, choose_domain
 from .. import small
 from .arguments import Arguments
 from .problem import with_loops
-from .recurrence import Factors, fill_by_layers
+from .recurrence import Factors, fill_by_layers, fill_with_exponents, underflow_matters
 
 MOST_MODES = 64  # numpy's limit on axes
 _SMALL_SIZE = 1 << 18  # entries
 
 
+@with_default_arithmetic
 def _small_table(
     _: small.Planner,
     /,
@@ -44,6 +47,8 @@ def _small_table(
     fields = _fields(ring, A, loops, shape, normalized)
     run_inline("hafnian_table", fields, ring.kernel_name)
     table = fields["table"][:-MOST_LANES]
+    if fields["has_underflowed"] and underflow_matters(table, A, loops, shape, normalized):
+        return None
     return table.reshape(shape) if _is_finite(table) else None
 
 
@@ -65,8 +70,7 @@ def hafnian_table(
     entries = arguments.matrix.dense()
     weights = np.zeros_like(entries.array, shape=len(shape)) if loops is None else arguments.loops
     numbers = with_loops(entries, weights)
-    if np.ndim(normalized) or normalized not in (True, False):
-        raise InputError(f"normalized={brief(normalized)}, but it must be True or False")
+    normalized = true_or_false(normalized, "normalized")
     if normalized and (request.settings.ring is not None or numbers.field):
         raise InputError(
             "normalized=True takes square roots, so it needs floats; drop it or the ring"
@@ -97,7 +101,11 @@ def _shape(arguments: Arguments, cutoffs: Any) -> tuple[int, ...]:
             f"A has {arguments.size:,} indices, above a table's limit of {MOST_MODES}; pass the "
             "patterns that you need as hafnian's repeats="
         )
-    listed = list(cutoffs) if np.iterable(cutoffs) else [cutoffs] * arguments.size
+    listed = (
+        list(itertools.islice(cutoffs, MOST_MODES + 1))
+        if np.iterable(cutoffs)
+        else [cutoffs] * arguments.size
+    )
     if len(listed) != arguments.size:
         raise InputError(f"cutoffs={brief(cutoffs)}, but it must be one number or {arguments.size}")
     return tuple(whole_number(cutoff, "a cutoff", 1, 2**40) for cutoff in listed)
@@ -116,22 +124,35 @@ def _filling(
             return Result(ring.lift([1]))
         *rows, loops = ring.encode(numbers).reshape(len(shape) + 1, -1)[:, kept]
         matrix = np.array(rows)[kept]
+        matrix = np.where(np.tri(modes, dtype=bool), matrix, matrix.T)
+        if ring.is_exact:
+            table = fill_by_layers(ring, matrix, loops, cutoffs, None, session.keep_time)
+            return Result(table, is_sure=True)
+        given = matrix, loops, cutoffs, Factors.of_floats(max(cutoffs), normalized)
         if is_native:
             fields = _fields(ring, matrix, loops, cutoffs, normalized)
             run_table(session, "hafnian_table", fields, ring.kernel_name, seconds=seconds)
-            table = fields["table"][:size]
+            table, may_have_underflowed = fields["table"][:size], fields["has_underflowed"]
         else:
-            matrix = np.where(np.tri(modes, dtype=bool), matrix, matrix.T)
-            factors = None if ring.is_exact else Factors.of_floats(max(cutoffs), normalized)
             with np.errstate(all="ignore"):
-                table = fill_by_layers(ring, matrix, loops, cutoffs, factors, session.keep_time)
-        return Result(table, is_sure=ring.is_exact or _is_finite(table))
+                table, may_have_underflowed = fill_by_layers(ring, *given, session.keep_time), True
+        if may_have_underflowed and underflow_matters(table, matrix, loops, cutoffs, normalized):
+            again = Step(
+                "the recurrence, with an exponent for each entry",
+                lambda session: fill_with_exponents(*given, session.keep_time),
+                seconds=numpy_seconds,
+                held_bytes=size * 200,
+                backend="numpy",
+            )
+            table = session.follow(again)
+        return Result(table, is_sure=_is_finite(table))
 
     passes = modes * (1 if ring.is_exact else modes) + 1  # over a layer, in numpy
+    numpy_seconds = passes * (2e-5 * sum(cutoffs) + 3e-8 * size)
     if is_native:
         seconds, spare = size * (1e-8 + 2e-10 * modes**2 * ring.cost), 2
     else:
-        seconds, spare = passes * (2e-5 * sum(cutoffs) + 3e-8 * size), 100
+        seconds, spare = numpy_seconds, 100
     held_bytes = size * (ring.dtype.itemsize + spare) + 200 * max(cutoffs, default=0)
     return Step(
         "the recurrence",
@@ -151,6 +172,7 @@ def _fields(
         "matrix": np.ascontiguousarray(matrix, ring.dtype),
         "loops": np.ascontiguousarray(loops, ring.dtype),
         "cutoffs": np.array(cutoffs, np.int64),
+        "has_underflowed": np.zeros(1, bool),
         "sums": ring.zeros((3, cutoffs[-1] + MOST_LANES)),
         "table": ring.zeros(math.prod(cutoffs) + MOST_LANES),
         **Factors.of_floats(max(cutoffs), normalized)._asdict(),

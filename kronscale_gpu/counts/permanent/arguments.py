@@ -52,6 +52,11 @@ class PermanentFamily(Family):
     def is_dense(self) -> bool:
         return self.arguments.matrix.density() > DENSE_ABOVE
 
+    def is_irreducible(self) -> bool:
+        arguments = self.arguments
+        is_plain = (arguments.rows == 1).all() and (arguments.columns == 1).all()
+        return bool(is_plain) and arguments.matrix.is_mostly_full()
+
     def apart(self, request: Request, items: Array | None) -> Problem:
         """A derivative is the ways to pick the copies that it matches, times the rest's value."""
         own, batch, shape = self.arguments, self.arguments.batch, self.arguments.matrix.shape

@@ -85,6 +85,9 @@ class Permanents(Problem):
     def is_dense(self) -> bool:
         return self.is_plain and self.matrix.density() > DENSE_ABOVE
 
+    def is_irreducible(self) -> bool:
+        return self.is_plain and self.matrix.is_mostly_full()
+
     def factors(self, request: Request, merge_below: int) -> Sequence[Problem] | None:
         entries, height = self.matrix.sparse(), len(self.rows)
         if self.is_plain and self.is_square:

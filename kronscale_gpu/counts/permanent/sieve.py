@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...backends.job import Unreduced
+from ...caching import cached_property
 from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
 from ...engine.steps import packing_seconds
 from ...jobs.permanent.job import PermanentJob

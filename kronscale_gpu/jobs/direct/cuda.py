@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from ...backends.cuda.program import (
     walk_tree,
 )
 from ...backends.interface import BATCH_SECONDS, Batch
+from ...caching import cached_property
 from ...rings import Array, Ring
 from ..colex import binomial_table
 from .job import DirectJob, table_size

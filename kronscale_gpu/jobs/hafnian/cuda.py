@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 from ...backends.cuda.card import Lane
@@ -22,6 +21,7 @@ from ...backends.cuda.program import (
 )
 from ...backends.cuda.source import Module
 from ...backends.interface import Batch
+from ...caching import cached_property
 from ...rings import Ring
 from .job import HafnianJob
 

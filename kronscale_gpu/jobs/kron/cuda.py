@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import Draw, Program, Trial, blocks_for, pieces
 from ...backends.cuda.source import Module
 from ...backends.interface import Batch
+from ...caching import cached_property
 from ...rings import Ring, is_on_device
 from .job import KronJob, Shapes, sizes_through, trailing_groups
 from .tiles import COALESCED_LINES, FACTOR_ROOM, YATES_THREADS, Tile, apply_modes, pack_factors

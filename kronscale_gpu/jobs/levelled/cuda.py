@@ -1,7 +1,6 @@
 """A thread for each node and point, with a barrier between levels."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ...backends.cuda.program import Draw, Program, Trial, blocks_for, reduce_pa
 from ...backends.cuda.source import Module
 from ...backends.interface import Batch
 from ...backends.speeds import SIEVE_POLYNOMIAL
+from ...caching import cached_property
 from ...rings import Array, Ring
 from .job import CONSTANT_NODE, SOURCE_NODE, LevelledJob
 from .stages import staged

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import Draw, Program, Trial, blocks_for, reduce_partials
 from ...backends.interface import Batch, cut_batches
+from ...caching import cached_property
 from ...rings import Array, Ring, on_host
 from ..colex import colex_ranks
 from ..kron.job import Shapes, sizes_through, trailing_groups

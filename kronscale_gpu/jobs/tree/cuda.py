@@ -1,7 +1,6 @@
 """The tree on a GPU: breadth first within the workspace, and depth first across it."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from ...backends.cuda.program import (
     units_of,
 )
 from ...backends.interface import Batch
+from ...caching import cached_property
 from ...rings import Array, Ring
 from ..colex import binomial_table
 from .job import TreeJob

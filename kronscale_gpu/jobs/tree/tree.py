@@ -8,11 +8,12 @@ order makes them contiguous, so a term with a single entry is only an address.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...caching import cached_property
 from ...rings import Array
 from ..colex import colex_ranks
 from .leaves import lengths_of, operation_count, splits_of, term_count

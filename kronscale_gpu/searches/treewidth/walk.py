@@ -10,9 +10,10 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
+from ...caching import cached_property
 from ...graphs.graph import Graph
 from ...rings.reproducible import log2
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
+from ...caching import cached_property
 from ...engine import Plan, Request, Session, planned
+from ...engine.environment import with_default_arithmetic
 from ...engine.numberings import CURRENT, Numbering
 from ...errors import BudgetError, InputError, brief, format_count, whole_number
 from ...files import FilePath, naming, require_pickle_version
@@ -60,6 +62,7 @@ class Decomposition:
     _field: Ring | None = None  # the only ring that it serves, if its entries are field elements
     _is_float = False
 
+    @with_default_arithmetic
     def __init__(self, U: Any, V: Any, W: Any, *, scale: Any = 1) -> None:
         given = {"U": U, "V": V, "W": W, "scale": scale}
         *sides, factor = numbers = [_own_copy(value, name) for name, value in given.items()]
@@ -174,7 +177,8 @@ class Decomposition:
         """Whether every entry of the tensor is that of P_d.
 
         Exact entries are compared exactly: over the rationals, in their own field, or in `ring`.
-        Floats are compared to within `rtol`, 1e-9 by default. It obeys `max_seconds` and `memory`.
+        Floats are compared to within `rtol`, 1e-9 by default, or under ring="exact" by their binary
+        values. It obeys `max_seconds` and `memory`.
         """
         request = Request(f"verifying {self!r}", options)
         target = finite_ring(ring) or self._field
@@ -188,6 +192,12 @@ class Decomposition:
             )
 
         def action(session: Session) -> bool:
+            if self._is_float and isinstance(ring, str):
+                parts = verification.rational_parts(self._matrices)
+                return all(
+                    verification.holds_exactly(session, self.d, Decomposition(*sides)._terms)
+                    for sides in parts
+                )
             if self._is_float:
                 return self._residual(session) <= (TOLERANCE if rtol is None else rtol)
             return verification.holds_exactly(session, self.d, self._terms)
@@ -231,12 +241,14 @@ class Decomposition:
         self._field = field
         return self
 
+    @with_default_arithmetic
     def save(self, path: FilePath) -> None:
         """Writes a .json or .npz file; docs/formats.md has the layout."""
         stored = files.Stored(self.d, self.rank, self._formula, self._field)
         files.write(path, stored if self._formula else stored.holding(self._matrices))
 
     @classmethod
+    @with_default_arithmetic
     def load(cls, path: FilePath) -> Self:
         with naming(path):
             stored = files.read(path)

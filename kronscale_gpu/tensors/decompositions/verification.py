@@ -11,6 +11,7 @@ from ...engine import JobStep, Session, Step
 from ...jobs.colex import masks_of_size
 from ...jobs.entries.job import EntriesJob
 from ...rings import Array, Ring
+from ...rings.reproducible import exact_parts
 from .restriction import Terms
 
 _PRODUCT_SECONDS = 4e-11
@@ -92,3 +93,24 @@ def residual(session: Session, d: int, terms: Terms) -> float:
     slices = _slices(session, d, _step(w, True), lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
     with np.errstate(all="ignore"):
         return float(np.max([abs(found - wanted).max() for found, wanted in slices]))
+
+
+def rational_parts(matrices: Sequence[Any]) -> list[list[Array]]:
+    """Return matrices of Fractions that all decompose P_d just if these floats and their scale do.
+
+    A complex tensor T equals P_d if both Re T and Re T + Im T do.
+    """
+    real_and_imaginary = np.frompyfunc(exact_parts, 1, 2)
+    u, v, w, scale = (real_and_imaginary(np.asarray(entries, object)) for entries in matrices)
+    # Each term becomes four, by the parts of U and V, with a power of i that W takes in.
+    w = w[0] * scale[0] - w[1] * scale[1], w[0] * scale[1] + w[1] * scale[0]
+    real_by_power, imaginary_by_power = (w[0], -w[1], -w[0]), (w[1], w[0], -w[1])
+    choices = [(a, b) for a in (0, 1) for b in (0, 1) if a + b == 0 or (u[a].any() and v[b].any())]
+    left, right = np.hstack([u[a] for a, _ in choices]), np.hstack([v[b] for _, b in choices])
+    real, imaginary = (
+        np.hstack([by_power[a + b] for a, b in choices])
+        for by_power in (real_by_power, imaginary_by_power)
+    )
+    return [
+        [left, right, last] for last in ([real, real + imaginary] if imaginary.any() else [real])
+    ]

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
+from ...caching import cached_property
 from ...errors import format_count
 
 

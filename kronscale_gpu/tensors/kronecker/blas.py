@@ -7,9 +7,9 @@ import numpy as np
 
 from ...backends.speeds import prices
 from ...engine import Request, Session, Step
-from ...engine.limits import available_threads
 from ...jobs.kron.factors import sample_of
 from ...jobs.kron.job import KronJob
+from ...limits import available_threads
 from ...rings import Array, Floats, on_host
 
 _LEAST_SIDE = 96

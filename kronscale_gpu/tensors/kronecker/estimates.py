@@ -24,6 +24,9 @@ def with_underflow(
     enough, unless an underflow on the way can matter beside it."""
     if not state.is_finite:
         return Result(on_host(values), np.full(values.shape, np.inf))
+    if drift := _drift(ring, sum(factor.shape[1] for factor in factors)):
+        values = on_host(values)
+        return Result(values, drift * abs(values) + ring.tiny)
     if state.may_underflow:
         log2_error = math.log2(ring.tiny * (1 + sum(factor.shape[1] for factor in factors)))
         if len(factors) > 1:  # one can magnify what another lost
@@ -48,11 +51,22 @@ def power_errors(
         if not (errors < ring.epsilon * abs(values)).all():
             arrays = [*((factor, s) for factor in factors), *((side, 1) for side in sides)]
             errors = errors if _can_underflow(ring, arrays) else 0 * abs(values)
+        errors = errors + _drift(ring, s * sum(sum(f.shape) for f in factors)) * abs(values)
         if ring.dtype.kind == "f" and all(array.min() >= 0 for array in (*factors, *sides)):
             return errors
         kinds = map(partial(_kinds_of_sum, s), factors, sides, largest)
         sizes = (_log2_size(s, *zip(*chosen, strict=True)) for chosen in itertools.product(*kinds))
         return errors + (_ULPS + s) * ring.epsilon * np.exp2(reduce(np.maximum, sizes))
+
+
+def _drift(ring: Floats, terms: int) -> float:
+    """Return the worst relative error of adding so many terms in turn, or 0 if it is harmless.
+
+    Like terms round alike, so their errors add up in full. In single precision that matters from
+    some 80,000 terms, and the result is then computed again in double precision.
+    """
+    error = terms * ring.epsilon
+    return error if error > tolerance(ring.dtype) else 0
 
 
 def _kinds_of_sum(s: int, factor: Array, side: Array, largest: Array) -> list[tuple[Array, Array]]:

@@ -1,10 +1,10 @@
 """The scaled route with one block a group, in which types share their work."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from ...caching import cached_property
 from ...engine import Request, Session
 from ...jobs.tree.job import TreeJob
 from ...jobs.tree.leaves import MOST_LEAF

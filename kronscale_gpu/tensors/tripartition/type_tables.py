@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...caching import cached_property
 from ...jobs.colex import colex_ranks, masks_of_size
 from ...jobs.scaled.job import ScaledJob
 from ...rings import Array, Ring

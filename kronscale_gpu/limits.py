@@ -5,9 +5,13 @@ import os
 import re
 import resource
 from collections.abc import Iterator
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 
+from .errors import BudgetError, format_bytes
+
+ALWAYS_FREE = 1 << 26  # bytes; below this the system is not asked
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 _THREAD_BYTES = 72 << 20  # of address space: a stack, and an arena of glibc's malloc
 _USABLE = 0.8
@@ -71,3 +75,20 @@ def _numbers_in(path: Path, pattern: str = r"\d+") -> list[int]:
         return [int(found) for found in re.findall(pattern, path.read_text(), re.MULTILINE)]
     except OSError:
         return []
+
+
+# The call's memory=, while its arguments are read and planned.
+planning_budget: ContextVar[int | None] = ContextVar("planning_budget", default=None)
+
+
+def require_room(what: str, count: float) -> None:
+    """Refuse to read or plan with so many bytes, if they are many and the budget lacks them."""
+    if count <= ALWAYS_FREE:
+        return
+    budget, free = planning_budget.get(), min(available_memory(), mappable_memory(1))
+    if count > (room := min(budget or free, mappable_memory(1))):
+        limit = "allowed; raise memory=" if room == budget else "free; pass a smaller instance"
+        raise BudgetError(
+            f"{what} needs about {format_bytes(count)} of memory, but {format_bytes(room)} is "
+            f"{limit}"
+        )
