@@ -20,12 +20,13 @@ from .tables import read_headed_table
 def can_only_be_incidence(rows: Sequence[Row]) -> bool:
     """Return whether the rows are of 0 and 1, with a repeat that no set could have.
 
-    The first row and the first column may be headings.
+    The first column may be an index, and the rows above the last three may be headings.
     """
-    inner = {cell for row in rows[1:] or rows for cell in row.cells[1:]}
+    inner = {cell for row in rows[1:][-3:] or rows for cell in row.cells[1:]} - {""}
     if not 0 < len(inner) <= 4 or not {*map(parse, inner)} <= {0, 1}:
         return False
-    return any(len(set(row.cells)) < len(row.cells) for row in rows)
+    filled = ([cell for cell in row.cells if cell] for row in rows)
+    return any(len(set(cells)) < len(cells) for cells in filled)
 
 
 def are_rows_of_bits(lines: Sequence[Line]) -> bool:

@@ -269,7 +269,9 @@ def _require_distinct(line: Line, items: list[Any]) -> None:
     seen = set()
     for item in items:
         if item in seen:
-            raise line.fault(f"the item {brief(item)} is given twice")
+            remedy = '; for a 0/1 matrix, pass format="incidence" and its columns='
+            is_bit = str(item) in ("0", "1")
+            raise line.fault(f"the item {brief(item)} is given twice{remedy if is_bit else ''}")
         seen.add(item)
 
 

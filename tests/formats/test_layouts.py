@@ -28,6 +28,7 @@ def written(write, *arguments):
 INCIDENCE_FILES = {
     "csv": lines(MATRIX, ","),
     "spaced": lines(MATRIX),
+    "titled": "Crews\n\n" + lines(MATRIX, ";"),
     "savetxt": written(np.savetxt, MATRIX),
     "truth values": lines(MATRIX.astype(bool), ","),
     "pandas": ",0,1,2,3,4\n" + lines(np.c_[range(7), MATRIX], ","),
