@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 from . import circuits, pickles
-from .counts.hafnian import hafnian, hafnian_gradient, hafnian_table
-from .counts.permanent import permanent, permanent_gradient, permanent_minors
+from .counts.hafnian.table import hafnian_table
+from .counts.hafnians import hafnian, hafnian_gradient
+from .counts.permanents import permanent, permanent_gradient, permanent_minors
 from .counts.set_partitions import count_set_partitions
 from .engine.options import Options
 from .engine.plan import plan

@@ -1,5 +1,5 @@
 // Exact covers, depth first, always by an item with the fewest options left; see
-// counts/backtracking.py. Each item's options are a sparse set, so undoing only restores sizes.
+// counts/covers/backtracking.py. Each item's options are a sparse set, so undoing only restores sizes.
 #include <algorithm>
 #include <functional>
 

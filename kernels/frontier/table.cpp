@@ -1,4 +1,4 @@
-// The frontier count of weighted exact covers; kronscale_gpu/counts/cover.py lays it out.
+// The frontier count of weighted exact covers; counts/covers/layout.py lays it out.
 //
 // A state packs, for each item on the frontier, how many of its copies are covered. States wait in
 // buckets by the first copy that is not, and each bucket is emptied into later ones.

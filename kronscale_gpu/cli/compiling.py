@@ -14,8 +14,8 @@ from ..backends.cuda.program import program_for
 from ..backends.cuda.source import Module
 from ..backends.job import Job
 from ..backends.speeds import SIEVE_POLYNOMIAL
-from ..counts.hafnian.functions import hafnian
-from ..counts.permanent.functions import permanent
+from ..counts.hafnians import hafnian
+from ..counts.permanents import permanent
 from ..engine import JobStep
 from ..engine.plan import plan
 from ..errors import InputError

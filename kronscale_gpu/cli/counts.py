@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..counts.choosing import METHODS
-from ..counts.hafnian.functions import hafnian
-from ..counts.permanent.functions import permanent
+from ..counts.choosing import COVER_METHODS, METHODS
+from ..counts.hafnians import hafnian
+from ..counts.permanents import permanent
 from ..counts.set_partitions import count_set_partitions
 from ..engine.plan import plan
 from ..formats import matrices, sets
@@ -74,7 +74,7 @@ def _hafnian(arguments: Namespace) -> Work:
 
 
 def _partitions_arguments(parser: ArgumentParser) -> None:
-    add_input(parser, "a family of sets", sets.FORMATS, METHODS)
+    add_input(parser, "a family of sets", sets.FORMATS, COVER_METHODS)
     add_ring_options(parser)
 
 

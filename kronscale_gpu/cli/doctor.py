@@ -15,8 +15,8 @@ from ..backends.cuda import backend as cuda
 from ..backends.cuda import driver
 from ..backends.cuda.card import Card
 from ..backends.interface import WorkerLost
-from ..counts.hafnian.functions import hafnian
-from ..counts.permanent.functions import permanent
+from ..counts.hafnians import hafnian
+from ..counts.permanents import permanent
 from ..counts.set_partitions import count_set_partitions
 from ..errors import BackendError, InputError, format_bytes
 from ..jobs import gpu_probe, gpu_programs

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ..circuits.levelled import LabelledGraph
 from ..engine import Request
 from ..engine.numberings import Numbering
-from ..rings import Numbers
+from ..rings import Array, Numbers
 from .balancing import Shifts
 from .cover import Cover
 
@@ -48,7 +48,7 @@ class Problem(ABC):
     def select(self, items: Any) -> "Problem":
         return self
 
-    def apart(self, request: Request, items: Any) -> "Problem":
+    def separated(self, request: Request, items: Any) -> "Problem":
         """Some items, as counts that any method can take."""
         return self.select(items)
 
@@ -56,9 +56,9 @@ class Problem(ABC):
         """The same floats on an even scale."""
         return self, Shifts(np.zeros(0, np.int64), np.zeros(self.items, np.int64))
 
-    def is_dense(self) -> bool:
-        """Whether a look at its structure would be wasted."""
-        return False
+    def density(self) -> float:
+        """Return the share of a matrix's entries that are not zero, or 0 if it has repeats."""
+        return 0
 
     def is_irreducible(self) -> bool:
         """Return whether a glance shows that it has no factors, and needs the whole sieve."""
@@ -67,3 +67,22 @@ class Problem(ABC):
     def factors(self, request: Request, merge_below: int) -> Sequence["Problem"] | None:
         """Independent parts, or None if the value is zero. Those below the order may be merged."""
         return [self]
+
+
+class Family(Problem):
+    """Many values of the same matrices: under a batch of patterns, or their derivatives."""
+
+    outputs: int  # values for each matrix and pattern
+
+    @abstractmethod
+    def separated(self, request: Request, items: Array | None) -> Problem:
+        """Return these values, or all for None, as counts that any method can take."""
+
+    def log2_bound(self) -> NoReturn:
+        raise TypeError("its method has the bound")
+
+    def graph(self) -> NoReturn:
+        raise TypeError("each value has its own graph")
+
+    def cover(self) -> NoReturn:
+        raise TypeError("each value has its own cover")

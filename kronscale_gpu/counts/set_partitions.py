@@ -27,9 +27,9 @@ from ..rings import as_numbers
 from ..rings.reproducible import log2_add, log2_sums
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
-from .choosing import METHODS
-from .counting import count
+from .choosing import COVER_METHODS
 from .cover import Cover
+from .planning import count
 from .problem import Problem
 
 
@@ -80,7 +80,7 @@ def count_set_partitions(
         values,
     )
     request = Request(f"counting the partitions of {len(numbers)} items", options)
-    route = resolve_method(method, decomposition, layout, METHODS)
+    route = resolve_method(method, decomposition, layout, COVER_METHODS)
     return count(request, SetPartitions(cover), *route, (), values)
 
 

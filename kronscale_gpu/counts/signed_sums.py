@@ -2,24 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import singledispatch
 from typing import Any
 
-import numpy as np
-
 from ..caching import cached_property
-from ..circuits.extraction import Extraction, Sieve
+from ..circuits.extraction import Extraction
 from ..circuits.levelled import LabelledGraph, value_table
 from ..engine import Request, Result, Session, Step
-from ..engine.accuracy import relative_errors
 from ..engine.domains import in_each_ring
 from ..rings import Numbers, Ring
 from .method import MODEL_RATE, Method
 from .problem import Problem
-
-_BALANCE_SECONDS = 2e-3  # for one item; below this, balancing would cost more than a second try
-_RETRY_ABOVE = 1e-12
-_TINY = 1e-290  # an error this small may have underflowed
 
 
 class SignedSum(Method):
@@ -33,26 +25,15 @@ class SignedSum(Method):
 
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
         problem, ring = self.problem, rings[0]
+        if not ring.is_exact:
+            return self.balanced_step(request, ring, problem).then(lambda result: [result])
+        each = in_each_ring(rings, self.sums(request, ring, problem.items))
+        return Step("exactly", lambda session: session.run(each, self.pack(problem)), [each])
+
+    def balanced_step(self, request: Request, ring: Ring, problem: Problem) -> Step:
+        """Return the step that scales the floats of these items, and then sums."""
         sums = self.sums(request, ring, problem.items)
-        if ring.is_exact:
-            each = in_each_ring(rings, sums)
-            return Step("exactly", lambda session: session.run(each, self.pack(problem)), [each])
-        if request.settings.shard or self.model_seconds(ring) > _BALANCE_SECONDS * problem.items:
-            return self._balancing(ring, problem, sums).then(lambda result: [result])
 
-        def action(session: Session) -> list[Result]:
-            result = session.run(sums, ring, self.pack(problem)).filled()
-            is_good = relative_errors(result, session.settings.atol) < _RETRY_ABOVE
-            is_good &= result.errors > _TINY
-            if len(doubtful := np.flatnonzero(~is_good)):
-                again = self.sums(session, ring, len(doubtful))
-                better = session.follow(self._balancing(ring, problem.select(doubtful), again))
-                result = result.updated(doubtful, better)
-            return [result]
-
-        return Step("unscaled, and again balanced if in doubt", action, [sums])
-
-    def _balancing(self, ring: Ring, problem: Problem, sums: Step) -> Step:
         def action(session: Session) -> Result:
             balanced, shifts = problem.balanced(session.numbering)
             session.record("scales", problem.identity(), shifts.entries)
@@ -61,12 +42,6 @@ class SignedSum(Method):
         entries = problem.numbers.array.size
         seconds, held_bytes = 3e-4 + 2e-7 * entries, 64 * entries
         return Step("balancing", action, [sums], seconds=seconds, held_bytes=held_bytes)
-
-
-@singledispatch
-def sieve_for(problem: Problem) -> Method:
-    """A problem with a kernel of its own registers that."""
-    return OnGraph(problem, Sieve())
 
 
 class OnGraph(SignedSum):

@@ -16,10 +16,9 @@ from ..engine.options import Options
 from ..errors import BackendError, InputError
 from ..jobs.permanent_roots.job import Wanted
 from ..rings import Array
-from .passes import REPAIR_ABOVE
+from .refinement import SMALL_CALL_TRIGGER, TRIGGER
 
 Planner = Callable[..., Plan[Any]]
-_DOUBT_ABOVE = REPAIR_ABOVE / 10  # of a value; the planner's balanced sum may do better
 _NO_ATOL = 0.0
 _NULLABLE = {*Options.__annotations__, "decomposition", "layout"}
 _CHOICES = {("method", "auto"), ("backend", "auto"), ("backend", "native")}
@@ -62,12 +61,12 @@ def permanent(
     if not is_bare and not is_plain(more, atol, options):
         return None
     absolute = atol / ATOL_MARGIN
-    if (value := _kernels.permanent(A, rows, cols, _DOUBT_ABOVE, absolute)) is not None:
+    if (value := _kernels.permanent(A, rows, cols, SMALL_CALL_TRIGGER, absolute)) is not None:
         return value
     patterns = _listed(rows=rows, cols=cols)
     if not 0 < (items := _items(patterns)) <= _MOST_PERMANENTS:
         return None
-    values, limits = np.zeros(items, complex), (_DOUBT_ABOVE, absolute)
+    values, limits = np.zeros(items, complex), (SMALL_CALL_TRIGGER, absolute)
     if not _kernels.permanents(A, *patterns.values(), *limits, Wanted.VALUE, values, items):
         return None
     return _completed(planner, _like(A, values), A, patterns, atol=atol, **options)
@@ -125,7 +124,7 @@ def _derivatives(A: Any, rows: Any, cols: Any, wanted: Wanted) -> Any:
     if type(A) is not np.ndarray or A.ndim != 2 or not 0 < A.size <= _MOST_ENTRIES:
         return None
     values = np.zeros(A.shape[1] if wanted == Wanted.MINORS else A.shape, complex)
-    ran = _kernels.permanents(A, rows, cols, REPAIR_ABOVE, 0.0, wanted, values, 0)
+    ran = _kernels.permanents(A, rows, cols, TRIGGER, 0.0, wanted, values, 0)
     return _like(A, values) if ran and not math.isnan(values.item(0).real) else None
 
 
@@ -146,7 +145,7 @@ def hafnian(
 ) -> Any:
     if type(loop) is not bool or not is_plain(more, atol, options):
         return None
-    limits = _DOUBT_ABOVE, atol / ATOL_MARGIN
+    limits = SMALL_CALL_TRIGGER, atol / ATOL_MARGIN
     if (value := _kernels.hafnian(A, loop, repeats, loops, *limits)) is not None:
         return value
     patterns = _listed(repeats=repeats) | {"loops": loops}

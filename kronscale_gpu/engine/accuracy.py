@@ -33,7 +33,7 @@ def relative_errors(result: Result, atol: float = 0) -> Array:
     return np.where(np.isfinite(values), relative, np.inf)
 
 
-def doubtful_items(result: Result, above: float, atol: float) -> Array:
+def inaccurate_items(result: Result, above: float, atol: float) -> Array:
     """Along the first axis."""
     if result.is_sure:
         return np.zeros(0, int)

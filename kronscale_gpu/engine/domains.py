@@ -8,7 +8,7 @@ from typing import Any
 from ..rings import Domain, Numbers, Poll, Ring
 from .accuracy import finished, tolerance
 from .placement import admit, place
-from .repair import Again, repaired
+from .repair import Replan, repaired
 from .request import Request
 from .result import Result
 from .session import Session
@@ -25,7 +25,7 @@ def in_domain(
     degrees: Degrees,
     log2_bound: Callable[[], float],
     shape: tuple[int, ...],
-    again: Again,
+    again: Replan,
 ) -> Step:
     """For a step from a ring to a Result, with an item a row. The answer has this shape."""
     domain = with_enough_primes(request, domain, lambda: step, degrees, log2_bound)

@@ -127,6 +127,8 @@ class Race(ExitStack):
             if number < len(runners):
                 runners[number].grant(turn)
         self.clock += turn
+        if self.request.allowance:
+            self.request.spend(turn * max((runner.share for runner in runners), default=0))
         self.spent += turn * sum(runner.share for runner in runners)
 
     def _tick(self) -> None:

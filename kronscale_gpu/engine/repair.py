@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import BudgetError, InputError
 from ..rings import Array, Numbers
-from .accuracy import doubtful_items
+from .accuracy import inaccurate_items
 from .placement import place
 from .request import Request
 from .result import Result
@@ -17,17 +17,17 @@ from .steps import Step
 
 REPAIR_SECONDS = 1.0
 _MOST_REPEATS = 4  # of the call's own time, if that is longer
-_PATIENCE = 5  # the estimate decides, so that a busy machine gives the same answer
+_GUESS_MARGIN = 5  # A table may need so many times its estimate.
 
-Again = Callable[[Request, Array], Step]  # plans some of the items under other options
+Replan = Callable[[Request, Array], Step]  # plans some of the items under other options
 
 
 def repaired(
-    session: Session, result: Result, again: Again, inputs: Sequence[Numbers], above: float
+    session: Session, result: Result, again: Replan, inputs: Sequence[Numbers], above: float
 ) -> Result:
     """Doubtful items are done in double precision if they were in single, or else exactly, as far
     as that is quick."""
-    if not len(items := doubtful_items(result, above, session.settings.atol)):
+    if not len(items := inaccurate_items(result, above, session.settings.atol)):
         return result
     for numbers in inputs:
         numbers.require_finite()
@@ -35,17 +35,17 @@ def repaired(
     seconds = max(REPAIR_SECONDS, _MOST_REPEATS * session.planned_seconds)
     # An InputError is a decomposition that serves floats only.
     with suppress(BudgetError, InputError):
-        side = session.repair(_PATIENCE * seconds, ring=None if is_single else "exact")
+        side = session.repair(_GUESS_MARGIN * seconds, ring=None if is_single else "exact")
         step = again(side, items)
         if place(side, step).seconds > seconds:
             return result
-        better: Result = run_aside(side, step)
+        better: Result = run_repair(side, step)
         better = better.reshape((len(items), *result.values.shape[1:]))
         result = result.updated(items, better.normalised() if is_single else better)
         session.note(["double precision" if is_single else "exact"])
     return result
 
 
-def run_aside(side: Request, step: Step) -> Any:
+def run_repair(side: Request, step: Step) -> Any:
     with closing(Session(side, None, side.elapsed)) as session:
         return session.follow(step)

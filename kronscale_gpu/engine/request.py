@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from ..caching import cached_property
@@ -16,8 +17,16 @@ HOPELESS_SECONDS = 1e12  # some 30,000 years, which no cluster makes up for
 _GRACE_SECONDS = 0.3  # a library's first import should not use up a short budget
 
 
+@dataclass
+class _Allowance:
+    caller: "Request"
+    seconds_left: float
+
+
 class Request:
     """`label` names the work in messages, as in "the permanent of order 40"."""
+
+    allowance: _Allowance | None = None
 
     def __init__(self, label: str, options: Mapping[str, Any] | Settings) -> None:
         self.label, self._began = label, time.monotonic()
@@ -26,18 +35,29 @@ class Request:
         self.devices = Devices(self.settings)
 
     def repair(self, max_seconds: float, ring: Any = None) -> "Request":
-        """On this CPU, whole, unsaved, and within the time that is left."""
+        """Return a request to compute floats again: on this CPU, whole, and with no checkpoint.
+
+        Its `max_seconds` are counted by `spend`, so that a busy machine gives the same answer.
+        """
         settings = Settings(
             ring=ring,
             backend=self.devices.cpu.name,
             threads=self.threads,
             memory=self.settings.memory,
-            max_seconds=min(max_seconds, self.seconds_left),
+            max_seconds=max_seconds,
             progress=False,
             atol=self.settings.atol,
             is_repair=True,
         )
-        return Request(self.label, settings)
+        request = Request(self.label, settings)
+        request.allowance = _Allowance(self, max_seconds)
+        return request
+
+    def spend(self, seconds: float) -> None:
+        """Count so much work by the model, and stop if the time is up."""
+        if self.allowance:
+            self.allowance.seconds_left -= seconds
+        Request.keep_time(self)
 
     @cached_property
     def numbering(self) -> Numbering:
@@ -58,6 +78,8 @@ class Request:
 
     @property
     def seconds_left(self) -> float:
+        if self.allowance:
+            return min(self.allowance.seconds_left, self.allowance.caller.seconds_left)
         return self.settings.max_seconds - max(0.0, self.elapsed - _GRACE_SECONDS)
 
     def keep_time(self, fraction: float | None = None) -> None:

@@ -34,7 +34,8 @@ class Session(Request):
     def __init__(self, request: Request, checkpoint: Checkpoint | None, spent: float = 0) -> None:
         self.label, self.settings, self.threads = request.label, request.settings, request.threads
         self.devices, self._began = request.devices, time.monotonic() - spent
-        self.numbering, self._checkpoint = request.numbering, checkpoint
+        self.numbering, self.allowance = request.numbering, request.allowance
+        self._checkpoint = checkpoint
         self.methods: dict[str, None] = {}  # those used so far, in order
         self.backends: dict[str, None] = {}
         self._progress = Progress(self.label, self.settings.progress)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..counts.backtracking import search_fields
-from ..counts.counters import UNWEIGHTED, shared_fields
+from ..counts.covers.backtracking import search_fields
+from ..counts.covers.solver import UNWEIGHTED, shared_fields
 from ..engine import Request
 from ..engine.race import Entrant, Race
 from ..rings import Array

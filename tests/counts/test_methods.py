@@ -137,7 +137,7 @@ def test_sweep_of_sparse_inputs_with_multiplicities(method, random):
 def test_structure_never_changes_the_value(backend, monkeypatch, random):
     from kronscale_gpu.counts import choosing
 
-    monkeypatch.setattr(choosing, "_GLANCE_SECONDS", 0)
+    monkeypatch.setattr(choosing, "_SHORT_SIEVE_SECONDS", 0)
     monkeypatch.setattr(choosing, "_MERGED_ORDER", 2)
     for _ in range(150):
         shape = random.integers(1, 9) + random.integers(0, 2, 2) * random.integers(2)

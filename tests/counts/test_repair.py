@@ -41,7 +41,7 @@ def assert_accurate_or_flagged(compute, exact, must_be_accurate):
 @pytest.mark.sampled(6)
 def test_hard_matrices(method, repairs, monkeypatch, random):
     if not repairs:  # as for an order at which a repair would take too long
-        monkeypatch.setattr("kronscale_gpu.counts.counting.repairing", lambda step, *_: step)
+        monkeypatch.setattr("kronscale_gpu.counts.planning.with_repairs", lambda step, *_: step)
     compared = 0
     for matrix in hard_matrices(random, 10):
         square = np.tril(matrix.T) + np.triu(matrix, 1)
@@ -64,7 +64,7 @@ def test_hard_matrices(method, repairs, monkeypatch, random):
 
 
 def test_cancellation_that_cannot_be_repaired_names_the_remedy(monkeypatch):
-    monkeypatch.setattr("kronscale_gpu.counts.repair.FRONTIER_SECONDS", 1e-9)
+    monkeypatch.setattr("kronscale_gpu.counts.refinement.FRONTIER_SECONDS", 1e-9)
     monkeypatch.setattr("kronscale_gpu.engine.repair.REPAIR_SECONDS", 1e-9)
     fourier = np.exp(2j * np.pi * np.outer(range(12), range(12)) / 12)  # its permanent is 0
     with pytest.warns(ks.AccuracyWarning, match='ring="exact"'):

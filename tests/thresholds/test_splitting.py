@@ -22,7 +22,7 @@ def test_backtracking_gives_the_bell_number(threads):
 @pytest.mark.parametrize("split_width", [1, 2, 5, 30, 400])
 def test_backtracking_meets_each_cover_once(split_width, monkeypatch, random):
     """Under random weights, a cover that is missed cannot make up for one that is met twice."""
-    monkeypatch.setattr("kronscale_gpu.counts.backtracking.SPLIT_WIDTH", split_width)
+    monkeypatch.setattr("kronscale_gpu.counts.covers.backtracking.SPLIT_WIDTH", split_width)
     nonzero = 0
     for _ in range(25):
         items, optional = int(random.integers(8, 19)), int(random.integers(3))

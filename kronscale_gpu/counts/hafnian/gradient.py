@@ -14,10 +14,8 @@ from ...rings import Array, Floats, Ring
 from ...rings.reproducible import log2
 from ..combination import weighted_sums
 from ..method import Method, model_seconds
-from ..passes import Family, pass_for
 from ..patterns import without
-from ..permanent.problem import DENSE_ABOVE
-from ..problem import Problem
+from ..problem import Family, Problem
 from .arguments import Arguments
 from .problem import Hafnians, with_loops
 from .sieve import HafnianSieve, typical_term
@@ -26,7 +24,7 @@ _MOST_PAIRS = 62
 
 
 class Gradient(Family):
-    """An item's values are by the lower entries, and then by any loops that are apart.
+    """An item's values are by the lower entries, and then by any loops that are given apart.
 
     A value's terms each match a copy of `first` with one of `second`, or with its loop if that is
     -1. A term of index -1 alone is padding.
@@ -54,9 +52,8 @@ class Gradient(Family):
         own = self.arguments
         return "hafnian gradient", vars(own.matrix), own.repeats, own.loop, own.loops
 
-    def is_dense(self) -> bool:
-        own = self.arguments
-        return own.repeats.max() == 1 and own.matrix.density() > DENSE_ABOVE
+    def density(self) -> float:
+        return self.arguments.matrix.density() if self.arguments.repeats.max() == 1 else 0
 
     def is_irreducible(self) -> bool:
         return bool((self.arguments.repeats == 1).all()) and self.arguments.matrix.is_mostly_full()
@@ -67,7 +64,7 @@ class Gradient(Family):
         partners = np.where(j < 0, 1, repeats[every, j] - (i == j))
         return (i >= 0) * repeats[every, i] * partners // (1 + (i == j))
 
-    def apart(self, request: Request, items: Array | None) -> Problem:
+    def separated(self, request: Request, items: Array | None) -> Problem:
         own = self.arguments
         items, places = own.batch.split(request, items, self.outputs, 2 * own.size)
         repeats = own.batch.rows("repeats", own.repeats, items)
@@ -85,14 +82,6 @@ class Gradient(Family):
         return by_entries, values[:, len(i) :].reshape(*shape, size)
 
 
-@pass_for.register
-def _for_one_pattern(gradient: Gradient, ring: Ring) -> Method | None:
-    hafnians = gradient.arguments.one_pattern()
-    if not hafnians or hafnians.known_value() is not None or hafnians.variables > _MOST_PAIRS:
-        return None
-    return ReverseMode(gradient, hafnians)
-
-
 class ReverseMode(Method):
     """It differentiates the expanded matrix. Any one pair of copies stands for all."""
 
@@ -104,6 +93,13 @@ class ReverseMode(Method):
         starts, is_used = repeats.cumsum() - repeats, self._weights > 0
         self._rows = (starts[i] + (i == j)) * is_used
         self._columns = np.where(j < 0, starts[i], starts[j]) * is_used  # a loop's is its row
+
+    @classmethod
+    def if_applicable(cls, gradient: Gradient) -> "ReverseMode | None":
+        hafnians = gradient.arguments.one_pattern()
+        if not hafnians or hafnians.known_value() is not None or hafnians.variables > _MOST_PAIRS:
+            return None
+        return cls(gradient, hafnians)
 
     def _job(self, ring: Ring) -> HafnianGradientJob:
         return HafnianGradientJob(**vars(self._sieve.job(ring, self._hafnians.items)))

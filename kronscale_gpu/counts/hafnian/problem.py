@@ -17,7 +17,7 @@ from ..balancing import Shifts, balance_symmetric
 from ..bounds import largest_entries, row_bounds
 from ..cover import Cover
 from ..matrices import Dense, Matrix, Sparse
-from ..permanent.problem import DENSE_ABOVE, Permanents
+from ..permanent.problem import Permanents
 from ..problem import Problem
 from ..reductions import merge_small, without_forbidden_edges
 
@@ -134,8 +134,8 @@ class Hafnians(Problem):
         shifts = balance_symmetric(numbering, numbers, self.loop)
         return Hafnians(Dense(shifts.applied_to(numbers)), once, self.loop), shifts
 
-    def is_dense(self) -> bool:
-        return self.is_plain and self.matrix.density() > DENSE_ABOVE
+    def density(self) -> float:
+        return self.matrix.density() if self.is_plain else 0
 
     def is_irreducible(self) -> bool:
         return self.is_plain and self.matrix.is_mostly_full()

@@ -10,35 +10,23 @@ from ...jobs import circles
 from ...jobs.hafnian_roots.job import HafnianRootsJob
 from ...rings import Array, Floats, Ring
 from ..method import Method, model_seconds
-from ..passes import pass_for
 from .problem import Hafnians
-from .sieve import HafnianSieve
-
-_SHORT_ORDER = 12  # up to which the sieve takes no time, and rounds no root
 
 
-@pass_for.register
-def _if_cheaper(problem: Hafnians, ring: Ring) -> Method | None:
-    repeats = problem.repeats
-    if (
-        ring.is_exact
-        or problem.order <= _SHORT_ORDER
-        or not 1 < repeats.max() <= circles.MOST_COPIES
-    ):
-        return None
-    if len(repeats) > circles.MOST_INDICES or circles.point_count(np.sort(repeats)) >> 62:
-        return None
-    roots = RootsOfUnity(problem)
-    return roots if roots.model_seconds(ring) < HafnianSieve(problem).model_seconds(ring) else None
-
-
-class RootsOfUnity(Method):
+class HafnianRoots(Method):
     problem: Hafnians
 
     def __init__(self, problem: Hafnians) -> None:
         self.problem, self._order = problem, np.argsort(problem.repeats, kind="stable")
         copies = tuple(problem.repeats[self._order].tolist())
         self._job = HafnianRootsJob(ring=Floats(complex), items=problem.items, copies=copies)
+
+    @classmethod
+    def if_applicable(cls, problem: Hafnians) -> "HafnianRoots | None":
+        repeats = problem.repeats
+        if repeats.max() > circles.MOST_COPIES or len(repeats) > circles.MOST_INDICES:
+            return None
+        return None if circles.point_count(np.sort(repeats)) >> 62 else cls(problem)
 
     def model_seconds(self, ring: Ring) -> float:
         return model_seconds(self._job)

@@ -10,7 +10,7 @@ from ...engine.steps import packing_seconds
 from ...jobs.hafnian.job import HafnianJob
 from ...rings import Array, Floats, Ring
 from ..method import model_seconds
-from ..signed_sums import SignedSum, sieve_for
+from ..signed_sums import SignedSum
 from .problem import Hafnians
 
 _INNER_LEVELS = 8
@@ -69,9 +69,6 @@ class HafnianSieve(SignedSum):
             held_bytes=4 * entries * max(8, ring.dtype.itemsize),
             method="sieve",
         )
-
-
-sieve_for.register(Hafnians, HafnianSieve)
 
 
 def typical_term(job: HafnianJob, entries: Array) -> Array:

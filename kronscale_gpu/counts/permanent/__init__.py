@@ -1,6 +1,1 @@
-"""The permanent."""
-
-from . import roots, sieve
-from .functions import permanent, permanent_gradient, permanent_minors
-
-__all__ = ["permanent", "permanent_gradient", "permanent_minors", "roots", "sieve"]
+"""The permanent as a counting problem, and the algorithms for it."""

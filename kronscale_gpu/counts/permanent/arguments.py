@@ -8,10 +8,9 @@ from ...engine import Request
 from ...jobs.permanent_roots.job import Wanted
 from ...rings import Array
 from ..matrices import Dense, as_matrix
-from ..passes import Family
 from ..patterns import Batch, Selection, combination, multiplicities, submatrices, totals, without
-from ..problem import Problem
-from .problem import DENSE_ABOVE, Permanents
+from ..problem import Family, Problem
+from .problem import Permanents
 
 
 class Arguments:
@@ -49,15 +48,15 @@ class PermanentFamily(Family):
         own = self.arguments
         return "permanent", self.wanted.name, vars(own.matrix), own.rows, own.columns
 
-    def is_dense(self) -> bool:
-        return self.arguments.matrix.density() > DENSE_ABOVE
+    def density(self) -> float:
+        return self.arguments.matrix.density()
 
     def is_irreducible(self) -> bool:
         arguments = self.arguments
         is_plain = (arguments.rows == 1).all() and (arguments.columns == 1).all()
         return bool(is_plain) and arguments.matrix.is_mostly_full()
 
-    def apart(self, request: Request, items: Array | None) -> Problem:
+    def separated(self, request: Request, items: Array | None) -> Problem:
         """A derivative is the ways to pick the copies that it matches, times the rest's value."""
         own, batch, shape = self.arguments, self.arguments.batch, self.arguments.matrix.shape
         items, places = batch.split(request, items, self.outputs, sum(shape))

@@ -19,8 +19,6 @@ from ..matrices import Dense, Matrix
 from ..problem import Problem
 from ..reductions import irreducible_blocks, merge_small
 
-DENSE_ABOVE = 0.75  # the share of entries that are not zero
-
 
 def point_count(copies: Array) -> int:
     """The ways to choose how many of each line's copies are taken."""
@@ -82,8 +80,8 @@ class Permanents(Problem):
         shifts = balance(numbering, numbers, self.rows, self.columns)
         return Permanents(Dense(shifts.applied_to(numbers)), self.rows, self.columns), shifts
 
-    def is_dense(self) -> bool:
-        return self.is_plain and self.matrix.density() > DENSE_ABOVE
+    def density(self) -> float:
+        return self.matrix.density() if self.is_plain else 0
 
     def is_irreducible(self) -> bool:
         return self.is_plain and self.matrix.is_mostly_full()

@@ -10,37 +10,16 @@ from ...jobs.permanent_roots.job import PermanentRootsJob, Wanted
 from ...rings import Array, Floats, Ring
 from ..matrices import Matrix
 from ..method import Method, model_seconds
-from ..passes import pass_for
 from ..patterns import Batch
 from ..problem import Problem
-from .arguments import PermanentFamily
+from .arguments import Arguments, PermanentFamily
 from .problem import Permanents
 
-_FEW_COPIES = 4  # up to which a sum over signs keeps its digits, and is faster
-_MOST_BATCHED = 1 << 19  # products; larger values are better off alone
 _TASK_BITS = 19  # of products
 _SHORT_ORDER, _SAMPLE = 16, 1024  # a batch of short patterns is costed by so many of them
 
 
-@pass_for.register
-def _for_one_pattern(problem: Permanents, ring: Ring) -> Method | None:
-    if ring.is_exact or not problem.is_square or problem.rows.max() <= _FEW_COPIES:
-        return None
-    batch = Batch(A=(problem.items,), rows=(), cols=())
-    sums = RootsOfUnity(problem, problem.matrix, problem.rows, problem.columns, batch, Wanted.VALUE)
-    return sums if sums.products else None
-
-
-@pass_for.register
-def _for_a_family(family: PermanentFamily, ring: Ring) -> Method | None:
-    own, wanted = family.arguments, family.wanted
-    if ring.is_exact or np.any(own.heights + (wanted == Wanted.MINORS) != own.widths):
-        return None
-    sums = RootsOfUnity(family, own.matrix, own.rows, own.columns, own.batch, wanted)
-    return sums if 0 < sums.products < (np.inf if wanted else _MOST_BATCHED) else None
-
-
-class RootsOfUnity(Method):
+class PermanentRoots(Method):
     def __init__(
         self,
         problem: Problem,
@@ -53,6 +32,20 @@ class RootsOfUnity(Method):
         self.problem, self._matrix, self._batch, self._wanted = problem, matrix, batch, wanted
         self._patterns = {"rows": batch.rows("rows", rows), "columns": batch.rows("cols", cols)}
         self.products = self._mean_products()
+
+    @classmethod
+    def if_applicable(cls, problem: Permanents | PermanentFamily) -> "PermanentRoots | None":
+        if isinstance(problem, Permanents):
+            source: Permanents | Arguments = problem
+            batch, wanted = Batch(A=(problem.items,), rows=(), cols=()), Wanted.VALUE
+            is_square = problem.is_square
+        else:
+            source, batch, wanted = problem.arguments, problem.arguments.batch, problem.wanted
+            is_square = np.all(source.heights + (wanted == Wanted.MINORS) == source.widths)
+        if not is_square:
+            return None
+        roots = cls(problem, source.matrix, source.rows, source.columns, batch, wanted)
+        return roots if roots.products else None
 
     def _mean_products(self) -> int:
         """0 if some pattern is beyond the kernel."""

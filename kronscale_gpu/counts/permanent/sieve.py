@@ -20,7 +20,7 @@ from ...jobs.permanent_grouped.job import (
 )
 from ...rings import Array, Floats, Modular, Ring
 from ..method import WORD_PRIME_BITS, model_seconds
-from ..signed_sums import SignedSum, sieve_for
+from ..signed_sums import SignedSum
 from .problem import Permanents, point_count
 
 _DIVIDES_ABOVE = 16  # the order
@@ -165,9 +165,6 @@ class PermanentSieve(SignedSum):
             held_bytes=copied * ring.dtype.itemsize,
             method="sieve",
         )
-
-
-sieve_for.register(Permanents, PermanentSieve)
 
 
 def _modulus(ring: Any) -> int:

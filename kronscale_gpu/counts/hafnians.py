@@ -2,17 +2,17 @@
 
 from typing import Any, Unpack
 
-from ...circuits.cut import resolve_method
-from ...engine import Options, Plan, Request, planned
-from ...engine.options import check_with_atol
-from ...engine.plan import planned_after
-from ...tensors.decompositions.decomposition import Decomposition
-from ...tensors.tripartition.layout import Layout
-from .. import small
-from ..choosing import METHODS
-from ..counting import count, count_arranged
-from .arguments import Arguments
-from .gradient import Gradient
+from ..circuits.cut import resolve_method
+from ..engine import Options, Plan, Request, planned
+from ..engine.options import check_with_atol
+from ..engine.plan import planned_after
+from ..tensors.decompositions.decomposition import Decomposition
+from ..tensors.tripartition.layout import Layout
+from . import small
+from .choosing import METHODS
+from .hafnian.arguments import Arguments
+from .hafnian.gradient import Gradient
+from .planning import count, count_arranged
 
 
 @planned_after(small.hafnian)

@@ -17,9 +17,8 @@ from ..tensors.tripartition.scaled import ring_hints
 from .choosing import choose
 from .combination import Combination
 from .method import WORD_PRIME_BITS, Method, Product
-from .passes import Family
-from .problem import Problem
-from .repair import repairing
+from .problem import Family, Problem
+from .refinement import with_repairs
 
 
 def count(
@@ -32,7 +31,7 @@ def count(
 ) -> Plan[Any]:
     """For an answer of this shape. `given` is the input as messages should index it."""
     if isinstance(problem, Family) and not request.numbering.has_passes:
-        problem = problem.apart(request, None)  # as which its checkpoint knows it
+        problem = problem.separated(request, None)  # as which its checkpoint knows it
     step = _counting(request, problem, method, cut, shape, given or problem.numbers)
     identity = problem.identity(), shape, method, cut and cut.identity
     # Every shard would add the value of a part that needs no job.
@@ -72,13 +71,14 @@ def _counting(
         given.require_finite()
 
     def again(side: Request, items: Array) -> Step:
-        own = problem.apart(side, items)
-        return _counting(side, own, method, cut, items.shape, own.numbers)
+        own = problem.separated(side, items)
+        exact_method = "auto" if method == "roots" else method
+        return _counting(side, own, exact_method, cut, items.shape, own.numbers)
 
     if domain.is_float:
         step = chosen.step(request, domain.rings)
         if not request.settings.shard:
-            step = repairing(step, domain.ring, problem, given, method, again)
+            step = with_repairs(step, domain.ring, problem, given, method, again)
         return answering(request, domain, step, [given], shape)
     if isinstance(chosen, Product) and domain.exact in ("integer", "rational"):
         return _by_factors(request, domain, chosen, shape)

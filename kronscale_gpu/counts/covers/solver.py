@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine import Request
-from ..engine.race import Entrant, Race, no_method_fits
-from ..rings import Array, Numbers
-from .cover import Cover
+from ...engine import Request
+from ...engine.race import Entrant, Race, no_method_fits
+from ...rings import Array, Numbers
+from ..cover import Cover
 
 DOUBT = 100  # how far an estimate may be too high: only what is hopeless even so is refused
-_FAVOURED = 20  # the share of a counter whose estimate is below a second, or near its rival's work
+_FAVOURED = 20  # the share of a solver whose estimate is below a second, or near its rival's work
 _NEAR = 2000
 
 
@@ -31,7 +31,7 @@ class Arithmetic(NamedTuple):
 UNWEIGHTED = Arithmetic("sizes", lambda own: np.ones(len(own.array)), lambda own: np.ones(len(own)))
 
 
-class Counter(ABC):
+class Solver(ABC):
     kernel: str
     method: str
     advice = ""  # if it outgrows the memory
@@ -53,7 +53,7 @@ class Counter(ABC):
 
 
 class Count(NamedTuple):
-    counter: Counter
+    solver: Solver
     sums: Array  # the total, and then any noise
     is_in_range: bool  # of the floats
 
@@ -70,35 +70,35 @@ def shared_fields(arithmetic: Arithmetic, copies: Array) -> dict[str, Any]:
 
 def first_count(
     request: Request,
-    counters: Sequence[Counter],
+    solvers: Sequence[Solver],
     arithmetic: Arithmetic,
     most_seconds: float = math.inf,
 ) -> Count | None:
     """None if that much counted work was not enough."""
-    counts, outgrown = list[Count](), list[Counter]()
+    counts, outgrown = list[Count](), list[Solver]()
 
-    def counting(race: Race, counter: Counter) -> Entrant:
-        weights = arithmetic.encode(counter.cover.weights)
-        parts = counter.parts(weights, counter.threads if most_seconds == math.inf else 1)
-        parts = [shared_fields(arithmetic, counter.cover.copies) | own for own in parts]
-        runners = [race.enter(counter.kernel, own, arithmetic.name) for own in parts]
-        if is_alone and most_seconds == math.inf:
+    def counting(race: Race, solver: Solver) -> Entrant:
+        weights = arithmetic.encode(solver.cover.weights)
+        parts = solver.parts(weights, solver.threads if most_seconds == math.inf else 1)
+        parts = [shared_fields(arithmetic, solver.cover.copies) | own for own in parts]
+        runners = [race.enter(solver.kernel, own, arithmetic.name) for own in parts]
+        if is_alone and most_seconds == math.inf and not request.settings.is_repair:
             race.finish(runners)
         while waiting := [runner for runner in runners if not runner.is_done]:
-            if counter.is_estimated:
+            if solver.is_estimated:
                 race.has_favourite = True
-                runners[0].share = _FAVOURED if counter.seconds < 1 + _NEAR * race.clock else 1
+                runners[0].share = _FAVOURED if solver.seconds < 1 + _NEAR * race.clock else 1
             yield waiting
         if any(runner.has_outgrown for runner in runners):
             race.has_favourite = False
-            return outgrown.append(counter)
+            return outgrown.append(solver)
         sums = reduce(arithmetic.add, (own["out"].view(weights.dtype) for own in parts))
-        counts.append(Count(counter, sums, not any(own["left_range"][0] for own in parts)))
+        counts.append(Count(solver, sums, not any(own["left_range"][0] for own in parts)))
 
-    is_alone = len(counters) == 1
+    is_alone = len(solvers) == 1
     with Race(request) as race, np.errstate(all="ignore"):
         for _ in race.rounds(
-            counting(race, own) for own in counters if is_alone or own.fits(request)
+            counting(race, own) for own in solvers if is_alone or own.fits(request)
         ):
             if counts or race.clock > most_seconds:
                 return next(iter(counts), None)
@@ -106,4 +106,4 @@ def first_count(
                 break
     if outgrown:
         raise request.outgrown(outgrown[0].advice)
-    raise no_method_fits(request, max(own.seconds for own in counters), "backtracking")
+    raise no_method_fits(request, max(own.seconds for own in solvers), "backtracking")

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..caching import cached_property
-from ..engine import Request
-from ..errors import InputError
-from ..limits import ALWAYS_FREE
-from ..rings import Array
-from .counters import UNWEIGHTED, Counter, first_count
-from .cover import Cover
+from ...caching import cached_property
+from ...engine import Request
+from ...errors import InputError
+from ...limits import ALWAYS_FREE
+from ...rings import Array
+from ..cover import Cover
+from .solver import UNWEIGHTED, Solver, first_count
 
 SPLIT_WIDTH = 20_000  # Threads share out the subtrees where the tree has about so many nodes.
 _MEMBER_BYTES, _MEMBER_SECONDS = 40, 1e-7
@@ -36,7 +36,7 @@ def search_fields(bounds: Array, members: Array, classes: Array, spares: Any) ->
     }
 
 
-class Backtracking(Counter):
+class Backtracking(Solver):
     kernel, method, is_estimated = "exact_cover", "backtracking", False
 
     def __init__(self, request: Request, cover: Cover) -> None:

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..caching import cached_property
-from ..engine import Request
-from ..engine.tables import run_table
-from ..graphs.ordering import narrow_order
-from ..rings import Array
-from ..rings.reproducible import add_up, exp2, log2
-from .counters import UNWEIGHTED, Counter, shared_fields
-from .cover import MOST_WORDS, Cover, Steps
+from ...caching import cached_property
+from ...engine import Request
+from ...engine.tables import run_table
+from ...graphs.ordering import narrow_order
+from ...rings import Array
+from ...rings.reproducible import add_up, exp2, log2
+from ..cover import Cover
+from .layout import MOST_WORDS, Steps
+from .solver import UNWEIGHTED, Solver, shared_fields
 
 _STATE_SECONDS, _OPTION_SECONDS = 3e-8, 4e-9  # for each state, and each option that it tries
 _PLAN_SECONDS, _QUICK_SECONDS, _MEMBER_SECONDS = 2.0, 0.01, 1e-6
@@ -39,7 +40,7 @@ def _refined(request: Request, cover: Cover, most_seconds: float) -> "Sweep":
     return min(sweep, Sweep(request, cover, longer, sweep.order), key=lambda own: own.seconds)
 
 
-class Sweep(Counter):
+class Sweep(Solver):
     """An order, and an estimate of the states at each of its steps."""
 
     kernel = method = "frontier"
@@ -55,6 +56,7 @@ class Sweep(Counter):
             entropy = sum(-p * log2(np.maximum(p, 1e-300)) for p in (chance, 1 - chance))
             return np.sqrt(entropy) * log2(cover.copies[item] + 1)
 
+        request.spend(most_seconds)
         per_state = _STATE_SECONDS + _OPTION_SECONDS * len(cover.bounds) / len(start)
         sets = len(cover.copies), cover.bounds, cover.members
         self.order, widths = narrow_order(request, *sets, start, bits, most_seconds, per_state)

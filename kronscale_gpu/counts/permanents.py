@@ -4,19 +4,19 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ...circuits.cut import resolve_method
-from ...engine import Options, Plan, Request
-from ...engine.options import check_with_atol
-from ...engine.plan import planned_after
-from ...errors import InputError
-from ...jobs.permanent_roots.job import Wanted
-from ...rings import Array
-from ...tensors.decompositions.decomposition import Decomposition
-from ...tensors.tripartition.layout import Layout
-from .. import small
-from ..choosing import METHODS
-from ..counting import count, count_arranged
-from .arguments import Arguments, PermanentFamily
+from ..circuits.cut import resolve_method
+from ..engine import Options, Plan, Request
+from ..engine.options import check_with_atol
+from ..engine.plan import planned_after
+from ..errors import InputError
+from ..jobs.permanent_roots.job import Wanted
+from ..rings import Array
+from ..tensors.decompositions.decomposition import Decomposition
+from ..tensors.tripartition.layout import Layout
+from . import small
+from .choosing import METHODS
+from .permanent.arguments import Arguments, PermanentFamily
+from .planning import count, count_arranged
 
 
 @planned_after(small.permanent)

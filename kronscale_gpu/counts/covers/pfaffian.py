@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import CappedStep, Request, Result, Session, Step
-from ..engine.tables import run_in_each_ring
-from ..errors import InputError
-from ..graphs.planar import EDGE_SECONDS, kasteleyn_orientation
-from ..rings import Array, Domain, Modular, Numbers, Ring, as_numbers, choose_domain
-from ..rings.primes import is_prime
-from ..rings.reproducible import log2, log2_sums
-from .cover import Cover
-from .method import Method
-from .problem import Problem
+from ...engine import CappedStep, Request, Result, Session, Step
+from ...engine.tables import run_in_each_ring
+from ...errors import InputError
+from ...graphs.planar import EDGE_SECONDS, kasteleyn_orientation
+from ...rings import Array, Domain, Modular, Numbers, Ring, as_numbers, choose_domain
+from ...rings.primes import is_prime
+from ...rings.reproducible import log2, log2_sums
+from ..cover import Cover
+from ..method import Method
+from ..problem import Problem
 
 _DOUBT = 10
 

@@ -9,67 +9,42 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import CappedStep, Request, Result, Session, Step
-from ..engine.domains import in_each_ring
-from ..errors import BudgetError
-from ..rings import Array, Numbers, Ring
-from ..rings.reproducible import exp2, log2
-from .backtracking import Backtracking
-from .counters import DOUBT, Arithmetic, Count, Counter, first_count
-from .cover import MOST_WORDS, Cover
-from .method import Constant, Method
-from .problem import Problem
-from .sweeps import Sweep, best_sweep
-
-_QUICK_SECONDS, _MOST_PROBE_SECONDS = 0.3, 0.1
+from ...engine import CappedStep, Request, Result, Session, Step
+from ...engine.domains import in_each_ring
+from ...errors import BudgetError
+from ...rings import Array, Numbers, Ring
+from ...rings.reproducible import exp2, log2
+from ..cover import Cover
+from ..method import Constant, Method
+from ..problem import Problem
+from .frontier import Sweep, best_sweep
+from .layout import MOST_WORDS
+from .solver import DOUBT, Arithmetic, Count, Solver, first_count
 
 
 def frontier_for(request: Request, problem: Problem, rival_seconds: float = math.inf) -> Method:
-    return _by(problem, lambda cover: [best_sweep(request, cover, rival_seconds)])
+    return count_covers(problem, lambda cover: [best_sweep(request, cover, rival_seconds)])
 
 
-def backtracking_for(request: Request, problem: Problem) -> Method:
-    return _by(problem, lambda cover: [Backtracking(request, cover)])
-
-
-def either_for(request: Request, problem: Problem, rival_seconds: float) -> Method:
-    """Backtracking is tried before each search for an order, which may take longer than it does."""
-
-    def counters(cover: Cover) -> list[Counter]:
-        if np.diff(cover.bounds).max() <= 2:  # matchings are many, or else easily swept
-            return [best_sweep(request, cover, rival_seconds)]
-        backtracking = Backtracking(request, cover)
-        if backtracking.ends_within(request, min(rival_seconds, _QUICK_SECONDS) / 100):
-            return [backtracking]
-        sweep = best_sweep(request, cover, min(rival_seconds, _QUICK_SECONDS))
-        if (seconds := min(sweep.seconds, rival_seconds)) > _QUICK_SECONDS:
-            if backtracking.ends_within(request, min(seconds / 1000, _MOST_PROBE_SECONDS)):
-                return [backtracking]
-            sweep = best_sweep(request, cover, rival_seconds)
-        return [sweep, backtracking]
-
-    return _by(problem, counters)
-
-
-def _by(problem: Problem, counters: Callable[[Cover], Sequence[Counter]]) -> Method:
+def count_covers(problem: Problem, solvers: Callable[[Cover], Sequence[Solver]]) -> Method:
     cover = problem.cover()
     is_covered = np.isin(np.arange(len(cover.copies)), cover.members) | cover.is_optional
     if not (is_covered.all() and len(cover.members)):
         return Constant(problem, int(is_covered.all()))
-    return CoverCount(problem, counters(cover))
+    return CoverCount(problem, solvers(cover))
 
 
 class CoverCount(Method):
-    """Its cost is that of its first counter."""
+    """Its cost is that of its first solver."""
 
     prime_bits = 62
 
     def __init__(
-        self, problem: Problem, counters: Sequence[Counter], bound: float | None = None
+        self, problem: Problem, solvers: Sequence[Solver], bound: float | None = None
     ) -> None:
-        self.problem, self._counters, self._bound = problem, counters, bound
-        self._first, self.peak_bytes = counters[0], counters[0].peak_bytes
-        self.has_rivals = len(counters) > 1
+        self.problem, self._solvers, self._bound = problem, solvers, bound
+        self._first, self.peak_bytes = solvers[0], solvers[0].peak_bytes
+        self.has_rivals = len(solvers) > 1
         self.sizing = [self._table("of the weights' sizes", self._size)] if bound is None else []
 
     def model_seconds(self, ring: Ring) -> float:
@@ -114,7 +89,7 @@ class CoverCount(Method):
 
         logs = weights.log2_sizes()
         if (abs(logs[logs > -np.inf]) > 1000).any():
-            return CoverCount(self.problem, self._counters, self.problem.log2_bound())
+            return CoverCount(self.problem, self._solvers, self.problem.log2_bound())
         winner, (total, _), is_in_range = self._floats(session, "sizes", sizes)
         if not is_in_range:
             return CoverCount(self.problem, [winner], self.problem.log2_bound())
@@ -132,7 +107,7 @@ class CoverCount(Method):
             arithmetic = Arithmetic(
                 ring.kernel_name, ring.encode, ring.lift, ring.constants, ring.add
             )
-            return Result(_counted(session, self._counters, arithmetic).sums[:1])
+            return Result(_counted(session, self._solvers, arithmetic).sums[:1])
         is_positive = ring.dtype.kind == "f" and (ring.encode(self._first.cover.weights) >= 0).all()
         _, (value, noise), is_in_range = self._floats(
             session, "sizes" if is_positive else "noisy", ring.encode
@@ -149,23 +124,21 @@ class CoverCount(Method):
     def _floats(self, session: Session, kind: str, encode: Callable[[Numbers], Array]) -> Count:
         """In doubles or, if those leave their range, in long doubles."""
 
-        def in_floats(name: str, counters: Sequence[Counter], real: type) -> Count:
+        def in_floats(name: str, solvers: Sequence[Solver], real: type) -> Count:
             dtype = np.promote_types(real, complex if kind == "noisy" else float)
             arithmetic = Arithmetic(
                 name, lambda own: encode(own).astype(dtype), lambda own: own.astype(dtype)
             )
-            return _counted(session, counters, arithmetic)
+            return _counted(session, solvers, arithmetic)
 
-        count = in_floats(kind, self._counters, float)
+        count = in_floats(kind, self._solvers, float)
         return (
-            count
-            if count.is_in_range
-            else in_floats(f"long {kind}", [count.counter], np.longdouble)
+            count if count.is_in_range else in_floats(f"long {kind}", [count.solver], np.longdouble)
         )
 
 
-def _counted(session: Session, counters: Sequence[Counter], arithmetic: Arithmetic) -> Count:
-    count = first_count(session, counters, arithmetic)
+def _counted(session: Session, solvers: Sequence[Solver], arithmetic: Arithmetic) -> Count:
+    count = first_count(session, solvers, arithmetic)
     assert count
-    session.note([count.counter.method])
+    session.note([count.solver.method])
     return count
