@@ -15,7 +15,7 @@ from harness import Suite, require_equal
 
 import kronscale_gpu as ks
 from kronscale_gpu.backends.cuda import backend, driver, source
-from kronscale_gpu.backends.cuda.card import Lane
+from kronscale_gpu.backends.cuda.card import Stream
 from kronscale_gpu.rings import on_host
 
 _MOST_RUNS, _REPEAT_SECONDS = 9, 0.5
@@ -46,12 +46,16 @@ class Profile(NamedTuple):
 @contextmanager
 def around_launches(wrap: Callable[..., None]) -> Iterator[None]:
     """Call wrap(launch, name, threads) in place of each launch, on the card's own thread."""
-    launch = Lane.launch
+    launch = Stream.launch
 
-    def wrapped(lane: Lane, name: str, blocks: int, threads: int, /, *shared: int, **given: Any):
-        wrap(partial(launch, lane, name, blocks, threads, *shared, **given), name, blocks * threads)
+    def wrapped(
+        stream: Stream, name: str, blocks: int, threads: int, /, *shared: int, **given: Any
+    ):
+        wrap(
+            partial(launch, stream, name, blocks, threads, *shared, **given), name, blocks * threads
+        )
 
-    with mock.patch.object(Lane, "launch", wrapped):
+    with mock.patch.object(Stream, "launch", wrapped):
         yield
 
 

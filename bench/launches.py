@@ -59,7 +59,7 @@ _VALUES: dict[str, Callable[[Any], int]] = {
 }
 
 
-class _RecordingLane:
+class _RecordingStream:
     def __init__(self, job: Job, resident: dict[str, Any]) -> None:
         self.ring, self.resident = job.ring, resident
         self.launches = self.values = self.most_threads = self.allocated = 0
@@ -99,14 +99,16 @@ class Record(NamedTuple):
 def recorded(job: Job) -> Record:
     program = program_for(job, A100)
     resident = program.resident() | {"constants": job.constants}
-    lane: Any = _RecordingLane(job, {name: own.reshape(-1) for name, own in resident.items()})
+    stream: Any = _RecordingStream(job, {name: own.reshape(-1) for name, own in resident.items()})
     batches = list(
         itertools.islice(cut_batches(job.tasks, 0, job.tasks, program.batch_tasks), _MOST_BATCHES)
     )
     with mock.patch.dict(sys.modules, cupy=SimpleNamespace(ndarray=Phantom)):
         for batch in batches:
-            program.run(lane, batch, lane.zeros(job.width))
+            program.run(stream, batch, stream.zeros(job.width))
     scale = job.tasks / batches[-1].end_task
-    moved = scale * lane.values * job.ring.dtype.itemsize
+    moved = scale * stream.values * job.ring.dtype.itemsize
     seconds = max(moved / A100.bandwidth, job.operations / A100.fp64)
-    return Record(moved, scale * lane.launches / seconds, lane.most_threads, scale * lane.allocated)
+    return Record(
+        moved, scale * stream.launches / seconds, stream.most_threads, scale * stream.allocated
+    )

@@ -13,19 +13,61 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """An argument or a file is not valid, or its result does not fit in a float."""
+    """An argument or a file is not valid, or its result does not fit in a float.
+
+    Examples
+    --------
+    >>> import kronscale_gpu as ks
+    >>> try:
+    ...     ks.subsets(-1)
+    ... except ks.InputError as error:
+    ...     print(error)
+    n = -1, but n cannot be negative
+    """
 
 
 class BudgetError(RuntimeError):
-    """The work would pass `memory=`, `max_seconds=` or a fixed limit."""
+    """The work would pass `memory=`, `max_seconds=` or a fixed limit.
+
+    Examples
+    --------
+    >>> import numpy as np, kronscale_gpu as ks
+    >>> try:
+    ...     ks.permanent(np.ones((50, 50)), max_seconds=1)
+    ... except ks.BudgetError:
+    ...     print("refused before any work")
+    refused before any work
+    """
 
 
 class BackendError(RuntimeError):
-    """The backend that was asked for cannot run here, or cannot run this job."""
+    """The backend that was asked for cannot run here, or cannot run this job.
+
+    Examples
+    --------
+    >>> import kronscale_gpu as ks
+    >>> try:
+    ...     ks.permanent([[1, 2], [3, 4]], backend="cuda", devices=99)
+    ... except ks.BackendError:
+    ...     print("there is no such GPU")
+    there is no such GPU
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A floating-point result has lost many digits to cancellation."""
+    """A floating-point result has lost its digits to cancellation or underflow.
+
+    It is given only for what was too slow to compute again exactly. ``ring="exact"`` gives the
+    right value at any cost.
+
+    Examples
+    --------
+    >>> import warnings, kronscale_gpu as ks
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ks.AccuracyWarning)  # stop at an inaccurate value
+    ...     float(ks.permanent([[1.0, 1.0], [1.0, -1.0]]))
+    0.0
+    """
 
 
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:

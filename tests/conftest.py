@@ -17,7 +17,7 @@ from kronscale_gpu import BackendError, BudgetError
 from kronscale_gpu.backends import native
 from kronscale_gpu.backends.cuda import backend as cuda_backend
 from kronscale_gpu.backends.cuda import driver
-from kronscale_gpu.backends.cuda.card import Lane
+from kronscale_gpu.backends.cuda.card import Stream
 
 DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SEED = int(os.environ.get("KRONSCALE_SEED", "0"))
@@ -88,13 +88,13 @@ def card(request):
 @pytest.fixture
 def launches(monkeypatch):
     """Count the launches of each CUDA kernel, self-tests included."""
-    counts, launch = Counter(), Lane.launch
+    counts, launch = Counter(), Stream.launch
 
     def counted(lane, name, *arguments, **named):
         counts[name] += 1
         launch(lane, name, *arguments, **named)
 
-    monkeypatch.setattr(Lane, "launch", counted)
+    monkeypatch.setattr(Stream, "launch", counted)
     return counts
 
 
@@ -143,8 +143,10 @@ def batches(monkeypatch):
     run_kernel = native.run_kernel
 
     def counted(kernel, ring, fields, batch, *rest):
-        is_aside = kernel == "norms" or (kernel == "levelled" and fields["variables"] == 1)
-        if not (is_aside or {"target", "progress"} & fields.keys()):  # neither a map nor a table
+        is_auxiliary = kernel == "norms" or (kernel == "levelled" and fields["variables"] == 1)
+        if not (
+            is_auxiliary or {"target", "progress"} & fields.keys()
+        ):  # neither a map nor a table
             if Batches.calls >= Batches.limit:
                 raise KeyboardInterrupt
             Batches.tasks, Batches.calls = Batches.tasks + batch.size, Batches.calls + 1

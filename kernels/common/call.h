@@ -51,7 +51,7 @@ struct Call {
   __attribute__((always_inline)) void poll() const {
     if (*cancelled) cancel();
   }
-  // The same, for so much counted work: about a nanosecond a unit. See engine/race.py.
+  // The same, for so much counted work: about a nanosecond a unit. See engine/portfolio.py.
   __attribute__((always_inline)) void spend(long long work) const {
     if ((credit_ -= work) < 0) wait_for_turn();
     poll();

@@ -90,7 +90,7 @@ class Backend(ABC):
     @abstractmethod
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]: ...
 
-    def room(self, memory: int) -> int:
+    def capacity(self, memory: int) -> int:
         """The bytes that one worker could have, of so many."""
         return memory
 

@@ -43,6 +43,13 @@ class Circuit:
     Start from `Circuit.variables`, and use +, -, * and ** with other circuits, with numbers and
     with galois scalars. Circuits never change, and share their common gates.
 
+    Attributes
+    ----------
+    variable_count : int
+        The number of variables, whether they occur or not.
+
+    Examples
+    --------
     >>> x, y, z = Circuit.variables(3)
     >>> p = (x + 2 * y) * (y + z)
     >>> p.size, p.depth, p.degree, p.skewness
@@ -60,7 +67,25 @@ class Circuit:
 
     @classmethod
     def variables(cls, count: int) -> list["Circuit"]:
-        """x_0, ..., x_{count-1}. A variable is known by its number alone."""
+        """Make the variables from which circuits are built.
+
+        Parameters
+        ----------
+        count : int
+            How many there are.
+
+        Returns
+        -------
+        list of Circuit
+            x_0 to x_(count - 1). A variable is known by its number alone, so two calls give the
+            same ones.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> (x * y + 1).evaluate([3, 4])
+        13
+        """
         count, tape = whole_number(count, "count", most=circuit_files.MOST_VARIABLES), Tape()
         return [cls(tape, tape.variable(index), count) for index in range(count)]
 
@@ -71,21 +96,70 @@ class Circuit:
 
     @property
     def size(self) -> int:
-        """In arcs, as the paper counts: two for each sum and product."""
+        """The size of the circuit, as the paper counts it.
+
+        Returns
+        -------
+        int
+            The number of arcs: two for each sum and each product.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> (x * y + x).size
+        4
+        """
         return 2 * int((self._program.kinds >= Kind.SUM).sum())
 
     @property
     def depth(self) -> int:
+        """The depth of the circuit.
+
+        Returns
+        -------
+        int
+            The most sums and products on a way from an input to an output.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> (x * y + x).depth
+        2
+        """
         return int(self._program.depths.max(initial=0))
 
     @property
     def degree(self) -> int:
-        """Syntactic: a sum has the greater degree of its inputs, whatever cancels."""
+        """The syntactic degree of the circuit.
+
+        Returns
+        -------
+        int
+            A sum has the greater degree of its two inputs, whatever cancels.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> (x * y - y * x).degree
+        2
+        """
         return int(self._program.degrees.max(initial=0))
 
     @property
     def skewness(self) -> int:
-        """The least q such that every product has a factor of degree at most q."""
+        """The skewness of the circuit, which bounds the cost of the sieves.
+
+        Returns
+        -------
+        int
+            The least q such that every product has a factor of degree at most q.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> (x * x * y * y).skewness, ((x * x) * (y * y)).skewness
+        (1, 2)
+        """
         program = self._program
         products = program.kinds == Kind.PRODUCT
         factors = program.degrees[program.left[products]], program.degrees[program.right[products]]
@@ -158,23 +232,68 @@ class Circuit:
     # Derived circuits
 
     def homogenize(self, degree: int) -> "Circuit":
-        """The terms of exactly this degree, by a circuit in which every gate is homogeneous."""
+        """Keep the terms of one degree.
+
+        Parameters
+        ----------
+        degree : int
+            The degree of the terms.
+
+        Returns
+        -------
+        Circuit
+            A circuit for their sum, in which every gate is homogeneous.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> ((x + 1) * (y + 1)).homogenize(1).evaluate([3, 4])
+        7
+        """
         tape, _ = Tape(), self._output
         part = transforms.homogeneous_part(self._program, whole_number(degree, "degree"), tape)
         return Circuit(tape, part, self.variable_count)
 
     def gradient(self) -> "Circuit":
-        """An output for each variable, in at most four times the size (Baur and Strassen)."""
+        """Differentiate by every variable, in at most four times the size (Baur and Strassen).
+
+        Returns
+        -------
+        Circuit
+            It has an output for each variable, and ``circuit[i]`` picks one.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> (x * x * y).gradient().evaluate([3, 4]).tolist()
+        [24, 9]
+        """
         tape, _ = Tape(), self._output
         slopes = transforms.derivatives(self._program, self.variable_count, tape)
         return Circuit(tape, slopes, self.variable_count)
 
     @planned
     def evaluate(self, values: Any, *, ring: Any = None) -> Plan[Any]:
-        """At a value for each variable, along the last axis. Leading axes are a batch.
+        """Evaluate the circuit at a point, or at a batch of points.
 
-        The ring follows the values and the constants. In GF(2^k), integer values are bit
-        patterns, but integer constants count by their parity.
+        Parameters
+        ----------
+        values : array_like of shape (..., variable_count)
+            A value for each variable. Leading axes are a batch.
+        ring : int, "exact" or galois field class, optional
+            By default it follows the values and the constants. In GF(2^k), integer values are bit
+            patterns, but integer constants count by their parity.
+
+        Returns
+        -------
+        number or ndarray
+            The value at each point. The outputs of a gradient are a last axis.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> (x * y + 1).evaluate([[3, 4], [5, 6]], ring=7).tolist()
+        [6, 3]
         """
         point, program = as_numbers(values, "values").on_host(), self._program
         require_length(point, self.variable_count, "the circuit")
@@ -188,17 +307,63 @@ class Circuit:
 
     @with_default_arithmetic
     def save(self, path: FilePath) -> None:
-        """As JSON, with a version."""
+        """Write the circuit as JSON that this and every later release can load.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> x, y = Circuit.variables(2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     (x * y).save(f"{folder}/product.json")
+        """
         circuit_files.save(path, self._program, self.variable_count, self._is_vector)
 
     @classmethod
     @with_default_arithmetic
     def load(cls, path: FilePath) -> "Circuit":
+        """Read a circuit that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file.
+
+        Returns
+        -------
+        Circuit
+            The same polynomial, by the same gates.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> x, y = Circuit.variables(2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     (x * y).save(f"{folder}/product.json")
+        ...     Circuit.load(f"{folder}/product.json")
+        <Circuit: 2 variables, 2 arcs>
+        """
         return cls(*circuit_files.load(path))
 
     @with_default_arithmetic
     def to_dot(self) -> str:
-        """For Graphviz. Gates have the numbers that error messages give them."""
+        """Describe the circuit for Graphviz.
+
+        Returns
+        -------
+        str
+            A graph in the DOT language. Gates have the numbers that error messages give them.
+
+        Examples
+        --------
+        >>> x, y = Circuit.variables(2)
+        >>> (x * y).to_dot().count("->")
+        2
+        """
         return circuit_files.to_dot(self._program)
 
 

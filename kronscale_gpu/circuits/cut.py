@@ -117,13 +117,13 @@ class Cut(Extraction):
     ) -> Step:
         if graph.variables < 2:  # too few levels to cut
             return replace(
-                SubsetProgramme(is_aside=True).step(request, ring, graph), method=self.name
+                SubsetProgramme(is_auxiliary=True).step(request, ring, graph), method=self.name
             )
         thirds = _Thirds(graph, form_density)
         if not thirds.calls:
             return Step("no path", lambda _, ring, *__: Result(ring.zeros(1)), method=self.name)
         jobs, length = thirds.jobs(ring), math.comb(3 * thirds.d, thirds.d)
-        first, middle, last = (JobStep(job, is_aside=True) for job in jobs)
+        first, middle, last = (JobStep(job, is_auxiliary=True) for job in jobs)
         calls, lost = self.route(thirds.d).step(request, ring, thirds.calls), GraphErrors(graph)
 
         def action(session: Session, ring: Ring, weights: Array, forms: Array) -> Result:

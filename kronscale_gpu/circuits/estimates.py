@@ -36,7 +36,7 @@ class GraphErrors:
         fields: dict[str, Any] = self._graph.job_fields() | {"variables": 1}
         job = LevelledJob(ring=Floats(float), **fields).bind(**squares)
         with np.errstate(all="ignore"):
-            return ring.epsilon * np.sqrt(session.execute_aside(job)[0, ::2])
+            return ring.epsilon * np.sqrt(session.execute_auxiliary(job)[0, ::2])
 
     def underflow(self, weights: Array, forms: Array) -> float:
         """It allows for all that the rest of a path could multiply a lost product by."""

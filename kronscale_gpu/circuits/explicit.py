@@ -62,10 +62,24 @@ class _Gates(Ring):
 def circuit_P(
     n: int, decomposition: Decomposition | None = None, *, layout: Layout | None = None
 ) -> Plan[Circuit]:
-    """Theorem 4.2: a circuit for P_n. Its variables are x, y and z, end to end in colex order.
+    """Write out the circuit of Theorem 4.2 for P_n.
 
-    Without a decomposition it is Ryser's sum, by Yates's algorithm.
+    Parameters
+    ----------
+    n : int
+        The size of each of the three parts.
+    decomposition : Decomposition, optional
+        A decomposition of some P_d. Without one the circuit is Ryser's sum, by Yates's algorithm.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    Circuit
+        Its variables are x, y and z end to end, each in the order of `subsets(n)`.
+
+    Examples
+    --------
     >>> circuit_P(1, Decomposition.naive(1)).evaluate([1, 2, 3, 4, 5, 6, 7, 8, 9])
     450
     """
@@ -81,8 +95,24 @@ def circuit_P(
 def circuit_permanent(
     n: int, decomposition: Decomposition | None = None, *, layout: Layout | None = None
 ) -> Plan[Circuit]:
-    """Theorem 1.3's circuit for the permanent of order n. A[i, j] is variable i * n + j.
+    """Write out the circuit of Theorem 1.3 for the permanent.
 
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    decomposition : Decomposition, optional
+        A decomposition of some P_d, whose Kronecker powers give the result.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+
+    Returns
+    -------
+    Circuit
+        A[i, j] is its variable i * n + j.
+
+    Examples
+    --------
     >>> circuit_permanent(2, Decomposition.pratt(1)).evaluate([1, 2, 3, 4]) == 10
     True
     """
@@ -94,8 +124,24 @@ def circuit_permanent(
 def circuit_hafnian(
     n: int, decomposition: Decomposition | None = None, *, layout: Layout | None = None
 ) -> Plan[Circuit]:
-    """The same for the hafnian of order n. A[i, j] is variable i * n + j, and only i > j is read.
+    """Write out a circuit for the hafnian, by the paper's reduction to P_n.
 
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    decomposition : Decomposition, optional
+        A decomposition of some P_d, whose Kronecker powers give the result.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+
+    Returns
+    -------
+    Circuit
+        A[i, j] is its variable i * n + j, and only those with i > j occur.
+
+    Examples
+    --------
     >>> circuit_hafnian(4).evaluate([1] * 16)
     3
     """

@@ -67,8 +67,8 @@ class SubsetProgramme(Extraction):
 
     name = "subsets"
 
-    def __init__(self, is_aside: bool = False) -> None:
-        self._is_aside = is_aside
+    def __init__(self, is_auxiliary: bool = False) -> None:
+        self._is_aside = is_auxiliary
 
     def step(
         self, request: Request, ring: Ring, graph: LevelledGraph, form_density: float = 1

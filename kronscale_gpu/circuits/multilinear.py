@@ -35,12 +35,30 @@ def multilinear_coefficient(
     skew: int | None = None,
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """The coefficient of the product of all the circuit's variables.
+    """Compute the coefficient of the product of all the circuit's variables.
 
-    The methods are "subsets" (the subset programme), "sieve" (polynomial space) and "tensor" (the
-    three-layer cut into calls of P_n, by the scaled route if a decomposition is given). The work
-    grows as n^q for a q-skew circuit; `skew=q` refuses one that is less skew than that.
+    Parameters
+    ----------
+    circuit : Circuit
+        The polynomial.
+    method : {"auto", "subsets", "sieve", "tensor"}
+        "subsets" is a dynamic programme over the sets of variables, and "sieve" takes polynomial
+        memory. "auto" chooses between those two. "tensor" cuts the circuit into calls of P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", and evaluates its P_n by the scaled route.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+    skew : int, optional
+        Refuse a circuit with a product whose factors both have a greater degree than this. The work
+        grows as n to the power of the skewness.
 
+    Returns
+    -------
+    number
+        The coefficient, in the ring of the circuit's constants.
+
+    Examples
+    --------
     >>> a, b, c = Circuit.variables(3)
     >>> multilinear_coefficient((a + b) * (b + c) * (c + 5 * a))
     6

@@ -36,11 +36,36 @@ def has_multilinear_term(
     skew: int | None = None,
     **options: Unpack[Options],
 ) -> Plan[bool]:
-    """Whether some term is a product of exactly k distinct variables.
+    """Decide whether some term is a product of exactly k distinct variables.
 
-    A term is a monomial whose coefficient is not zero in characteristic 2, where even
-    coefficients vanish. True is certain, and False is wrong with probability below 2^-40.
+    A term is a monomial whose coefficient is not zero in characteristic 2, where even coefficients
+    vanish.
 
+    Parameters
+    ----------
+    circuit : Circuit
+        The polynomial.
+    k : int
+        The degree of the term.
+    method : {"auto", "sieve", "tensor"}
+        "auto" is "sieve", which takes polynomial memory. "tensor" cuts the circuit into calls of
+        P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", by the scaled route. It must hold in characteristic 2, as
+        `Decomposition.ryser` does.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+    skew : int, optional
+        Refuse a circuit with a product whose factors both have a greater degree than this. The work
+        grows as n to the power of the skewness.
+
+    Returns
+    -------
+    bool
+        True is certain, and False is wrong with probability below 2^-40.
+
+    Examples
+    --------
     >>> x, y = Circuit.variables(2)
     >>> has_multilinear_term(x * (x + y), 2), has_multilinear_term((x + y) * (x + y), 2)
     (True, False)
@@ -60,11 +85,35 @@ def determinantal_sieve(
     skew: int | None = None,
     **options: Unpack[Options],
 ) -> Plan[bool]:
-    """Theorem 6.1: whether some multilinear term's variables index a basis among the columns.
+    """Decide whether some multilinear term's variables index a basis of columns (Theorem 6.1).
 
-    The matrix has k rows and a column for each variable. It is over GF(2^a) as a galois array,
-    or holds 0 and 1. "Term", and the chance of a wrong False, are as in `has_multilinear_term`.
+    A term is a monomial whose coefficient is not zero in characteristic 2.
 
+    Parameters
+    ----------
+    circuit : Circuit
+        The polynomial.
+    matrix : array_like of shape (k, variables)
+        A matrix of 0 and 1, or a galois array over GF(2^a), with a column for each variable.
+    method : {"auto", "sieve", "tensor"}
+        "auto" is "sieve", which takes polynomial memory. "tensor" cuts the circuit into calls of
+        P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", by the scaled route. It must hold in characteristic 2, as
+        `Decomposition.ryser` does.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+    skew : int, optional
+        Refuse a circuit with a product whose factors both have a greater degree than this. The work
+        grows as n to the power of the skewness.
+
+    Returns
+    -------
+    bool
+        True is certain, and False is wrong with probability below 2^-40.
+
+    Examples
+    --------
     >>> x, y, z = Circuit.variables(3)
     >>> matrix = [[1, 1, 0], [0, 0, 1]]
     >>> determinantal_sieve(x * y, matrix), determinantal_sieve(x * y + y * z, matrix)
@@ -85,9 +134,36 @@ def odd_sieve(
     skew: int | None = None,
     **options: Unpack[Options],
 ) -> Plan[bool]:
-    """Theorem 6.3: whether, in some term of any degree, the variables with odd exponents index
-    columns of full row rank. The rest is as in `determinantal_sieve`.
+    """Decide whether some term's variables of odd exponent index columns of full row rank.
 
+    This is Theorem 6.3. A term is a monomial of any degree whose coefficient is not zero in
+    characteristic 2.
+
+    Parameters
+    ----------
+    circuit : Circuit
+        The polynomial.
+    matrix : array_like of shape (k, variables)
+        A matrix of 0 and 1, or a galois array over GF(2^a), with a column for each variable.
+    method : {"auto", "sieve", "tensor"}
+        "auto" is "sieve", which takes polynomial memory. "tensor" cuts the circuit into calls of
+        P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", by the scaled route. It must hold in characteristic 2, as
+        `Decomposition.ryser` does.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+    skew : int, optional
+        Refuse a circuit with a product whose factors both have a greater degree than this. The work
+        grows as n to the power of the skewness.
+
+    Returns
+    -------
+    bool
+        True is certain, and False is wrong with probability below 2^-40.
+
+    Examples
+    --------
     >>> x, y = Circuit.variables(2)
     >>> odd_sieve(x**3 * y, [[1, 0], [0, 1]]), odd_sieve(x**2 * y, [[1, 0], [0, 1]])
     (True, False)

@@ -39,7 +39,7 @@ def main_job(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> 
     steps = (
         own.step for own in plan(function, *arguments, **keywords, backend="numpy").cost.walk()
     )
-    jobs = [step.job for step in steps if isinstance(step, JobStep) and not step.is_aside]
+    jobs = [step.job for step in steps if isinstance(step, JobStep) and not step.is_auxiliary]
     return max(jobs, key=lambda job: job.operations)
 
 

@@ -65,7 +65,7 @@ class Combined(Compound):
 
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
         name = f"{self.problem.items:,} values, from {len(self.parts):,} batch(es) of like patterns"
-        return self._combining(request, rings, name, self._sums)
+        return self._combined_step(request, rings, name, self._sums)
 
     def _sums(self, ring: Ring, parts: Sequence[Result]) -> Result:
         return weighted_sums(ring, parts, self.problem.terms, self.problem.weights)

@@ -28,12 +28,37 @@ def hafnian(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """The sum over perfect matchings of the product of a symmetric matrix's entries.
+    """Compute the hafnian: the sum over perfect matchings of the product of their entries.
 
-    With `loop`, a vertex may be matched to itself, weighted by the diagonal; `loops` gives those
-    weights apart from it. `repeats` says how often each index occurs, and the diagonal weighs a
-    pair of copies. The rest is as in `permanent`.
+    Parameters
+    ----------
+    A : array_like of shape (..., n, n), or sparse matrix
+        A symmetric matrix. Leading axes are a batch.
+    loop : bool
+        Whether a vertex may be matched to itself, with the weight on the diagonal.
+    repeats : array_like of int, optional
+        How often each index is repeated. The diagonal then weighs a pair of copies of one index.
+    loops : array_like of shape (..., n), optional
+        The weights of the loops, in place of the diagonal. It implies ``loop=True``.
+    atol : float
+        An absolute error that is acceptable for floats. A value within it is neither computed again
+        nor flagged.
+    method : {"auto", "sieve", "roots", "frontier", "backtracking", "pfaffian", "tensor"}
+        "sieve" sums about 2^(n/2) terms, and "roots" sums over roots of unity, which keeps the
+        digits of floats with high repeats. The others are as for `permanent`.
+    decomposition : Decomposition, optional
+        This selects "tensor", and evaluates its P_n by the scaled route.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    number or ndarray
+        The hafnian, or an array of them for a batch. It is exact for integers and Fractions. A
+        float is accurate, or comes with an `AccuracyWarning`.
+
+    Examples
+    --------
     >>> hafnian([[0, 1, 1, 1], [1, 0, 1, 1], [1, 1, 0, 1], [1, 1, 1, 0]])
     3
     >>> hafnian([[2]], loop=True, repeats=[3]), hafnian([[2]], repeats=[3], loops=[1])
@@ -57,11 +82,35 @@ def hafnian_gradient(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """The derivatives by A's entries, of which (i, j) and (j, i) are one. With `loops` it gives a
-    pair: those, and the derivatives by the loops.
+    """Differentiate the hafnian by every entry, at the cost of about three hafnians.
 
-    Without repeats or loops, entry (i, j) is the hafnian of A without the indices i and j.
+    Parameters
+    ----------
+    A : array_like of shape (..., n, n), or sparse matrix
+        A symmetric matrix. Leading axes are a batch.
+    loop : bool
+        Whether a vertex may be matched to itself, with the weight on the diagonal.
+    repeats : array_like of int, optional
+        How often each index is repeated. The diagonal then weighs a pair of copies of one index.
+    loops : array_like of shape (..., n), optional
+        The weights of the loops, in place of the diagonal. It implies ``loop=True``.
+    method : {"auto", "sieve", "roots", "frontier", "backtracking", "pfaffian", "tensor"}
+        These are the methods of `hafnian`.
+    decomposition : Decomposition, optional
+        This selects "tensor", and evaluates its P_n by the scaled route.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    dA : ndarray
+        The derivatives by A's entries, where (i, j) and (j, i) are one variable. Without repeats or
+        loops, entry (i, j) is the hafnian of A without the indices i and j.
+    dloops : ndarray
+        The derivatives by `loops`. They are returned only if `loops` is given.
+
+    Examples
+    --------
     >>> hafnian_gradient([[0, 5], [5, 0]]).tolist()
     [[0, 1], [1, 0]]
     """

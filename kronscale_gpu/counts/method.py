@@ -70,7 +70,7 @@ class Compound(Method):
     def sized(self, session: Session) -> Method:
         return type(self)(self.problem, [part.sized(session) for part in self.parts])
 
-    def _combining(
+    def _combined_step(
         self,
         request: Request,
         rings: Sequence[Ring],
@@ -94,7 +94,7 @@ class Stack(Compound):
 
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
         name = f"a batch of {len(self.parts):,}"
-        return self._combining(request, rings, name, lambda _, items: Result.concatenate(items))
+        return self._combined_step(request, rings, name, lambda _, items: Result.concatenate(items))
 
 
 class Product(Compound):
@@ -105,7 +105,7 @@ class Product(Compound):
         def product(ring: Ring, factors: Sequence[Result]) -> Result:
             return reduce(lambda a, b: a.times(ring, b), factors)
 
-        return self._combining(request, rings, self.name, product)
+        return self._combined_step(request, rings, self.name, product)
 
     @property
     def name(self) -> str:

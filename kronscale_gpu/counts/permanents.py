@@ -31,13 +31,35 @@ def permanent(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """The permanent: exact for integers, and for floats accurate, within `atol`, or flagged.
+    """Compute the permanent of a matrix.
 
-    A may be sparse. A rectangle sums over the injections of its shorter side. `rows` and `cols` say
-    how often each row and column is repeated. Leading axes of all three are a batch, and broadcast.
-    The methods are "sieve", "frontier" and "tensor"; a decomposition takes "tensor" by the scaled
-    route.
+    Parameters
+    ----------
+    A : array_like of shape (..., m, n), or sparse matrix
+        Leading axes are a batch. A rectangle sums over the injections of its shorter side.
+    rows, cols : array_like of int, optional
+        How often each row and each column is repeated. Leading axes are a batch.
+    atol : float
+        An absolute error that is acceptable for floats. A value within it is neither computed again
+        nor flagged.
+    method : {"auto", "sieve", "roots", "frontier", "backtracking", "pfaffian", "tensor"}
+        "sieve" is Glynn's or Ryser's sum, and "roots" a sum over roots of unity, which keeps the
+        digits of floats with high repeats. "frontier" and "backtracking" suit sparse matrices, and
+        "pfaffian" those of planar graphs. "auto" splits the matrix into components, and takes the
+        cheapest of these for each. "tensor" is the paper's reduction to P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", and evaluates its P_n by the scaled route.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    number or ndarray
+        The permanent, or an array of them for a batch. It is exact for integers and Fractions. A
+        float is accurate, or comes with an `AccuracyWarning`.
+
+    Examples
+    --------
     >>> permanent([[1, 2], [3, 4]])
     10
     >>> permanent([[1, 2], [3, 4]], rows=[[2, 0], [1, 1], [0, 2]]).tolist()
@@ -62,9 +84,28 @@ def permanent_minors(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Array]:
-    """For one more column than rows, counting copies: entry j is the permanent without one copy
-    of column j, and 0 where there is none.
+    """Compute the permanents that leave out one column each, as boson sampling needs them.
 
+    Parameters
+    ----------
+    A : array_like of shape (..., m, n), or sparse matrix
+        It has one more column than rows, counting copies. Leading axes are a batch.
+    rows, cols : array_like of int, optional
+        How often each row and each column is repeated. Leading axes are a batch.
+    method : {"auto", "sieve", "roots", "frontier", "backtracking", "pfaffian", "tensor"}
+        These are the methods of `permanent`.
+    decomposition : Decomposition, optional
+        This selects "tensor", and evaluates its P_n by the scaled route.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+
+    Returns
+    -------
+    ndarray of shape (..., n)
+        Entry j is the permanent without one copy of column j, or 0 if it has no copy.
+
+    Examples
+    --------
     >>> permanent_minors([[1, 2, 3], [4, 5, 6]]).tolist()
     [27, 18, 13]
     """
@@ -92,9 +133,29 @@ def permanent_gradient(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Array]:
-    """The derivatives by A's entries. Without repeats, entry (i, j) is the permanent of A without
-    row i and column j.
+    """Differentiate the permanent by every entry. For floats that costs about three permanents.
 
+    Parameters
+    ----------
+    A : array_like of shape (..., m, n), or sparse matrix
+        Leading axes are a batch.
+    rows, cols : array_like of int, optional
+        How often each row and each column is repeated. Leading axes are a batch.
+    method : {"auto", "sieve", "roots", "frontier", "backtracking", "pfaffian", "tensor"}
+        These are the methods of `permanent`.
+    decomposition : Decomposition, optional
+        This selects "tensor", and evaluates its P_n by the scaled route.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+
+    Returns
+    -------
+    ndarray of shape (..., m, n)
+        The derivatives. Without repeats, entry (i, j) is the permanent of A without row i and
+        column j.
+
+    Examples
+    --------
     >>> permanent_gradient([[1, 2], [3, 4]]).tolist()
     [[4, 3], [2, 1]]
     """

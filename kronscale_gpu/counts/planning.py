@@ -32,7 +32,7 @@ def count(
     """For an answer of this shape. `given` is the input as messages should index it."""
     if isinstance(problem, Family) and not request.numbering.has_passes:
         problem = problem.separated(request, None)  # as which its checkpoint knows it
-    step = _counting(request, problem, method, cut, shape, given or problem.numbers)
+    step = _plan_count(request, problem, method, cut, shape, given or problem.numbers)
     identity = problem.identity(), shape, method, cut and cut.identity
     # Every shard would add the value of a part that needs no job.
     return Plan(request, step, identity, is_shardable=not isinstance(problem, Combination | Family))
@@ -52,7 +52,7 @@ def count_arranged(
     return Plan(request, step.then(arrange), plan.identity, is_shardable=False)
 
 
-def _counting(
+def _plan_count(
     request: Request,
     problem: Problem,
     method: str,
@@ -73,7 +73,7 @@ def _counting(
     def again(side: Request, items: Array) -> Step:
         own = problem.separated(side, items)
         exact_method = "auto" if method == "roots" else method
-        return _counting(side, own, exact_method, cut, items.shape, own.numbers)
+        return _plan_count(side, own, exact_method, cut, items.shape, own.numbers)
 
     if domain.is_float:
         step = chosen.step(request, domain.rings)

@@ -45,13 +45,35 @@ def count_set_partitions(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """The number of subfamilies that cover each item of the universe exactly once.
+    """Count the exact covers: the subfamilies that cover each item exactly once.
 
-    `universe` is the items, or n for range(n). Items in `optional` are covered at most once. With
-    `weights`, one for each set, a subfamily counts as their product. A repeated set is another
-    choice. `sets` may be a 0/1 incidence matrix with a column for each item.
-    The methods are as in `permanent`.
+    Parameters
+    ----------
+    sets : iterable of sets, or incidence matrix
+        The family. A repeated set is another choice. A 0/1 matrix has a row for each set, and a
+        column for each item of `universe` and then of `optional`.
+    universe : iterable or int
+        The items, or n for ``range(n)``.
+    weights : array_like, optional
+        A weight for each set. A subfamily then counts as the product of its weights.
+    optional : iterable
+        Further items, which are covered at most once.
+    method : {"auto", "sieve", "frontier", "backtracking", "pfaffian", "tensor"}
+        "sieve" is inclusion and exclusion, "frontier" a dynamic programme over the covered items,
+        and "backtracking" Knuth's Algorithm X. "pfaffian" is for pairs that form a planar graph.
+        "auto" takes the cheapest of these. "tensor" is the paper's reduction to P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", and evaluates its P_n by the scaled route.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    number
+        The count, or the sum of the products in the ring of the weights.
+
+    Examples
+    --------
     >>> count_set_partitions([{0, 1}, {2}, {0}, {1, 2}, {1}], 3)
     3
     >>> count_set_partitions(["ax", "bx", "a", "b"], "ab", optional="x")

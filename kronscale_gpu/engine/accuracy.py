@@ -37,8 +37,8 @@ def inaccurate_items(result: Result, above: float, atol: float) -> Array:
     """Along the first axis."""
     if result.is_sure:
         return np.zeros(0, int)
-    is_doubtful = relative_errors(result, atol) > above
-    return np.flatnonzero(is_doubtful.any(tuple(range(1, is_doubtful.ndim))))
+    is_inaccurate = relative_errors(result, atol) > above
+    return np.flatnonzero(is_inaccurate.any(tuple(range(1, is_inaccurate.ndim))))
 
 
 def finished(result: Result, inputs: Sequence[Numbers], label: str, atol: float) -> Any:
@@ -59,8 +59,8 @@ def finished(result: Result, inputs: Sequence[Numbers], label: str, atol: float)
             AccuracyWarning,
         )
     elif is_shifted and not atol:
-        is_faint = abs(values) < float(np.finfo(dtype).smallest_subnormal) / allowed
-        if (is_faint & (result.values != 0)).any():
+        is_too_small = abs(values) < float(np.finfo(dtype).smallest_subnormal) / allowed
+        if (is_too_small & (result.values != 0)).any():
             warn(
                 f"{label} underflows {dtype}; scale the input up, or pass Fractions",
                 AccuracyWarning,

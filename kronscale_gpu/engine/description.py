@@ -26,7 +26,9 @@ def _all(costs: Sequence[Cost]) -> list[Cost]:
 def _main_jobs(costs: Sequence[Cost]) -> list[tuple[Job, Cost]]:
     steps = ((own.step, own) for own in _all(costs))
     return [
-        (step.job, own) for step, own in steps if isinstance(step, JobStep) and not step.is_aside
+        (step.job, own)
+        for step, own in steps
+        if isinstance(step, JobStep) and not step.is_auxiliary
     ]
 
 
@@ -35,7 +37,7 @@ def methods_of(costs: Sequence[Cost]) -> str:
 
 
 def backends_of(costs: Sequence[Cost]) -> str:
-    main = (own for own in _all(costs) if not getattr(own.step, "is_aside", False))
+    main = (own for own in _all(costs) if not getattr(own.step, "is_auxiliary", False))
     return distinct(own.backend for own in main) or "python"
 
 

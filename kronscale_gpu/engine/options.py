@@ -1,5 +1,6 @@
 """The keyword options that every computing function shares."""
 
+import inspect
 import math
 import numbers
 import os
@@ -7,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 from ..errors import InputError, brief, one_of, whole_number
 from ..files import FilePath
@@ -15,9 +16,50 @@ from ..files import FilePath
 BACKENDS = ("auto", "numpy", "native", "cuda")
 DEFAULT_MAX_SECONDS = 30 * 86_400.0
 
+F = TypeVar("F", bound=Callable[..., Any])
+
 
 class Options(TypedDict, total=False):
-    """The keywords that every computing function shares; see docs/api.md."""
+    """The keywords that every computing function shares, as a type for annotations.
+
+    Parameters
+    ----------
+    ring : int, "exact" or galois field class, optional
+        The arithmetic: modulo an integer from 2 to 2^63 - 1, in GF(p) or GF(2^k), or exactly on the
+        binary values of floats. By default integers and Fractions are exact, and floats are floats.
+    backend : {"auto", "numpy", "native", "cuda"}
+        Where the sums run. "auto" takes a GPU where it should win, and else the native kernels.
+    threads : int, optional
+        The number of threads on the CPU. By default there is one for each core.
+    devices : int or sequence of int, optional
+        The GPUs to use, as CUDA numbers them. By default all are used.
+    memory : int or str, optional
+        The bytes allowed beyond the inputs, or text such as "4GB". By default it is 80% of what is
+        free.
+    max_seconds : float, optional
+        Work that is estimated to take longer is refused. A search or a table is stopped at this
+        time, and a sum at twice this time. By default it is 30 days.
+    progress : bool or callable, optional
+        Whether to show a bar, or a function that is called with the fraction done. By default a bar
+        is shown on a terminal and in a notebook.
+    checkpoint : str or os.PathLike, optional
+        A file in which a sum is saved as it runs. The same call resumes from it.
+    checkpoint_every : float, optional
+        The seconds between two saves, 60 by default.
+    shard : str or pair of int, optional
+        "I/K" computes only part I of K, into `checkpoint`. `merge` adds the parts up.
+    client : dask.distributed.Client, optional
+        A cluster whose workers share a sum.
+    seed : int, optional
+        This makes a randomised run repeat.
+
+    Examples
+    --------
+    >>> import kronscale_gpu as ks
+    >>> options = ks.Options(ring=7, threads=1)
+    >>> ks.permanent([[1, 2], [3, 4]], **options)
+    3
+    """
 
     ring: Any
     backend: str
@@ -31,6 +73,15 @@ class Options(TypedDict, total=False):
     shard: tuple[int, int] | str | None
     client: Any
     seed: int | None
+
+
+def documents_options(function: F) -> F:
+    """Add the shared options to a public function's docstring, before its examples."""
+    if function.__doc__ and Options.__doc__:  # `python -OO` drops both
+        options = inspect.cleandoc(Options.__doc__).split("----------\n")[1].split("Examples\n")[0]
+        section = f"Other Parameters\n----------------\n{options}Examples\n"
+        function.__doc__ = inspect.cleandoc(function.__doc__).replace("Examples\n", section)
+    return function
 
 
 @dataclass(frozen=True)

@@ -61,13 +61,13 @@ def admit(request: Request, cost: Cost) -> None:
 
 def is_shared_out(step: JobStep) -> bool:
     """Whether shards, a cluster and a checkpoint apply to it."""
-    return not (step.is_aside or step.job.is_map)
+    return not (step.is_auxiliary or step.job.is_map)
 
 
 def allocate(
     request: Request, step: JobStep, job: Job, wants_gpu: bool, memory: int
 ) -> tuple[Backend, Allocation]:
-    if step.is_aside:
+    if step.is_auxiliary:
         return request.devices.cpu, request.devices.cpu.allocate(job, request.threads, memory)
     return request.devices.allocate(job, wants_gpu or step.on_device, request.threads, memory)
 
@@ -87,22 +87,27 @@ class _Placer:
         if isinstance(step, JobStep):
             return self._of_job(step, held, runs * step.times)
         runs *= step.times
-        doubt = step.doubt if isinstance(step, CappedStep) else 1
+        estimate_slack = step.estimate_slack if isinstance(step, CappedStep) else 1
         parts = [self.cost(part, held + step.held_bytes, runs) for part in step.parts]
         return Cost(
             step,
             runs * getattr(step, "states", 0) + sum(part.operations for part in parts),
             runs * step.seconds + sum(part.seconds for part in parts),
             max([held + step.held_bytes, *(part.peak_bytes for part in parts)]),
-            runs * _least(step.seconds, doubt) + sum(part.sure_seconds for part in parts),
-            max([held + _least(step.held_bytes, doubt), *(part.sure_bytes for part in parts)]),
+            runs * _least(step.seconds, estimate_slack) + sum(part.sure_seconds for part in parts),
+            max(
+                [
+                    held + _least(step.held_bytes, estimate_slack),
+                    *(part.sure_bytes for part in parts),
+                ]
+            ),
             parts,
             step.backend,
         )
 
     def _of_job(self, step: JobStep, held: float, runs: float) -> Cost:
         request, job = self._request, step.job
-        if request.settings.backend == "cuda" and not (job.on_gpu or step.is_aside):
+        if request.settings.backend == "cuda" and not (job.on_gpu or step.is_auxiliary):
             raise BackendError(
                 f'{request.label} runs on the CPU only; use backend="auto" or "native"'
             )
@@ -142,5 +147,5 @@ class _Placer:
         return sum(self._request.settings.client.nthreads().values())
 
 
-def _least(guess: float, doubt: float) -> float:
-    return 0.0 if doubt == math.inf else guess / doubt
+def _least(guess: float, estimate_slack: float) -> float:
+    return 0.0 if estimate_slack == math.inf else guess / estimate_slack

@@ -12,7 +12,7 @@ from ..limits import planning_budget
 from .checkpoint import Checkpoint
 from .description import backends_of, describe, methods_of, whole
 from .environment import with_default_arithmetic
-from .options import parse_bytes
+from .options import documents_options, parse_bytes
 from .placement import Cost, admit, place
 from .request import Request
 from .session import Session
@@ -31,10 +31,27 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Generic[T]):
-    """What a call would do. It holds the call's arguments, which must not change until it has run.
+    """What a call would do, as `plan` returns it.
 
-    `identity` is what, beside the label and the ring, tells one call's checkpoint from another's.
-    Work that is no sum of tasks has none.
+    It holds the call's arguments, which must not change until it has run.
+
+    Attributes
+    ----------
+    request : Request
+        The call's label and checked options.
+    step : Step
+        The root of the tree of steps.
+    identity : tuple or None
+        What tells this call's checkpoint from another's, beside the label and the ring. Work that
+        is no sum of tasks has none.
+    is_shardable : bool
+        Whether the answer is a sum of the shards' answers.
+
+    Examples
+    --------
+    >>> import kronscale_gpu as ks
+    >>> ks.plan(ks.hafnian, [[0, 5], [5, 0]]).run()
+    5
     """
 
     request: Request
@@ -57,23 +74,88 @@ class Plan(Generic[T]):
 
     @property
     def method(self) -> str:
+        """The method that would run.
+
+        Returns
+        -------
+        str
+            Its name, or several names. It is "search" where strategies take turns; `execute` then
+            says which one answered.
+
+        Examples
+        --------
+        >>> import numpy as np, kronscale_gpu as ks
+        >>> ks.plan(ks.permanent, np.ones((20, 20))).method
+        'sieve'
+        """
         return methods_of([self.cost])
 
     @property
     def backend(self) -> str:
+        """Where the work would run.
+
+        Returns
+        -------
+        str
+            The name of a backend, or several names.
+
+        Examples
+        --------
+        >>> import numpy as np, kronscale_gpu as ks
+        >>> ks.plan(ks.permanent, np.ones((20, 20)), backend="numpy").backend
+        'numpy'
+        """
         return backends_of([self.cost])
 
     @property
     def operations(self) -> float:
+        """The arithmetic that the plan's sums would do.
+
+        Returns
+        -------
+        int or float
+            The number of operations in the ring. Searches do not count theirs beforehand.
+
+        Examples
+        --------
+        >>> import numpy as np, kronscale_gpu as ks
+        >>> ks.plan(ks.permanent, np.ones((30, 30))).operations > 2**29
+        True
+        """
         return whole(self.cost.operations)
 
     @property
     def peak_bytes(self) -> float:
-        """Beyond the inputs."""
+        """The most memory that the call would hold at one time.
+
+        Returns
+        -------
+        int or float
+            The bytes beyond the inputs.
+
+        Examples
+        --------
+        >>> import numpy as np, kronscale_gpu as ks
+        >>> ks.plan(ks.permanent, np.ones((30, 30)), threads=1).peak_bytes < 10**8
+        True
+        """
         return whole(self.cost.peak_bytes)
 
     @property
     def seconds(self) -> float:
+        """The estimated time on this machine.
+
+        Returns
+        -------
+        float
+            For a dense sum on the CPU it is within a factor of 3. For a search it is a guess.
+
+        Examples
+        --------
+        >>> import numpy as np, kronscale_gpu as ks
+        >>> ks.plan(ks.permanent, np.ones((60, 60))).seconds > 86_400
+        True
+        """
         return self.cost.seconds
 
     def __repr__(self) -> str:
@@ -86,14 +168,53 @@ class Plan(Generic[T]):
         )
 
     def admit(self) -> None:
-        """Raises the BudgetError that `run` would."""
+        """Check the plan against `memory` and `max_seconds`, as `run` does first.
+
+        Raises
+        ------
+        BudgetError
+            If the work would pass a budget.
+
+        Examples
+        --------
+        >>> import kronscale_gpu as ks
+        >>> ks.plan(ks.permanent, [[1, 2], [3, 4]], max_seconds=60).admit()
+        """
         admit(Session(self.request, None, self.planning_seconds), self.cost)
 
     def run(self) -> T:
+        """Do the work. A plan can be run any number of times.
+
+        Returns
+        -------
+        object
+            What the call returns.
+
+        Examples
+        --------
+        >>> import kronscale_gpu as ks
+        >>> ks.plan(ks.permanent, [[1, 2], [3, 4]]).run()
+        10
+        """
         return cast(T, self.execute().value)
 
     @with_default_arithmetic
     def execute(self) -> Outcome:
+        """Do the work, and report how it was done.
+
+        Returns
+        -------
+        Outcome
+            A named tuple of the call's `value`, the `methods` and `backends` that really ran,
+            fallbacks and repairs included, and the `seconds` that they took.
+
+        Examples
+        --------
+        >>> import networkx as nx, kronscale_gpu as ks
+        >>> outcome = ks.plan(ks.find_path, nx.petersen_graph(), 10).execute()
+        >>> len(outcome.value), outcome.methods
+        (10, ('search', 'backtracking'))
+        """
         with ExitStack() as stack:
             checkpoint = None
             if self.request.settings.checkpoint:
@@ -155,12 +276,30 @@ def _publish(planner: Callable[P, Plan[T]], function: Callable[..., T]) -> Calla
     function.__annotations__ = planner.__annotations__ | {"return": answer}
     signature = inspect.signature(planner).replace(return_annotation=answer)
     vars(function).update(__signature__=signature, planner=planner)
-    return function
+    return documents_options(function) if "options" in signature.parameters else function
 
 
 def plan(function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Plan[T]:
-    """What function(*args, **kwargs) would do and cost. Work over a budget is refused by `run`.
+    """Say what a call would do and cost, without making it.
 
+    Planning reads the input. For a sparse count it also looks for components and a narrow order,
+    and tries a short search. Work over a budget is described here, and refused by `Plan.run`.
+
+    Parameters
+    ----------
+    function : callable
+        One of the computing functions, such as `permanent`.
+    *args, **kwargs
+        The arguments of the call.
+
+    Returns
+    -------
+    Plan
+        It has `method`, `backend`, `operations`, `peak_bytes`, `seconds` and `run`, and prints as a
+        tree of steps.
+
+    Examples
+    --------
     >>> import numpy as np, kronscale_gpu as ks
     >>> planned = ks.plan(ks.permanent, 1 - np.eye(21, dtype=int))
     >>> planned.method, planned.seconds < 10, planned.run()

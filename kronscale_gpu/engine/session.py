@@ -170,9 +170,9 @@ class Session(Request):
             self._add_up(step, job, cost, tally, job.tasks, tick)
         return tally
 
-    def execute_aside(self, job: Job) -> Array:
+    def execute_auxiliary(self, job: Job) -> Array:
         """For a short job that the step above it has allowed for in its own cost."""
-        step = JobStep(job, is_aside=True)
+        step = JobStep(job, is_auxiliary=True)
         return self.follow(Step(job.kernel, lambda _: self.execute(step, job), [step]))
 
     def _add_up(
@@ -189,7 +189,7 @@ class Session(Request):
         queue = BatchQueue(cut_batches(job.tasks, tally.position, stop, size))
         while tally.position < stop:
             self.require_more(allocation.host_bytes)
-            self.note(backends=[None if step.is_aside else backend.name])
+            self.note(backends=[None if step.is_auxiliary else backend.name])
             try:
                 workers = backend.workers(job, allocation)
                 if is_short:

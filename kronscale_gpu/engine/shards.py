@@ -17,7 +17,29 @@ from .result import Result
 
 @with_default_arithmetic
 def merge(paths: Iterable[FilePath]) -> Any:
-    """The answer of a run that was cut into shards, from the checkpoints of all of them."""
+    """Add up the shards of a run.
+
+    Parameters
+    ----------
+    paths : iterable of str or os.PathLike
+        The checkpoint of every shard, in any order. A shard that is missing, unfinished, repeated
+        or from another run is refused.
+
+    Returns
+    -------
+    number or ndarray
+        What the call would have returned without `shard`.
+
+    Examples
+    --------
+    >>> import tempfile, kronscale_gpu as ks
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     paths = [f"{folder}/part{i}" for i in range(2)]
+    ...     for i, path in enumerate(paths):
+    ...         _ = ks.permanent([[1] * 12] * 12, shard=(i, 2), checkpoint=path)
+    ...     ks.merge(paths)
+    479001600
+    """
     if isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable):
         raise InputError(f"paths={brief(paths)}; pass a list with the file of every shard")
     if not (files := list(paths)) or not all(isinstance(p, str | os.PathLike) for p in files):

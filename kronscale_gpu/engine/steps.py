@@ -14,7 +14,7 @@ class JobStep:
     """A job, so far without its operands. `Session.execute` runs it."""
 
     job: Job
-    is_aside: bool = False  # on this CPU whatever the backend, whole, and not saved
+    is_auxiliary: bool = False  # on this CPU whatever the backend, whole, and not saved
     on_device: bool = False  # its operands are on a GPU already
     times: float = 1
 
@@ -48,11 +48,11 @@ class Step:
 class CappedStep(Step):
     """A table or a search. Its own cost is a guess, so it is stopped when it reaches a budget.
 
-    It is refused beforehand only if the guess is over `doubt` times the budget. What it falls
-    back on is planned and admitted when it is reached; `fallback` only says what that would be.
+    It is refused beforehand only if the guess is over `estimate_slack` times the budget. Its
+    fallback is planned and admitted when it is reached; `fallback` only says what that would be.
     """
 
-    doubt: float = math.inf
+    estimate_slack: float = math.inf
     states: float = 0  # that it is expected to visit
     fallback: str = ""
 

@@ -80,10 +80,39 @@ def read_graph(
     columns: Columns | None = None,
     comments: bool | None = None,
 ) -> "networkx.Graph":
-    """The networkx graph in a file, or a list of them if it holds several.
+    """Read a graph from an edge list, an adjacency matrix, or a file of a graph format.
 
-    Vertices keep the file's own labels. Edges are undirected unless the file says otherwise, or
-    `directed` does. docs/formats.md lists the formats, and what the last three keywords settle.
+    Whatever is left out or reinterpreted is certain, or named in a warning. Weights are ignored.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file, which may be compressed, or "-" for standard input.
+    format : str, optional
+        A name such as "edges", "adjacency", "dimacs", "hcp", "graph6", "graphml", "gml" or "json".
+        By default the content decides.
+    directed : bool, optional
+        Whether the edges are arcs. By default they are only if the file says so.
+    header : bool, optional
+        Whether the first row of a table is a header. By default the content decides.
+    columns : str or sequence, optional
+        The columns to read: names from the header, numbers from 1, or ranges such as "2-".
+    comments : bool, optional
+        Whether lines that open with ``#``, ``%`` or ``//`` are comments.
+
+    Returns
+    -------
+    networkx graph, or list of them
+        The graph, with the file's own labels, or a list if the file holds several.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "roads.csv")
+    ...     _ = path.write_text("source,target\\nOslo,Bergen\\nBergen,Voss\\n")
+    ...     list(read_graph(path).edges)
+    [('Oslo', 'Bergen'), ('Bergen', 'Voss')]
     """
     graphs = read_graphs(path, format, directed, Hints.checked(header, columns, comments))
     return graphs[0] if len(graphs) == 1 else graphs

@@ -40,10 +40,40 @@ def read_matrix(
     columns: Columns | None = None,
     comments: bool | None = None,
 ) -> Any:
-    """The matrix in a file, or on standard input for "-". docs/formats.md lists the formats.
+    """Read a matrix from a table, or from a file of numpy, MATLAB, Octave or Matrix Market.
 
-    It is a numpy array, with exact integers and fractions, unless a sparse file is larger than
-    2048 x 2048: that stays a scipy sparse array. With `pattern`, what is not zero becomes 1.
+    Whatever is left out or reinterpreted is certain, or named in a warning.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file, which may be compressed, or "-" for standard input.
+    format : str, optional
+        One of "table", "plain", "mtx", "npy", "npz", "mat", "octave", "json" and "pasted". By
+        default the content decides.
+    pattern : bool
+        Whether every entry that is not zero becomes 1.
+    header : bool, optional
+        Whether the first row of a table is a header. By default the content decides.
+    columns : str or sequence, optional
+        The columns to read: names from the header, numbers from 1, or ranges such as "2-".
+    comments : bool, optional
+        Whether lines that open with ``#``, ``%`` or ``//`` are comments.
+
+    Returns
+    -------
+    ndarray or scipy sparse array
+        The matrix. Whole numbers and fractions in text are exact. Only a sparse file larger than
+        2048 x 2048 stays sparse.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "matrix.csv")
+    ...     _ = path.write_text("3,5\\n7,9\\n")
+    ...     read_matrix(path).tolist()
+    [[3, 5], [7, 9]]
     """
     hints = Hints.checked(header, columns, comments)
     with opened(path, format, FORMATS) as source:

@@ -31,9 +31,35 @@ def read_sets(
     columns: Columns | None = None,
     comments: bool | None = None,
 ) -> dict[str, Any]:
-    """The keywords of `count_set_partitions`: call `count_set_partitions(**read_sets(path))`.
+    """Read a family of sets, for ``count_set_partitions(**read_sets(path))``.
 
-    With a set a line, the universe is every item that occurs. docs/formats.md has the rest.
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file, which may be compressed, or "-" for standard input.
+    format : {"lines", "json", "incidence", "dlx"}, optional
+        By default the content decides.
+    header : bool, optional
+        Whether the first row of a table is a header. By default the content decides.
+    columns : str or sequence, optional
+        The columns to read: names from the header, numbers from 1, or ranges such as "2-".
+    comments : bool, optional
+        Whether lines that open with ``#``, ``%`` or ``//`` are comments.
+
+    Returns
+    -------
+    dict
+        The keywords `sets` and `universe`, and `optional` and `weights` if the file has them. With
+        a set on each line, the universe is every item that occurs.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, kronscale_gpu as ks
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "sets.json")
+    ...     _ = path.write_text('[["a", "b"], ["c"], ["a"], ["b", "c"]]')
+    ...     ks.count_set_partitions(**read_sets(path))
+    2
     """
     hints = Hints.checked(header, columns, comments)
     with opened(path, format, FORMATS) as source:

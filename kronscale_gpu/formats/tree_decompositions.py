@@ -13,9 +13,28 @@ _HEADER = "s td bags largest_bag_size vertices"
 
 
 def read_tree_decomposition(path: FilePath) -> "networkx.Graph":
-    """A networkx tree on the bags' numbers, each with its vertices as the attribute "bag".
+    """Read a tree decomposition in the .td format of the PACE challenge.
 
     The file's own counts are checked here, and its fit to a graph by `hamiltonian_cycle`.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file, which may be compressed, or "-" for standard input.
+
+    Returns
+    -------
+    networkx.Graph
+        A tree on the numbers of the bags. Each node has its vertices as the attribute "bag".
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "path.td")
+    ...     _ = path.write_text("s td 2 2 3\\nb 1 1 2\\nb 2 2 3\\n1 2\\n")
+    ...     sorted(read_tree_decomposition(path).nodes[2]["bag"])
+    [2, 3]
     """
     import networkx
 

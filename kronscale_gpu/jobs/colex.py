@@ -8,6 +8,18 @@ import numpy as np
 
 from ..rings import Array
 
+Counts = tuple[int, int, int]  # how many elements go to x, to y and to z
+
+
+def splits_of(elements: int, most: int) -> list[Counts]:
+    """List the ways to share out so many elements, with at most `most` for each side."""
+    takes = range(min(elements, most) + 1)
+    return [(a, b, elements - a - b) for a in takes for b in takes if elements - a - b in takes]
+
+
+def tripartition_count(counts: Counts) -> int:
+    return math.comb(sum(counts), counts[0]) * math.comb(counts[1] + counts[2], counts[1])
+
 
 @cache
 def binomial_table() -> Array:

@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from ..engine.race import Entrant, Race
+from ..engine.portfolio import Portfolio, Strategy
 from ..graphs.chains import heaviest_chain
-from .hunt import Hunt
+from .state import SearchState
 
 _CHAIN_SECONDS = {False: 2e-6, True: 2e-7}  # an arc, by whether it is directed
 
 
-def depth_first(race: Race, hunt: Hunt) -> Entrant:
-    stages = {"stages": np.zeros(len(hunt.graph), np.int32)}
-    return hunt.exhausted(hunt.searched(race, "backtracking", hunt.graph, stages))
+def depth_first(portfolio: Portfolio, state: SearchState) -> Strategy:
+    stages = {"stages": np.zeros(len(state.graph), np.int32)}
+    return state.exhausted(state.searched(portfolio, "backtracking", state.graph, stages))
 
 
-def with_rotations(race: Race, hunt: Hunt) -> Entrant:
+def with_rotations(portfolio: Portfolio, state: SearchState) -> Strategy:
     yield ()  # the first turn of `depth_first` often does it
-    yield from hunt.searched(race, "rotations", hunt.graph, {})
+    yield from state.searched(portfolio, "rotations", state.graph, {})
 
 
-def along_the_heaviest_chain(race: Race, hunt: Hunt) -> Entrant:
+def along_the_heaviest_chain(portfolio: Portfolio, state: SearchState) -> Strategy:
     """The chain bounds a path, and shows the way through a tree or an acyclic graph."""
-    yield from race.waiting(_CHAIN_SECONDS[hunt.graph.is_directed] * len(hunt.graph.tails))
-    groups = heaviest_chain(hunt.graph)
+    yield from portfolio.waiting(_CHAIN_SECONDS[state.graph.is_directed] * len(state.graph.tails))
+    groups = heaviest_chain(state.graph)
     stages = {v: stage for stage, group in enumerate(groups) for v in group}
-    hunt.bound(len(stages))
-    if max(map(len, groups)) < len(hunt.graph) - 2:
-        chain = hunt.graph.induced(stages)
+    state.tighten_bound(len(stages))
+    if max(map(len, groups)) < len(state.graph) - 2:
+        chain = state.graph.induced(stages)
         order = {"stages": np.array([stages[vertex] for vertex in chain.labels], np.int32)}
-        yield from hunt.searched(race, "backtracking", chain, order, chain.named)
+        yield from state.searched(portfolio, "backtracking", chain, order, chain.named)

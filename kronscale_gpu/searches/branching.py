@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from ..engine.race import Entrant, Race
+from ..engine.portfolio import Portfolio, Strategy
 from ..graphs import structure
 from ..graphs.graph import Graph
-from .hunt import Hunt
+from .state import SearchState
 
 _SETUP_SECONDS = 1e-7  # an arc
 
 
-def by_branching(race: Race, hunt: Hunt) -> Entrant:
-    yield from race.waiting(_SETUP_SECONDS * len(hunt.graph.tails))
-    graph = _breadth_first(hunt.closed.split())
+def by_branching(portfolio: Portfolio, state: SearchState) -> Strategy:
+    yield from portfolio.waiting(_SETUP_SECONDS * len(state.graph.tails))
+    graph = _breadth_first(state.closed.split())
 
     def read(cycle: list[int]) -> list[int]:
-        return hunt.opened(hunt.closed.unsplit(graph.named(cycle) or []))
+        return state.opened(state.closed.unsplit(graph.named(cycle) or []))
 
     if (
-        yield from hunt.searched(
-            race, "branching", graph, {}, read, hunt.split_length, lambda: hunt.may_span
+        yield from state.searched(
+            portfolio, "branching", graph, {}, read, state.split_length, lambda: state.may_span
         )
     ):
-        hunt.bound(max(len(hunt.best), len(hunt.graph) - 1))
+        state.tighten_bound(max(len(state.incumbent), len(state.graph) - 1))
 
 
 def _breadth_first(graph: Graph) -> Graph:
@@ -36,18 +36,18 @@ def _breadth_first(graph: Graph) -> Graph:
     return Graph.of(order.tolist(), places[graph.tails], places[graph.heads])
 
 
-def by_patching(race: Race, hunt: Hunt) -> Entrant:
-    yield from race.waiting(4 * _SETUP_SECONDS * len(hunt.graph.tails))
-    graph = hunt.closed
-    successors = structure.matching(race.request, len(graph), graph.tails, graph.heads)
+def by_patching(portfolio: Portfolio, state: SearchState) -> Strategy:
+    yield from portfolio.waiting(4 * _SETUP_SECONDS * len(state.graph.tails))
+    graph = state.closed
+    successors = structure.matching(portfolio.request, len(graph), graph.tails, graph.heads)
     if (successors < 0).any():
-        return hunt.bound(len(hunt.graph) - 1)
-    yield from hunt.searched(
-        race,
+        return state.tighten_bound(len(state.graph) - 1)
+    yield from state.searched(
+        portfolio,
         "patching",
         graph,
         {"successors": successors},
-        hunt.opened,
-        hunt.closed_length,
-        lambda: hunt.may_span,
+        state.opened,
+        state.closed_length,
+        lambda: state.may_span,
     )

@@ -1,72 +1,85 @@
-"""Which methods race for a path or a cycle, and for how long."""
+"""Which strategies search for a path or a cycle, and for how long."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from ..engine import Session
-from ..engine.race import Entrant, Race
+from ..engine.portfolio import Portfolio, Strategy
 from ..engine.tables import allows_tables, has_kernels
 from .assignment import by_assignments
 from .backtracking import along_the_heaviest_chain, depth_first, with_rotations
 from .branching import by_branching, by_patching
-from .hunt import Hunt
-from .treewidth.table import by_treewidth
+from .state import SearchState
+from .treewidth.table import by_treewidth, by_treewidth_alone
 
-Method = Callable[[Race, Hunt], Entrant]
-NAMED: dict[str, list[Method]] = {
-    "backtracking": [depth_first, with_rotations],
-    "branching": [by_branching, by_patching],
-    "assignment": [by_assignments],
+NamedStrategy = tuple[str, Callable[[Portfolio, SearchState], Strategy]]
+NAMED: dict[str, list[NamedStrategy]] = {
+    "backtracking": [("backtracking", depth_first), ("backtracking", with_rotations)],
+    "branching": [("branching", by_branching), ("branching", by_patching)],
+    "assignment": [("assignment", by_assignments)],
+    "treewidth": [("treewidth", by_treewidth_alone)],
 }
-_GLANCE_SECONDS = 2e-7  # an arc
+_PROBE_SECONDS = 2e-7  # for each arc
 
 
-def suitable(session: Session, hunt: Hunt, table: Method = by_treewidth) -> Iterator[Method]:
-    """Those that are slow to set up come last, so that the others report first."""
-    graph, must_span = hunt.graph, hunt.least == len(hunt.graph)
-    if not (must_span and hunt.is_cycle):
-        yield depth_first
-    yield with_rotations
-    if 2 * hunt.enough > len(graph):
+def strategies_for(
+    session: Session, state: SearchState, order: list[int] | None = None
+) -> Iterator[NamedStrategy]:
+    """Yield the strategies of "auto". Those that are slow to set up come last."""
+    graph, must_span = state.graph, state.min_length == len(state.graph)
+    if not (must_span and state.is_cycle):
+        yield "backtracking", depth_first
+    yield "backtracking", with_rotations
+    if 2 * state.target > len(graph):
         yield from NAMED["branching"]
     if graph.is_directed and not must_span:
-        yield by_assignments
-    yield _by_disjoint_arcs
-    if not hunt.is_cycle:
-        yield along_the_heaviest_chain
+        yield from NAMED["assignment"]
+    yield "bounds", _by_disjoint_arcs
+    if not state.is_cycle:
+        yield "backtracking", along_the_heaviest_chain
     if allows_tables(session):
-        yield table
+        yield "treewidth", partial(by_treewidth, order=order)
 
 
 def settle(
-    session: Session, hunt: Hunt, methods: list[Method], sure_seconds: Callable[[], float] | None
+    session: Session,
+    state: SearchState,
+    strategies: list[NamedStrategy],
+    sure_seconds: Callable[[], float] | None,
 ) -> None:
-    """Until a method that is sure to take so long should have it; without one, to the end."""
-    _race(
-        session,
-        hunt,
-        methods,
-        lambda race: sure_seconds is not None and race.has_lost_patience(sure_seconds()),
-    )
+    """Run the strategies in turns until one decides the instance.
+
+    If `sure_seconds` gives the time of a fallback, stop once `Portfolio.should_fall_back` says so.
+    """
+
+    def is_over(portfolio: Portfolio) -> bool:
+        return sure_seconds is not None and portfolio.should_fall_back(sure_seconds())
+
+    _run_in_turns(session, state, strategies, is_over)
 
 
-def glance(session: Session, hunt: Hunt) -> None:
-    """Enough to cross the whole graph, before it is cut into parts."""
-    enough = _GLANCE_SECONDS * len(hunt.graph.tails)
-    _race(session, hunt, [depth_first], lambda race: race.spent > enough)
+def probe(session: Session, state: SearchState) -> None:
+    """Search for just long enough to cross the whole graph, before it is cut into parts."""
+    seconds = _PROBE_SECONDS * len(state.graph.tails)
+    _run_in_turns(session, state, NAMED["backtracking"][:1], lambda turns: turns.spent > seconds)
 
 
-def _race(
-    session: Session, hunt: Hunt, methods: list[Method], is_over: Callable[[Race], bool]
+def _run_in_turns(
+    session: Session,
+    state: SearchState,
+    strategies: list[NamedStrategy],
+    is_over: Callable[[Portfolio], bool],
 ) -> None:
-    if hunt.is_settled or not has_kernels():
+    if state.is_settled or not has_kernels():
         return
-    with Race(session) as race:
-        for _ in race.rounds(method(race, hunt) for method in methods):
-            if hunt.is_settled or is_over(race):
+    with Portfolio(session) as portfolio:
+        for name in portfolio.rounds((name, start(portfolio, state)) for name, start in strategies):
+            if state.is_settled:
+                return session.note([name])
+            if is_over(portfolio):
                 return
 
 
-def _by_disjoint_arcs(race: Race, hunt: Hunt) -> Entrant:
+def _by_disjoint_arcs(portfolio: Portfolio, state: SearchState) -> Strategy:
     yield ()
-    most = hunt.graph.most_disjoint_arcs(race.request) + (not hunt.is_cycle)
-    hunt.bound(most)
+    state.tighten_bound(state.graph.most_disjoint_arcs(portfolio.request) + (not state.is_cycle))

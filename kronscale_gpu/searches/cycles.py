@@ -29,11 +29,34 @@ def find_cycle(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[list[Any] | None]:
-    """A cycle of at least k vertices, or None. Without k, a longest cycle.
+    """Find a simple cycle of at least k vertices, or a longest one.
 
-    The first vertex is not repeated at the end. "sieve" and "tensor" need an undirected bipartite
-    graph. The rest is as in `find_path`.
+    Parameters
+    ----------
+    graph : networkx graph, edge list, dict of neighbours or sparse adjacency matrix
+        Loops and repeated edges are ignored.
+    k : int, optional
+        The least number of vertices. Without it a longest cycle is found.
+    directed : bool, optional
+        Whether the edges are arcs. A networkx graph knows that, and other input is undirected by
+        default. An adjacency matrix that is not symmetric needs this keyword.
+    method : {"auto", "backtracking", "assignment", "treewidth", "sieve", "tensor"}
+        These are the methods of `find_path`, but "sieve" and "tensor" need an undirected bipartite
+        graph.
+    decomposition : Decomposition, optional
+        This selects "tensor", by the scaled route. It must hold in characteristic 2, as
+        `Decomposition.ryser` does.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    list or None
+        The vertices of a checked cycle, in order, without the first one again. None is wrong with
+        probability below 2^-40.
+
+    Examples
+    --------
     >>> square = [(0, 1), (1, 2), (2, 3), (3, 0)]
     >>> sorted(find_cycle(square, 4)), find_cycle(square, 5)
     ([0, 1, 2, 3], None)

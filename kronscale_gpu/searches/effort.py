@@ -1,23 +1,30 @@
 """How long method="auto" searches before it turns to a sieve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..engine import CappedStep, Request, Session, Step
+from ..engine.tables import has_kernels
 
 STEP_SECONDS = 1e-6  # of a search in Python; a step looks at about four arcs
 
 
-def searching(
-    action: Callable[[Session], Any], size: int, fallback: str, method: str = "auto"
+def search_step(
+    action: Callable[[Session], Any],
+    size: int,
+    candidates: Sequence[str],
+    fallback: str,
+    method: str = "auto",
 ) -> Step:
-    """For an input of that size. Most instances are easy."""
+    """Return the step of a search. Its cost is a guess that assumes an easy instance."""
+    is_auto = method == "auto"
     return CappedStep(
-        "bounds, and searches in turns" if method == "auto" else "a search",
+        f"bounds, and in turns {', '.join(candidates)}" if is_auto else "a search",
         action,
         seconds=(1000 + 10 * size) * STEP_SECONDS,
-        method=method.replace("auto", "search"),
-        fallback=fallback if method == "auto" else "",
+        method="search" if is_auto else method,
+        backend="native" if has_kernels() else "python",
+        fallback=fallback if is_auto else "",
     )
 
 

@@ -1,19 +1,18 @@
-"""What paths and cycles share: parts, a race on each, and a sieve for what is left."""
+"""What paths and cycles share: parts, a portfolio on each, and a sieve for what is left."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ..engine import Request, Session, Step
-from ..engine.race import no_method_fits
+from ..engine.portfolio import no_method_fits
 from ..engine.request import HOPELESS_SECONDS
 from ..engine.tables import require_tables
 from ..errors import InputError
 from ..graphs.graph import Graph
 from ..graphs.structure import grouped
-from .choosing import NAMED, glance, settle, suitable
-from .effort import searching
-from .hunt import Hunt
-from .treewidth.table import by_treewidth_alone
+from .choosing import NAMED, probe, settle, strategies_for
+from .effort import search_step
+from .state import SearchState
 
 METHODS = ("auto", "backtracking", "assignment", "treewidth", "sieve", "tensor")
 
@@ -44,56 +43,59 @@ def finding(
         raise InputError("a checkpoint is for one search; name its size with k=")
 
     def action(session: Session) -> list[int] | None:
-        hunt = Hunt(whole, is_cycle, least, enough)
+        state = SearchState(whole, is_cycle, least, enough)
         if is_sieve:
-            _by_sieve(session, hunt, sieve)
+            _by_sieve(session, state, sieve)
         else:
-            _by_parts(session, hunt, method, sieve)
-        return hunt.best or None
+            _by_parts(session, state, method, sieve)
+        return state.incumbent or None
 
-    return searching(action, len(whole.tails), "a sieve", method)
+    return search_step(action, len(whole.tails), METHODS[1:4], "a sieve", method)
 
 
-def _by_parts(session: Session, whole: Hunt, method: str, sieve: Sieve) -> None:
+def _by_parts(session: Session, whole: SearchState, method: str, sieve: Sieve) -> None:
     if method == "auto":
-        glance(session, whole)
+        probe(session, whole)
     unsettled = []
     for vertices in [] if whole.is_settled else sorted(_parts(whole), key=len, reverse=True):
-        if whole.is_settled or len(vertices) < whole.least:
+        if whole.is_settled or len(vertices) < whole.min_length:
             break
-        hunt = Hunt(whole.graph.induced(vertices), whole.is_cycle, whole.least, whole.enough)
+        state = SearchState(
+            whole.graph.induced(vertices), whole.is_cycle, whole.min_length, whole.target
+        )
         if method == "auto":
-            methods = list(suitable(session, hunt))
-            settle(session, hunt, methods, lambda: sieve.seconds(hunt.graph, hunt.least))  # noqa: B023
+            methods = list(strategies_for(session, state))
+            settle(session, state, methods, lambda: sieve.seconds(state.graph, state.min_length))  # noqa: B023
         else:
-            settle(session, hunt, NAMED.get(method, [by_treewidth_alone]), None)
-        whole.offer(hunt.graph.named(hunt.best))
-        unsettled += [hunt] * (not hunt.is_settled)
-    for hunt in reversed(unsettled):
-        hunt.least = whole.least
-        if whole.is_settled or hunt.is_settled:
+            settle(session, state, NAMED[method], None)
+        whole.update_incumbent(state.graph.named(state.incumbent))
+        if not state.is_settled:
+            unsettled.append(state)
+    for state in reversed(unsettled):
+        state.min_length = whole.min_length
+        if whole.is_settled or state.is_settled:
             continue
-        if (seconds := sieve.seconds(hunt.graph, hunt.least)) > HOPELESS_SECONDS:
+        if (seconds := sieve.seconds(state.graph, state.min_length)) > HOPELESS_SECONDS:
             raise no_method_fits(session, seconds, "backtracking")
         session.skip_search_draws()
-        _by_sieve(session, hunt, sieve)
-        whole.offer(hunt.graph.named(hunt.best))
+        _by_sieve(session, state, sieve)
+        whole.update_incumbent(state.graph.named(state.incumbent))
 
 
-def _parts(hunt: Hunt) -> Iterable[list[int]]:
+def _parts(state: SearchState) -> Iterable[list[int]]:
     """No walk leaves its component, nor a cycle its strong component or its block."""
-    graph = hunt.graph
-    if not hunt.is_cycle or graph.is_directed:
-        return grouped(graph.components("strong" if hunt.is_cycle else "weak"), hunt.least)
+    graph = state.graph
+    if not state.is_cycle or graph.is_directed:
+        return grouped(graph.components("strong" if state.is_cycle else "weak"), state.min_length)
     import networkx
 
     return map(list, networkx.biconnected_components(graph.as_networkx()))
 
 
-def _by_sieve(session: Session, hunt: Hunt, sieve: Sieve) -> None:
+def _by_sieve(session: Session, state: SearchState, sieve: Sieve) -> None:
     """Each k costs as much as all before it."""
-    while not hunt.is_settled:
-        if found := session.follow(sieve.finding(session, hunt.graph, hunt.least)):
-            hunt.offer(found)
+    while not state.is_settled:
+        if found := session.follow(sieve.finding(session, state.graph, state.min_length)):
+            state.update_incumbent(found)
         else:
-            hunt.bound(hunt.least - 1)
+            state.tighten_bound(state.min_length - 1)

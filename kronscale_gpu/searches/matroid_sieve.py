@@ -51,7 +51,7 @@ class MatroidSieve:
     def times(self, session: Session, left: Array, right: Array) -> Array:
         """left @ right.T"""
         rows = np.ascontiguousarray(left)
-        return apply_factors(session, self.field.ring, [right], rows, is_aside=True)
+        return apply_factors(session, self.field.ring, [right], rows, is_auxiliary=True)
 
     def finding(self, request: Request, k: int, columns: int) -> Step:
         """From three matrices of k rows to a common basis, or None.

@@ -1,7 +1,8 @@
 """Columns that are independent in three matrices at once (Theorem 6.10)."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,22 +12,13 @@ from ..circuits.search_field import SearchField, binary_matrix
 from ..circuits.sieves import SEARCH_METHODS
 from ..engine import Options, Plan, Request, Session, Step, planned, settled
 from ..errors import InputError, whole_number
-from ..rings import Array, BinaryField, Numbers
+from ..rings import Numbers
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
-from .effort import STEP_SECONDS, searching
+from .effort import STEP_SECONDS, search_step
 from .matroid_sieve import MatroidSieve, greedy
 
-_MOST_SECONDS = 5.0
-
-
-class Unsettled(Exception):
-    """The search ran out of steps."""
-
-
-def _steps_beside(request: Request, sieve_seconds: float) -> int:
-    seconds = min(sieve_seconds / 20, _MOST_SECONDS, request.settings.max_seconds)
-    return 1000 + int(seconds / STEP_SECONDS)
+_LEAST_STEPS, _MOST_SECONDS = 1000, 5.0  # of the greedy searches
 
 
 @planned
@@ -39,11 +31,31 @@ def find_common_independent_set(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[list[int] | None]:
-    """The indices of k columns that are independent in each of three matrices, or None.
+    """Find k columns that are linearly independent in each of three matrices.
 
-    The matrices hold 0 and 1, for GF(2), or are galois arrays over one field GF(2^a). The rest is
-    as in `find_path`.
+    Parameters
+    ----------
+    matrices : sequence of three array_like
+        Matrices of one width. They hold 0 and 1, for GF(2), or are galois arrays over one field
+        GF(2^a).
+    k : int
+        How many columns are wanted.
+    method : {"auto", "sieve", "tensor"}
+        "auto" tries greedy sets in random orders, and falls back on the paper's sieve. "tensor"
+        takes that sieve through P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", by the scaled route. It must hold in characteristic 2, as
+        `Decomposition.ryser` does.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    list of int or None
+        The indices of the columns, which are checked. None is wrong with probability below 2^-40.
+
+    Examples
+    --------
     >>> a, b = [[1, 1, 0], [0, 0, 1]], [[1, 0, 0], [0, 1, 1]]
     >>> find_common_independent_set([a, b, b], 2)
     [0, 2]
@@ -61,11 +73,6 @@ def find_common_independent_set(
     sieve = MatroidSieve(field := SearchField(request, numbers), cut)
     plain = [matrix.array.astype(np.uint64) for matrix in numbers]
 
-    def by_any_means(session: Session) -> list[int] | None:
-        with suppress(Unsettled):
-            return _settle(session, field.subfield, plain, k)
-        return session.follow(_sieving(session, sieve, numbers, k))
-
     def checked(found: list[int] | None) -> list[int] | None:
         if found and len(greedy(field.subfield, [m[:, found] for m in plain], k, np.arange(k))) < k:
             raise AssertionError(f"the columns {found} are not independent; please report this")
@@ -74,14 +81,18 @@ def find_common_independent_set(
     if k == 0 or k > min(*heights, widths[0]):
         step = settled(None if k else [])
     elif method == "auto":
-        step = searching(by_any_means, k * widths[0], f"the sieve over 2^{k} points")
+        action = partial(_greedy_or_sieve, sieve=sieve, numbers=numbers, k=k)
+        step = search_step(
+            action, k * widths[0], ["greedy searches"], f"the sieve over 2^{k} points"
+        )
+        step = replace(step, backend="numpy")
     else:
-        step = _sieving(request, sieve, numbers, k)
+        step = _sieve_step(request, sieve, numbers, k)
     identity = numbers, method, cut and cut.identity
     return Plan(request, step.then(checked), identity, is_shardable=False)
 
 
-def _sieving(request: Request, sieve: MatroidSieve, numbers: list[Numbers], k: int) -> Step:
+def _sieve_step(request: Request, sieve: MatroidSieve, numbers: list[Numbers], k: int) -> Step:
     field, trials = sieve.field, sieve.field.trials(4 * k)
     finding = sieve.finding(request, k, numbers[0].array.shape[1]).repeated(trials)
 
@@ -96,23 +107,33 @@ def _sieving(request: Request, sieve: MatroidSieve, numbers: list[Numbers], k: i
     return Step("random trials", action, [finding])
 
 
-def _settle(session: Session, ring: BinaryField, matrices: list[Array], k: int) -> list[int] | None:
+def _greedy_or_sieve(
+    session: Session, sieve: MatroidSieve, numbers: list[Numbers], k: int
+) -> list[int] | None:
+    """Try greedy sets in random orders for a twentieth of the sieve's time, and then the sieve."""
+    ring, matrices = sieve.field.subfield, [matrix.array.astype(np.uint64) for matrix in numbers]
     order = np.arange(matrices[0].shape[1])
-    if len(chosen := greedy(ring, matrices, k, order)) == k:
-        return chosen
+    chosen = greedy(ring, matrices, k, order)
     # A greedy set is at least a third of a largest one.
-    if 3 * len(chosen) < k or any(len(greedy(ring, [m], k, order)) < k for m in matrices):
+    if 3 * len(chosen) < k or (
+        len(chosen) < k and any(len(greedy(ring, [m], k, order)) < k for m in matrices)
+    ):
+        session.note(["bounds"])
         return None
-    one_try = k * (200 * ring.degree + sum(matrix.size for matrix in matrices) * ring.degree / 300)
-    seconds = 2.0 ** min(k, 100) * k**3 * STEP_SECONDS / 1000
-    for _ in range(int(_steps_beside(session, seconds) / one_try)):
+    try_steps = k * (
+        200 * ring.degree + sum(matrix.size for matrix in matrices) * ring.degree / 300
+    )
+    sieve_seconds = 2.0 ** min(k, 100) * k**3 * STEP_SECONDS / 1000
+    seconds = min(sieve_seconds / 20, _MOST_SECONDS, session.settings.max_seconds)
+    tries = int((_LEAST_STEPS + int(seconds / STEP_SECONDS)) / try_steps)
+    while len(chosen) < k:
+        if (tries := tries - 1) < 0:
+            return session.follow(_sieve_step(session, sieve, numbers, k))
         session.keep_time()
         # Keep most of the best set so far, and try the other columns in a fresh order.
-        kept = session.random.permutation(chosen)[
-            : max(0, len(chosen) - session.random.integers(1, 4))
-        ]
+        kept = session.random.permutation(chosen)
+        kept = kept[: max(0, len(chosen) - session.random.integers(1, 4))]
         order = np.concatenate([kept, session.random.permutation(matrices[0].shape[1])]).astype(int)
         chosen = max(greedy(ring, matrices, k, order), chosen, key=len)
-        if len(chosen) == k:
-            return sorted(chosen)
-    raise Unsettled
+    session.note(["greedy"])
+    return sorted(chosen)

@@ -8,7 +8,7 @@ import numpy as np
 from ..counts.covers.backtracking import search_fields
 from ..counts.covers.solver import UNWEIGHTED, shared_fields
 from ..engine import Request
-from ..engine.race import Entrant, Race
+from ..engine.portfolio import Portfolio, Strategy
 from ..rings import Array
 from .effort import STEP_SECONDS, seed_of
 
@@ -19,7 +19,7 @@ class Packing:
     """A maximal matching that changes, the best so far, and a bound on any."""
 
     def __init__(self, request: Request, triples: Array) -> None:
-        self.triples, self.most, self._rows = triples, len(triples), triples.tolist()
+        self.triples, self.upper_bound, self._rows = triples, len(triples), triples.tolist()
         self._chance = random.Random(seed_of(request))
         self._owners: dict[int, int] = {}
         self._through: dict[int, list[int]] = {}
@@ -51,16 +51,16 @@ class Packing:
         return 2 + len(nearby) // 4
 
 
-def by_exchanges(race: Race, packing: Packing, wanted: int) -> Entrant:
+def by_exchanges(portfolio: Portfolio, packing: Packing, wanted: int) -> Strategy:
     while True:
-        steps = race.turn / STEP_SECONDS
+        steps = portfolio.turn / STEP_SECONDS
         while steps > 0 and len(packing.best) < wanted:
             steps -= packing.exchange()
-        race.spent += race.turn
+        portfolio.spent += portfolio.turn
         yield ()
 
 
-def by_backtracking(race: Race, packing: Packing, wanted: int) -> Entrant:
+def by_backtracking(portfolio: Portfolio, packing: Packing, wanted: int) -> Strategy:
     """An exact cover, in which each coordinate may leave its surplus of labels out."""
     triples = packing.triples
     classes = np.zeros(triples.max() + 1, int)
@@ -72,28 +72,30 @@ def by_backtracking(race: Race, packing: Packing, wanted: int) -> Entrant:
         "weights": np.ones(len(triples)).view(np.uint8),
         "is_chosen": np.zeros(len(triples), bool),
     }
-    runner = race.enter("exact_cover", fields, UNWEIGHTED.name)
+    runner = portfolio.enter("exact_cover", fields, UNWEIGHTED.name)
     while not runner.is_done:
         yield [runner]
     if runner.has_outgrown:
-        raise race.request.outgrown()
+        raise portfolio.request.outgrown()
     if fields["is_chosen"].any():
         packing.best = np.flatnonzero(fields["is_chosen"]).tolist()
     else:
-        packing.most = wanted - 1
+        packing.upper_bound = wanted - 1
 
 
-def by_fractions(race: Race, packing: Packing) -> Entrant:
+def by_fractions(portfolio: Portfolio, packing: Packing) -> Strategy:
     """Weights on the labels that give every triple at least 1 add up to a bound."""
     triples = packing.triples
-    yield from race.waiting(_PROGRAMME_SECONDS * (1000 + len(triples)))
+    yield from portfolio.waiting(_PROGRAMME_SECONDS * (1000 + len(triples)))
     from scipy.optimize import linprog
     from scipy.sparse import csr_array
 
     meets = csr_array((-np.ones(triples.size), triples.ravel(), np.arange(0, triples.size + 1, 3)))
     # The pivots are the budget. The clock only keeps Ctrl-C from waiting, at the cost of the bound.
-    limits = {"maxiter": int(race.clock / (_PIVOT_SECONDS * len(triples))), "time_limit": 0.7}
+    limits = {"maxiter": int(portfolio.clock / (_PIVOT_SECONDS * len(triples))), "time_limit": 0.7}
     weights = linprog(np.ones(meets.shape[1]), meets, -np.ones(len(triples)), options=limits).x
     if weights is not None and (least := weights.clip(0)[triples].sum(1).min()) > 0.5:
         # Whatever the solver's tolerance, these weights are feasible.
-        packing.most = min(packing.most, int(weights.clip(0).sum() / least * (1 + 1e-9)))
+        packing.upper_bound = min(
+            packing.upper_bound, int(weights.clip(0).sum() / least * (1 + 1e-9))
+        )

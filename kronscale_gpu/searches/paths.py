@@ -29,13 +29,36 @@ def find_path(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[list[Any] | None]:
-    """The k vertices of a simple path, in order, or None. Without k, a longest path.
+    """Find a simple path of k vertices, or a longest one.
 
-    The graph is a networkx graph, an edge list or a sparse adjacency matrix. A path is checked,
-    and None is wrong with probability below 2^-40. With `ends`, the path leads from the first to
-    the second, and has at least k vertices. "auto" gives turns to "backtracking", "assignment" and
-    "treewidth", and falls back on the paper's "sieve"; "tensor" takes that through P_n.
+    Parameters
+    ----------
+    graph : networkx graph, edge list, dict of neighbours or sparse adjacency matrix
+        Loops and repeated edges are ignored.
+    k : int, optional
+        The number of vertices. Without it a longest path is found.
+    ends : pair of vertices, optional
+        The path leads from the first to the second, and has at least k vertices.
+    directed : bool, optional
+        Whether the edges are arcs. A networkx graph knows that, and other input is undirected by
+        default. An adjacency matrix that is not symmetric needs this keyword.
+    method : {"auto", "backtracking", "assignment", "treewidth", "sieve", "tensor"}
+        "backtracking" is an exhaustive search, "assignment" a branch and bound that suits directed
+        graphs, and "treewidth" a table over a tree decomposition. "auto" gives these turns, and
+        falls back on the paper's "sieve". "tensor" takes that sieve through P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", by the scaled route. It must hold in characteristic 2, as
+        `Decomposition.ryser` does.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    list or None
+        The vertices of a checked path, in order. None is wrong with probability below 2^-40.
+
+    Examples
+    --------
     >>> find_path([("a", "b"), ("b", "c"), ("d", "c")], 3, directed=True)
     ['a', 'b', 'c']
     """

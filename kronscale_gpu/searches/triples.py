@@ -10,7 +10,7 @@ import numpy as np
 from ..circuits.cut import resolve_method
 from ..circuits.search_field import SearchField
 from ..engine import Options, Plan, Request, Session, Step, planned, settled
-from ..engine.race import Race, no_method_fits
+from ..engine.portfolio import Portfolio, no_method_fits
 from ..engine.request import HOPELESS_SECONDS
 from ..engine.tables import has_kernels, require_tables
 from ..errors import InputError, brief, whole_number
@@ -19,7 +19,7 @@ from ..graphs.labels import labels_in_order, rows_of_labels
 from ..rings import Array
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
-from .effort import searching
+from .effort import search_step
 from .matroid_sieve import MatroidSieve
 from .packings import Packing, by_backtracking, by_exchanges, by_fractions
 
@@ -38,11 +38,30 @@ def find_3d_matching(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[list[int] | None]:
-    """The indices of k triples of which no two agree in a coordinate, or None.
+    """Find k triples of which no two agree in a coordinate.
 
-    Each coordinate has labels of its own. The methods are as in `find_path`, but for the two that
-    need a graph.
+    Parameters
+    ----------
+    triples : iterable of triples
+        Each coordinate has labels of its own.
+    k : int
+        How many triples are wanted.
+    method : {"auto", "backtracking", "sieve", "tensor"}
+        "auto" backtracks, and falls back on the paper's sieve. "tensor" takes that sieve through
+        P_n.
+    decomposition : Decomposition, optional
+        This selects "tensor", by the scaled route. It must hold in characteristic 2, as
+        `Decomposition.ryser` does.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
 
+    Returns
+    -------
+    list of int or None
+        The indices of a checked matching. None is wrong with probability below 2^-40.
+
+    Examples
+    --------
     >>> find_3d_matching([(0, 0, 0), (0, 1, 1), (1, 0, 0)], 2)
     [1, 2]
     """
@@ -64,9 +83,15 @@ def find_3d_matching(
         action = partial(
             _by_parts, sieve=sieve if method == "auto" else None, triples=numbered, k=k
         )
-        step = searching(action, len(numbered), f"the sieve over 2^{k} points", method)
+        step = search_step(
+            action,
+            len(numbered),
+            ["backtracking", "exchanges"],
+            f"the sieve over 2^{k} points",
+            method,
+        )
     else:
-        step = _sieving(request, sieve, numbered, k)
+        step = _sieve_step(request, sieve, numbered, k)
     identity = numbered, method, cut and cut.identity
     return Plan(request, step.then(checked), identity, is_shardable=False)
 
@@ -85,7 +110,7 @@ def _numbered(triples: Any) -> Array:
     return np.array(rows, int).reshape(-1, 3)
 
 
-def _sieving(request: Request, sieve: MatroidSieve, triples: Array, k: int) -> Step:
+def _sieve_step(request: Request, sieve: MatroidSieve, triples: Array, k: int) -> Step:
     """Each label is a random column, so distinct ones are independent."""
     finding = sieve.finding(request, k, len(triples))
 
@@ -102,6 +127,7 @@ def _by_parts(
     session.skip_search_draws()
     whole = Packing(session, triples)
     if len(whole.best) >= k:
+        session.note(["greedy"])
         return whole.best[:k]
     groups = structure.components(
         triples.max() + 1, triples[:, 0].repeat(2), triples[:, 1:].ravel()
@@ -110,16 +136,23 @@ def _by_parts(
     for indices in map(np.array, structure.grouped(groups[triples[:, 0]])):
         own = np.unique(triples[indices], return_inverse=True)[1].reshape(-1, 3)
         packing = whole if len(own) == len(triples) else Packing(session, own)
-        packing.most = _bound(session, own, len(packing.best))
+        packing.upper_bound = _bound(session, own, len(packing.best))
         parts.append((indices, packing))
-    packings = sorted((packing for _, packing in parts), key=lambda packing: packing.most)
+    packings = sorted((packing for _, packing in parts), key=lambda packing: packing.upper_bound)
     lacking = k - sum(len(packing.best) for packing in packings)
-    spare = sum(packing.most for packing in packings) - k
+    spare = sum(packing.upper_bound for packing in packings) - k
     for is_brief, packing in itertools.product((len(parts) > 1, False), packings):
-        while lacking > 0 and spare >= 0 and (had := len(packing.best)) < (most := packing.most):
+        while (
+            lacking > 0
+            and spare >= 0
+            and (had := len(packing.best)) < (most := packing.upper_bound)
+        ):
             _decide(session, sieve, packing, max(had + 1, most - spare), is_brief)
-            lacking, spare = lacking - (len(packing.best) - had), spare - (most - packing.most)
-            if (len(packing.best), packing.most) == (had, most):
+            lacking, spare = (
+                lacking - (len(packing.best) - had),
+                spare - (most - packing.upper_bound),
+            )
+            if (len(packing.best), packing.upper_bound) == (had, most):
                 break
     found = (int(indices[i]) for indices, packing in parts for i in packing.best)
     return None if lacking > 0 else sorted(found)[:k]
@@ -130,24 +163,27 @@ def _decide(
 ) -> None:
     """Finds so many disjoint triples, or lowers the bound. A brief try may do neither."""
     seconds = 2.0 ** min(wanted, 800) * wanted**3 * _PRODUCT_SECONDS
-    with Race(session) as race:
-        entrants = [by_backtracking(race, packing, wanted)] * has_kernels()
+    with Portfolio(session) as portfolio:
+        strategies = {}
+        if has_kernels():
+            strategies["backtracking"] = by_backtracking(portfolio, packing, wanted)
         if sieve:
-            entrants += by_exchanges(race, packing, wanted), by_fractions(race, packing)
-        for _ in race.rounds(entrants):
-            if len(packing.best) >= wanted or packing.most < wanted:
+            strategies["exchanges"] = by_exchanges(portfolio, packing, wanted)
+            strategies["bounds"] = by_fractions(portfolio, packing)
+        for name in portfolio.rounds(strategies.items()):
+            if len(packing.best) >= wanted or packing.upper_bound < wanted:
+                return session.note([name])
+            if is_brief and portfolio.spent > _BRIEF_SECONDS * len(packing.triples):
                 return
-            if is_brief and race.spent > _BRIEF_SECONDS * len(packing.triples):
-                return
-            if sieve and race.has_lost_patience(seconds):
+            if sieve and portfolio.should_fall_back(seconds):
                 break
     if seconds > HOPELESS_SECONDS:
         raise no_method_fits(session, seconds, "backtracking")
     assert sieve
-    if found := session.follow(_sieving(session, sieve, packing.triples, wanted)):
+    if found := session.follow(_sieve_step(session, sieve, packing.triples, wanted)):
         packing.best = found
     else:
-        packing.most = wanted - 1
+        packing.upper_bound = wanted - 1
 
 
 def _bound(session: Session, triples: Array, maximal: int) -> int:

@@ -10,7 +10,7 @@ from number_kinds import ALL_KINDS, KERNEL_KINDS, SINGLES
 
 import kronscale_gpu as ks
 from kronscale_gpu.backends.cuda import backend, program, self_test, source
-from kronscale_gpu.backends.cuda.card import Lane
+from kronscale_gpu.backends.cuda.card import Stream
 from kronscale_gpu.backends.cuda.hardware import SMALL
 from kronscale_gpu.backends.cuda.program import Trial
 from kronscale_gpu.backends.interface import Batch
@@ -118,8 +118,8 @@ def test_a_level_too_wide_for_shared_memory(card):
 )
 def test_each_module_passes_a_self_test_that_launches_all_its_kernels(ring, card, monkeypatch):
     """This also covers the binary fields on a host without galois."""
-    launched, launch = set(), Lane.launch
-    monkeypatch.setattr(Lane, "launch", lambda *a, **k: (launched.add(a[1]), launch(*a, **k)))
+    launched, launch = set(), Stream.launch
+    monkeypatch.setattr(Stream, "launch", lambda *a, **k: (launched.add(a[1]), launch(*a, **k)))
     programs = gpu_programs(ring)
     assert sum(sample.is_unrolled for sample in programs) >= (1 if ring.is_single else 3)
     for sample in programs:

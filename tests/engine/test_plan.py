@@ -69,7 +69,7 @@ def jobs(monkeypatch):
     log, execute = [], Session.execute
 
     def logged(session, step, job, *rest):
-        log.extend([job] * (not step.is_aside))
+        log.extend([job] * (not step.is_auxiliary))
         return execute(session, step, job, *rest)
 
     monkeypatch.setattr(Session, "execute", logged)
@@ -81,8 +81,10 @@ def test_every_function_has_a_plan(name, jobs):
     function, *arguments = EVERY[name]
     seeded = {"seed": 1} if name in SEARCHES else {}
     plan = ks.plan(function, *arguments, **seeded)
-    assert not jobs
-    assert plan.method and plan.backend and min(plan.seconds, plan.peak_bytes + 1) > 0
+    assert not jobs and plan.seconds > 0
+    outcome = plan.execute()
+    assert set(plan.method.split("+")) <= set(outcome.methods)
+    assert set(plan.backend.split("+")) <= set(outcome.backends)
     assert all(text in str(plan) for text in (plan.method, plan.backend, "estimated time"))
     no_small_call = {"max_seconds": 600} if name.startswith(("permanent", "hafnian")) else {}
     expected = plain(function(*arguments, **seeded, **no_small_call))
@@ -206,3 +208,18 @@ def test_nor_do_its_repairs_matchings_and_orders(monkeypatch):
     assert ks.permanent([[0.1, 0.1], [0.1, -0.1]], backend="numpy") == 0
     assert ks.permanent(np.triu(np.ones((40, 40), int)), backend="numpy") == 1
     assert ks.hamiltonian_cycle(nx.grid_2d_graph(4, 9), method="fingerprint", backend="numpy")
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "answering"),
+    [
+        (ks.find_path, (nx.petersen_graph(), 10), "backtracking"),
+        (ks.find_cycle, (nx.cycle_graph(9), 9), "backtracking"),
+        (ks.hamiltonian_cycle, (nx.petersen_graph(),), "branching"),
+        (ks.find_3d_matching, ([(0, 0, 0), (0, 1, 1), (1, 0, 0)], 2), "greedy"),
+    ],
+)
+def test_a_search_names_its_backend_and_the_method_that_answered(function, arguments, answering):
+    plan = ks.plan(function, *arguments, threads=1)
+    assert plan.backend == "native" and "in turns" in str(plan)
+    assert plan.execute().methods == ("search", answering)

@@ -9,7 +9,7 @@ import pytest
 from number_kinds import binary_field
 
 import kronscale_gpu as ks
-from kronscale_gpu.engine.race import Race
+from kronscale_gpu.engine.portfolio import Portfolio
 from kronscale_gpu.searches import matroids
 
 ROUTES = {
@@ -24,9 +24,9 @@ ROUTES = {
 @pytest.fixture(params=ROUTES)
 def route(request, monkeypatch, random):
     if "hardly" in request.param:  # so that the bounds and the sieve have to answer
-        monkeypatch.setattr(matroids, "_steps_beside", lambda *_: 0)
-        monkeypatch.setattr("kronscale_gpu.searches.longest.glance", lambda *_: None)
-        monkeypatch.setattr(Race, "has_lost_patience", lambda *_: True)
+        monkeypatch.setattr(matroids, "_LEAST_STEPS", -(10**9))
+        monkeypatch.setattr("kronscale_gpu.searches.longest.probe", lambda *_: None)
+        monkeypatch.setattr(Portfolio, "should_fall_back", lambda *_: True)
     return ROUTES[request.param] | {"seed": int(random.integers(2**32))}
 
 

@@ -79,7 +79,7 @@ class CudaBackend(Backend):
         self.cards = [card for card in self.cards if all(card is not loss.card for loss in losses)]
         return losses
 
-    def room(self, memory: int) -> int:
+    def capacity(self, memory: int) -> int:
         return min(memory, int(_USABLE_SHARE * max(map(_free_bytes, self.cards))))
 
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
@@ -105,10 +105,12 @@ class CudaBackend(Backend):
             if not cards:
                 raise BackendError(f"the input is on GPU {home}, which is not in use; see devices=")
         free = {card: _free_bytes(card) for card in cards}
-        room = {card: int(_USABLE_SHARE * free[card]) - _input_bytes(job, card) for card in cards}
+        capacity = {
+            card: int(_USABLE_SHARE * free[card]) - _input_bytes(job, card) for card in cards
+        }
         hardware = Hardware.shared_by([card.hardware for card in cards], 0)
         smallest = program_for(job, hardware)
-        fitting = [card for card in cards if room[card] >= smallest.least_bytes]
+        fitting = [card for card in cards if capacity[card] >= smallest.least_bytes]
         shortfalls = "; ".join(
             f"{card} has {format_bytes(free[card])} free, but the inputs take "
             f"{format_bytes(_input_bytes(job, card))} and the work at least "
@@ -118,7 +120,7 @@ class CudaBackend(Backend):
         )
         if not fitting:
             raise BudgetError(f'{shortfalls}; use a larger card, or backend="native"')
-        workspace = min(memory, *(room[card] for card in fitting))
+        workspace = min(memory, *(capacity[card] for card in fitting))
         has_batches = (
             job.items * job.tasks
             > program_for(job, hardware._replace(workspace=workspace)).batch_tasks

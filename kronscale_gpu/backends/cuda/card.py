@@ -117,12 +117,12 @@ class Card:
         return [(self.cupy.cuda.Stream(non_blocking=True), Staging(self.cupy)) for _ in range(2)]
 
 
-class Lane:
+class Stream:
     """A stream on a card, for one job. Its work runs in order, and its buffers are its own."""
 
     def __init__(self, card: Card, number: int, ring: Ring, module: Module) -> None:
         self.card, self.ring, self._module = card, ring, module
-        self.stream, self._staging = card.streams[number]
+        self.handle, self._staging = card.streams[number]
         self.resident: dict[str, DeviceArray] = {}
         self.downloads: list[tuple[DeviceArray, Array]] = []  # put off until the batch is awaited
         self.is_cancelled = False

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from ...caching import cached_property
 from ...rings import Array
 from ..interface import BATCH_SECONDS, Batch
-from .card import Lane
+from .card import Stream
 from .driver import DeviceArray
 from .hardware import Hardware
 from .source import Module
@@ -74,7 +74,7 @@ class Program(ABC):
         """The arrays that go to a card once, by the names of the kernels' parameters."""
 
     @abstractmethod
-    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         """Queues the work that adds the batch's sums to `totals`."""
 
     @property
@@ -169,7 +169,7 @@ def units_of(batch: Batch, tasks: int, bits: int = 0) -> range:
 
 
 def reduce_partials(
-    lane: Lane,
+    stream: Stream,
     partials: DeviceArray,
     units: range,
     units_per_item: int,
@@ -183,17 +183,17 @@ def reduce_partials(
     count = len(units)
     if outputs == 1 and _REDUCE_RUN < count <= units_per_item - first:  # too much for one block
         runs = blocks_for(count, _REDUCE_RUN)
-        partials, many = lane.zeros(2 * runs), partials
-        _launch_reduce(lane, many, range(count), _REDUCE_RUN, partials, 1, None)
+        partials, many = stream.zeros(2 * runs), partials
+        _launch_reduce(stream, many, range(count), _REDUCE_RUN, partials, 1, None)
         first, count, units_per_item = 0, runs, runs
     own = totals[2 * outputs * (item - first_item) :]
     _launch_reduce(
-        lane, partials, range(first, first + count), units_per_item, own, outputs, weight
+        stream, partials, range(first, first + count), units_per_item, own, outputs, weight
     )
 
 
 def _launch_reduce(
-    lane: Lane,
+    stream: Stream,
     partials: DeviceArray,
     units: range,
     units_per_item: int,
@@ -202,18 +202,18 @@ def _launch_reduce(
     weight: int | None,
 ) -> None:
     threads = 256 if min(len(units), units_per_item) > 128 else 32
-    lane.launch(
+    stream.launch(
         "reduce",
         blocks_for(units.stop, units_per_item) * outputs,
         threads,
-        16 * lane.ring.dtype.itemsize,
-        constants_stride=4 * (lane.resident["constants"].size > 4),
+        16 * stream.ring.dtype.itemsize,
+        constants_stride=4 * (stream.resident["constants"].size > 4),
         partials=partials,
         first=units.start,
         end=units.stop,
         units_per_item=units_per_item,
         outputs=outputs,
-        weights=None if weight is None else lane.resident["weights"],
+        weights=None if weight is None else stream.resident["weights"],
         weight=weight or 0,
         totals=totals,
     )

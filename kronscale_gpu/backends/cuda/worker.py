@@ -9,7 +9,7 @@ from ...rings import Array
 from ..interface import Batch, Worker, WorkerLost
 from ..job import Job
 from . import driver
-from .card import Card, Lane
+from .card import Card, Stream
 from .program import Program
 
 _LEAST_WORKSPACE = 1 << 12
@@ -31,22 +31,22 @@ class CudaWorker(Worker):
         self, card: Card, job: Job, choose: Callable[[], Program], streams: int = 1
     ) -> None:
         self._card, self._job, self._choose, self.depth = card, job, choose, streams
-        self._lanes: list[Lane] = []
+        self._streams: list[Stream] = []
         self._is_cancelled = False
 
     def start(self, batch: Batch) -> Callable[[], Array]:
         with self._watching():
-            if not self._lanes:
+            if not self._streams:
                 self._program = self._choose()
-                self._card.call(self._open_lanes, self._program.resident())
-            self._lanes.reverse()
-            lane = self._lanes[0]
-            lane.is_cancelled = self._is_cancelled
-            totals = [self._card.call(self._queue, lane, batch)]
+                self._card.call(self._open_streams, self._program.resident())
+            self._streams.reverse()
+            stream = self._streams[0]
+            stream.is_cancelled = self._is_cancelled
+            totals = [self._card.call(self._queue, stream, batch)]
 
         def download() -> Array:
-            with lane.stream:
-                lane.finish_downloads()
+            with stream.handle:
+                stream.finish_downloads()
                 return totals.pop().get().reshape(batch.items, -1)
 
         def wait() -> Array:
@@ -55,27 +55,27 @@ class CudaWorker(Worker):
 
         return wait
 
-    def _open_lanes(self, arrays: dict[str, Any]) -> None:
+    def _open_streams(self, arrays: dict[str, Any]) -> None:
         ring, module = self._job.ring, self._program.module
-        self._lanes = [Lane(self._card, number, ring, module) for number in range(self.depth)]
-        first = self._lanes[0]
-        with first.stream:
+        self._streams = [Stream(self._card, number, ring, module) for number in range(self.depth)]
+        first = self._streams[0]
+        with first.handle:
             for name, array in (arrays | {"constants": self._job.constants}).items():
                 first.resident[name] = first.upload(array)
-        first.stream.synchronize()  # so that the other stream may read them
-        self._lanes[-1].resident = first.resident
+        first.handle.synchronize()  # so that the other stream may read them
+        self._streams[-1].resident = first.resident
 
-    def _queue(self, lane: Lane, batch: Batch) -> driver.DeviceArray:
+    def _queue(self, stream: Stream, batch: Batch) -> driver.DeviceArray:
         while True:
             try:
-                with lane.stream:
-                    totals = lane.zeros(batch.items * self._job.width)
-                    self._program.run(lane, batch, totals)
+                with stream.handle:
+                    totals = stream.zeros(batch.items * self._job.width)
+                    self._program.run(stream, batch, totals)
                 return totals
             except Exception as error:
                 if not driver.is_out_of_memory(error) or self._program.workspace < _LEAST_WORKSPACE:
                     raise
-            lane.downloads.clear()
+            stream.downloads.clear()
             self._program.workspace //= 2  # the batch starts again, in pieces of half the size
 
     @contextmanager
@@ -94,17 +94,17 @@ class CudaWorker(Worker):
 
     def cancel(self) -> None:
         self._is_cancelled = True
-        for lane in self._lanes:
-            lane.is_cancelled = True
+        for stream in self._streams:
+            stream.is_cancelled = True
 
     def close(self) -> None:
-        self._card.call(self._close_lanes)
+        self._card.call(self._close_streams)
 
-    def _close_lanes(self) -> None:
-        for lane in self._lanes:  # the inputs must outlive all that is queued
+    def _close_streams(self) -> None:
+        for stream in self._streams:  # the inputs must outlive all that is queued
             with suppress(Exception):
-                lane.stream.synchronize()
-        for lane in self._lanes:  # a traceback may keep the lanes alive
-            lane.resident.clear()
-            lane.downloads.clear()
-        self._lanes = []
+                stream.handle.synchronize()
+        for stream in self._streams:  # a traceback may keep the streams alive
+            stream.resident.clear()
+            stream.downloads.clear()
+        self._streams = []

@@ -19,7 +19,7 @@ from ..method import Constant, Method
 from ..problem import Problem
 from .frontier import Sweep, best_sweep
 from .layout import MOST_WORDS
-from .solver import DOUBT, Arithmetic, Count, Solver, first_count
+from .solver import ESTIMATE_SLACK, Arithmetic, Count, Solver, first_count
 
 
 def frontier_for(request: Request, problem: Problem, rival_seconds: float = math.inf) -> Method:
@@ -58,7 +58,7 @@ class CoverCount(Method):
             seconds=first.seconds,
             held_bytes=first.peak_bytes * first.threads,
             states=first.visits,
-            doubt=math.inf if self.has_rivals else DOUBT,
+            estimate_slack=math.inf if self.has_rivals else ESTIMATE_SLACK,
             method=first.method,
             backend="native",
         )

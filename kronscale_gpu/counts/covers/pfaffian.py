@@ -21,7 +21,7 @@ from ..cover import Cover
 from ..method import Method
 from ..problem import Problem
 
-_DOUBT = 10
+_ESTIMATE_SLACK = 10
 
 
 def pfaffian_for(request: Request, problem: Problem) -> "Pfaffian":
@@ -99,7 +99,7 @@ class Pfaffian(Method):
             lambda session: self._results(session, rings),
             seconds=self._seconds(rings[0]) / request.threads,
             held_bytes=request.threads * 100 * len(self._ends) * math.log2(2 + self._order),
-            doubt=_DOUBT,
+            estimate_slack=_ESTIMATE_SLACK,
             method="pfaffian",
             backend="native",
         )

@@ -1,4 +1,4 @@
-"""The kernels that count weighted covers, alone or in a race."""
+"""The kernels that count weighted covers, alone or in a portfolio."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine import Request
-from ...engine.race import Entrant, Race, no_method_fits
+from ...engine.portfolio import Portfolio, Strategy, no_method_fits
 from ...rings import Array, Numbers
 from ..cover import Cover
 
-DOUBT = 100  # how far an estimate may be too high: only what is hopeless even so is refused
-_FAVOURED = 20  # the share of a solver whose estimate is below a second, or near its rival's work
+ESTIMATE_SLACK = (
+    100  # how far an estimate may be too high: only what is hopeless even so is refused
+)
+_TABLE_SHARE = (
+    20  # the share of a solver whose estimate is below a second, or near its rival's work
+)
 _NEAR = 2000
 
 
@@ -48,7 +52,8 @@ class Solver(ABC):
 
     def fits(self, request: Request) -> bool:
         return (
-            self.seconds < DOUBT * request.seconds_left and self.peak_bytes < DOUBT * request.memory
+            self.seconds < ESTIMATE_SLACK * request.seconds_left
+            and self.peak_bytes < ESTIMATE_SLACK * request.memory
         )
 
 
@@ -77,32 +82,35 @@ def first_count(
     """None if that much counted work was not enough."""
     counts, outgrown = list[Count](), list[Solver]()
 
-    def counting(race: Race, solver: Solver) -> Entrant:
+    def counting(portfolio: Portfolio, solver: Solver) -> Strategy:
         weights = arithmetic.encode(solver.cover.weights)
         parts = solver.parts(weights, solver.threads if most_seconds == math.inf else 1)
         parts = [shared_fields(arithmetic, solver.cover.copies) | own for own in parts]
-        runners = [race.enter(solver.kernel, own, arithmetic.name) for own in parts]
+        runners = [portfolio.enter(solver.kernel, own, arithmetic.name) for own in parts]
         if is_alone and most_seconds == math.inf and not request.settings.is_repair:
-            race.finish(runners)
+            portfolio.finish(runners)
         while waiting := [runner for runner in runners if not runner.is_done]:
             if solver.is_estimated:
-                race.has_favourite = True
-                runners[0].share = _FAVOURED if solver.seconds < 1 + _NEAR * race.clock else 1
+                portfolio.has_complete_method = True
+                runners[0].share = (
+                    _TABLE_SHARE if solver.seconds < 1 + _NEAR * portfolio.clock else 1
+                )
             yield waiting
         if any(runner.has_outgrown for runner in runners):
-            race.has_favourite = False
+            portfolio.has_complete_method = False
             return outgrown.append(solver)
         sums = reduce(arithmetic.add, (own["out"].view(weights.dtype) for own in parts))
         counts.append(Count(solver, sums, not any(own["left_range"][0] for own in parts)))
 
     is_alone = len(solvers) == 1
-    with Race(request) as race, np.errstate(all="ignore"):
-        for _ in race.rounds(
-            counting(race, own) for own in solvers if is_alone or own.fits(request)
+    with Portfolio(request) as portfolio, np.errstate(all="ignore"):
+        fitting = (solver for solver in solvers if is_alone or solver.fits(request))
+        for _ in portfolio.rounds(
+            (solver.method, counting(portfolio, solver)) for solver in fitting
         ):
-            if counts or race.clock > most_seconds:
+            if counts or portfolio.clock > most_seconds:
                 return next(iter(counts), None)
-            if not is_alone and race.has_lost_patience(math.inf):
+            if not is_alone and portfolio.should_fall_back(math.inf):
                 break
     if outgrown:
         raise request.outgrown(outgrown[0].advice)

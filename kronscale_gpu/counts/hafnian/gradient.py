@@ -126,10 +126,10 @@ class ReverseMode(Method):
                     shifts.values[:, None] - shifts.entries[:, self._rows.flat, self._columns.flat]
                 )
             job = sizes.over(ring).bind(states=self._sieve.pack(problem))
-            slopes = self._slopes(job, session.execute(tree, job)).shifted(exponents)
+            derivatives = self._derivatives(job, session.execute(tree, job)).shifted(exponents)
             weights = np.tile(self._weights, (job.items, 1))
             terms = np.where(weights, np.arange(weights.size).reshape(weights.shape), -1)
-            return weighted_sums(ring, [slopes.reshape((-1,))], terms, weights)
+            return weighted_sums(ring, [derivatives.reshape((-1,))], terms, weights)
 
         entries = sizes.items * sizes.width
         step = Step(
@@ -142,7 +142,7 @@ class ReverseMode(Method):
         )
         return in_each_ring(rings, step)
 
-    def _slopes(self, job: HafnianGradientJob, sums: Array) -> Result:
+    def _derivatives(self, job: HafnianGradientJob, sums: Array) -> Result:
         """(item, term). A task's size misses what cancels inside it, so each slope also takes the
         value's own error, over the size of a row."""
         ring, rows, columns = (
@@ -152,11 +152,11 @@ class ReverseMode(Method):
         )
         slots = 2 + rows * (rows - 1) // 2 + np.where(rows == columns, 0, columns)
         every = scaled_sums(ring, sums.reshape(-1, 2), job.scale).reshape((job.items, -1))
-        slopes = every.taken((slice(None), slots))
+        derivatives = every.taken((slice(None), slots))
         if not isinstance(ring, Floats):
-            return slopes
+            return derivatives
         entries = job.operands["states"].over(ring)[:, 2:]
         with np.errstate(all="ignore"):
             row = np.sqrt((abs(entries) ** 2).mean(1) * (2 * job.pairs - 1))
             shared = (every.errors[:, 0] + ring.epsilon * typical_term(job, entries)) / row
-        return slopes._replace(errors=slopes.errors + shared[:, None])
+        return derivatives._replace(errors=derivatives.errors + shared[:, None])

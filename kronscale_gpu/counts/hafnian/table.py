@@ -56,10 +56,26 @@ def _small_table(
 def hafnian_table(
     A: Any, cutoffs: Any, *, loops: Any = None, normalized: bool = False, **options: Unpack[Options]
 ) -> Plan[Array]:
-    """An array of shape `cutoffs` that holds hafnian(A, repeats=r, loops=loops) at r.
+    """Compute the hafnians of all repeats below the cutoffs, by a recurrence.
 
-    One cutoff may serve every index. `normalized` divides by sqrt(prod(r_i!)), and gives floats.
+    Parameters
+    ----------
+    A : array_like of shape (n, n)
+        A symmetric matrix of order up to 64.
+    cutoffs : int or sequence of int
+        The shape of the table. One number serves every index.
+    loops : array_like of shape (n,), optional
+        The weights of the loops. Without them there are no loops.
+    normalized : bool
+        Whether to divide entry r by sqrt(prod(r_i!)), which gives floats.
 
+    Returns
+    -------
+    ndarray
+        The table, which holds ``hafnian(A, repeats=r, loops=loops)`` at r.
+
+    Examples
+    --------
     >>> hafnian_table([[2]], 5, loops=[1]).tolist()
     [1, 1, 3, 7, 25]
     """
@@ -80,7 +96,7 @@ def hafnian_table(
         [Numbers("A", np.zeros(0), "real") if is_rounded else numbers], request.settings.ring
     )
     request.require_bytes(min(math.prod(shape), 1e300))  # while the size may be beyond a float
-    step = _filling(request, domain.ring, numbers, shape, normalized)
+    step = _plan_filling(request, domain.ring, numbers, shape, normalized)
 
     def log2_bound() -> float:
         """There are at most (1 + sqrt(N))^N ways to pair up or loop N vertices."""
@@ -111,7 +127,7 @@ def _shape(arguments: Arguments, cutoffs: Any) -> tuple[int, ...]:
     return tuple(whole_number(cutoff, "a cutoff", 1, 2**40) for cutoff in listed)
 
 
-def _filling(
+def _plan_filling(
     request: Request, ring: Ring, numbers: Numbers, shape: tuple[int, ...], normalized: bool
 ) -> Step:
     """`numbers` is the matrix and then the loops."""

@@ -198,6 +198,6 @@ def _divided_by_a_row(session: Session, matrices: Array) -> tuple[Array, Array] 
         reach = np.max(
             [sizes[items, rows].max(), 1 / sizes[items, rows].min(), magnitudes(others).max()]
         )
-    is_tame = bool(reach < 2**_MOST_DIVISOR_BITS)
-    session.record("dividing rows", matrices, rows if is_tame else None)
-    return (others, divisors.prod(1)) if is_tame else None
+    is_in_range = bool(reach < 2**_MOST_DIVISOR_BITS)
+    session.record("dividing rows", matrices, rows if is_in_range else None)
+    return (others, divisors.prod(1)) if is_in_range else None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.cuda.card import Lane
+from ...backends.cuda.card import Stream
 from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import (
@@ -24,7 +24,7 @@ from ...backends.interface import BATCH_SECONDS, Batch
 from ...caching import cached_property
 from ...rings import Array, Ring
 from ..colex import binomial_table
-from .job import DirectJob, table_size
+from .job import DirectJob, kept_degrees, table_size
 
 _MOST_FOLDED = 10  # the first pass's table of streams has 2^folded rows
 _EXPANDED = 4  # elements, as in kernels/direct/cuda.cuh
@@ -69,21 +69,21 @@ class DirectProgram(Program):
         """A whole group of the first pass."""
         return 1 << max(0, sum(self.passes[0][1:]) - self.job.leaf_bits) if self.passes else 1
 
-    def degrees(self, elements: int) -> range:
-        return range(max(0, elements - 2 * self.job.n), self.job.n + 1)
-
     def degree_starts(self, elements: int) -> Array:
-        return np.cumsum([0, *(math.comb(elements, k) for k in self.degrees(elements))])
+        return np.cumsum([0, *(math.comb(elements, k) for k in kept_degrees(self.job.n, elements))])
 
     def streams(self, folded: int, expanded: int, left: int) -> Array:
         """Where, in a parent's table, the sets begin that have each subset of the substituted."""
         before = left + folded + expanded
         subsets = np.arange(2 ** (folded + expanded)).reshape(1, -1, 2**expanded)
-        degree, offset = np.array(self.degrees(left))[:, None, None], np.zeros(1, np.int64)
+        degree, offset = (
+            np.array(kept_degrees(self.job.n, left))[:, None, None],
+            np.zeros(1, np.int64),
+        )
         for bit in range(folded + expanded):
             degree = degree + (member := subsets >> bit & 1)
             offset = offset + member * binomial_table()[left + bit, degree]
-        kept = self.degrees(before)
+        kept = kept_degrees(self.job.n, before)
         starts = self.degree_starts(before)[np.clip(degree - kept.start, 0, len(kept))]
         places = np.where((kept.start <= degree) & (degree < kept.stop), starts + offset, -1)
         return np.pad(places, [(0, 0), (0, 0), (0, 2**_EXPANDED - 2**expanded)], constant_values=-1)
@@ -96,14 +96,14 @@ class DirectProgram(Program):
     def resident(self) -> dict[str, Any]:
         masks = np.arange(self.points, dtype=np.int32)
         sizes = np.bitwise_count(masks)
-        is_stored = (masks < 2**self.bits) & np.isin(sizes, self.degrees(self.bits))
+        is_stored = (masks < 2**self.bits) & np.isin(sizes, kept_degrees(self.job.n, self.bits))
         tables = {"places": masks[np.lexsort((sizes, ~is_stored))]}
         for level, (folded, expanded, left) in enumerate(self.passes):
             tables[f"streams {level}"] = self.streams(folded, expanded, left)
             tables[f"degree starts {level}"] = self.degree_starts(left)
         return self.job.operands | tables
 
-    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         job, passes = self.job, self.passes
         finer = job.leaf_bits - self.bits
         sizes = [table_size(job.n, left) for *_, left in passes]
@@ -122,20 +122,20 @@ class DirectProgram(Program):
 
         def expand(level: int, sides: Any, parents: range, nodes: range) -> Any:
             (folded, expanded, _), size = passes[level], sizes[level]
-            children = lane.empty(3 * len(nodes) * size)
+            children = stream.empty(3 * len(nodes) * size)
             groups = (nodes[-1] >> expanded) - (nodes[0] >> expanded) + 1
             chunk_bits = (blocks_for(size, 256) - 1).bit_length()
-            lane.launch(
+            stream.launch(
                 "direct_pass",
                 groups << chunk_bits,
                 256,
                 **sides,
                 first_parent=parents.start,
                 children=children,
-                degree_starts=lane.resident[f"degree starts {level}"],
+                degree_starts=stream.resident[f"degree starts {level}"],
                 child_size=size,
                 chunk_bits=chunk_bits,
-                streams=lane.resident[f"streams {level}"],
+                streams=stream.resident[f"streams {level}"],
                 folded=folded,
                 expanded=expanded,
                 node_bits=bits[level],
@@ -146,8 +146,8 @@ class DirectProgram(Program):
             return _named([(children[side * size :], 3 * size) for side in range(3)])
 
         def finish(sides: Any, nodes: range) -> None:
-            partials = lane.empty(2 * len(nodes))
-            lane.launch(
+            partials = stream.empty(2 * len(nodes))
+            stream.launch(
                 "direct_leaf",
                 len(nodes),
                 max(32, self.points // 8),
@@ -162,10 +162,10 @@ class DirectProgram(Program):
                 end=nodes.stop,
                 partials=partials,
             )
-            reduce_partials(lane, partials, nodes, job.tasks << finer, totals, batch.first_item)
+            reduce_partials(stream, partials, nodes, job.tasks << finer, totals, batch.first_item)
 
         strides = {name: self.row_stride(name) for name in "xyz"}
-        inputs = [(lane.resident[name][batch.first_item * s :], s) for name, s in strides.items()]
+        inputs = [(stream.resident[name][batch.first_item * s :], s) for name, s in strides.items()]
         items = range(batch.first_item, batch.end_item)
         walk_tree(
             leaves, list(zip(bits, held, strict=True)), expand, finish, (_named(inputs), items)

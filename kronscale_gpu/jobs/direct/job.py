@@ -7,10 +7,15 @@ from functools import cache
 from ...backends.job import Job
 
 
+def kept_degrees(n: int, elements: int) -> range:
+    """Return the degrees that can still occur while `elements` of the 3n are left."""
+    return range(max(0, elements - 2 * n), n + 1)
+
+
 @cache
 def table_size(n: int, elements: int) -> int:
     """Coefficients that the direct route keeps while `elements` of the 3n are left."""
-    return sum(math.comb(elements, k) for k in range(max(0, elements - 2 * n), n + 1))
+    return sum(math.comb(elements, k) for k in kept_degrees(n, elements))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ...backends.cuda.card import Lane
+from ...backends.cuda.card import Stream
 from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import (
@@ -99,7 +99,7 @@ class HafnianProgram(FieldProgram):
     def least_bytes(self) -> int:
         return sum(self.sizes) * self.itemsize
 
-    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         job, finer = self.job, self._finer
         leaves = units_of(batch, job.tasks, finer)
         bits = [int(depth > job.signs) for depth in range(len(self.sizes))]
@@ -109,18 +109,18 @@ class HafnianProgram(FieldProgram):
         )
 
         def expand(depth: int, parents: Any, stored: range, nodes: range) -> DeviceArray:
-            states = lane.empty(self.sizes[depth] * len(nodes))
+            states = stream.empty(self.sizes[depth] * len(nodes))
             blocks = blocks_for(len(nodes) * job.state_size(depth) // (depth + 1), _THREADS)
             span = {"first": nodes.start, "end": nodes.stop}
             if depth == 0:
-                rows = {"rows": lane.resident["states"], "row_stride": self.row_stride("states")}
+                rows = {"rows": stream.resident["states"], "row_stride": self.row_stride("states")}
                 slots = job.state_size(0)
-                lane.launch(
+                stream.launch(
                     "hafnian_begin", blocks, _THREADS, **rows, **span, slots=slots, states=states
                 )
                 return states
             is_unrolled = self.is_unrolled and job.pairs - depth < self.subtree + self._levels
-            lane.launch(
+            stream.launch(
                 "hafnian_contract_unrolled" if is_unrolled else "hafnian_contract",
                 blocks_for(blocks, 2),
                 _THREADS,
@@ -137,13 +137,13 @@ class HafnianProgram(FieldProgram):
             return states
 
         def finish(states: DeviceArray, nodes: range) -> None:
-            partials = lane.empty(2 * len(nodes))
+            partials = stream.empty(2 * len(nodes))
             launch = "hafnian_leaf", blocks_for(len(nodes), _THREADS), _THREADS, 0
             if self.is_unrolled:
                 threads = max(count for count, _ in self._polynomials(self.subtree)[1:]) // 2
                 shared = self._shared_bytes(self.subtree)
                 launch = "hafnian_subtree", len(nodes), 32 * blocks_for(threads, 32), shared
-            lane.launch(
+            stream.launch(
                 *launch,
                 signs=job.signs,
                 states=states,
@@ -154,7 +154,7 @@ class HafnianProgram(FieldProgram):
                 end=nodes.stop,
                 partials=partials,
             )
-            reduce_partials(lane, partials, nodes, job.tasks << finer, totals, batch.first_item)
+            reduce_partials(stream, partials, nodes, job.tasks << finer, totals, batch.first_item)
 
         items = range(batch.first_item, batch.end_item)
         walk_tree(leaves, list(zip(bits, held, strict=True)), expand, finish, (None, items))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.cuda.card import Lane
+from ...backends.cuda.card import Stream
 from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import Draw, Program, Trial, blocks_for, pieces
@@ -101,7 +101,7 @@ class KronProgram(Program):
             row, span = divmod(task, spans)
             yield np.s_[row : row + 1, :, span * job.span : (span + 1) * job.span]
 
-    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         job, operands = self.job, self.job.operands
         source, target = (
             operands[name].reshape(job.outer, -1, job.inner) for name in ("source", "target")
@@ -110,21 +110,23 @@ class KronProgram(Program):
         fresh = self._fresh(is_on_device(source))
         last_fresh = max((i for i, own in enumerate(fresh) if own), default=-1)
         for part in self._slices(batch, self.capacity(self._row_values(stays))):
-            lane.finish_downloads()
-            table, (rows, _, lines) = lane.upload(source[part]), target[part].shape
+            stream.finish_downloads()
+            table, (rows, _, lines) = stream.upload(source[part]), target[part].shape
             for number, own in enumerate(self.passes):
                 made = table
                 if stays and number == last_fresh:
                     made = target[part].reshape(-1)
                 elif fresh[number]:
-                    made = lane.empty(rows * own.size * lines)
-                self._apply(lane, own, rows, lines, table, made, totals)
+                    made = stream.empty(rows * own.size * lines)
+                self._apply(stream, own, rows, lines, table, made, totals)
                 table = made
             if not stays:
-                lane.downloads.append((table, target[part]))
+                stream.downloads.append((table, target[part]))
             del table, made
 
-    def _apply(self, lane: Lane, own: _Pass, rows: int, lines: int, *buffers: DeviceArray) -> None:
+    def _apply(
+        self, stream: Stream, own: _Pass, rows: int, lines: int, *buffers: DeviceArray
+    ) -> None:
         shapes, (source, target, probe) = self.job.shapes, buffers
         outer = rows * math.prod(columns for _, columns in shapes[: own.modes.start])
         inner = lines * math.prod(height for height, _ in shapes[own.modes.stop :])
@@ -132,11 +134,13 @@ class KronProgram(Program):
         given["probe"] = None if own.modes.start else probe
         if not (tile := own.tile):
             own_shapes = shapes[own.modes.start : own.modes.stop]
-            return apply_modes(lane, self._room - FACTOR_ROOM, own_shapes, own.modes.start, **given)
+            return apply_modes(
+                stream, self._room - FACTOR_ROOM, own_shapes, own.modes.start, **given
+            )
         entries = self.job.ring.zeros(max(tile.entries for tile in self.tiles))
         factors = self.job.operands["factors"][own.modes.start : own.modes.stop]
         entries[: tile.entries] = pack_factors(factors)[0]
-        lane.launch(
+        stream.launch(
             "yates_unrolled",
             blocks_for(outer, tile.outer_lines) * blocks_for(inner, tile.inner_lines),
             YATES_THREADS,

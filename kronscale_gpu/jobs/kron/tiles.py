@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.cuda.card import Lane
+from ...backends.cuda.card import Stream
 from ...backends.cuda.program import blocks_for
 from ...rings import Array, Ring
 from .job import Shapes, sizes_through
@@ -26,17 +26,19 @@ def pack_factors(factors: Sequence[Array]) -> tuple[Array, Array]:
     return np.concatenate([factor.ravel() for factor in factors]), np.array(modes, np.int64)
 
 
-def apply_modes(lane: Lane, room: int, shapes: Shapes, first_mode: int, **arguments: Any) -> None:
+def apply_modes(
+    stream: Stream, room: int, shapes: Shapes, first_mode: int, **arguments: Any
+) -> None:
     """By the general kernels, along the middle of (outer, -, inner). Two tiles share `room`."""
     sizes, lines = sizes_through(shapes), arguments["outer"] * arguments["inner"]
     if not (tile_lines := min(lines, room // (2 * max(sizes)))):
         blocks = blocks_for(lines * sizes[-1], YATES_THREADS)
-        return lane.launch("yates_wide", blocks, YATES_THREADS, mode=first_mode, **arguments)
-    lane.launch(
+        return stream.launch("yates_wide", blocks, YATES_THREADS, mode=first_mode, **arguments)
+    stream.launch(
         "yates",
         blocks_for(lines, tile_lines),
         YATES_THREADS,
-        (FACTOR_ROOM + 2 * max(sizes) * tile_lines) * lane.ring.dtype.itemsize,
+        (FACTOR_ROOM + 2 * max(sizes) * tile_lines) * stream.ring.dtype.itemsize,
         first_mode=first_mode,
         mode_count=len(shapes),
         columns=sizes[0],

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.cuda.card import Lane
+from ...backends.cuda.card import Stream
 from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import Draw, Program, Trial, blocks_for, reduce_partials, units_of
@@ -103,7 +103,7 @@ class LevelledProgram(Program):
                 table[half : 2 * half] = ring.sub(table[:half], step)
         return tables
 
-    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         job, points, bits = (
             self.job,
             units_of(batch, self.job.tasks, self.job.inner),
@@ -112,8 +112,8 @@ class LevelledProgram(Program):
         filling = _BLOCKS_A_MULTIPROCESSOR * self.hardware.multiprocessors
         blocks = min(blocks_for(len(points), 1 << bits), filling, self.capacity(self._block_values))
         units, room = blocks << bits, self._point_values << bits
-        partials = lane.zeros(job.width * units)
-        lane.launch(
+        partials = stream.zeros(job.width * units)
+        stream.launch(
             "levelled",
             blocks,
             min(_THREADS, 32 * blocks_for(job.widest << bits, 32)),
@@ -127,11 +127,11 @@ class LevelledProgram(Program):
             point_bits=bits,
             first=points.start,
             end=points.stop,
-            rooms=None if self._shared_points else lane.empty(blocks * room),
+            rooms=None if self._shared_points else stream.empty(blocks * room),
             units=units,
             partials=partials,
         )
-        reduce_partials(lane, partials, range(units), units, totals, outputs=len(job.ends))
+        reduce_partials(stream, partials, range(units), units, totals, outputs=len(job.ends))
 
 
 def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ...backends.cuda.card import Lane
+from ...backends.cuda.card import Stream
 from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import (
@@ -74,7 +74,7 @@ class PermanentProgram(FieldProgram):
     def least_bytes(self) -> int:
         return 32 * (self.thread_values + self.job.width) * self.itemsize
 
-    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         job, room = self.job, self.hardware.shared_bytes // (self.thread_values * self.itemsize)
         in_shared = min(_THREADS, room // 32 * 32)
         spills = not (in_shared or self.is_unrolled)
@@ -82,11 +82,11 @@ class PermanentProgram(FieldProgram):
         units = units_of(batch, job.tasks)
         items = pieces(units, job.tasks) if self.is_unrolled else [units]
         for tasks in (piece for own in items for piece in pieces(own, capacity)):
-            partials = lane.empty(job.width * len(tasks))
+            partials = stream.empty(job.width * len(tasks))
             given: dict[str, Any] = self.integers | {
-                "matrices": lane.resident["matrix"],
+                "matrices": stream.resident["matrix"],
                 "matrix_stride": self.row_stride("matrix"),
-                "moduli": lane.resident.get("moduli"),
+                "moduli": stream.resident.get("moduli"),
                 "tame": 2.0 ** self.integers["tame_exponent"],
                 "primes": job.width // 2,
                 "tasks": job.tasks,
@@ -95,26 +95,26 @@ class PermanentProgram(FieldProgram):
                 "partials": partials,
             }
             if self.is_unrolled:
-                self._launch_unrolled(lane, tasks, given)
+                self._launch_unrolled(stream, tasks, given)
             else:
                 blocks = blocks_for(len(tasks), in_shared or 32)
                 spilled = (
-                    lane.empty(32 * blocks * self.thread_values, given["matrices"].dtype)
+                    stream.empty(32 * blocks * self.thread_values, given["matrices"].dtype)
                     if spills
                     else None
                 )
                 shared = in_shared * self.thread_values * self.itemsize
-                lane.launch(job.kernel, blocks, in_shared or 32, shared, **given, spilled=spilled)
+                stream.launch(job.kernel, blocks, in_shared or 32, shared, **given, spilled=spilled)
             reduce_partials(
-                lane, partials, tasks, job.tasks, totals, batch.first_item, job.width // 2
+                stream, partials, tasks, job.tasks, totals, batch.first_item, job.width // 2
             )
 
-    def _launch_unrolled(self, lane: Lane, tasks: range, given: dict[str, Any]) -> None:
+    def _launch_unrolled(self, stream: Stream, tasks: range, given: dict[str, Any]) -> None:
         job, (item, first) = self.job, divmod(tasks.start, self.job.tasks)
         shared = 2 * job.inner * 4 * blocks_for(job.columns, 4) * self.itemsize
         matrix = given["matrices"][item * given["matrix_stride"] :]
         given = given | {"matrices": matrix, "first": first, "end": first + len(tasks)}
-        lane.launch(
+        stream.launch(
             "permanent_unrolled", blocks_for(len(tasks), _THREADS), _THREADS, shared, **given
         )
 

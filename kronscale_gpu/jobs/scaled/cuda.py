@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.cuda.card import Lane
+from ...backends.cuda.card import Stream
 from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import Draw, Program, Trial, blocks_for, reduce_partials
@@ -67,7 +67,7 @@ class ScaledProgram(Program):
         numbers = 3 * self.job.modes.clip(0)[:, None, :] + np.arange(3)[:, None]
         return self.job.operands | {"factors": factors, "modes": modes[numbers]}
 
-    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         for signature, types in self.job.signature_ranges(batch.first_task, batch.end_task):
             stages = self.stages(signature)
             capacity = self.capacity(sum(stages.unread(0)), len(stages.passes) + 1)
@@ -75,23 +75,23 @@ class ScaledProgram(Program):
                 own = types[part.first_task : part.end_task]
                 items = range(batch.first_item + part.first_item, batch.first_item + part.end_item)
                 tables = [
-                    self._gather(lane, signature, side, size, items, own)
+                    self._gather(stream, signature, side, size, items, own)
                     for side, size in enumerate(stages.unread(0))
                 ]
                 sums = totals[2 * part.first_item :]
-                self._descend(lane, signature, stages, 0, tables, part.items, len(own), sums)
+                self._descend(stream, signature, stages, 0, tables, part.items, len(own), sums)
 
     def _gather(
-        self, lane: Lane, signature: int, side: int, size: int, items: range, types: range
+        self, stream: Stream, signature: int, side: int, size: int, items: range, types: range
     ) -> DeviceArray:
         job, name, lines = self.job, "xyz"[side], len(items) * len(types)
-        restricted = lane.empty(lines * size)
-        lane.launch(
+        restricted = stream.empty(lines * size)
+        stream.launch(
             "gather",
             blocks_for(lines, 32),
             YATES_THREADS,
             4 * 32 * job.blocks,
-            operand=lane.resident[name],
+            operand=stream.resident[name],
             operand_stride=self.row_stride(name),
             first_item=items.start,
             side=side,
@@ -111,7 +111,7 @@ class ScaledProgram(Program):
 
     def _descend(
         self,
-        lane: Lane,
+        stream: Stream,
         signature: int,
         stages: _Stages,
         level: int,
@@ -122,15 +122,15 @@ class ScaledProgram(Program):
     ) -> None:
         """`tables` holds so many lines for each item, with `level` passes done."""
         if level == len(stages.passes):
-            return self._multiply(lane, signature, stages, tables, items, lines, totals)
+            return self._multiply(stream, signature, stages, tables, items, lines, totals)
         modes, most = stages.passes[level], self.job.modes.shape[1]
         terms, before, after = stages.terms(modes), *map(stages.unread, (modes.start, modes.stop))
         capacity = self.capacity(stages.made(modes), len(stages.passes) + 1)
         for part in cut_batches(lines, 0, items * lines, capacity):
-            made = [lane.empty(part.size * terms * size) for size in after]
+            made = [stream.empty(part.size * terms * size) for size in after]
             for side in range(3):
                 apply_modes(
-                    lane,
+                    stream,
                     self._room,
                     stages.sides[side][modes.start : modes.stop],
                     (3 * signature + side) * most + modes.start,
@@ -143,12 +143,12 @@ class ScaledProgram(Program):
                     probe=None,
                 )
             each, sums = part.size // part.items * terms, totals[2 * part.first_item :]
-            self._descend(lane, signature, stages, level + 1, made, part.items, each, sums)
+            self._descend(stream, signature, stages, level + 1, made, part.items, each, sums)
             del made
 
     def _multiply(
         self,
-        lane: Lane,
+        stream: Stream,
         signature: int,
         stages: _Stages,
         tables: list[DeviceArray],
@@ -160,8 +160,8 @@ class ScaledProgram(Program):
         widest = max(max(sizes_through(side[modes.start :])) for side in stages.sides)
         tile_lines = min(lines, self._room // (3 * widest))
         tiles = blocks_for(lines, tile_lines)
-        partials = lane.empty(2 * items * tiles)
-        lane.launch(
+        partials = stream.empty(2 * items * tiles)
+        stream.launch(
             "product",
             items * tiles,
             min(YATES_THREADS, 32 * blocks_for(widest * tile_lines, 32)),
@@ -177,7 +177,7 @@ class ScaledProgram(Program):
             tile_lines=tile_lines,
             partials=partials,
         )
-        reduce_partials(lane, partials, range(items * tiles), tiles, totals, weight=signature)
+        reduce_partials(stream, partials, range(items * tiles), tiles, totals, weight=signature)
 
 
 def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:

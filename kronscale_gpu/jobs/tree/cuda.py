@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.cuda.card import Lane
+from ...backends.cuda.card import Stream
 from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import (
@@ -20,9 +20,9 @@ from ...backends.cuda.program import (
 from ...backends.interface import Batch
 from ...caching import cached_property
 from ...rings import Array, Ring
-from ..colex import binomial_table
+from ..colex import binomial_table, splits_of
 from .job import TreeJob
-from .leaves import lengths_of, runs_of, splits_of
+from .leaves import lengths_of, runs_of
 from .tree import Block, SparseTerms, Tree
 
 _THREADS, _STRIP = 128, 4  # as in kernels/tree/cuda.cuh
@@ -78,7 +78,7 @@ class TreeProgram(FieldProgram):
             counts = rest[split]
         return found
 
-    def run(self, lane: Lane, batch: Batch, totals: DeviceArray) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         leaves, depth = units_of(batch, self.job.tasks), len(self.job.tree.blocks)
         spans = [
             range(
@@ -93,16 +93,16 @@ class TreeProgram(FieldProgram):
         levels = list(zip(spans, capacities(self.workspace, needs), strict=True))
 
         def finish(nodes: range, made: Any) -> None:
-            partials = self._multiply(lane, len(nodes), *made[:2])
-            reduce_partials(lane, partials, nodes, self.job.tasks, totals, batch.first_item)
+            partials = self._multiply(stream, len(nodes), *made[:2])
+            reduce_partials(stream, partials, nodes, self.job.tasks, totals, batch.first_item)
 
         self._descend(
-            lane, levels, finish, 1, range(batch.first_item, batch.end_item), (None, None)
+            stream, levels, finish, 1, range(batch.first_item, batch.end_item), (None, None)
         )
 
     def _descend(
         self,
-        lane: Lane,
+        stream: Stream,
         levels: list[tuple[range, int]],
         finish: Callable[[range, Any], None],
         level: int,
@@ -115,31 +115,31 @@ class TreeProgram(FieldProgram):
         end = min(span.stop, self._first_under(parents.stop, level - 1, level))
         for start in range(first, end, size):
             nodes = range(start, min(start + size, end))
-            made = self._gather(lane, level, nodes, parents.start, buffers)
+            made = self._gather(stream, level, nodes, parents.start, buffers)
             if level < len(levels):
-                self._transform(lane, level, len(nodes), made[0])
-                self._descend(lane, levels, finish, level + 1, nodes, made)
+                self._transform(stream, level, len(nodes), made[0])
+                self._descend(stream, levels, finish, level + 1, nodes, made)
             else:
                 finish(nodes, made)
             del made  # before the next piece is allocated
 
     def _gather(
-        self, lane: Lane, level: int, nodes: range, first_parent: int, parents: tuple[Any, ...]
+        self, stream: Stream, level: int, nodes: range, first_parent: int, parents: tuple[Any, ...]
     ) -> Any:
         """The nodes, their weights, and the room for their tables."""
         tree = self.job.tree
         room = tree.rooms[level - 1] * (level < len(tree.blocks))
-        made = lane.empty(_NODE_WORDS * len(nodes), np.int64), lane.empty(len(nodes))
-        rooms = lane.empty(room * len(nodes)) if room else None
-        lane.launch(
+        made = stream.empty(_NODE_WORDS * len(nodes), np.int64), stream.empty(len(nodes))
+        rooms = stream.empty(room * len(nodes)) if room else None
+        stream.launch(
             "tree_gather",
             blocks_for(len(nodes), _THREADS),
             _THREADS,
             **self.integers,
             **{f"{name}_stride": self.row_stride(name) for name in "xyz"},
             level=level,
-            own_level=lane.resident[f"descendants {level}"],
-            parents_level=lane.resident[f"descendants {level - 1}"],
+            own_level=stream.resident[f"descendants {level}"],
+            parents_level=stream.resident[f"descendants {level - 1}"],
             first=nodes.start,
             end=nodes.stop,
             first_parent=first_parent,
@@ -152,18 +152,20 @@ class TreeProgram(FieldProgram):
         )
         return *made, rooms
 
-    def _transform(self, lane: Lane, level: int, count: int, nodes: DeviceArray) -> None:
+    def _transform(self, stream: Stream, level: int, count: int, nodes: DeviceArray) -> None:
         tree = self.job.tree
         longest = max(max(lengths_of(own)) for own in splits_of(tree.elements[level], tree.n))
         chunk_bits = (blocks_for(longest, 16 * _STRIP * _THREADS) - 1).bit_length()
         if tree.rooms[level - 1]:
             given = {"nodes": nodes, "count": count, "chunk_bits": chunk_bits}
-            lane.launch("tree_yates", count << chunk_bits, _THREADS, **self.integers, **given)
+            stream.launch("tree_yates", count << chunk_bits, _THREADS, **self.integers, **given)
 
-    def _multiply(self, lane: Lane, count: int, nodes: DeviceArray, weights: DeviceArray) -> Any:
-        tree, partials = self.job.tree, lane.empty(2 * count)
+    def _multiply(
+        self, stream: Stream, count: int, nodes: DeviceArray, weights: DeviceArray
+    ) -> Any:
+        tree, partials = self.job.tree, stream.empty(2 * count)
         longest = max(sum(lengths_of(counts)) for counts in splits_of(tree.leaf, tree.n))
-        lane.launch(
+        stream.launch(
             "tree_products",
             count,
             _THREADS if tree.leaf > 6 else 32,

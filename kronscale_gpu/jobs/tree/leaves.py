@@ -14,16 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rings import Array
-from ..colex import colex_ranks, masks_of_size
+from ..colex import Counts, colex_ranks, masks_of_size, splits_of, tripartition_count
 
-Counts = tuple[int, int, int]  # of elements that go to x, y and z
 MOST_LEAF = 12  # elements; a vector of such leaves about fills the first-level cache
 UNROLLED = 5  # elements, on a CPU: their sums fill 16 registers
-
-
-def splits_of(elements: int, most: int) -> list[Counts]:
-    takes = range(min(elements, most) + 1)
-    return [(a, b, elements - a - b) for a in takes for b in takes if elements - a - b in takes]
 
 
 @cache
@@ -56,16 +50,12 @@ def _shares(elements: int) -> list[tuple[list[int], list[int]]]:
     ]
 
 
-def term_count(counts: Counts) -> int:
-    return math.comb(sum(counts), counts[0]) * math.comb(counts[1] + counts[2], counts[1])
-
-
 @cache
 def operation_count(counts: Counts) -> int:
     factored = (
         lengths_of(low)[0] * lengths_of(high)[0] for _, low, high in _cuts(counts, UNROLLED)
     )
-    return term_count(counts) + sum(factored)
+    return tripartition_count(counts) + sum(factored)
 
 
 class Runs(NamedTuple):

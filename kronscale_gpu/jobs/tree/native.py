@@ -6,9 +6,9 @@ import numpy as np
 
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement, value_bytes
 from ...backends.speeds import prices
-from ..colex import binomial_table
+from ..colex import binomial_table, splits_of
 from .job import TreeJob
-from .leaves import UNROLLED, lengths_of, runs_of, splits_of
+from .leaves import UNROLLED, lengths_of, runs_of
 
 _LAZY = {"montgomery": 0.8, "binary": 0.4}  # their products are reduced once for many
 _LEAF_SECONDS, _TABLE_BYTES = 6e-8, 1 << 20

@@ -5,8 +5,9 @@ import numpy as np
 from ...backends.interface import Batch
 from ...backends.reference import rows_of
 from ...rings import Array, Poll
+from ..colex import Counts, splits_of, tripartition_count
 from .job import TreeJob
-from .leaves import Counts, lengths_of, partitions, splits_of, term_count
+from .leaves import lengths_of, partitions
 
 
 def run(job: TreeJob, batch: Batch, poll: Poll) -> Array:
@@ -47,4 +48,6 @@ def values_per_task(job: TreeJob) -> int:
     """A term's slices are stacked, and no two overlap."""
     tree = job.tree
     stacked = max(lengths_of((tree.n, tree.n, tree.n))) if any(tree.rooms) else 0
-    return (stacked + sum(tree.rooms)) // 3 + max(map(term_count, splits_of(tree.leaf, tree.n)))
+    return (stacked + sum(tree.rooms)) // 3 + max(
+        map(tripartition_count, splits_of(tree.leaf, tree.n))
+    )

@@ -15,8 +15,8 @@ import numpy as np
 
 from ...caching import cached_property
 from ...rings import Array
-from ..colex import colex_ranks
-from .leaves import lengths_of, operation_count, splits_of, term_count
+from ..colex import colex_ranks, splits_of, tripartition_count
+from .leaves import lengths_of, operation_count
 
 
 class SparseTerms(NamedTuple):
@@ -111,7 +111,7 @@ class Tree:
 
     @cached_property
     def terms(self) -> int:
-        return int(self._over_leaves(term_count, object))
+        return int(self._over_leaves(tripartition_count, object))
 
     @cached_property
     def work(self) -> Work:

@@ -8,17 +8,17 @@ from typing import Any, Unpack
 import numpy as np
 
 from ...engine import CappedStep, Options, Plan, Request, Session, Step, planned, settled
-from ...engine.race import Entrant, Race, no_method_fits
+from ...engine.portfolio import Portfolio, Strategy, no_method_fits
 from ...engine.tables import allows_tables, require_tables, run_table
 from ...errors import one_of
 from ...formats.tree_decompositions import read_tree_decomposition
 from ...graphs.graph import Graph, as_graph
 from ...graphs.tree_decompositions import elimination_order
 from ...tensors.connectivity.evaluate import MOST_SCALED
-from ..choosing import NAMED, settle, suitable
-from ..effort import searching
-from ..hunt import Hunt
-from ..treewidth.table import ENTRY_SECONDS, Table, advice_on, by_treewidth, require_width
+from ..choosing import NAMED, settle, strategies_for
+from ..effort import search_step
+from ..state import SearchState
+from ..treewidth.table import ENTRY_SECONDS, Table, advice_on, require_width
 from ..treewidth.walk import MOST_SLOTS, Walk
 from .algebraic import Programme
 
@@ -36,15 +36,32 @@ def hamiltonian_cycle(
     method: str = "auto",
     **options: Unpack[Options],
 ) -> Plan[list[Any] | None]:
-    """A checked cycle through every vertex, without the first again, or None.
+    """Find a cycle through every vertex.
 
-    "branching" searches, and "treewidth" fills a table. "fingerprint" is the paper's algebraic
-    programme, whose None is wrong with probability below 2^-40, and "tensor" takes its joins
-    through the scaling of H_q. "auto" tries cheap refutations, and the first two in turns.
+    Parameters
+    ----------
+    graph : networkx graph, edge list, dict of neighbours or sparse adjacency matrix
+        Loops and repeated edges are ignored.
+    tree_decomposition : networkx tree or path, optional
+        A tree whose nodes are bags or carry the attribute "bag", or a PACE .td file. By default the
+        cheapest of several heuristic ones is taken.
+    directed : bool, optional
+        Whether the edges are arcs. A networkx graph knows that, and other input is undirected by
+        default. An adjacency matrix that is not symmetric needs this keyword.
+    method : {"auto", "branching", "treewidth", "fingerprint", "tensor"}
+        "branching" searches, and "treewidth" fills a table. "auto" tries cheap refutations, and
+        then those two in turns. "fingerprint" is the paper's algebraic programme, and "tensor"
+        takes its joins through the scaling of H_q.
 
-    A tree decomposition is a networkx tree of bags, or the path of a PACE .td file. Loops and
-    repeated edges are ignored, so a cycle has at least three vertices, or two opposite arcs.
+    Returns
+    -------
+    list or None
+        The vertices of a checked cycle, without the first one again. A cycle has at least three
+        vertices, or two opposite arcs. The paper's methods give a wrong None with probability below
+        2^-40, and the others never do.
 
+    Examples
+    --------
     >>> hamiltonian_cycle([("a", "b"), ("b", "c"), ("c", "a")], directed=True)
     ['a', 'b', 'c']
     """
@@ -67,7 +84,9 @@ def hamiltonian_cycle(
         step = settled(None)
     elif method in ("auto", "branching"):
         action = partial(_by_searches, whole=whole, order=order, method=method)
-        step = searching(action, 3 * len(whole.tails), "a table on a tree decomposition", method)
+        step = search_step(
+            action, 3 * len(whole.tails), METHODS[1:3], "a table on a tree decomposition", method
+        )
     else:
         step = _table(request, whole, _walk(request, whole, order, method), method)
     return Plan(request, step.then(checked))
@@ -81,42 +100,42 @@ def _is_plainly_hopeless(graph: Graph) -> bool:
     return bool(graph.components("strong").any())
 
 
-def _hunt(whole: Graph) -> Hunt:
-    return Hunt(whole, True, len(whole), len(whole))
+def _state(whole: Graph) -> SearchState:
+    return SearchState(whole, True, len(whole), len(whole))
 
 
 def _by_searches(
     session: Session, whole: Graph, order: list[int] | None, method: str
 ) -> list[int] | None:
-    hunt = _hunt(whole)
-    methods = [*suitable(session, hunt, partial(by_treewidth, order=order)), _by_cut_vertices]
+    state = _state(whole)
+    methods = [*strategies_for(session, state, order), ("bounds", _by_cut_vertices)]
     if method != "auto":
-        settle(session, hunt, NAMED[method], None)
+        settle(session, state, NAMED[method], None)
     elif allows_tables(session):
-        settle(session, hunt, methods, lambda: math.inf)
+        settle(session, state, methods, lambda: math.inf)
     else:
-        settle(session, hunt, methods, lambda: 1.0)
-        if not hunt.is_settled:
+        settle(session, state, methods, lambda: 1.0)
+        if not state.is_settled:
             walk = _walk(session, whole, order, "fingerprint")
-            settle(session, hunt, methods, lambda: walk.cost * _ENTRY_SECONDS["fingerprint"])
-        if not hunt.is_settled:
+            settle(session, state, methods, lambda: walk.cost * _ENTRY_SECONDS["fingerprint"])
+        if not state.is_settled:
             return session.follow(_table(session, whole, walk, "fingerprint"))
-    if not hunt.is_settled:
+    if not state.is_settled:
         raise no_method_fits(session, math.inf, "branching")
-    return hunt.best or None
+    return state.incumbent or None
 
 
-def _by_cut_vertices(race: Race, hunt: Hunt) -> Entrant:
-    yield from race.waiting(_CUT_SECONDS * len(hunt.graph.tails) + 0.01)
+def _by_cut_vertices(portfolio: Portfolio, state: SearchState) -> Strategy:
+    yield from portfolio.waiting(_CUT_SECONDS * len(state.graph.tails) + 0.01)
     import networkx
 
-    underlying = Graph.of(hunt.graph.labels, hunt.graph.tails, hunt.graph.heads)
+    underlying = Graph.of(state.graph.labels, state.graph.tails, state.graph.heads)
     if next(networkx.articulation_points(underlying.as_networkx()), None) is not None:
-        hunt.bound(0)
+        state.tighten_bound(0)
 
 
 def _walk(request: Request, whole: Graph, order: list[int] | None, method: str) -> Walk:
-    table = Table(_hunt(whole))
+    table = Table(_state(whole))
     return table.along(order) if order else table.best_walk(request, _ENTRY_SECONDS[method])
 
 
@@ -124,7 +143,7 @@ def _table(request: Request, whole: Graph, walk: Walk, method: str) -> Step:
     require_width(request, walk, method, MOST_SCALED if method == "tensor" else MOST_SLOTS)
 
     def action(session: Session) -> list[int] | None:
-        table = Table(hunt := _hunt(whole))
+        table = Table(state := _state(whole))
         if method == "treewidth":
             run_table(session, "treewidth", fields := table.fields(walk), advice=advice_on(walk))
             table.conclude(walk, np.flatnonzero(fields["is_used"]).tolist())
@@ -134,7 +153,7 @@ def _table(request: Request, whole: Graph, walk: Walk, method: str) -> Step:
                 walk.steps,
             )
             table.conclude(walk, programme.cycle_edges(steps, len(edges)))
-        return hunt.best or None
+        return state.incumbent or None
 
     return CappedStep(
         f"a table on a decomposition of width {walk.slots - 1}",

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from ...engine import Request
-from ...engine.race import Entrant, Race
+from ...engine.portfolio import Portfolio, Strategy
 from ...errors import BudgetError
 from ...graphs.graph import cycle_through
-from ..hunt import Hunt
+from ..state import SearchState
 from .orders import ARC_SECONDS, MOST_SECONDS, Orders
 from .walk import MOST_SLOTS, Rules, Walk
 
 ENTRY_SECONDS = 5e-8
-_FAVOURED = 20  # its share of a race, once it has begun
+_TABLE_SHARE = 20  # its share of a portfolio, once it has begun
 _PROMISING = 100  # it begins once its estimate is within so many times a rival's work
 _LAST_CHANCE, _HOPELESS = 2.0, 1e5  # seconds of a rival's work, and of its estimate
 
@@ -21,12 +21,12 @@ _LAST_CHANCE, _HOPELESS = 2.0, 1e5  # seconds of a rival's work, and of its esti
 class Table:
     """A path is a cycle through an apex, and a directed graph is split."""
 
-    def __init__(self, hunt: Hunt) -> None:
-        self._hunt, self.graph, self._rules = hunt, hunt.closed.split(), None
-        self._inner = hunt.graph.split()
-        if hunt.least < len(hunt.graph):
-            apex = None if hunt.is_cycle else len(self.graph) - 1
-            self._rules = Rules(apex, hunt.graph.is_directed)
+    def __init__(self, state: SearchState) -> None:
+        self._state, self.graph, self._rules = state, state.closed.split(), None
+        self._inner = state.graph.split()
+        if state.min_length < len(state.graph):
+            apex = None if state.is_cycle else len(self.graph) - 1
+            self._rules = Rules(apex, state.graph.is_directed)
 
     def along(self, order: list[int], is_path: bool = False) -> Walk:
         """For an order without the apex."""
@@ -46,64 +46,68 @@ class Table:
         return orders.best
 
     def fields(self, walk: Walk) -> dict[str, Any]:
-        hunt, (steps, edges) = self._hunt, walk.steps
+        state, (steps, edges) = self._state, walk.steps
         return {
             "slots": walk.slots,
             "steps": np.array(steps, np.uint64),
             "is_used": np.zeros(len(edges), bool),
             "may_skip": bool(walk.rules),
             "vertices": len(self.graph),
-            "least": np.array([hunt.split_length(hunt.least)], np.int32),
-            "enough": hunt.split_length(min(hunt.enough, hunt.most)),
+            "least": np.array([state.split_length(state.min_length)], np.int32),
+            "enough": state.split_length(min(state.target, state.upper_bound)),
         }
 
     def conclude(self, walk: Walk, used: list[int]) -> None:
         """From the numbers of the best cycle's edges."""
-        hunt = self._hunt
+        state = self._state
         if used:
             cycle = cycle_through([walk.steps[1][number] for number in used])
-            hunt.offer(hunt.opened(hunt.closed.unsplit(cycle)))
-        hunt.bound(hunt.least - 1)
+            state.update_incumbent(state.opened(state.closed.unsplit(cycle)))
+        state.tighten_bound(state.min_length - 1)
 
-    def running(self, race: Race, walk: Walk) -> Entrant:
+    def running(self, portfolio: Portfolio, walk: Walk) -> Strategy:
         """It drops out if it outgrows the memory."""
-        hunt, fields = self._hunt, self.fields(walk)
-        runner = race.enter("treewidth", fields)
-        runner.share, race.has_favourite = _FAVOURED, True
+        state, fields = self._state, self.fields(walk)
+        runner = portfolio.enter("treewidth", fields)
+        runner.share, portfolio.has_complete_method = _TABLE_SHARE, True
         while not runner.is_done:
-            fields["least"][0] = max(fields["least"][0], hunt.split_length(hunt.least))
+            fields["least"][0] = max(fields["least"][0], state.split_length(state.min_length))
             yield [runner]
-        race.has_favourite = False
+        portfolio.has_complete_method = False
         if not runner.has_outgrown:
             self.conclude(walk, np.flatnonzero(fields["is_used"]).tolist())
 
 
-def by_treewidth(race: Race, hunt: Hunt, order: list[int] | None = None) -> Entrant:
+def by_treewidth(
+    portfolio: Portfolio, state: SearchState, order: list[int] | None = None
+) -> Strategy:
     """It looks for a narrow order as long as its rivals search, and begins once it has one."""
-    yield from race.waiting(ARC_SECONDS * len(hunt.graph.tails) / 4)
-    table = Table(hunt)
+    yield from portfolio.waiting(ARC_SECONDS * len(state.graph.tails) / 4)
+    table = Table(state)
     if order:
         walk = table.along(order)
-        yield from race.waiting(min(walk.cost * ENTRY_SECONDS / _PROMISING, _LAST_CHANCE))
+        yield from portfolio.waiting(min(walk.cost * ENTRY_SECONDS / _PROMISING, _LAST_CHANCE))
     else:
-        orders = table.orders(race.request)
-        while orders.seconds > _PROMISING * race.clock and race.clock < _LAST_CHANCE:
-            race.spent += orders.improve(race.clock)
-            yield from race.waiting(
-                min(3 * race.clock, orders.seconds / _PROMISING, _LAST_CHANCE) + race.turn
+        orders = table.orders(portfolio.request)
+        while orders.seconds > _PROMISING * portfolio.clock and portfolio.clock < _LAST_CHANCE:
+            portfolio.spent += orders.improve(portfolio.clock)
+            yield from portfolio.waiting(
+                min(3 * portfolio.clock, orders.seconds / _PROMISING, _LAST_CHANCE) + portfolio.turn
             )
-        race.spent += orders.improve(MOST_SECONDS if orders.seconds < _HOPELESS**2 else 0)
+        portfolio.spent += orders.improve(MOST_SECONDS if orders.seconds < _HOPELESS**2 else 0)
         walk = orders.best
     if walk.cost * ENTRY_SECONDS < _HOPELESS:
-        yield from table.running(race, walk)
+        yield from table.running(portfolio, walk)
 
 
-def by_treewidth_alone(race: Race, hunt: Hunt) -> Entrant:
-    table = Table(hunt)
-    require_width(race.request, walk := table.best_walk(race.request), "treewidth", MOST_SLOTS)
-    yield from table.running(race, walk)
-    if not hunt.is_settled:
-        raise race.request.outgrown(advice_on(walk))
+def by_treewidth_alone(portfolio: Portfolio, state: SearchState) -> Strategy:
+    table = Table(state)
+    require_width(
+        portfolio.request, walk := table.best_walk(portfolio.request), "treewidth", MOST_SLOTS
+    )
+    yield from table.running(portfolio, walk)
+    if not state.is_settled:
+        raise portfolio.request.outgrown(advice_on(walk))
 
 
 def require_width(request: Request, walk: Walk, method: str, most_slots: int) -> None:

@@ -37,13 +37,28 @@ _LISTING_SECONDS = 1.5e-6  # a term
 def evaluate_H(
     q: int, x: Any, y: Any, z: Any, *, block: int | None = None, **options: Unpack[Options]
 ) -> Plan[Any]:
-    """The sum of x[f] y[g] z[h] over the fingerprints whose degrees satisfy f + g = h, and whose
-    matchings together make one cycle or are all empty.
+    """Evaluate the matchings connectivity tensor H_q.
 
-    The sides follow `fingerprints(q)`, and leading axes are a batch. With `block`, the sum goes by
-    Kronecker scaling over blocks of that many vertices, which holds in characteristic 2 only. That
-    demonstrates the theorem, and saves nothing at these sizes.
+    That is the sum of x[f] y[g] z[h] over the fingerprints whose degrees satisfy f + g = h, and
+    whose matchings together make one cycle or are all empty.
 
+    Parameters
+    ----------
+    q : int
+        The number of vertices, at most 8.
+    x, y, z : array_like
+        A value for each of `fingerprints(q)` along the last axis. Leading axes are a batch.
+    block : int, optional
+        Sum by Kronecker scaling over blocks of this many vertices, for q up to 7. That holds in
+        characteristic 2 only. It demonstrates the theorem, and saves nothing at these sizes.
+
+    Returns
+    -------
+    number or ndarray
+        The value in the ring of the input, or an array of values for a batch.
+
+    Examples
+    --------
     >>> evaluate_H(2, [1] * 5, [1] * 5, [1] * 5)
     12
     """

@@ -28,8 +28,21 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprints(q: int) -> list[Fingerprint]:
-    """The indices of H_q's sides, in their order.
+    """List the indices of the matchings connectivity tensor H_q.
 
+    Parameters
+    ----------
+    q : int
+        The number of vertices, at most 12.
+
+    Returns
+    -------
+    list of Fingerprint
+        They are in the order of `evaluate_H`'s inputs. Each has `degrees`, from 0 to 2 for each
+        vertex; a `matching` of the vertices of degree 1; and that matching's `number` in its basis.
+
+    Examples
+    --------
     >>> [(f.degrees, f.matching) for f in fingerprints(2)]
     [((0, 0), ()), ((0, 2), ()), ((1, 1), ((0, 1),)), ((2, 0), ()), ((2, 2), ())]
     """

@@ -14,7 +14,7 @@ from ...engine.environment import with_default_arithmetic
 from ...engine.numberings import CURRENT, Numbering
 from ...errors import BudgetError, InputError, brief, format_count, whole_number
 from ...files import FilePath, naming, require_pickle_version
-from ...jobs.colex import colex_ranks
+from ...jobs.colex import Counts, colex_ranks
 from ...rings import Array, BinaryField, Modular, Numbers, Poll, Ring, as_numbers
 from ...rings.domain import finite_ring, named_ring
 from ...rings.primes import is_prime
@@ -24,7 +24,6 @@ from .formulas import FORMULAS
 from .merging import Elements, Integers, Rounded, Scalars, merged
 from .reduction import Reductions
 from .restriction import (
-    Counts,
     Group,
     Restricted,
     Terms,
@@ -46,11 +45,28 @@ MOST_ENTRIES = 2**25  # in the matrices built from a formula
 
 
 class Decomposition:
-    """P_d = scale * sum over r of (x . U[:, r]) (y . V[:, r]) (z . W[:, r]).
+    """A rank decomposition of the tripartitioning tensor P_d.
 
-    U, V and W have a row for each of `subsets(d)` and a column for each term. Their entries are
-    integers, Fractions, floats, complex numbers or elements of a galois field.
+    It states that P_d(x, y, z) = scale * sum over r of (x . U[:, r]) (y . V[:, r]) (z . W[:, r]).
+    That is checked at random points on its first use in each ring, and in full by `verify`.
 
+    Parameters
+    ----------
+    U, V, W : array_like of shape (C(3d, d), rank)
+        A row for each of `subsets(d)` and a column for each term. The entries are integers,
+        Fractions, floats, complex numbers or elements of a galois field.
+    scale : number
+        A factor of every term.
+
+    Attributes
+    ----------
+    d : int
+        The size of each of the three parts.
+    rank : int
+        The number of terms.
+
+    Examples
+    --------
     >>> pratt = Decomposition.pratt(1)
     >>> pratt.d, pratt.rank, pratt.scale
     (1, 4, Fraction(1, 4))
@@ -96,27 +112,107 @@ class Decomposition:
 
     @classmethod
     def pratt(cls, d: int) -> Self:
-        """The sum over signs, of rank 2^(3d - 1). It needs a ring in which 2 has an inverse."""
+        """Return Pratt's sum over signs. It needs a ring in which 2 has an inverse.
+
+        Parameters
+        ----------
+        d : int
+            The size of each of the three parts of P_d.
+
+        Returns
+        -------
+        Decomposition
+            A formula of rank 2^(3d - 1).
+
+        Examples
+        --------
+        >>> Decomposition.pratt(2).rank
+        32
+        """
         return cls._by_formula("pratt", d)
 
     @classmethod
     def ryser(cls, d: int) -> Self:
-        """Inclusion and exclusion, of rank 2^(3d). It holds in every ring."""
+        """Return the sum by inclusion and exclusion, which holds in every ring.
+
+        Parameters
+        ----------
+        d : int
+            The size of each of the three parts of P_d.
+
+        Returns
+        -------
+        Decomposition
+            A formula of rank 2^(3d).
+
+        Examples
+        --------
+        >>> Decomposition.ryser(2).rank
+        64
+        """
         return cls._by_formula("ryser", d)
 
     @classmethod
     def trimmed_pratt(cls, d: int) -> Self:
-        """Pratt's without three Hamming balls: ranks 4, 29, 229, 1847. It needs 1/2."""
+        """Return Pratt's sum without three Hamming balls of terms. It needs an inverse of 2.
+
+        Parameters
+        ----------
+        d : int
+            The size of each of the three parts of P_d.
+
+        Returns
+        -------
+        Decomposition
+            A formula that is shorter than `pratt` from d = 2 on.
+
+        Examples
+        --------
+        >>> [Decomposition.trimmed_pratt(d).rank for d in (1, 2, 3, 4)]
+        [4, 29, 229, 1847]
+        """
         return cls._by_formula("trimmed_pratt", d)
 
     @classmethod
     def trimmed_ryser(cls, d: int) -> Self:
-        """Ryser's without three Hamming balls: ranks 5, 43, 374, 3199. It holds in every ring."""
+        """Return Ryser's sum without three Hamming balls of terms. It holds in every ring.
+
+        Parameters
+        ----------
+        d : int
+            The size of each of the three parts of P_d.
+
+        Returns
+        -------
+        Decomposition
+            A formula that is shorter than `ryser`.
+
+        Examples
+        --------
+        >>> [Decomposition.trimmed_ryser(d).rank for d in (1, 2, 3, 4)]
+        [5, 43, 374, 3199]
+        """
         return cls._by_formula("trimmed_ryser", d)
 
     @classmethod
     def naive(cls, d: int) -> Self:
-        """A term for each tripartition: rank (3d)! / d!^3. It holds in every ring."""
+        """Return the decomposition with a term for each tripartition. It holds in every ring.
+
+        Parameters
+        ----------
+        d : int
+            The size of each of the three parts of P_d.
+
+        Returns
+        -------
+        Decomposition
+            A formula of rank (3d)! / d!^3.
+
+        Examples
+        --------
+        >>> Decomposition.naive(2).rank
+        90
+        """
         return cls._by_formula("naive", d)
 
     def _require_matrices(self) -> None:
@@ -137,17 +233,67 @@ class Decomposition:
 
     @property
     def U(self) -> Array:
+        """The linear forms in x.
+
+        Returns
+        -------
+        ndarray of shape (C(3d, d), rank)
+            A copy, with a column for each term.
+
+        Examples
+        --------
+        >>> Decomposition.pratt(2).U.shape
+        (15, 32)
+        """
         return self._matrices[0].copy()
 
     @property
     def V(self) -> Array:
+        """The linear forms in y.
+
+        Returns
+        -------
+        ndarray of shape (C(3d, d), rank)
+            A copy, with a column for each term.
+
+        Examples
+        --------
+        >>> Decomposition.ryser(1).V.shape
+        (3, 8)
+        """
         return self._matrices[1].copy()
 
     @property
     def W(self) -> Array:
+        """The linear forms in z, which include the signs of the terms.
+
+        Returns
+        -------
+        ndarray of shape (C(3d, d), rank)
+            A copy, with a column for each term.
+
+        Examples
+        --------
+        >>> Decomposition.naive(1).W.shape
+        (3, 6)
+        """
         return self._matrices[2].copy()
 
-    scale = property(lambda self: self._matrices[3])
+    @property
+    def scale(self) -> Any:
+        """The factor that all terms share.
+
+        Returns
+        -------
+        number
+            It is exact unless the entries are floats.
+
+        Examples
+        --------
+        >>> Decomposition.pratt(2).scale
+        Fraction(1, 32)
+        """
+        return self._matrices[3]
 
     def __getstate__(self) -> dict[str, Any]:
         names = (
@@ -174,11 +320,26 @@ class Decomposition:
 
     @planned
     def verify(self, ring: Any = None, rtol: float | None = None, **options: Any) -> Plan[bool]:
-        """Whether every entry of the tensor is that of P_d.
+        """Compare every entry of the decomposition's tensor with that of P_d.
 
-        Exact entries are compared exactly: over the rationals, in their own field, or in `ring`.
-        Floats are compared to within `rtol`, 1e-9 by default, or under ring="exact" by their binary
-        values. It obeys `max_seconds` and `memory`.
+        Parameters
+        ----------
+        ring : int, "exact" or galois field class, optional
+            Where to compare. By default exact entries are compared over the rationals, or in their
+            own field. "exact" compares floats by their binary values.
+        rtol : float, optional
+            The greatest error in an entry for a decomposition of floats, 1e-9 by default.
+
+        Returns
+        -------
+        bool
+            Whether all entries agree.
+
+        Examples
+        --------
+        >>> pratt = Decomposition.pratt(2)
+        >>> pratt.verify(), Decomposition(pratt.U, pratt.V, pratt.W, scale=1).verify()
+        (True, False)
         """
         request = Request(f"verifying {self!r}", options)
         target = finite_ring(ring) or self._field
@@ -206,11 +367,21 @@ class Decomposition:
 
     @planned
     def reduced(self, ring: Any = None, **options: Any) -> Plan["Decomposition"]:
-        """One of no greater rank, by merging terms and eliminating linear dependence.
+        """Shorten the decomposition by merging terms and eliminating linear dependence.
 
-        That is over the rationals, where it may add denominators; in its own field; or in `ring`,
-        a prime or a galois field class, which alone the result then serves.
+        Parameters
+        ----------
+        ring : int or galois field class, optional
+            A finite field to eliminate in, which is then the only ring that the result serves. By
+            default it is the field of the entries. Over the rationals it may add denominators.
 
+        Returns
+        -------
+        Decomposition
+            One whose rank is no greater.
+
+        Examples
+        --------
         >>> Decomposition.pratt(2).reduced().rank
         29
         """
@@ -243,13 +414,45 @@ class Decomposition:
 
     @with_default_arithmetic
     def save(self, path: FilePath) -> None:
-        """Writes a .json or .npz file; docs/formats.md has the layout."""
+        """Write the decomposition to a file that this and every later release can load.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A name that ends in .json or .npz.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Decomposition.pratt(2).save(f"{folder}/pratt.json")
+        """
         stored = files.Stored(self.d, self.rank, self._formula, self._field)
         files.write(path, stored if self._formula else stored.holding(self._matrices))
 
     @classmethod
     @with_default_arithmetic
     def load(cls, path: FilePath) -> Self:
+        """Read a file that `save` wrote, or one of the Complexity Pairs Dataset.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file.
+
+        Returns
+        -------
+        Decomposition
+            It is not verified yet.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Decomposition.pratt(2).reduced().save(f"{folder}/short.npz")
+        ...     Decomposition.load(f"{folder}/short.npz")
+        <Decomposition of P_2, rank 29>
+        """
         with naming(path):
             stored = files.read(path)
             if stored.formula:

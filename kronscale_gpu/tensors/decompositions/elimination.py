@@ -28,7 +28,7 @@ def eliminating(d: int, rank: int, field: Ring | None, action: Callable[..., Any
         action,
         seconds=4e-8 * rows * rank**2,
         held_bytes=(40 if field else 200) * rows * rank,
-        doubt=30,
+        estimate_slack=30,
         method="elimination",
         backend="numpy",
     )

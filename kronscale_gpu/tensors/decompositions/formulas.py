@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...jobs.colex import Counts, tripartition_count
 from ...rings import Array
-from ..subsets import tripartition_count
-from .restriction import Counts, Group, Terms, element_count, side_masks, totals
+from .restriction import Group, Terms, element_count, side_masks, totals
 
 
 class Formula(NamedTuple):
@@ -107,6 +107,6 @@ FORMULAS = {
     "pratt": Formula(lambda group: 2 ** (element_count(group) - 1), _pratt_terms, denominator=2),
     "ryser": Formula(lambda group: 2 ** element_count(group), _ryser_terms),
     "naive": Formula(
-        lambda group: math.prod(tripartition_count(*block) for block in group), _naive_terms
+        lambda group: math.prod(tripartition_count(block) for block in group), _naive_terms
     ),
 }

@@ -5,10 +5,10 @@ is lowered by giving its side an element for good. Which element matters far mor
 elimination, so each is tried.
 """
 
-from ...jobs.colex import masks_of_size
+from ...jobs.colex import Counts, masks_of_size
 from ...rings import Poll
 from .merging import Scalars, Weighted, merged
-from .restriction import Counts, Terms
+from .restriction import Terms
 
 
 class Reductions:

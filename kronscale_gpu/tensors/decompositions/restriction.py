@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.numberings import Numbering
-from ...jobs.colex import masks_of_size
+from ...jobs.colex import Counts, masks_of_size
 from ...rings import Array
 
-Counts = tuple[int, int, int]  # the elements of a block that go to x, y and z
 Group = tuple[Counts, ...]
 
 

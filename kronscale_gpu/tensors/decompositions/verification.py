@@ -38,7 +38,9 @@ def comparing_in_ring(
     """The given U and V tell how many products vanish."""
     (side, rank), counts = u.shape, [np.count_nonzero(own, 0) for own in (u, v)]
     products = int(counts[0] @ counts[1]) // side
-    rows = JobStep(EntriesJob(ring=ring, side=side, rank=rank, products=products), is_aside=True)
+    rows = JobStep(
+        EntriesJob(ring=ring, side=side, rank=rank, products=products), is_auxiliary=True
+    )
 
     def action(session: Session) -> bool:
         u, v, w = elements(ring)

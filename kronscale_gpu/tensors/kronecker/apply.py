@@ -31,10 +31,22 @@ _CHUNK = 1 << 15  # entries
 
 @planned
 def kron_apply(factors: Sequence[Any], x: Any, **options: Unpack[Options]) -> Plan[Any]:
-    """(factors[0] ⊗ factors[1] ⊗ ...) @ x along x's last axis, as `numpy.kron` orders it.
+    """Multiply by a Kronecker product of matrices, without forming it (Yates's algorithm).
 
-    The factors are matrices of any shapes, and x's leading axes are a batch.
+    Parameters
+    ----------
+    factors : sequence of array_like
+        Matrices of any shapes, in the order of `numpy.kron`.
+    x : array_like
+        The last axis is as long as the product of the factors' widths. Leading axes are a batch.
 
+    Returns
+    -------
+    ndarray
+        (factors[0] ⊗ factors[1] ⊗ ...) @ x along the last axis, in the ring of the input.
+
+    Examples
+    --------
     >>> hadamard = [[1, 1], [1, -1]]
     >>> kron_apply([hadamard, hadamard], [1, 2, 3, 4]).tolist()
     [10, -2, -4, 0]

@@ -44,7 +44,7 @@ def yates_passes(
     inner: int = 1,
     *,
     on_device: bool = False,
-    is_aside: bool = False,
+    is_auxiliary: bool = False,
 ) -> Step:
     """A step from a ring, such factors in it, and `outer` rows, to their product at each row,
     and a PassState.
@@ -54,10 +54,12 @@ def yates_passes(
     runs = _mergeable(ring, factors)
     planned = _merged(factors, runs, np.ones((1, 1), int))
     shapes = tuple(factor.shape for factor in planned)
-    gpu = None if is_aside else request.devices.gpu(on_device)
+    gpu = None if is_auxiliary else request.devices.gpu(on_device)
     on_gpu, most = gpu is not None, _UNLIMITED
     if gpu and not on_device:  # two streams, each with a pass's two sides
-        most = max(1, gpu.room(request.settings.memory or _UNLIMITED) // (4 * ring.dtype.itemsize))
+        most = max(
+            1, gpu.capacity(request.settings.memory or _UNLIMITED) // (4 * ring.dtype.itemsize)
+        )
     passes, after = [], inner
     for group in _gpu_groups(shapes, inner, most) if on_gpu else _groups(ring, shapes, inner):
         own = shapes[group.start : group.stop]
@@ -73,7 +75,7 @@ def yates_passes(
         ).bind(factors=planned[group.start : group.stop], stays=on_device)
         by_blas = not on_gpu and suits_blas(request, job)
         passes.append(
-            (group, job, blas_pass(job) if by_blas else JobStep(job, is_aside, on_device))
+            (group, job, blas_pass(job) if by_blas else JobStep(job, is_auxiliary, on_device))
         )
         after *= job.sizes()[-1]
 
@@ -114,10 +116,10 @@ def yates_passes(
 
 
 def apply_factors(
-    session: Session, ring: Ring, factors: Sequence[Array], rows: Array, is_aside: bool = False
+    session: Session, ring: Ring, factors: Sequence[Array], rows: Array, is_auxiliary: bool = False
 ) -> Array:
     """In an exact ring, for rows whose size was not known when the call was planned."""
-    step = yates_passes(session, ring, factors, len(rows), is_aside=is_aside)
+    step = yates_passes(session, ring, factors, len(rows), is_auxiliary=is_auxiliary)
     return session.follow(step, ring, factors, rows)[0]
 
 

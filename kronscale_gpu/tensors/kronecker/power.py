@@ -36,11 +36,26 @@ _MOST_POWER = 64
 def evaluate_kron_power(
     U: Any, V: Any, W: Any, s: int, x: Any, y: Any, z: Any, **options: Unpack[Options]
 ) -> Plan[Any]:
-    """The s-th Kronecker power of the tensor with factors U, V and W, at x, y and z (Lemma 4.1).
+    """Evaluate a Kronecker power of any tensor, from its rank decomposition (Lemma 4.1).
 
-    The factors have shape (side, rank). x has U's side to the power s on its last axis, and so
-    on; leading axes are a batch. The rank^s terms are never all held at once.
+    The rank^s terms are never all held at once.
 
+    Parameters
+    ----------
+    U, V, W : array_like of shape (side, rank)
+        The factors of the tensor. Their sides may differ.
+    s : int
+        The power.
+    x, y, z : array_like of shape (..., side ** s)
+        The inputs for U, V and W. Leading axes are a batch.
+
+    Returns
+    -------
+    number or ndarray
+        The value in the ring of the input, or an array of values for a batch.
+
+    Examples
+    --------
     >>> unit = [[1, 0], [0, 1]]
     >>> evaluate_kron_power(unit, unit, unit, 2, [1, 2, 3, 4], [1, 1, 1, 1], [1, 1, 1, 2])
     14

@@ -14,7 +14,7 @@ def sum_of_products(session: Session, ring: Ring, left: Array, right: Array) -> 
     if left.size:
         rows = (np.ascontiguousarray(side).reshape(len(left), -1) for side in (left, right))
         job = ProductJob(ring=ring, terms=len(left), length=target.size)
-        session.execute_aside(
+        session.execute_auxiliary(
             job.bind(left=next(rows), right=next(rows), target=target.reshape(-1))
         )
     return target

@@ -8,11 +8,12 @@ import numpy as np
 from ...backends.job import Rows, elements_of
 from ...engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
 from ...errors import whole_number
+from ...jobs.colex import tripartition_count
 from ...rings import Array, Ring, choose_domain, on_host
 from ...rings.reproducible import log2
 from ..decompositions.decomposition import Decomposition
 from ..operands import Operands
-from ..subsets import MOST_N, tripartition_count
+from ..subsets import MOST_N
 from .layout import Layout
 from .route import Route
 from .scaled import ring_hints, route_for
@@ -31,13 +32,34 @@ def evaluate_P(
     order: str = "colex",
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """The sum of x[A] * y[B] * z[C] over the partitions of {0, ..., 3n - 1} into three n-sets.
+    """Evaluate the balanced tripartitioning tensor P_n.
 
-    x, y and z hold a value for each n-set: along their last axis, in the order of `subsets(n)`
-    or, with order="lex", of `itertools.combinations`; or as dicts from sets to values. Leading
-    axes are a batch. With a decomposition of some P_d the sum goes by Kronecker scaling, and
-    without one by the direct route, which is faster for every known decomposition.
+    That is the sum of x[A] y[B] z[C] over the partitions of {0, ..., 3n - 1} into three sets A, B
+    and C of n elements each.
 
+    Parameters
+    ----------
+    n : int
+        The size of each of the three parts.
+    x, y, z : array_like of shape (..., C(3n, n)), or dict
+        A value for each n-set. Leading axes are a batch, and broadcast. A dict maps sets or
+        bitmasks to values, and what it leaves out is 0.
+    decomposition : Decomposition, optional
+        With a decomposition of some P_d, the sum takes the scaled route through its Kronecker
+        powers. Without one it takes the direct route, which is faster for every known
+        decomposition.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+    order : {"colex", "lex"}
+        The order of the last axis: that of `subsets(n)`, or that of `itertools.combinations`.
+
+    Returns
+    -------
+    number or ndarray
+        The value in the ring of the input, or an array of values for a batch.
+
+    Examples
+    --------
     >>> evaluate_P(1, [1, 2, 3], [4, 5, 6], [7, 8, 9])
     450
     >>> evaluate_P(2, [1] * 15, [1] * 15, [1] * 15, Decomposition.pratt(2))
@@ -60,7 +82,7 @@ def _evaluating(request: Request, n: int, operands: Operands, route: Route) -> S
     step = operands.feeding(ring, replace(step, method=route.name))
 
     def log2_bound() -> float:
-        return log2(tripartition_count(n, n, n)) + sum(s.log2_largest() for s in operands.sides)
+        return log2(tripartition_count((n, n, n))) + sum(s.log2_largest() for s in operands.sides)
 
     def again(side: Request, items: Array) -> Step:
         return _evaluating(side, n, operands.select(items), route)

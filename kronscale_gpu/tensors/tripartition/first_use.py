@@ -28,7 +28,9 @@ def checking(request: Request, decomposition: Decomposition, ring: Ring) -> Step
         return _entry_by_entry(decomposition)
     trial = _trial_ring(decomposition, ring, 2**62)
     side, rank = math.comb(3 * decomposition.d, decomposition.d), decomposition.rank
-    points = JobStep(DirectJob(ring=trial, items=_trials(trial), n=decomposition.d), is_aside=True)
+    points = JobStep(
+        DirectJob(ring=trial, items=_trials(trial), n=decomposition.d), is_auxiliary=True
+    )
 
     def action(session: Session, ring: Ring) -> float:
         if str(ring) not in decomposition._valid_in:
@@ -91,7 +93,7 @@ def _agrees_at_random_points(
     sums = session.execute(step, step.job.over(ring, items=len(x)).bind(x=x, y=y, z=z))
     expected = scaled_sums(ring, sums, DirectRoute(d).scale(ring)).values
     u, v, w = (
-        apply_factors(session, ring, [side.T.copy()], point, is_aside=True)
+        apply_factors(session, ring, [side.T.copy()], point, is_auxiliary=True)
         for side, point in zip(sides, points, strict=True)
     )
     return np.array_equal(ring.sum(ring.mul(ring.mul(u, v), w)), expected)

@@ -26,10 +26,26 @@ _CHUNK = 1 << 15  # entries, so that temporaries stay in cache
 def gradient_P(
     n: int, x: Any, y: Any, z: Any, *, order: str = "colex", **options: Unpack[Options]
 ) -> Plan[tuple[Array, Array, Array]]:
-    """The derivatives of P_n by every entry of x, of y and of z, by the direct route on the CPU.
+    """Differentiate P_n by every entry of x, of y and of z, by the direct route on the CPU.
 
-    dz is the subset convolution of x and y, read at the complements.
+    Parameters
+    ----------
+    n : int
+        The size of each of the three parts.
+    x, y, z : array_like of shape (..., C(3n, n)), or dict
+        A value for each n-set. Leading axes are a batch, and broadcast. A dict maps sets or
+        bitmasks to values, and what it leaves out is 0.
+    order : {"colex", "lex"}
+        The order of the last axis: that of `subsets(n)`, or that of `itertools.combinations`.
 
+    Returns
+    -------
+    dx, dy, dz : ndarray
+        The derivatives, in the order of the inputs. dz is the subset convolution of x and y, read
+        at the complements.
+
+    Examples
+    --------
     >>> gradient_P(1, [1, 2, 3], [4, 5, 6], [7, 8, 9])[2].tolist()
     [27, 18, 13]
     """

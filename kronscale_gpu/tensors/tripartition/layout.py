@@ -8,13 +8,25 @@ from ...errors import whole_number
 
 @dataclass(frozen=True)
 class Layout:
-    """Blocks of `block` elements in groups of `group` blocks; the last of each may be short.
+    """How the scaled route cuts the 3n elements into blocks, and the blocks into groups.
 
-    A group of several blocks becomes one factor P_d of the Kronecker power, so in every type it
-    may give at most d elements to each of x, y and z. A single block may have any width.
+    A group of several blocks becomes one factor P_d of the Kronecker power, so in every type it may
+    give at most d elements to each of x, y and z. A single block may have any width, so
+    ``Layout(block)`` always fits.
 
-    >>> Layout.paper(1, 2)
-    Layout(block=3, group=2)
+    Parameters
+    ----------
+    block : int
+        The number of elements in a block. The last block may be shorter.
+    group : int
+        The number of blocks in a group. The last group may be shorter.
+
+    Examples
+    --------
+    >>> import kronscale_gpu as ks
+    >>> ones = [1] * 15
+    >>> ks.evaluate_P(2, ones, ones, ones, ks.Decomposition.pratt(2), layout=ks.Layout(3))
+    90
     """
 
     block: int
@@ -26,5 +38,23 @@ class Layout:
 
     @classmethod
     def paper(cls, b: int, g: int) -> Self:
-        """The layout of Theorem 3.2, for which d = b(g + 36) always suffices."""
+        """Return the layout of Theorem 3.2, for which d = b(g + 36) always suffices.
+
+        Parameters
+        ----------
+        b : int
+            A third of the number of elements in a block.
+        g : int
+            The number of blocks in a group.
+
+        Returns
+        -------
+        Layout
+            Blocks of 3b elements, in groups of g.
+
+        Examples
+        --------
+        >>> Layout.paper(1, 2)
+        Layout(block=3, group=2)
+        """
         return cls(3 * whole_number(b, "b", 1), whole_number(g, "g", 1))

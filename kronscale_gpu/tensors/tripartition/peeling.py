@@ -10,8 +10,8 @@ import numpy as np
 
 from ...engine import Request
 from ...errors import BudgetError, format_count
-from ...jobs.colex import masks_of_size
-from ...jobs.tree.leaves import Counts, lengths_of, splits_of, term_count
+from ...jobs.colex import Counts, masks_of_size, splits_of, tripartition_count
+from ...jobs.tree.leaves import lengths_of
 from ...jobs.tree.tree import Block, SparseTerms
 from ..decompositions.decomposition import Decomposition
 from ..decompositions.reduction import moved
@@ -68,7 +68,7 @@ class Restrictions:
         self._admit(decomposition._most_terms((counts,)) * sum(lengths_of(counts)))
         terms = decomposition._reduced(counts, self._request.keep_time)
         rank = len(terms.coefficients)
-        is_used = rank and (rank <= term_count(counts) or counts == (self._largest,) * 3)
+        is_used = rank and (rank <= tripartition_count(counts) or counts == (self._largest,) * 3)
         return _Restriction(_sparse(terms, counts), True) if is_used else None
 
     def _peeled(self, counts: Counts) -> _Restriction:

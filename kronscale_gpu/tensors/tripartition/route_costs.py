@@ -8,11 +8,11 @@ from typing import Unpack
 
 from ...backends.job import Job
 from ...engine import JobStep, Options, Request
-from ...engine.options import check_options
+from ...engine.options import check_options, documents_options
 from ...engine.placement import place
 from ...errors import format_bytes, format_count, format_seconds, whole_number
+from ...jobs.colex import Counts, tripartition_count
 from ...jobs.direct.job import DirectJob
-from ...jobs.tree.leaves import Counts, term_count
 from ...rings import Ring, as_numbers, choose_domain
 from ..decompositions.decomposition import Decomposition
 from ..subsets import MOST_N
@@ -58,6 +58,7 @@ class RouteCost:
     __repr__ = __str__
 
 
+@documents_options
 def plan_P(
     n: int,
     decomposition: Decomposition | None = None,
@@ -65,8 +66,25 @@ def plan_P(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> RouteCost:
-    """What `evaluate_P` would do and cost, in float64 or in `ring=`, from the sizes alone.
+    """Say what `evaluate_P` would do and cost, from the sizes alone, in float64 or in `ring`.
 
+    Parameters
+    ----------
+    n : int
+        The size of each of the three parts, at most 100.
+    decomposition : Decomposition, optional
+        A decomposition of some P_d, whose Kronecker powers give the result.
+    layout : Layout, optional
+        The blocks of the scaled route. By default the cheapest are taken.
+
+    Returns
+    -------
+    RouteCost
+        It has `types`, `signatures`, `terms`, `operations`, `peak_bytes` and `seconds`, and prints
+        as a table beside the direct route.
+
+    Examples
+    --------
     >>> plan = plan_P(4, Decomposition.pratt(2), layout=Layout(2))
     >>> plan.types, plan.signatures
     (2385, 15)
@@ -141,7 +159,7 @@ def _scaled_plan(request: Request, ring: Ring, route: ScaledRoute, direct: Route
 
 def _most_terms(decomposition: Decomposition, counts: Counts) -> int:
     fits = max(counts) <= decomposition.d
-    return decomposition._most_terms((counts,)) if fits else term_count(counts)
+    return decomposition._most_terms((counts,)) if fits else tripartition_count(counts)
 
 
 def _costs(request: Request, job: Job) -> tuple[int, int, float]:

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from ...caching import cached_property
+from ...jobs.colex import Counts, splits_of
 from ...rings import Array
-from ..decompositions.restriction import Counts, Group
+from ..decompositions.restriction import Group
 
 
 @dataclass(frozen=True)
@@ -35,24 +36,22 @@ class Blocks:
     def count(self) -> int:
         return self.full + (self.rest > 0)
 
-    def kinds(self, size: int) -> list[Counts]:
-        takes = range(min(size, self.n) + 1)
-        return [(a, b, size - a - b) for a in takes for b in takes if size - a - b in takes]
-
     def count_types(self, weight: Callable[[Counts], int] = lambda counts: 1) -> int:
         """The sum over types of the product of their blocks' weights."""
         table: Any = self._start()
         for size in [self.size] * self.full + [self.rest] * (self.rest > 0):
-            table = sum(weight(kind) * self._shifted(table, kind) for kind in self.kinds(size))
+            table = sum(
+                weight(kind) * self._shifted(table, kind) for kind in splits_of(size, self.n)
+            )
         return table[-1, -1]
 
     @cached_property
     def signature_count(self) -> int:
         tables = [self._start()] + [0 * self._start()] * self.full  # by the number of blocks
-        for kind in self.kinds(self.size):
+        for kind in splits_of(self.size, self.n):
             for used in range(self.full):
                 tables[used + 1] = tables[used + 1] + self._shifted(tables[used], kind)
-        return sum(self._shifted(tables[-1], kind)[-1, -1] for kind in self.kinds(self.rest))
+        return sum(self._shifted(tables[-1], kind)[-1, -1] for kind in splits_of(self.rest, self.n))
 
     def _start(self) -> Array:
         """Counts by the elements given so far to x and to y, which decide those of z."""
@@ -67,7 +66,7 @@ class Blocks:
 
     def signatures(self) -> Iterator[Group]:
         """Each as its full blocks in increasing order, then the short one."""
-        kinds = self.kinds(self.size)
+        kinds = splits_of(self.size, self.n)
 
         def extend(first: int, blocks: int, a: int, b: int, c: int) -> Iterator[Group]:
             if not blocks:

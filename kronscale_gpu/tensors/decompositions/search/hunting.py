@@ -21,12 +21,27 @@ MOST_D = 3  # a factor of P_4 would not fit the two words of a flip
 def search_decomposition(
     d: int, rank: int, *, start: Decomposition | None = None, **options: Unpack[Options]
 ) -> Plan[Decomposition | None]:
-    """A decomposition of P_d of at most that rank, verified exactly; or None once `max_seconds`, 60
-    by default, are up. It goes on from `start`, if there is one.
+    """Search for a decomposition of P_d, until `max_seconds` are up, which is 60 by default.
 
-    Over the rationals it fits floats and rounds them. With ring=2 it walks the flip graph, and the
-    result has rational entries with odd denominators if it lifts, or else serves GF(2^k) alone.
+    Over the rationals it fits floats and rounds them. With ``ring=2`` it walks the flip graph, and
+    the result has rational entries with odd denominators if it lifts, or else serves GF(2^k) alone.
 
+    Parameters
+    ----------
+    d : int
+        The size of each of the three parts of P_d.
+    rank : int
+        The greatest rank that is accepted.
+    start : Decomposition, optional
+        A decomposition of P_d to go on from.
+
+    Returns
+    -------
+    Decomposition or None
+        One that was verified exactly, or None if the time ran out.
+
+    Examples
+    --------
     >>> search_decomposition(1, 4, seed=0)
     <Decomposition of P_1, rank 4>
     """

@@ -11,12 +11,12 @@ from scipy.optimize import linprog
 from test_searches import check_matching
 
 import kronscale_gpu as ks
-from kronscale_gpu.engine import Request, Session, race
+from kronscale_gpu.engine import Request, Session, portfolio
 from kronscale_gpu.graphs.graph import as_graph
 from kronscale_gpu.searches import triples
 from kronscale_gpu.searches.branching import by_branching, by_patching
 from kronscale_gpu.searches.choosing import settle
-from kronscale_gpu.searches.hunt import Hunt
+from kronscale_gpu.searches.state import SearchState
 
 METHODS = ["auto", "backtracking", "assignment", "treewidth"]
 
@@ -88,7 +88,7 @@ def test_the_rank_filter_keeps_the_longest(random):
 @pytest.mark.parametrize("method", [by_branching, by_patching])
 def test_each_half_of_branching_finds_cycles(method, random):
     for graph in (shuffled(nx.grid_2d_graph(30, 30), random), planted(300, 900, random, True)):
-        hunt = Hunt(as_graph(graph, None), True, len(graph), len(graph))
+        hunt = SearchState(as_graph(graph, None), True, len(graph), len(graph))
         settle(Session(Request("a test", {"max_seconds": 20}), None), hunt, [method], None)
         assert len(hunt.best) == len(graph) and oracles.is_walk(graph, hunt.best, closed=True)
 
@@ -146,7 +146,7 @@ def test_a_search_is_stopped_and_leaves_no_thread(method):
 
 
 def test_what_no_method_fits_is_not_blamed_on_the_budget(monkeypatch):
-    monkeypatch.setattr(race, "_PATIENCE", 0.05)
+    monkeypatch.setattr(portfolio, "_PATIENCE", 0.05)
     graph = without_a_long_path()
     for call in (
         lambda: ks.find_path(graph, 1400),

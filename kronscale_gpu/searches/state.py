@@ -1,4 +1,4 @@
-"""What the methods in a race know together about a graph's longest path or cycle."""
+"""What the methods in a portfolio know together about a graph's longest path or cycle."""
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
@@ -7,38 +7,38 @@ from typing import Any
 import numpy as np
 
 from ..caching import cached_property
-from ..engine.race import Entrant, Race, Runner
+from ..engine.portfolio import Portfolio, Runner, Strategy
 from ..graphs.graph import Graph
 from .effort import seed_of
 
 
 @dataclass(eq=False)
-class Hunt:
-    """Lengths count vertices."""
+class SearchState:
+    """The best path or cycle so far, and bounds on a better one. Lengths count vertices."""
 
     graph: Graph
     is_cycle: bool
-    least: int  # a shorter walk is of no use
-    enough: int
-    best: list[int] = field(default_factory=list)
+    min_length: int  # A shorter walk is of no use.
+    target: int  # A walk of this length ends the search.
+    incumbent: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.most = len(self.graph)  # no walk of use is longer
+        self.upper_bound = len(self.graph)  # no walk of use is longer
 
     @property
     def is_settled(self) -> bool:
-        return len(self.best) >= self.enough or self.least > self.most
+        return len(self.incumbent) >= self.target or self.min_length > self.upper_bound
 
     @property
     def may_span(self) -> bool:
-        return self.most == len(self.graph)
+        return self.upper_bound == len(self.graph)
 
-    def offer(self, walk: list[int] | None) -> None:
-        if walk and len(walk) >= self.least:
-            self.best, self.least = walk, len(walk) + 1
+    def update_incumbent(self, walk: list[int] | None) -> None:
+        if walk and len(walk) >= self.min_length:
+            self.incumbent, self.min_length = walk, len(walk) + 1
 
-    def bound(self, most: int) -> None:
-        self.most = min(self.most, most)
+    def tighten_bound(self, most: int) -> None:
+        self.upper_bound = min(self.upper_bound, most)
 
     @cached_property
     def closed(self) -> Graph:
@@ -59,7 +59,7 @@ class Hunt:
 
     def searched(
         self,
-        race: Race,
+        portfolio: Portfolio,
         kernel: str,
         graph: Graph,
         fields: dict[str, Any],
@@ -77,22 +77,22 @@ class Hunt:
             "heads": graph.heads.astype(np.int32),
             "is_directed": graph.is_directed,
             "is_cycle": self.is_cycle,
-            "seed": seed_of(race.request),
-            "enough": length(min(self.enough, self.most)),
+            "seed": seed_of(portfolio.request),
+            "enough": length(min(self.target, self.upper_bound)),
         }
-        runner = race.enter(
+        runner = portfolio.enter(
             kernel, shared | fields | {"least": least, "length": found, "walk": walk}
         )
         while not runner.is_done and while_true():
-            least[0] = length(self.least)
+            least[0] = length(self.min_length)
             yield [runner]
-            if found[0] >= length(self.least):
-                self.offer(read(walk[: found[0]].tolist()))
+            if found[0] >= length(self.min_length):
+                self.update_incumbent(read(walk[: found[0]].tolist()))
         if runner.has_outgrown:
-            raise race.request.outgrown()
+            raise portfolio.request.outgrown()
         return runner.is_done
 
-    def exhausted(self, search: Generator[Sequence[Runner], None, bool]) -> Entrant:
+    def exhausted(self, search: Generator[Sequence[Runner], None, bool]) -> Strategy:
         """For a search that ends only when it has seen all."""
         if (yield from search):
-            self.bound(self.least - 1)
+            self.tighten_bound(self.min_length - 1)

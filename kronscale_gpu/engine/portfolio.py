@@ -27,7 +27,7 @@ _SHARE, _PATIENCE = 1 / 7, 15.0  # of a sure method's time, and in seconds
 
 
 class Runner:
-    """A kernel in a race. It writes its results into arrays among its fields."""
+    """A kernel in a portfolio. It writes its results into arrays among its fields."""
 
     def __init__(
         self, kernel: str, fields: dict[str, Any], ring: str, reports: SimpleQueue[Any]
@@ -72,16 +72,16 @@ class Runner:
             self._thread.join()
 
 
-Entrant = Iterator[Sequence[Runner]]  # a method: before each round, the kernels that it wants run
+Strategy = Iterator[Sequence[Runner]]  # a method: before each round, the kernels that it wants run
 
 
-class Race(ExitStack):
+class Portfolio(ExitStack):
     """`clock` is the work that a runner of share 1 has had, and `spent` that of all, in seconds."""
 
     def __init__(self, request: Request) -> None:
         super().__init__()
         self.request, self.clock, self.spent = request, 0.0, 0.0
-        self.has_favourite = False  # a method is under way that is known to end
+        self.has_complete_method = False  # a method is under way that is known to end
         self._reports, self._progress = SimpleQueue[BaseException | None](), np.zeros(1)
         self._shared = shared_budget(request) | {"progress": self._progress}
 
@@ -101,22 +101,25 @@ class Race(ExitStack):
             runner.share = _ENDLESS / self.turn
         self._run(runners)
 
-    def waiting(self, clock: float) -> Entrant:
+    def waiting(self, clock: float) -> Strategy:
         """For a method that takes a while to set up."""
         while self.clock < clock:
             yield ()
 
-    def rounds(self, entrants: Iterable[Entrant]) -> Iterator[None]:
-        """It yields whenever an entrant has read its results, until all have dropped out."""
-        left = list(entrants)
-        while left:
+    def rounds(self, strategies: Iterable[tuple[str, Strategy]]) -> Iterator[str]:
+        """Give the named strategies turns until all have dropped out.
+
+        Each time that a strategy has read its kernels' results, this yields its name.
+        """
+        remaining = list(strategies)
+        while remaining:
             runners: list[Runner] = []
-            for entrant in left.copy():
+            for name, strategy in remaining.copy():
                 self._tick()
-                if (wanted := next(entrant, None)) is None:
-                    left.remove(entrant)
+                if (wanted := next(strategy, None)) is None:
+                    remaining.remove((name, strategy))
                 runners += wanted or ()
-                yield
+                yield name
             self._run(runners)
 
     def _run(self, runners: list[Runner]) -> None:
@@ -145,13 +148,13 @@ class Race(ExitStack):
                 raise failure
             return
 
-    def has_lost_patience(self, sure_seconds: float) -> bool:
+    def should_fall_back(self, sure_seconds: float) -> bool:
         """Whether to turn to a method that is sure to take so long, or else to give up."""
         limit = self.request.settings.max_seconds
         if sure_seconds > limit * self.request.threads and limit != DEFAULT_MAX_SECONDS:
             return False  # nothing else could use the time that was allowed
         return self.spent > min(
-            _SHARE * sure_seconds, math.inf if self.has_favourite else _PATIENCE
+            _SHARE * sure_seconds, math.inf if self.has_complete_method else _PATIENCE
         )
 
 
