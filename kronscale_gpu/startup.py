@@ -12,9 +12,7 @@ def _interrupted(number: int, _frame: object) -> None:
 
 def _is_the_command() -> bool:
     program = os.path.basename(sys.argv[0]) if sys.argv else ""
-    return program in ("kronscale", "kronscale.exe") or (
-        program == "-m" and __package__ in sys.orig_argv
-    )
+    return program == "kronscale" or (program == "-m" and __package__ in sys.orig_argv)
 
 
 def finish() -> None:

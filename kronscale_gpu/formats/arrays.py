@@ -24,15 +24,14 @@ def read_arrays(path: FilePath) -> dict[str, Array]:
     if path != "-":
         with naming(path), open(path, "rb") as file:
             if file.peek(6).startswith(NPY) and file.seekable():
-                dtype, shape, order = _header(file)
-                return {"": np.memmap(path, dtype, "r", file.tell(), shape, order)}
+                return {"": _load(path, "r")}
     with opened(path) as source:
         return numpy_arrays(source)
 
 
 def numpy_arrays(source: Source) -> dict[str, Array]:
     if source.data.startswith(NPY):
-        return {"": _from_bytes(source.data)}
+        return {"": _load(io.BytesIO(source.data))}
     if not source.data.startswith(ZIP):
         raise InputError("it is neither a .npy nor a .npz file")
     try:
@@ -41,33 +40,21 @@ def numpy_arrays(source: Source) -> dict[str, Array]:
             if not all(member.filename.endswith(".npy") for member in members):
                 raise InputError("it is a zip archive, but no .npz; unpack it, and name one file")
             require_unpackable(sum(member.file_size for member in members), len(source.data))
-            return {m.filename[:-4]: _from_bytes(archive.read(m)) for m in members}
+            return {m.filename[:-4]: _load(archive.open(m)) for m in members}
     except (OSError, RuntimeError) as error:  # of encryption, and of unknown compressions
         raise InputError(f"the archive cannot be read ({error})") from None
 
 
-def _header(file: Any) -> tuple[np.dtype, tuple[int, ...], Any]:
-    formats = np.lib.format
-    is_first = formats.read_magic(file) == (1, 0)
+def _load(file: Any, mmap_mode: Any = None) -> Array:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            shape, is_fortran, dtype = (
-                formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
-            )(file)
-    except (SyntaxError, tokenize.TokenError):
-        raise InputError("its header is damaged") from None
-    if dtype.hasobject:
-        raise InputError("it holds pickled objects, which are never loaded; save it as text")
-    return dtype, shape, "F" if is_fortran else "C"
-
-
-def _from_bytes(data: bytes) -> Array:
-    dtype, shape, order = _header(file := io.BytesIO(data))
-    if math.prod(shape) * dtype.itemsize > len(data) - file.tell() or min(shape, default=0) < 0:
-        raise InputError(f"it is cut short: its header declares the shape {shape}")
-    return (
-        np.frombuffer(data, dtype, math.prod(shape), file.tell()).reshape(shape, order=order).copy()
-    )
+        with warnings.catch_warnings(action="ignore"):  # about headers from Python 2
+            return np.load(file, mmap_mode, allow_pickle=False)
+    except (SyntaxError, tokenize.TokenError, MemoryError):
+        raise InputError("its header is damaged, or declares more than memory holds") from None
+    except ValueError as error:
+        if "object" in str(error).lower():
+            raise InputError("it holds pickled objects, never loaded; save it as text") from None
+        raise
 
 
 def binary_format(source: Source) -> str | None:

@@ -1,4 +1,8 @@
-"""Matrix Market files. scipy's reader cannot name a bad line, nor keep integers past 64 bits."""
+"""Matrix Market files.
+
+`scipy.io.mmread` is not used. It cannot name a bad line or keep integers past 64 bits, it reads
+"2,5" as 2, and it crashes the process on a file that ends in a blank.
+"""
 
 import re
 from collections.abc import Iterator

@@ -2,13 +2,15 @@
 
 import codecs
 import gc
+import io
+import json
 import os
 import re
 import sys
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from ..caching import cached_property
 from ..errors import InputError, brief, one_of, warn
@@ -18,11 +20,6 @@ from .unpacking import SUFFIXES, read_all, unpacked
 
 _OPENING = 1 << 16  # bytes, by which a format is known
 MOST_SIZE = 10**7  # rows, columns or vertices that a header may declare
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8-sig": (codecs.BOM_UTF8,),
-}
 
 
 class Line(NamedTuple):
@@ -56,12 +53,12 @@ class Source:
     @cached_property
     def text(self) -> str:
         """Its lines end in \\n alone."""
-        return _decoded(self.data, "strict")
+        return _decoded(self.data)
 
     @cached_property
     def opening(self) -> str:
         """The first of the text, without blanks or a fence before it."""
-        text = _decoded(self.data[:_OPENING], "ignore").lstrip() or self.text.lstrip()[:_OPENING]
+        text = _decoded(self.data, _OPENING).lstrip() or self.text.lstrip()[:_OPENING]
         return re.sub(r"^```[\w-]*\s*\n\s*", "", text)
 
     @cached_property
@@ -85,20 +82,21 @@ class Source:
         warn(f"{self.name}: {f'line {line.number}: ' if line else ''}{doubt}", UserWarning)
 
 
-def _decoded(data: bytes, errors: str) -> str:
-    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
-    if not encoding and data[:2].count(0) == 1:  # UTF-16 without its mark
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8", errors)
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"it is damaged: it is not valid {encoding}") from None
-        text = data.decode("cp1252", "backslashreplace")  # only labels and titles depend on it
-    if "\0" in text:
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    """Read bytes that are not UTF-8 as the accented letters that Excel and Notepad save."""
+    if error.encoding != "utf-8":
+        raise InputError(f"it is damaged: it is not valid {error.encoding}")
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error("kronscale", _as_cp1252)
+
+
+def _decoded(data: bytes, characters: int = -1) -> str:
+    stream = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "kronscale")
+    if "\0" in (text := stream.read(characters)):
         raise InputError("it is a binary file of a kind that is not known; save it as text")
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def standard_input() -> IO[bytes]:

@@ -130,7 +130,7 @@ MTX = "%%MatrixMarket matrix coordinate integer general\n"
         (
             ks.read_matrix,
             written(np.save, np.ones((9, 9))).replace(b"9, 9), }      ", b"9999999, 9), }"),
-            "cut short",
+            "damaged",
         ),
         (ks.read_matrix, written(np.savez, a=np.eye(2), b=np.eye(2)), "keep one"),
         (ks.read_matrix, gzip.compress(CSV.encode(), mtime=0)[:-9], "damaged"),
