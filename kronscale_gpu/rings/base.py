@@ -14,7 +14,7 @@ Poll = Callable[[], None]  # called often by long work; it raises once that is t
 
 
 class Ring(ABC):
-    """Every backend stores a ring's elements alike, as `dtype`; zero is all zero bits."""
+    """A ring whose elements every backend stores alike, as `dtype`. Zero is all zero bits."""
 
     kernel_name: str  # how the kernels know the ring
     dtype: np.dtype
@@ -36,18 +36,20 @@ class Ring(ABC):
 
     @abstractmethod
     def encode(self, numbers: Numbers) -> Array:
-        """A user's numbers as a contiguous array of elements."""
+        """Convert a user's numbers to a contiguous array of elements."""
 
     @abstractmethod
     def lift(self, values: Any) -> Array:
-        """The images of integers or fractions: in characteristic 2, their parities."""
+        """Return the images of integers or fractions, which in characteristic 2 are their
+        parities.
+        """
 
     def decode(self, elements: Array) -> Array:
-        """Elements as floats, residues or bit patterns."""
+        """Convert elements to floats, residues or bit patterns."""
         return elements
 
     def is_stored_as(self, numbers: Numbers) -> bool:
-        """Whether `encode` needs no copy."""
+        """Say whether `encode` would need no copy."""
         return False
 
     def inverts(self, denominator: int) -> bool:
@@ -55,7 +57,7 @@ class Ring(ABC):
 
     @cached_property
     def units(self) -> Array:
-        """1 and -1"""
+        """The elements 1 and -1."""
         return self.lift([1, -1])
 
     def zeros(self, shape: int | tuple[int, ...]) -> Array:
@@ -79,14 +81,14 @@ class Ring(ABC):
         return result
 
     def matmul(self, a: Array, matrix: Array) -> Array:
-        """a @ matrix along a's last axis."""
+        """Return a @ matrix along the last axis of `a`."""
         result = self.zeros((*a.shape[:-1], matrix.shape[1]))
         for index, row in enumerate(matrix):
             result = self.add(result, self.mul(a[..., index, None], row))
         return result
 
     def total(self, terms: Array, axis: int = -1) -> Array:
-        """The sum and, for floats, the sum of absolute values, along a new last axis."""
+        """Return the sum and, for floats, the sum of the absolute values, along a new last axis."""
         value = self.sum(terms, axis)
         size = np.zeros_like(value) if self.is_exact else abs(terms).sum(axis)
         return np.stack([value, size], -1)

@@ -33,7 +33,7 @@ class BinaryField(Ring):
     sub = add
 
     def mul(self, a: Array, b: Array) -> Array:
-        """Horner's rule on the bits of b."""
+        """Multiply by Horner's rule on the bits of `b`."""
         low_terms = np.uint64(self.polynomial % 2**64)
         result = np.zeros(np.broadcast_shapes(np.shape(a), np.shape(b)), np.uint64)
         for bit in reversed(range(int(np.max(b, initial=0)).bit_length())):
@@ -42,7 +42,7 @@ class BinaryField(Ring):
         return result
 
     def inverse(self, a: Array) -> Array:
-        """Zero gives zero."""
+        """Invert each element. Zero gives zero."""
         inverses = [_inverse(value, self.polynomial) for value in np.ravel(a).tolist()]
         return np.array(inverses, np.uint64).reshape(np.shape(a))
 
@@ -72,7 +72,7 @@ class BinaryField(Ring):
 
 
 def _inverse(value: int, polynomial: int) -> int:
-    """Euclid's algorithm, one shift at a time."""
+    """Invert by Euclid's algorithm, one shift at a time."""
     other, factor, other_factor = polynomial, int(value != 0), 0
     while value > 1:
         if (shift := value.bit_length() - other.bit_length()) < 0:
@@ -83,7 +83,7 @@ def _inverse(value: int, polynomial: int) -> int:
 
 
 def _quotient(dividend: int, divisor: int) -> int:
-    """Polynomial division over GF(2)."""
+    """Divide polynomials over GF(2), and drop the remainder."""
     quotient = 0
     while (shift := dividend.bit_length() - divisor.bit_length()) >= 0:
         quotient |= 1 << shift

@@ -66,7 +66,7 @@ def _as_cupy(value: Any, name: str, kind: int) -> Any:
 
 
 def detached(value: Any) -> Any:
-    """torch will not hand over a lazy view, one that has a gradient, or its own short floats."""
+    """Return a tensor that torch will hand over: no lazy view, no gradient, and no short floats."""
     if not hasattr(value, "resolve_conj"):
         return value
     value = value.detach().resolve_conj().resolve_neg()

@@ -25,7 +25,7 @@ _floats, _modular, _binary = (lru_cache(1024)(kind) for kind in (Floats, Modular
 
 
 def _never() -> None:
-    """For work with no budget."""
+    """Do nothing, as the poll of work that has no budget."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Domain:
         return not self.rings[0].is_exact
 
     def avoiding(self, denominator: int, prime_bits: int = 31) -> "Domain":
-        """For an algorithm that divides by `denominator`, and is best with primes of that size."""
+        """Return the domain with primes of `prime_bits` that do not divide `denominator`."""
         if not self.exact:
             return self
         return replace(self, avoid=denominator, prime_bits=prime_bits).covering(0, ())
@@ -60,7 +60,7 @@ class Domain:
     def covering(
         self, bits: float, degrees: Sequence[tuple[Numbers, int]], poll: Poll = _never
     ) -> "Domain":
-        """With enough primes for a value of size up to 2^bits.
+        """Return the domain with enough primes for a value of size up to 2^bits.
 
         The value is a polynomial of at most the given degree in each input, with integer
         coefficients, so the product of denominator^degree makes it an integer.
@@ -90,8 +90,7 @@ class Domain:
         return replace(self, rings=tuple(rings), denominator=denominator)
 
     def answer(self, outputs: Sequence[Array], poll: Poll) -> Any:
-        """What the user gets for each ring's elements, unless that is floats: an array, or a
-        scalar if it has no axes."""
+        """Turn each ring's elements into the user's exact answer: an array, or a scalar."""
         if self.exact:
             values = self._numerators(self.rings, self._cleared(outputs), poll)
             if self.exact == "rational":
@@ -105,7 +104,7 @@ class Domain:
         return values if values.ndim else values[()]
 
     def rounded(self, outputs: Sequence[Array], poll: Poll) -> tuple[Array, Array]:
-        """Exact values as the nearest floats, with a power of two for those beyond their range."""
+        """Round exact values to the nearest floats, with a power of two for those out of range."""
         rings: Sequence[Any] = self.rings
         parts = [cleared := self._cleared(outputs)]
         if self.exact == "complex":
@@ -117,13 +116,13 @@ class Domain:
                     ring.mul(ring.sub(plus, minus), ring.lift(Fraction(1, 2 * ring.root)))
                 )
         numerators = [self._numerators(rings, part, poll).ravel().tolist() for part in parts]
-        pairs = [_quotient(own, self.denominator) for own in zip(*numerators, strict=True)]
+        pairs = [_quotient(parts, self.denominator) for parts in zip(*numerators, strict=True)]
         values = np.array([value for value, _ in pairs], complex if len(parts) > 1 else float)
         exponents = np.array([exponent for _, exponent in pairs], np.int64)
         return values.reshape(outputs[0].shape), exponents.reshape(outputs[0].shape)
 
     def describe(self) -> dict[str, Any]:
-        """As JSON, with all that `answer` needs but the galois class."""
+        """Describe the domain as JSON, with all that `answer` needs but the galois class."""
         rings = [
             [ring.modulus, ring.root]
             if isinstance(ring, Modular)
@@ -149,7 +148,7 @@ class Domain:
 
 
 def _quotient(parts: Sequence[int], denominator: int) -> tuple[float | complex, int]:
-    """Python divides integers with one correct rounding."""
+    """Return the quotient as a float and an exponent. Python rounds it once, and correctly."""
     bits = max(map(int.bit_length, parts)) - denominator.bit_length()
     exponent = bits if any(parts) and not _LEAST_PLAIN_BITS < bits < 1023 else 0
     up, down = max(0, -exponent), max(0, exponent)
@@ -158,7 +157,7 @@ def _quotient(parts: Sequence[int], denominator: int) -> tuple[float | complex, 
 
 
 def choose_domain(inputs: Sequence[Numbers], ring: Any = None, keep_single: bool = False) -> Domain:
-    """The ring follows the inputs, unless `ring` overrides it."""
+    """Choose the domain that the inputs imply, unless `ring` overrides it."""
     kinds = {numbers.kind for numbers in inputs}
     floats = [numbers for numbers in inputs if numbers.is_float]
     if ring is None and floats and "field" not in kinds:
@@ -191,7 +190,7 @@ def _float_domain(is_complex: bool, single: bool) -> Domain:
 
 
 def named_ring(ring: Any) -> Ring:
-    """The ring of a modulus or a galois field class."""
+    """Return the ring of a modulus or of a galois field class."""
     if field := field_class(ring):
         if field.degree == 1:
             return named_ring(int(field.characteristic))
@@ -211,7 +210,7 @@ def named_ring(ring: Any) -> Ring:
 
 
 def finite_ring(ring: Any) -> Ring | None:
-    """None for the rationals."""
+    """Return the ring that `ring=` names, or None for the rationals."""
     return None if _names_no_ring(ring) else named_ring(ring)
 
 

@@ -66,7 +66,7 @@ class Floats(Ring):
 
 
 def times_power_of_two(values: Array, exponents: Any) -> Array:
-    """values * 2**exponents without rounding, for complex values too."""
+    """Return values * 2**exponents without rounding, for complex values too."""
     with np.errstate(over="ignore"):
         if not np.iscomplexobj(values):
             return np.ldexp(values, exponents)

@@ -8,7 +8,7 @@ from .parsing import as_numbers
 
 
 def alike(first: Numbers, second: Numbers) -> tuple[Numbers, Numbers]:
-    """Both are on the host and finite. They keep their names and shapes."""
+    """Convert two finite inputs on the host to one kind. They keep their names and shapes."""
     pair = first, second
     if (first.kind, first.field, first.array.dtype) == (
         second.kind,
@@ -16,18 +16,20 @@ def alike(first: Numbers, second: Numbers) -> tuple[Numbers, Numbers]:
         second.array.dtype,
     ):
         return pair
-    fields = {own.field for own in pair if own.field}
+    fields = {numbers.field for numbers in pair if numbers.field}
     if len(fields) > 1 or (fields and {first.kind, second.kind} - {"field", "integer"}):
-        kinds = [own.field.name if own.field else f"{own.kind} numbers" for own in pair]
+        kinds = [
+            numbers.field.name if numbers.field else f"{numbers.kind} numbers" for numbers in pair
+        ]
         raise InputError(
             f"{first.name} holds {kinds[0]} and {second.name} {kinds[1]}; use one field for both"
         )
     dtype = np.result_type(first.array, second.array)
     if dtype.kind in "fc" and (first.is_float or second.is_float) and all(map(_fits_doubles, pair)):
-        whole = as_numbers(np.concatenate([own.array.ravel() for own in pair]), first.name)
+        whole = as_numbers(np.concatenate([numbers.array.ravel() for numbers in pair]), first.name)
     else:
         whole = as_numbers(
-            [entry for own in pair for entry in own.array.ravel().tolist()], first.name
+            [entry for numbers in pair for entry in numbers.array.ravel().tolist()], first.name
         )
     field = fields.pop() if fields else None
     kind: Kind = "field" if field else whole.kind

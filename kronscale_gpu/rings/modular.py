@@ -18,9 +18,10 @@ _CHUNK = 1 << 15  # entries converted at a time, so that temporaries stay in cac
 
 
 class Modular(Ring):
-    """Odd moduli below 2^31 store a * 2^32 in 32 bits; all others store plain 64-bit residues.
+    """The integers modulo m.
 
-    `root` is the image of the imaginary unit, for exact complex arithmetic.
+    Odd moduli below 2^31 store a * 2^32 in 32 bits, which is Montgomery's form. All others store
+    plain 64-bit residues. `root` is the image of the imaginary unit, for exact complex arithmetic.
     """
 
     def __init__(self, modulus: int, root: int | None = None) -> None:
@@ -80,7 +81,7 @@ class Modular(Ring):
         return elements.reshape(array.shape)
 
     def _times(self, a: Any, b: Any) -> Array:
-        """The product of plain residues."""
+        """Multiply plain residues."""
         if self.modulus <= 2**32:
             return self._reduce(np.multiply(a, b, dtype=np.uint64)).astype(self.dtype)
         wide = np.asarray(a).astype(object) * np.asarray(b).astype(object)

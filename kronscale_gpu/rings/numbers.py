@@ -18,7 +18,7 @@ _CHUNK = 1 << 16
 
 
 def field_class(candidate: Any) -> Any:
-    """`candidate` if it is a galois field class, else None. It never imports galois."""
+    """Return `candidate` if it is a galois field class, and else None. galois is not imported."""
     galois = sys.modules.get("galois")
     is_field = galois and isinstance(candidate, type) and issubclass(candidate, galois.FieldArray)
     return candidate if is_field else None
@@ -45,7 +45,7 @@ class Numbers:
 
     @property
     def is_wide(self) -> bool:
-        """Whether doubles may not hold its entries."""
+        """Whether some entries may not fit in doubles."""
         return self.array.dtype.char in "OgG"
 
     def with_array(self, array: Any) -> "Numbers":
@@ -58,7 +58,7 @@ class Numbers:
         return replace(self, array=on_host(self.array)) if is_on_device(self.array) else self
 
     def first(self, where: np.ndarray) -> str:
-        """Names the first entry at which `where` holds, as in `A[0, 2] = nan`."""
+        """Name the first entry at which `where` holds, as in `A[0, 2] = nan`."""
         index = np.unravel_index(int(np.argmax(where)), where.shape)
         value = on_host(self.array)[index]
         if self.is_reversed:
@@ -72,12 +72,12 @@ class Numbers:
             raise InputError(f"{bad}, but entries must be finite: replace each NaN and infinity")
 
     def _chunks(self) -> Iterator[np.ndarray]:
-        """Every entry, in no order, so that temporaries stay small."""
+        """Yield all entries in small pieces, in no order, so that temporaries stay small."""
         flags: Any = ["external_loop", "buffered", "zerosize_ok", "refs_ok"]
         yield from np.nditer(on_host(self.array), flags, buffersize=_CHUNK)
 
     def log2_sizes(self) -> np.ndarray:
-        """log2 of each entry's absolute value, however large, and -inf for zeros."""
+        """Return log2 of each entry's absolute value, however large, and -inf for zeros."""
         return log2_magnitudes(on_host(self.array))
 
     def log2_largest(self) -> float:
@@ -90,7 +90,7 @@ class Numbers:
         return max(float(log2_magnitudes(chunk).max()) for chunk in self._chunks())
 
     def denominator(self) -> int:
-        """The least common denominator. Floats are rationals over a power of two."""
+        """Return the least common denominator. Floats are rationals over a power of two."""
         if self.kind == "rational":
             return math.lcm(*{entry.denominator for entry in self.array.flat})
         if not self.is_float:
@@ -110,7 +110,7 @@ def shown(entry: Any) -> str:
 
 
 def dyadic(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Integers m, odd or zero, and e such that array = m * 2**e."""
+    """Return the integers m, odd or zero, and e for which array = m * 2**e."""
     fraction, exponent = np.frexp(array.astype(float))
     mantissa = np.ldexp(fraction, 53).astype(np.int64)
     zeros = np.bitwise_count((mantissa & -mantissa) - 1).astype(np.int64)

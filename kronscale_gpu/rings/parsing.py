@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief
-from ..limits import require_room
+from ..limits import require_memory
 from .devices import adopted, detached, is_on_device, on_host
 from .numbers import Kind, Numbers, field_class
 
@@ -31,7 +31,7 @@ _ENTRY_BYTES = 48  # for an entry of a sequence, in the lists and arrays that it
 
 
 def as_numbers(value: Any, name: str) -> Numbers:
-    """Classifies an array or nested sequence. An array is neither copied nor changed."""
+    """Classify an array or a nested sequence. An array is neither copied nor changed."""
     if type(value) is np.ndarray and value.dtype.kind in _KIND_OF_DTYPE:
         return Numbers(name, value, _KIND_OF_DTYPE[value.dtype.kind])
     if field_class(type(value)):
@@ -51,11 +51,11 @@ def _require_numbers(array: np.ndarray, name: str) -> None:
 
 
 def as_array(value: Any, name: str) -> np.ndarray | None:
-    """Any library's array as numpy's, or None if it is no array."""
+    """Return any library's array as numpy's, or None if the value is no array."""
     if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; choose their value with .filled(...)")
     if hasattr(value, "toarray"):
-        require_room(f"{name}, once dense,", math.prod(value.shape) * value.dtype.itemsize)
+        require_memory(f"{name}, once dense,", math.prod(value.shape) * value.dtype.itemsize)
         return np.asarray(value.toarray())
     value = adopted(value, name)
     if not (hasattr(value, "__array__") or hasattr(value, "__dlpack__") or is_on_device(value)):
@@ -85,7 +85,7 @@ def _column_dtypes(table: Any) -> set[Any]:
 
 
 class _Nesting:
-    """Turns nested sequences into lists, and keeps what numpy would forget of their rows."""
+    """A reader of nested sequences, which keeps what numpy would forget of their rows."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -95,11 +95,11 @@ class _Nesting:
 
     def _admit(self, entries: int) -> None:
         if entries > self._admitted:
-            require_room(f"reading {self._name}", _ENTRY_BYTES * entries)
+            require_memory(f"reading {self._name}", _ENTRY_BYTES * entries)
             self._admitted = entries
 
     def plain(self, value: Any, depth: int = 0, siblings: int = 1) -> Any:
-        """`siblings` is how many sequences there are at this depth, unless they are ragged."""
+        """Convert to nested lists. `siblings` counts the sequences at this depth, unless ragged."""
         if type(value) in _PLAIN or isinstance(value, str | bytes):
             return value
         if depth > _MOST_AXES:
@@ -152,7 +152,7 @@ def _from_objects(value: Any, name: str) -> Numbers:
 
 
 def _floats(entries: list[Any], kind: Kind) -> np.ndarray:
-    """Doubles, unless they would round an entry, which an exact ring or a repair may need whole."""
+    """Convert to doubles, unless that would round an entry that an exact ring may need whole."""
     dtype = complex if kind == "complex" else float
     inexact = [entry for entry in entries if not isinstance(entry, int | Fraction)]
     if not np.isfinite(inexact).all():  # it will be refused, by the place of that entry

@@ -31,7 +31,7 @@ def _prime_below(limit: int) -> int:
 
 
 def primes_below(limit: int) -> Iterator[int]:
-    """Downwards. The choice depends on nothing else, so a run can resume on any machine."""
+    """Yield primes downwards. They depend on nothing else, so a run can resume anywhere."""
     while True:
         limit = _prime_below(limit)
         yield limit
@@ -43,7 +43,7 @@ def root_of_minus_one(prime: int) -> int:
 
 
 def combine_residues(residues: Sequence[Array], primes: Sequence[int], poll: Poll) -> Array:
-    """The integers of least absolute value with these residues, as an array of objects."""
+    """Return the integers of least absolute value with these residues, as objects."""
     modulus = math.prod(primes)
     total = np.zeros(residues[0].size, object)
     for residue, prime in zip(residues, primes, strict=True):
@@ -55,7 +55,9 @@ def combine_residues(residues: Sequence[Array], primes: Sequence[int], poll: Pol
 
 
 def as_fraction(residue: int, modulus: int) -> Fraction:
-    """One with that residue: the only one, if both its parts are below sqrt(modulus / 2)."""
+    """Return a fraction with this residue: the only one, if its parts are below
+    sqrt(modulus / 2).
+    """
     limit, before, latest = math.isqrt(modulus // 2), (modulus, 0), (residue % modulus, 1)
     while latest[0] > limit:
         quotient = before[0] // latest[0]

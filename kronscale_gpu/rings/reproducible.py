@@ -32,7 +32,7 @@ def _log2_of_parts(fraction: Any, exponent: Any) -> Any:
 
 
 def log2(values: Any) -> Any:
-    """Of an array of floats, or of one Python number of any length. Zero gives -inf."""
+    """Return log2 of an array of floats, or of one Python number of any length. Zero gives -inf."""
     if isinstance(values, int | Fraction):
         if values.denominator > 1:
             return log2(values.numerator) - log2(values.denominator)
@@ -51,7 +51,7 @@ def exp2(logs: Any) -> Any:
 
 
 def _split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Complex sizes, as numbers near 1 and powers of two."""
+    """Return the absolute values of complex numbers, as numbers near 1 and powers of two."""
     exponents = np.frexp(np.maximum(abs(values.real), abs(values.imag)))[1]
     real, imaginary = np.ldexp(values.real, -exponents), np.ldexp(values.imag, -exponents)
     return np.sqrt(real * real + imaginary * imaginary), exponents
@@ -63,7 +63,7 @@ def magnitudes(values: np.ndarray) -> np.ndarray:
 
 
 def exact_parts(entry: Any) -> tuple[Fraction, Fraction]:
-    """The real and the imaginary part of any finite number."""
+    """Return the real and the imaginary part of any finite number."""
     return Fraction(*entry.real.as_integer_ratio()), Fraction(*entry.imag.as_integer_ratio())
 
 
@@ -76,7 +76,7 @@ def _log2_magnitude(entry: Any) -> float:
 
 
 def log2_magnitudes(values: np.ndarray) -> np.ndarray:
-    """However large the entries, of any dtype."""
+    """Return log2 of the absolute values, for entries of any size and dtype."""
     if values.dtype.char in "OgG":
         return np.array(list(map(_log2_magnitude, values.flat)), float).reshape(values.shape)
     if values.dtype.kind != "c":
@@ -86,18 +86,18 @@ def log2_magnitudes(values: np.ndarray) -> np.ndarray:
 
 
 def add_up(values: np.ndarray, axis: int = -1) -> np.ndarray:
-    """From the first to the last, where `sum` may take any order."""
+    """Sum from the first entry to the last, where `sum` may take any order."""
     return values.cumsum(axis).take(-1, axis) if values.shape[axis] else values.sum(axis)
 
 
 def log2_add(a: Any, b: Any) -> Any:
-    """log2(2^a + 2^b)"""
+    """Return log2(2^a + 2^b)."""
     larger = np.maximum(a, b)
     return larger + log2(1 + exp2(np.minimum(a, b) - np.where(larger > -np.inf, larger, 0)))
 
 
 def log2_sums(logs: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
-    """For each of `count` groups, log2 of the sum of its 2^logs."""
+    """Return log2 of the sum of 2^logs in each of `count` groups."""
     largest = np.full(count, -np.inf)
     np.maximum.at(largest, groups, logs)
     largest[largest == -np.inf] = 0
