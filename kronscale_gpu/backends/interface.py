@@ -12,7 +12,7 @@ BATCH_SECONDS = 0.05  # long enough to hide Python's share, which is some 50 mic
 
 
 class Batch(NamedTuple):
-    """Some tasks of one item, or all tasks of several."""
+    """A unit of scheduling: some tasks of one item, or all tasks of several."""
 
     first_item: int
     end_item: int
@@ -29,7 +29,7 @@ class Batch(NamedTuple):
 
 
 def cut_batches(tasks: int, start: int, stop: int, size: int) -> Iterator[Batch]:
-    """Covers the flat task numbers from start to stop, cutting at multiples of `size`."""
+    """Cover the flat task numbers from `start` to `stop`, cutting at the multiples of `size`."""
     while start < stop:
         item, task = divmod(start, tasks)
         if task == 0 and (whole := min(size, stop - start) // tasks):
@@ -43,7 +43,7 @@ def cut_batches(tasks: int, start: int, stop: int, size: int) -> Iterator[Batch]
 
 @dataclass(frozen=True)
 class Allocation:
-    """How a backend would run a job. Working it out allocates nothing."""
+    """The way in which a backend would run a job. Working it out allocates nothing."""
 
     workers: int
     rate: float  # operations a second, for one worker
@@ -60,20 +60,20 @@ class Cancelled(Exception):
 
 
 class Worker(ABC):
-    """Runs batches of one job, always from the same thread."""
+    """A runner of one job's batches, which is always called from the same thread."""
 
     depth = 1  # batches that it can have under way
 
     @abstractmethod
     def start(self, batch: Batch) -> Callable[[], Array]:
-        """Begins a batch. The returned function waits for its sums, as (items, job.width)."""
+        """Begin a batch. The returned function waits for its sums, as (items, job.width)."""
 
     @abstractmethod
     def cancel(self) -> None:
-        """Called from another thread: abandon the batches under way soon."""
+        """Abandon the running batches soon. This is called from another thread."""
 
     def close(self) -> None:  # noqa: B027
-        """Called from the worker's thread when it has no more to do."""
+        """Free the worker's resources. This is called from its own thread."""
 
 
 class WorkerLost(Exception):
@@ -85,18 +85,18 @@ class Backend(ABC):
 
     @abstractmethod
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
-        """The fastest way within `memory` bytes or, if there is none, the smallest."""
+        """Return the fastest way within `memory` bytes or, if there is none, the smallest."""
 
     @abstractmethod
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]: ...
 
     def capacity(self, memory: int) -> int:
-        """The bytes that one worker could have, of so many."""
+        """Return how many of `memory` bytes one worker could have."""
         return memory
 
     def release(self) -> None:  # noqa: B027
-        """Called when a run ends: gives back whatever memory it has kept."""
+        """Give back the memory that was kept during a run."""
 
     def after_loss(self, loss: WorkerLost) -> "Backend | None":
-        """The backend that carries on, or None if the CPU must."""
+        """Return the backend that carries on, or None if the CPU must."""
         raise loss

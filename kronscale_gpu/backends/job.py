@@ -34,13 +34,13 @@ def elements_of(rows: Rows, ring: Ring) -> Array:
 
 
 def row_count(*operands: Rows) -> int:
-    """Of items, where a single row serves all."""
+    """Count the items of some operands, of which one with a single row serves all."""
     return max(rows.rows if isinstance(rows, Unreduced) else len(rows) for rows in operands)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
-    """`items` separate sums of `tasks` tasks each.
+    """A set of `items` separate sums, of `tasks` tasks each.
 
     Unless a job says otherwise, a sum has two entries: the value and, in a float ring, the sum of
     its terms' absolute values. An operand with a single row serves every item.
@@ -63,7 +63,7 @@ class Job:
 
     @property
     def task_operations(self) -> float:
-        """Ring operations in an average task; a multiply-add counts once."""
+        """The ring operations in an average task, where a multiply-add counts once."""
         raise NotImplementedError
 
     @property
@@ -72,7 +72,9 @@ class Job:
 
     @property
     def cost(self) -> float:
-        """Of one operation, with float64 as 1, in the model by which methods are chosen."""
+        """The cost of one operation, with float64 as 1, in the model by which methods are
+        chosen.
+        """
         return self.ring.cost
 
     @property
@@ -85,28 +87,28 @@ class Job:
         return self.ring.constants
 
     def add(self, a: Array, b: Array) -> Array:
-        """Of two arrays of sums."""
+        """Combine two arrays of sums."""
         return self.ring.add(a, b)
 
     def bind(self, **operands: Any) -> Self:
         return replace(self, operands=self.operands | operands)
 
     def over(self, ring: Ring, **sizes: Any) -> Self:
-        """The same job in another ring, and perhaps of other sizes."""
+        """Return the same job in another ring, and perhaps with other sizes."""
         return replace(self, ring=ring, **sizes)
 
     def reduced(self) -> Self:
-        """With every operand in the ring."""
+        """Return the job with every operand in its ring."""
         rows = {k: v.over(self.ring) for k, v in self.operands.items() if isinstance(v, Unreduced)}
         return self.bind(**rows) if rows else self
 
     @classmethod
     @cache
     def module(cls, backend: str) -> Any:
-        """The one of that name beside the job's own."""
+        """Import the module for this backend from the job's own folder."""
         return import_module(f"{cls.__module__.rpartition('.')[0]}.{backend}")
 
     def fields(self) -> dict[str, Any]:
-        """The integers and arrays that define the job, by name."""
+        """Return the integers and arrays that define the job, by name."""
         plain = {k: v for k, v in vars(self).items() if isinstance(v, int | np.ndarray)}
         return plain | self.operands

@@ -30,7 +30,7 @@ def extension() -> Any:
 
 @cache
 def instruction_sets() -> list[str]:
-    """Those that this processor can run, best first."""
+    """List the instruction sets that this processor can run, best first."""
     return extension().instruction_sets()
 
 
@@ -70,10 +70,10 @@ class NativeBackend(Backend):
         sums = 2 * job.width * job.ring.dtype.itemsize
         workers = max(1, min(threads, job.items * job.tasks))
         while True:
-            own = kernel.arrange(job, workers, max(0, memory // workers - sums))
-            host_bytes = workers * (own.scratch_bytes + sums) + own.shared_bytes
+            arrangement = kernel.arrange(job, workers, max(0, memory // workers - sums))
+            host_bytes = workers * (arrangement.scratch_bytes + sums) + arrangement.shared_bytes
             if workers == 1 or host_bytes <= memory:
-                return Allocation(workers, rate, host_bytes, own.grain, details=own)
+                return Allocation(workers, rate, host_bytes, arrangement.grain, details=arrangement)
             workers -= 1
 
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]:

@@ -1,5 +1,7 @@
-"""The numpy backend: each kernel in a few lines over a ring object. It is the fallback, and what
-the other backends are tested against."""
+"""The numpy backend, which has each kernel in a few lines over a ring object.
+
+It is the fallback, and what the other backends are tested against.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -53,12 +55,12 @@ class _NumpyWorker(Worker):
 
 
 def rows_of(job: Job, name: str, batch: Batch) -> Array:
-    """An operand's row for each item of the batch."""
+    """Return an operand's row for each item of the batch."""
     operand = job.operands[name]
     every = np.broadcast_to(operand, (job.items, *operand.shape[1:]))
     return every[batch.first_item : batch.end_item]
 
 
 def negate_odd(ring: Ring, terms: Array, points: Array) -> Array:
-    """Negates, along the last axis, the terms of the points with an odd number of set bits."""
+    """Negate, along the last axis, the terms of the points with an odd number of set bits."""
     return np.where(np.bitwise_count(points) & 1, ring.neg(terms), terms)

@@ -40,7 +40,7 @@ def release(buffer: Array) -> None:
 
 
 class Arrangement(NamedTuple):
-    """How a kernel runs a job on each thread: within the memory offered, if it can be done."""
+    """The way in which a kernel runs a job on each thread, within the memory if it can."""
 
     scratch_bytes: int
     grain: int = 1  # batches are best cut at multiples of this many tasks
@@ -49,7 +49,7 @@ class Arrangement(NamedTuple):
 
 
 def value_bytes(job: Job) -> int:
-    """The size of one element in each lane of the widest vectors."""
+    """Return the size of one element in each lane of the widest vectors."""
     return 128 if job.ring.dtype.kind == "c" else 64
 
 
@@ -58,5 +58,5 @@ def lanes(job: Job) -> int:
 
 
 def in_lanes(job: Job, values: int, other_bytes: int = 0, grain: int = MOST_LANES) -> Arrangement:
-    """For a kernel that has a task in each lane, and keeps so many values for it."""
+    """Arrange a kernel that has a task in each lane, and keeps `values` values for it."""
     return Arrangement(values * value_bytes(job) + other_bytes + SLACK, grain)

@@ -1,7 +1,7 @@
-"""How fast the native kernels are, for estimates and batch sizes. No result depends on it.
+"""How fast the native kernels are, for estimates and batch sizes.
 
-Prices and rates were measured on one core of an AMD EPYC (Zen 3) with AVX2.
-`bench/estimates.py` checks them.
+No exact result depends on these figures. The last bits of a float can, through the batches in which
+it is summed, and so can whether it is repaired.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ SIEVE_POLYNOMIAL = 2**64 + 0x1B  # the sieves' kernels reduce by it with shifts 
 
 
 class Prices(NamedTuple):
-    """Seconds for one element, in a loop over the cache."""
+    """The seconds for one element, in a loop over the cache."""
 
     sum: float
     product: float  # with the sum that takes it

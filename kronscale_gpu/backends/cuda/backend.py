@@ -25,7 +25,7 @@ registry = Registry()
 def open_backend(
     devices: Sequence[int] | None, probe: Program, is_named: bool = True
 ) -> "CudaBackend":
-    """`probe` is the program whose self-test each card must pass before it is even considered."""
+    """Return a backend on the cards that pass the self-test of `probe`."""
     count = driver.device_count()
     for number in devices or ():
         if number >= count:
@@ -41,7 +41,7 @@ def open_backend(
 
 
 def find_backend(probe: Callable[[], Program]) -> "CudaBackend | None":
-    """For backend="auto". It is silent unless the machine has a driver that goes unused."""
+    """Look for cards for backend="auto". Warn only if the machine has a driver that goes unused."""
     if not driver.has_driver():
         return None
     try:
@@ -95,7 +95,7 @@ class CudaBackend(Backend):
             most_tasks=program.batch_tasks,
             details=spread,
             card_bytes=inputs + spread.streams * program.batch_bytes,
-            start_seconds=COMPILE_SECONDS * is_new + inputs / _BUS_RATE,
+            start_seconds=(COMPILE_SECONDS if is_new else 0) + inputs / _BUS_RATE,
         )
 
     def _spread(self, job: Job, memory: int) -> _Spread:
@@ -171,7 +171,7 @@ def _free_bytes(card: Card) -> int:
 
 
 def _input_bytes(job: Job, card: Card) -> int:
-    """A map's are streamed in slices. Large ones are not yet bound when a job is planned."""
+    """Count the bound operands that the card must be sent. Those of a map come in slices."""
     arrays = (array for array in job.operands.values() if hasattr(array, "nbytes"))
     found = sum(array.nbytes for array in arrays if driver.device_of(array) != card.number)
     return 0 if job.is_map else found

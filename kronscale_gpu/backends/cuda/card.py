@@ -23,7 +23,7 @@ SCALAR_TYPES = {"int": np.int32, "i64": np.int64, "double": np.float64}
 
 
 class Card:
-    """Making the object does not touch the device."""
+    """A GPU, with the thread that makes all calls for it. Making one does not touch the device."""
 
     def __init__(self, number: int) -> None:
         self.number, self.cupy = number, load_cupy()
@@ -34,7 +34,9 @@ class Card:
         return f"GPU {self.number}"
 
     def call(self, work: Callable[..., T], *arguments: Any) -> T:
-        """Leaving a `with Device` would select GPU 0 again, which makes a context there."""
+        """Run `work` on the card's thread. Leaving a `with Device` would make a context
+        on GPU 0.
+        """
 
         def selected() -> T:
             self._device.use()
@@ -94,7 +96,7 @@ class Card:
             list(pool.map(load, modules))
 
     def release(self) -> None:
-        """Gives back what CuPy's pool has kept for this card's own streams."""
+        """Give back what CuPy's pool has kept for this card's streams."""
 
         def free() -> None:
             for stream, _ in self.streams:
@@ -136,7 +138,7 @@ class Stream:
         return values
 
     def upload(self, array: Any) -> DeviceArray:
-        """Flat, and not copied if it is on this card."""
+        """Return the array, flat, on this card. One that is there already is not copied."""
         if device_of(array) == self.card.number:
             return array.reshape(-1)
         host = np.ascontiguousarray(on_host(array)).reshape(-1)
@@ -159,7 +161,7 @@ class Stream:
     def launch(
         self, name: str, blocks: int, threads: int, shared: int = 0, /, **given: Any
     ) -> None:
-        """A parameter that is not given is the resident array of its name."""
+        """Launch a kernel. A parameter that is not given is the resident array of that name."""
         if self.is_cancelled:
             raise Cancelled
         arguments = []

@@ -36,7 +36,7 @@ def architectures() -> list[str]:
 
 
 def compile_module(module: Module, architecture: str) -> tuple[bytes, list[Resources]]:
-    """Its cubin, and what each of its kernels takes."""
+    """Return the module's cubin, and the resources that each of its kernels takes."""
     if architecture not in architectures():
         raise InputError(
             f"NVRTC does not know {architecture!r}; choose from {', '.join(architectures())}"
@@ -60,7 +60,7 @@ def compile_text(code: str, ring: str, architecture: str) -> tuple[bytes, list[R
 
 
 def read_log(log: str, ring: str) -> list[Resources]:
-    """What ptxas reports for each kernel."""
+    """Parse what ptxas reports for each kernel."""
     found = []
     for report in log.split("Compiling entry function '")[1:]:
         registers, spills, stack, shared = (

@@ -63,7 +63,7 @@ def versions() -> dict[str, str]:
 
 
 def has_driver() -> bool:
-    """Cheap, where importing CuPy takes half a second."""
+    """Say whether there is a driver, without importing CuPy, which takes half a second."""
     if sys.modules.get("cupy"):
         return bool(sys.modules["cupy"].cuda.runtime.driverGetVersion())
     try:
@@ -74,7 +74,7 @@ def has_driver() -> bool:
 
 
 def device_count() -> int:
-    """At least 1. Otherwise the error says what is missing."""
+    """Count the cards. If there is none, raise an error that says what is missing."""
     global _started_in
     if not has_driver():
         if not (sys.modules.get("cupy") or importlib.util.find_spec("cupy")):
@@ -119,7 +119,7 @@ def copy_beside(array: DeviceArray, host: Array) -> DeviceArray:
 
 
 def row_norms(matrix: DeviceArray, order: float) -> Array:
-    """Of order 2, inf or -inf, in pieces, since CuPy makes temporaries."""
+    """Return the rows' norms of order 2, inf or -inf, in pieces since CuPy makes temporaries."""
     cupy, (height, width), bands = load_cupy(), matrix.shape, []
     rows = max(1, _NORM_ENTRIES // width)
     with matrix.device:

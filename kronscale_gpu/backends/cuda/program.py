@@ -29,7 +29,7 @@ class Trial(NamedTuple):
 
 
 class Program(ABC):
-    """Runs any batch within about `workspace` bytes, by cutting it into pieces that fit."""
+    """The launches of one job. It runs any batch within `workspace` bytes, in pieces that fit."""
 
     header: ClassVar[str]  # of its general kernels
     # A model, by instruction counts: the share of the card's peak, by the general and by the
@@ -43,7 +43,7 @@ class Program(ABC):
         self._unrolled = self.unrolled_module() if unrolls else None
 
     def unrolled_module(self) -> Module | None:
-        """Kernels that are compiled for this job's shape, unless that is too large."""
+        """Return kernels that are compiled for this job's shape, or None if that is too large."""
         return None
 
     @property
@@ -58,7 +58,7 @@ class Program(ABC):
         return type(self)(self.job, self.hardware)
 
     def trials(self, draw: Draw) -> list[Trial]:
-        """Between them, they launch every kernel of the module."""
+        """Return self-tests that, between them, launch every kernel of the module."""
         every = self.job.module("cuda").trials(self.job.ring, draw)
         found = [trial for trial in every if trial.program.module == self.module]
         assert found, f"{self.module} has no self-test"
@@ -67,15 +67,15 @@ class Program(ABC):
     @property
     @abstractmethod
     def least_bytes(self) -> int:
-        """What the smallest piece needs. It must not depend on the operands."""
+        """The memory of the smallest piece. It must not depend on the operands."""
 
     @abstractmethod
     def resident(self) -> dict[str, Any]:
-        """The arrays that go to a card once, by the names of the kernels' parameters."""
+        """Return the arrays that go to a card once, by the names of the kernels' parameters."""
 
     @abstractmethod
     def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
-        """Queues the work that adds the batch's sums to `totals`."""
+        """Queue the work that adds the batch's sums to `totals`."""
 
     @property
     def host_bytes(self) -> int:
@@ -83,12 +83,12 @@ class Program(ABC):
 
     @property
     def least_tasks(self) -> int:
-        """That fill a card."""
+        """The number of tasks that fill a card."""
         return 1
 
     @property
     def peak(self) -> float:
-        """Operations a second, were there nothing else to do."""
+        """The operations a second, if the card had nothing else to do."""
         ring, hardware = self.job.ring, self.hardware
         rate = hardware.fp32 if ring.is_single else hardware.fp64
         return (hardware.integer if ring.is_exact else rate) / _INSTRUCTIONS.get(
@@ -102,7 +102,7 @@ class Program(ABC):
 
     @property
     def batch_tasks(self) -> int:
-        """A power of two, so that a batch ends on whole subtrees."""
+        """The tasks of a batch. It is a power of two, so that a batch ends on whole subtrees."""
         tasks = max(self._tasks_within(BATCH_SECONDS), 1 << (self.least_tasks - 1).bit_length())
         if self.hardware.has_watchdog:
             return min(tasks, self._tasks_within(WATCHDOG_SECONDS))
@@ -115,12 +115,12 @@ class Program(ABC):
 
     @property
     def batch_bytes(self) -> int:
-        """At most."""
+        """The most memory that a batch takes."""
         tasks = min(self.batch_tasks, self.job.items * self.job.tasks)
         return max(self.least_bytes, min(self.workspace, self.least_bytes * tasks))
 
     def capacity(self, values: int, shares: int = 1) -> int:
-        """How many things of so many values fit in a share of the workspace; at least one."""
+        """Count the things of so many values that fit in a share of the workspace, at least one."""
         return max(1, self.workspace // (shares * max(1, values) * self.itemsize))
 
     def row_stride(self, name: str) -> int:
@@ -134,12 +134,17 @@ def program_for(job: Any, hardware: Hardware) -> Program:
 
 @lru_cache(64)
 def capacities(workspace: int, levels: tuple[tuple[int, int, int], ...]) -> list[int]:
-    """How many nodes each level of a tree holds at once. A level is (its nodes, the bytes of one,
-    the least that it should hold). Room goes, by doubling, to where it saves most launches."""
+    """Choose how many nodes each level of a tree holds at once.
+
+    A level is (its nodes, the bytes of one, the least that it should hold). Memory goes, by
+    doubling, to where it saves most launches.
+    """
     held = [least for *_, least in levels]
     if (spare := workspace - sum(size * least for _, size, least in levels)) < 0:
         return (
-            capacities(workspace, tuple((*own[:2], 1) for own in levels)) if max(held) > 1 else held
+            capacities(workspace, tuple((*level[:2], 1) for level in levels))
+            if max(held) > 1
+            else held
         )
     while True:
         gains = [
@@ -157,13 +162,13 @@ def blocks_for(count: int, each: int) -> int:
 
 
 def pieces(units: range, size: int) -> Iterator[range]:
-    """Cuts at the multiples of `size`."""
+    """Cut a range at the multiples of `size`."""
     for start in range(units.start // size * size, units.stop, size):
         yield range(max(start, units.start), min(start + size, units.stop))
 
 
 def units_of(batch: Batch, tasks: int, bits: int = 0) -> range:
-    """The batch's units, numbered across the items, when a task has 2^bits of them."""
+    """Number the batch's units across its items, where a task has 2^bits of them."""
     first = batch.first_item * tasks + batch.first_task
     return range(first << bits, first + batch.size << bits)
 
@@ -178,7 +183,7 @@ def reduce_partials(
     outputs: int = 1,
     weight: int | None = None,
 ) -> None:
-    """Adds each unit's partial sums to its item's totals, which begin with `first_item`."""
+    """Add each unit's partial sums to its item's totals, which begin with `first_item`."""
     item, first = divmod(units.start, units_per_item)
     count = len(units)
     if outputs == 1 and _REDUCE_RUN < count <= units_per_item - first:  # too much for one block
@@ -186,9 +191,9 @@ def reduce_partials(
         partials, many = stream.zeros(2 * runs), partials
         _launch_reduce(stream, many, range(count), _REDUCE_RUN, partials, 1, None)
         first, count, units_per_item = 0, runs, runs
-    own = totals[2 * outputs * (item - first_item) :]
+    item_totals = totals[2 * outputs * (item - first_item) :]
     _launch_reduce(
-        stream, partials, range(first, first + count), units_per_item, own, outputs, weight
+        stream, partials, range(first, first + count), units_per_item, item_totals, outputs, weight
     )
 
 
@@ -207,7 +212,7 @@ def _launch_reduce(
         blocks_for(units.stop, units_per_item) * outputs,
         threads,
         16 * stream.ring.dtype.itemsize,
-        constants_stride=4 * (stream.resident["constants"].size > 4),
+        constants_stride=4 if stream.resident["constants"].size > 4 else 0,
         partials=partials,
         first=units.start,
         end=units.stop,
@@ -220,7 +225,7 @@ def _launch_reduce(
 
 
 def level_sizes(leaves: range, bits: Sequence[int]) -> list[int]:
-    """The nodes above these leaves on each level, which adds so many bits to a node's number."""
+    """Count the nodes above these leaves on each level. A level adds `bits` to a node's number."""
     belows = (sum(bits[level + 1 :]) for level in range(len(bits)))
     return [(leaves.stop - 1 >> below) - (leaves.start >> below) + 1 for below in belows]
 
@@ -233,7 +238,7 @@ def walk_tree(
     roots: tuple[Any, range],
     level: int = 0,
 ) -> None:
-    """Breadth first within pieces, and depth first across them.
+    """Visit a tree breadth first within pieces, and depth first across them.
 
     A level is (the bits that it adds to a node's number, the nodes that it can hold).
     expand(level, the parents' buffers, the parents, nodes) makes those nodes' buffers, and
@@ -257,7 +262,7 @@ def walk_tree(
 
 
 class FieldProgram(Program):
-    """Its kernel's parameters are the job's fields, as for the native backend."""
+    """A program whose kernels take the job's fields as parameters, as the native ones do."""
 
     @cached_property
     def fields(self) -> dict[str, Any]:

@@ -26,7 +26,9 @@ class Registry:
         return self.cards.setdefault(number, Card(number))
 
     def trusted(self, card: Card, program: Program, afresh: bool = False) -> Program:
-        """The program or, if it is unrolled and unfit, its general form. It raises CardLost."""
+        """Return the program once it passes its self-test, or else its general form, or raise
+        CardLost.
+        """
         if card.number not in self.failures:
             with self._locks.setdefault(card.number, threading.Lock()):
                 if afresh or (card.number, program.module) not in self.verdicts:

@@ -15,11 +15,11 @@ from .worker import CardLost, CudaWorker
 
 
 def failure(card: Card, trials: Iterable[Trial]) -> str | None:
-    """What went wrong, if anything did. A full card raises CardLost, which proves nothing."""
+    """Run the trials, and say what went wrong. A full card proves nothing, and raises CardLost."""
     reference = NumpyBackend()
-    for program, own in trials:
+    for program, trial_batch in trials:
         job, ring = program.job, program.job.ring
-        batch = own or Batch(0, job.items, 0, job.tasks)
+        batch = trial_batch or Batch(0, job.items, 0, job.tasks)
         expected = _outcome(
             job, batch, reference.workers(job, reference.allocate(job, 1, 2**26))[0]
         )

@@ -34,7 +34,9 @@ class Module(NamedTuple):
 
 @lru_cache(256)
 def text(module: Module) -> str:
-    """One string with every header inlined, since CuPy's cache does not see included files."""
+    """Return the module with every header inlined, since CuPy's cache does not see
+    included files.
+    """
     macros = [("ring", RING_TYPES[module.ring]), *module.macros]
     lines = [f"#define KS_{name.upper()} {value}\n" for name, value in macros]
     seen: set[str] = set()
@@ -46,17 +48,17 @@ def _inline(path: str, seen: set[str]) -> str:
         return ""
     seen.add(path)
     folder, name = path.split("/")
-    own = files(_PACKAGE).joinpath(folder).joinpath(name).read_text("utf-8")
+    header = files(_PACKAGE).joinpath(folder).joinpath(name).read_text("utf-8")
 
     def included(line: re.Match[str]) -> str:
         return _inline(posixpath.normpath(f"{folder}/{line[1]}"), seen)
 
-    return re.sub(r'^#include "(.+)"$', included, own.replace("#pragma once", ""), flags=re.M)
+    return re.sub(r'^#include "(.+)"$', included, header.replace("#pragma once", ""), flags=re.M)
 
 
 @lru_cache(256)
 def kernel_parameters(module: Module) -> dict[str, dict[str, str]]:
-    """Each kernel's parameters in order, with their C types. CuPy checks none of this."""
+    """Return each kernel's parameters in order, with their C types. CuPy checks none of them."""
     declarations = re.findall(r"KS_KERNEL\(\d+\)\s+(\w+)\(([^)]*)\)", text(module))
     return {
         kernel: {words[-1]: words[-2] for words in map(str.split, listed.split(","))}

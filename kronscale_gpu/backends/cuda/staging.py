@@ -20,7 +20,9 @@ class Staging:
         ]
 
     def _turns(self, host: Array) -> Iterator[tuple[slice, Array, Any]]:
-        """Each part of a flat array, a buffer that is free for it, and that buffer's event."""
+        """Yield each part of a flat array, with a buffer that is free for it and that buffer's
+        event.
+        """
         step = BUFFER_BYTES // host.itemsize
         for first in range(0, len(host), step):
             self._buffers.reverse()

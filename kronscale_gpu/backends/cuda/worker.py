@@ -24,8 +24,10 @@ class CardLost(WorkerLost):
 
 
 class CudaWorker(Worker):
-    """`choose` gives the program when the first batch comes, having tested it on this card. With
-    two streams, the next batch is queued while one is awaited."""
+    """A worker on one card. With two streams, the next batch is queued while one is awaited.
+
+    `choose` gives the program when the first batch comes, having tested it on this card.
+    """
 
     def __init__(
         self, card: Card, job: Job, choose: Callable[[], Program], streams: int = 1
