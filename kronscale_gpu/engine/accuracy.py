@@ -1,5 +1,4 @@
-"""The one rule for floats: a result is within the tolerance of its size, or within `atol`, or
-there is a warning.
+"""The rule for floats: a result is within the tolerance, or within `atol`, or it is flagged.
 
 Every step that gives floats gives their estimated errors, and a power of two kept apart. They all
 end here, so that neither cancellation nor underflow can pass unseen.
@@ -23,7 +22,7 @@ def tolerance(dtype: np.dtype) -> float:
 
 
 def relative_errors(result: Result, atol: float = 0) -> Array:
-    """Infinite where the value is not finite, and 0 where it is within `atol`."""
+    """Return each value's relative error: infinite if it is not finite, and 0 within `atol`."""
     values, errors = result.values, 0 if result.errors is None else result.errors
     with np.errstate(all="ignore"):
         relative = np.where(errors == 0, 0.0, np.fmin(errors / abs(values), np.inf))  # never NaN
@@ -34,7 +33,7 @@ def relative_errors(result: Result, atol: float = 0) -> Array:
 
 
 def inaccurate_items(result: Result, above: float, atol: float) -> Array:
-    """Along the first axis."""
+    """Return the indices of the batch items whose estimated relative error exceeds `above`."""
     if result.is_sure:
         return np.zeros(0, int)
     is_inaccurate = relative_errors(result, atol) > above
@@ -42,7 +41,7 @@ def inaccurate_items(result: Result, above: float, atol: float) -> Array:
 
 
 def finished(result: Result, inputs: Sequence[Numbers], label: str, atol: float) -> Any:
-    """The plain floats. It raises if they are not finite, and warns if they are not accurate."""
+    """Return the plain floats. Raise if one is not finite, and warn if one is not accurate."""
     is_shifted = np.any(result.exponents)
     values = result.at(0).values if is_shifted else result.values
     if result.is_sure and not is_shifted:

@@ -26,7 +26,7 @@ from .tally import Tally
 
 
 class Checkpoint:
-    """It holds the file's lock from now until `close`."""
+    """A run's saved progress. It holds the file's lock until `close`."""
 
     def __init__(self, request: Request, identity: Any) -> None:
         settings = request.settings
@@ -71,7 +71,7 @@ class Checkpoint:
         )
 
     def resume(self, job: Job, origin: Any, start: int) -> Tally:
-        """The job's tally so far, which is saved from now on.
+        """Return the job's tally so far, which is saved from now on.
 
         A job is known by what it is and not by its turn, so a resumed run that takes another
         way, on another backend, can never be given the wrong sums.
@@ -94,7 +94,9 @@ class Checkpoint:
             )
 
     def keep_share(self, domain: Domain, results: Sequence[Result], atol: float) -> None:
-        """The results must be linear in the jobs' sums, or else have needed no job at all."""
+        """Store a finished shard's results. They must be linear in the jobs' sums, or
+        need no job.
+        """
         assert self.state.shard
         shares = [result.values for result in results]
         if domain.is_float:

@@ -48,7 +48,7 @@ def _beside(path: Path, purpose: str) -> Path:
 
 
 def write(path: Path, state: State) -> None:
-    """The file is either the old one or the whole new one, whenever the process dies."""
+    """Replace the file atomically, so that a killed process leaves the old one or the new one."""
     arrays = [*(sums for _, sums in state.jobs.values()), *state.shares]
     header = {
         "format": FORMAT,
@@ -115,7 +115,7 @@ def read(path: Path) -> State:
 
 
 def numbering_of(path: Path) -> int | None:
-    """From the start of the file alone. Whatever is wrong with it is left for `read` to say."""
+    """Read the numbering from the start of the file. Any fault is left for `read` to report."""
     with suppress(OSError), path.open("rb") as file:
         if found := re.search(rb'"numbering": (\d{1,9})', file.read(100)):
             return int(found[1])
@@ -124,7 +124,7 @@ def numbering_of(path: Path) -> int | None:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The system drops the lock with the process, so a killed run leaves none behind."""
+    """Hold the checkpoint's lock. The system drops it with the process, so none is left behind."""
     import fcntl
 
     lock = _beside(path, "lock")

@@ -27,7 +27,7 @@ from .payload import USABLE_SHARE, Assignment, Payload, open_job, run_batch
 from .scheduler import TICK_SECONDS, batch_size
 from .tally import Tally
 
-LEAST_BATCH_SECONDS = 3.0  # by the cost model; Dask spends some 15 ms on each batch
+LEAST_BATCH_SECONDS = 3.0  # by the cost model; docs/long-runs.md has Dask's cost for a batch
 SECONDS_PER_THREAD = 0.1  # batches grow with the cluster, so that the scheduler sees 10 a second
 REFRESH_SECONDS = 1.0
 MOST_LOSSES = 5  # of one batch or of the inputs in a row, which must then be what kills workers
@@ -38,7 +38,7 @@ _ADVICE = "see their logs, and raise their memory_limit or lower memory="
 
 
 class Cluster:
-    """One call's use of it. The user's exact numbers stay on the workers from prime to prime."""
+    """One call's use of a cluster. Exact inputs stay on the workers from prime to prime."""
 
     def __init__(self, settings: Settings) -> None:
         self.client = settings.client
@@ -51,14 +51,14 @@ class Cluster:
         self._sent: dict[str, Any] = {}  # futures of the inputs, by worker
 
     def add_up(self, job: Job, tally: Tally, stop: int, tick: Callable[[], None]) -> str:
-        """Returns the backends that the workers used."""
+        """Sum the job's tasks into the tally, and return the backends that the workers used."""
         operands = job.operands.items()
         inputs = {k: o for k, o in operands if isinstance(o, Unreduced) or k in job.plain_operands}
         if {k: id(o) for k, o in inputs.items()} != {k: id(o) for k, o in self._inputs.items()}:
             self.close()
             self._inputs, self._packed = inputs, cache(partial(Payload, inputs))
-        own = replace(job, operands={k: o for k, o in operands if k not in inputs})
-        stream = _Stream(self, own, tally, stop)
+        without_inputs = replace(job, operands={k: o for k, o in operands if k not in inputs})
+        stream = _Stream(self, without_inputs, tally, stop)
         stream.run(tick)
         return f"dask:{'+'.join(sorted(stream.backends))}"
 
@@ -74,8 +74,8 @@ class Cluster:
             )
         return self._sent[address]
 
-    def require_room(self, worker: Mapping[str, Any], payload: Payload, address: str) -> None:
-        """Sending more than a worker can hold would only get it killed."""
+    def require_memory(self, worker: Mapping[str, Any], payload: Payload, address: str) -> None:
+        """Refuse to send a worker more than it can hold, which would only get it killed."""
         inputs = self._packed(address not in self.cannot_map)
         size, limit = sum(map(sys.getsizeof, (inputs, payload))), worker["memory_limit"]
         if limit and size > USABLE_SHARE * limit:
@@ -93,7 +93,9 @@ class Cluster:
             self.forget(address)
 
     def workers(self) -> dict[str, dict[str, Any]]:
-        """As the scheduler knows them now. `scheduler_info` may be stale, or list only five."""
+        """Ask the scheduler for its workers now. `scheduler_info` may be stale, or list
+        only five.
+        """
         if self.client.status not in ("closing", "closed"):
             with suppress(OSError):
                 return self.client.sync(self.client.scheduler.identity)["workers"]
@@ -102,7 +104,7 @@ class Cluster:
 
 @dataclass
 class _Remote:
-    """One worker."""
+    """The state of one Dask worker."""
 
     address: str
     assignment: Assignment
@@ -147,7 +149,7 @@ class _Stream:
 
     def _refresh(self, tick: Callable[[], None]) -> None:
         present = self._cluster.workers()
-        running = {address for address, own in present.items() if own["status"] == "running"}
+        running = {address for address, worker in present.items() if worker["status"] == "running"}
         for address in self._remotes.keys() - running:
             self._drop(self._remotes[address])
         if self._remotes or not present:  # with no worker at all, some may be in a queue
@@ -168,7 +170,7 @@ class _Stream:
     def _connect(self, address: str, worker: Mapping[str, Any]) -> None:
         cluster = self._cluster
         payload = self._payload(address not in cluster.cannot_map)
-        cluster.require_room(worker, payload, address)
+        cluster.require_memory(worker, payload, address)
         try:
             sent = cluster.inputs_on(address), cluster.scatter(payload, address)
         except (*_LOSSES, KeyError):  # it has gone, or paused, since
@@ -179,7 +181,9 @@ class _Stream:
         self._submit(remote, None)
 
     def _drop(self, remote: _Remote) -> None:
-        """Takes back its batches and frees its memory. It is connected again if it runs again."""
+        """Take back a worker's batches and free its memory. It is connected again if it
+        runs again.
+        """
         del self._remotes[remote.address]
         batches = list(remote.futures.values())
         self._failed_starts += None in batches
@@ -215,7 +219,9 @@ class _Stream:
         future.add_done_callback(lambda done: self._finished.put((remote, done)))
 
     def _hand_out(self) -> None:
-        """In rounds, so that every worker gets its first batch before any gets a second."""
+        """Submit batches in rounds, so that every worker gets its first before any gets a
+        second.
+        """
         remotes = self._remotes.values()
         threads = sum(remote.assignment.threads for remote in remotes)
         seconds = max(LEAST_BATCH_SECONDS, SECONDS_PER_THREAD * threads)

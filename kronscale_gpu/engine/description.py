@@ -20,42 +20,42 @@ def distinct(names: Iterable[str | None]) -> str:
 
 
 def _all(costs: Sequence[Cost]) -> list[Cost]:
-    return [own for cost in costs for own in cost.walk()]
+    return [part for cost in costs for part in cost.walk()]
 
 
 def _main_jobs(costs: Sequence[Cost]) -> list[tuple[Job, Cost]]:
-    steps = ((own.step, own) for own in _all(costs))
+    steps = ((cost.step, cost) for cost in _all(costs))
     return [
-        (step.job, own)
-        for step, own in steps
+        (step.job, cost)
+        for step, cost in steps
         if isinstance(step, JobStep) and not step.is_auxiliary
     ]
 
 
 def methods_of(costs: Sequence[Cost]) -> str:
-    return distinct(getattr(own.step, "method", None) for own in _all(costs)) or "constant"
+    return distinct(getattr(cost.step, "method", None) for cost in _all(costs)) or "constant"
 
 
 def backends_of(costs: Sequence[Cost]) -> str:
-    main = (own for own in _all(costs) if not getattr(own.step, "is_auxiliary", False))
-    return distinct(own.backend for own in main) or "python"
+    main = (cost for cost in _all(costs) if not getattr(cost.step, "is_auxiliary", False))
+    return distinct(cost.backend for cost in main) or "python"
 
 
 def facts(label: str, costs: Sequence[Cost]) -> dict[str, str]:
-    """Of plans that run one after another."""
+    """Return the method, backend and costs, in words, of plans that run one after another."""
     found = {"method": methods_of(costs), "work": label}
     if jobs := _main_jobs(costs):
         job, cost = max(jobs, key=lambda pair: pair[1].seconds)
         found |= {"kernel": _site(job, cost), "ring": str(job.ring)}
-    if card_bytes := max(own.card_bytes for own in _all(costs)):
+    if card_bytes := max(cost.card_bytes for cost in _all(costs)):
         found["GPU memory"] = f"up to {format_bytes(card_bytes)} a card, beyond the inputs"
-    is_guess = any(isinstance(own.step, CappedStep) for own in _all(costs))
+    is_guess = any(isinstance(cost.step, CappedStep) for cost in _all(costs))
     return found | {
         "backend": backends_of(costs),
         "operations": format_count(sum(cost.operations for cost in costs)),
         "memory": format_bytes(max(cost.peak_bytes for cost in costs)),
         "estimated time": format_seconds(sum(cost.seconds for cost in costs))
-        + ", but a table or a search may take far longer" * is_guess,
+        + (", but a table or a search may take far longer" if is_guess else ""),
     }
 
 

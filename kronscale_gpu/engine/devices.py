@@ -54,7 +54,7 @@ class Devices:
         return vars(self).get("_gpu") is not None
 
     def gpu(self, is_wanted: bool) -> Backend | None:
-        """The GPUs, if they were named, or if the work wants them and some can be used."""
+        """Return the GPUs if they were named, or if the work wants them and some can be used."""
         return self._gpu if (is_wanted or self.insists_on_gpu) and not self._avoids_gpu else None
 
     def allocate(

@@ -27,17 +27,17 @@ def in_domain(
     shape: tuple[int, ...],
     again: Replan,
 ) -> Step:
-    """For a step from a ring to a Result, with an item a row. The answer has this shape."""
+    """Turn a step from a ring to a Result, with a row for each item, into the user's answer."""
     domain = with_enough_primes(request, domain, lambda: step, degrees, log2_bound)
     inputs, each = [numbers for numbers, _ in degrees], in_each_ring(domain.rings, step)
     if not domain.is_float or request.settings.shard:
-        return answering(request, domain, each, inputs, shape)
+        return plan_answer(request, domain, each, inputs, shape)
     above = tolerance(domain.ring.dtype) / 10
 
     def action(session: Session) -> list[Result]:
         return [repaired(session, each.action(session)[0], again, inputs, above)]
 
-    return answering(request, domain, replace(each, action=action), inputs, shape)
+    return plan_answer(request, domain, replace(each, action=action), inputs, shape)
 
 
 def with_enough_primes(
@@ -58,7 +58,7 @@ def with_enough_primes(
 
 
 def in_each_ring(rings: Sequence[Ring], step: Step) -> Step:
-    """Gives a list of results. The step is planned once, since an answer's primes are alike."""
+    """Return a step that gives a Result for each ring. The primes are alike, so one plan serves."""
     if len(rings) == 1:
         return replace(
             step, action=lambda session, *inputs: [step.action(session, rings[0], *inputs)]
@@ -91,10 +91,10 @@ def _floats(domain: Domain, results: Sequence[Result], poll: Poll) -> Result | N
     return results[0] if domain.is_float else None
 
 
-def answering(
+def plan_answer(
     request: Request, domain: Domain, step: Step, inputs: Sequence[Numbers], shape: tuple[int, ...]
 ) -> Step:
-    """For a step that gives a Result in each ring. A shard's answer is None."""
+    """Turn a step that gives a Result in each ring into the answer, which is None for a shard."""
 
     def action(session: Session) -> Any:
         results = [result.reshape(shape) for result in session.run(step)]

@@ -86,7 +86,7 @@ def documents_options(function: F) -> F:
 
 @dataclass(frozen=True)
 class Settings:
-    """Options, checked. None leaves the choice to the machine."""
+    """The options once they are checked. None leaves the choice to the machine."""
 
     ring: Any = None
     backend: str = "auto"
@@ -136,7 +136,7 @@ def check_with_atol(options: Mapping[str, Any], atol: Any) -> Settings:
 
 
 def parse_bytes(value: Any) -> int:
-    """Bytes, or text such as "500MB" or "1.5 GiB"."""
+    """Convert a number, or text such as "500MB" or "1.5 GiB", to bytes."""
     if isinstance(value, str):
         pattern = r"(\d+\.?\d*(?:e\d\d?)?)\s*(?:([kmgtp])(i?))?b?"
         if not (match := re.fullmatch(pattern, value.strip().lower())):
@@ -184,7 +184,7 @@ def _path(value: Any) -> Path:
 
 
 def _shard(value: Any) -> tuple[int, int]:
-    """Job arrays count from 0 or from 1, so shard K of K is shard 0."""
+    """Parse a shard. Job arrays count from 0 or from 1, so shard K of K is shard 0."""
     if isinstance(value, str) and re.fullmatch(r"\d{1,18}/\d{1,18}", value):
         value = tuple(map(int, value.split("/")))
     if not isinstance(value, tuple | list) or len(value) != 2:

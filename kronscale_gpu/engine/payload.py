@@ -54,7 +54,7 @@ class Mapped(NamedTuple):
 
 
 class Payload:
-    """Some of a job's operands, or the job with the rest. Dask asks its size, to manage memory."""
+    """A part of a job on its way to a worker. Dask asks for its size, to manage memory."""
 
     def __init__(self, operands: Mapping[str, Any], by_path: bool, job: Job | None = None) -> None:
         pack = Mapped.of if by_path else on_host
@@ -153,7 +153,7 @@ _opening = threading.Lock()
 
 @dataclass(frozen=True)
 class Assignment:
-    """What every task of one job on one worker is given."""
+    """The arguments that every task of one job on one worker is given."""
 
     token: str
     settings: Settings
@@ -183,7 +183,7 @@ def _close_pool(token: str) -> None:
 def open_job(
     assignment: Assignment, inputs: Payload, payload: Payload
 ) -> tuple[str, Allocation] | None:
-    """The worker's backend and pace, or None if it cannot see a mapped file."""
+    """Return the worker's backend and allocation, or None if it cannot see a mapped file."""
     pool = _pool(assignment, inputs, payload)
     return (pool.backend.name, replace(pool.allocation, details=None)) if pool else None
 

@@ -19,7 +19,7 @@ _JOB_SECONDS = 1e-4  # to start any job
 
 
 class Cost(NamedTuple):
-    """Of a step with all that is under it, as often as it runs."""
+    """The cost of a step with all that is under it, for as often as it runs."""
 
     step: Step | JobStep
     operations: float
@@ -48,9 +48,9 @@ def place(request: Request, step: Step | JobStep, held_bytes: float = 0) -> Cost
 
 
 def admit(request: Request, cost: Cost) -> None:
-    """Refuses the whole unless it fits the budgets."""
+    """Refuse the whole plan unless it fits the budgets."""
     request.require_seconds(cost.sure_seconds)
-    for step in (own.step for own in cost.walk()):
+    for step in (part.step for part in cost.walk()):
         if isinstance(step, JobStep) and (tasks := step.job.items * step.job.tasks) > MOST_TASKS:
             raise BudgetError(
                 f"{request.label} has {format_count(tasks)} tasks, above the limit of 2^62; try a "
@@ -60,7 +60,7 @@ def admit(request: Request, cost: Cost) -> None:
 
 
 def is_shared_out(step: JobStep) -> bool:
-    """Whether shards, a cluster and a checkpoint apply to it."""
+    """Say whether shards, a cluster and a checkpoint apply to the step."""
     return not (step.is_auxiliary or step.job.is_map)
 
 
@@ -83,7 +83,9 @@ class _Placer:
         self._request, self._prefers_gpu = request, prefers_gpu
 
     def cost(self, step: Step | JobStep, held: float, runs: float = 1) -> Cost:
-        """`held` is what the steps above it keep, and `runs` how often they run it."""
+        """Place a step. `held` is what the steps above it keep, and `runs` how often they
+        run it.
+        """
         if isinstance(step, JobStep):
             return self._of_job(step, held, runs * step.times)
         runs *= step.times
@@ -123,7 +125,7 @@ class _Placer:
             cost = self._on(step, held, runs, memory, wants_gpu=False)
         if self._prefers_gpu and _may_leave(cost):
             on_gpu = self._on(step, held, runs, memory, wants_gpu=True)
-            return min(cost, on_gpu, key=lambda own: own.seconds)
+            return min(cost, on_gpu, key=lambda option: option.seconds)
         return cost
 
     def _on(self, step: JobStep, held: float, runs: float, memory: int, wants_gpu: bool) -> Cost:

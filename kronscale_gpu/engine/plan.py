@@ -226,14 +226,13 @@ class Plan(Generic[T]):
 
 
 def planned(planner: Callable[P, Plan[T]]) -> Callable[P, T]:
-    """Makes a public function of one that plans it."""
+    """Make a public function from one that returns its plan."""
     planner = _guarded(planner)
     return _publish(planner, lambda *args, **kwargs: planner(*args, **kwargs).run())
 
 
 def planned_after(shortcut: Callable[..., Any]) -> Callable[[Callable[P, Plan[T]]], Callable[P, T]]:
-    """The same, but small calls take a shortcut, which gives None for all others. It gets the
-    planner first, for a part of the work that it cannot do."""
+    """Like `planned`, but first call shortcut(planner, ...), and plan only if that returns None."""
 
     def decorate(planner: Callable[P, Plan[T]]) -> Callable[P, T]:
         planner = _guarded(planner)

@@ -76,7 +76,10 @@ Strategy = Iterator[Sequence[Runner]]  # a method: before each round, the kernel
 
 
 class Portfolio(ExitStack):
-    """`clock` is the work that a runner of share 1 has had, and `spent` that of all, in seconds."""
+    """The strategies of one search, and the counted work that they have had.
+
+    `clock` is the work of a runner with share 1, and `spent` that of all runners, in seconds.
+    """
 
     def __init__(self, request: Request) -> None:
         super().__init__()
@@ -96,13 +99,13 @@ class Portfolio(ExitStack):
         return runner
 
     def finish(self, runners: list[Runner]) -> None:
-        """Without turns, for kernels that have no rival."""
+        """Run kernels that have no rival to their end, without turns."""
         for runner in runners:
             runner.share = _ENDLESS / self.turn
         self._run(runners)
 
     def waiting(self, clock: float) -> Strategy:
-        """For a method that takes a while to set up."""
+        """Pass turns until the clock reads `clock`, for a strategy that is slow to set up."""
         while self.clock < clock:
             yield ()
 
@@ -149,7 +152,7 @@ class Portfolio(ExitStack):
             return
 
     def should_fall_back(self, sure_seconds: float) -> bool:
-        """Whether to turn to a method that is sure to take so long, or else to give up."""
+        """Say whether to turn to a method that is sure to take so long, or else to give up."""
         limit = self.request.settings.max_seconds
         if sure_seconds > limit * self.request.threads and limit != DEFAULT_MAX_SECONDS:
             return False  # nothing else could use the time that was allowed
@@ -162,6 +165,6 @@ def no_method_fits(request: Request, sure_seconds: float, method: str) -> Budget
     sure = f", and a sure one would take about {format_seconds(sure_seconds)}"
     return BudgetError(
         f"no method here fits {request.label}: the searches did not settle it"
-        f'{sure * (sure_seconds < math.inf)}; method="{method}" searches on, and a SAT or '
+        f'{sure if sure_seconds < math.inf else ""}; method="{method}" searches on, and a SAT or '
         "constraint solver may do better"
     )

@@ -11,7 +11,7 @@ _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
 
 
 class Progress:
-    """Measured against the plan's estimated seconds."""
+    """The fraction of a call that is done, measured against its plan's estimated seconds."""
 
     def __init__(self, label: str, wanted: bool | Callable[[float], object] | None) -> None:
         self._label, self._wanted = label, wanted
@@ -26,7 +26,7 @@ class Progress:
         self._done += seconds
 
     def show(self, share: float, seconds: float) -> None:
-        """So much is done of the step under way, which was to take so long."""
+        """Report that `share` is done of the current step, which was estimated at `seconds`."""
         done = self._done + share * seconds
         fraction = min(done / self._expected, 1.0) if 0 < self._expected < math.inf else share
         # Work that is planned on the way adds to what is expected, and must not set the bar back.

@@ -25,8 +25,7 @@ Replan = Callable[[Request, Array], Step]  # plans some of the items under other
 def repaired(
     session: Session, result: Result, again: Replan, inputs: Sequence[Numbers], above: float
 ) -> Result:
-    """Doubtful items are done in double precision if they were in single, or else exactly, as far
-    as that is quick."""
+    """Compute inaccurate items again, if that is quick: singles as doubles, and doubles exactly."""
     if not len(items := inaccurate_items(result, above, session.settings.atol)):
         return result
     for numbers in inputs:

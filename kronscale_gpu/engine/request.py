@@ -24,7 +24,7 @@ class _Allowance:
 
 
 class Request:
-    """`label` names the work in messages, as in "the permanent of order 40"."""
+    """A call's options and budgets. `label` names the work, as in "the permanent of order 40"."""
 
     allowance: _Allowance | None = None
 
@@ -83,12 +83,16 @@ class Request:
         return self.settings.max_seconds - max(0.0, self.elapsed - _GRACE_SECONDS)
 
     def keep_time(self, fraction: float | None = None) -> None:
-        """Called often by work whose time cannot be foreseen, which is that far on."""
+        """Raise if the time is up. Work of unforeseeable length calls this often, with its
+        progress.
+        """
         if self.seconds_left < 0:
             raise self.stopped()
 
     def require_seconds(self, seconds: float, about: str = "about") -> None:
-        """`about` may be "at least"."""
+        """Refuse work of this length if it passes the budget. `about` qualifies it in the
+        message.
+        """
         if seconds > self.seconds_left:
             total = seconds + self.settings.max_seconds - self.seconds_left
             remedy = "raise max_seconds= to run it anyway"

@@ -11,8 +11,10 @@ from ..rings.floats import times_power_of_two
 
 
 class Result(NamedTuple):
-    """Ring elements. Floats come with estimates of their absolute errors, and both are to be
-    multiplied by 2^exponents."""
+    """Ring elements, with estimates of the absolute errors of floats.
+
+    Floats and their errors are both to be multiplied by 2^exponents.
+    """
 
     values: Array
     errors: Any = None  # an array, or None
@@ -26,7 +28,7 @@ class Result(NamedTuple):
         return cls(values, errors, exponents)
 
     def filled(self) -> "Result":
-        """With an error and an exponent for every value."""
+        """Return the result with an explicit error and exponent for every value."""
         shape = self.values.shape
         errors = np.zeros(shape) if self.errors is None else self.errors
         return Result(self.values, errors, np.zeros(shape, np.int64) + self.exponents)
@@ -52,15 +54,17 @@ class Result(NamedTuple):
         return Result(values, errors, exponents)
 
     def at(self, exponents: Any) -> "Result":
-        """The same floats, beside these exponents."""
+        """Express the same floats with these exponents."""
         shifts = np.clip(self.exponents - exponents, -9999, 9999)
         errors = None if self.errors is None else times_power_of_two(self.errors, shifts)
         return Result(times_power_of_two(self.values, shifts), errors, exponents)
 
     def normalised(self) -> "Result":
-        """With floats near 1, so that they can be multiplied."""
-        own = self.filled()
-        return own.at(own.exponents + np.frexp(np.maximum(abs(own.values), own.errors))[1])
+        """Express the floats with values near 1, so that they can be multiplied."""
+        filled = self.filled()
+        return filled.at(
+            filled.exponents + np.frexp(np.maximum(abs(filled.values), filled.errors))[1]
+        )
 
     def times(self, ring: Ring, other: "Result") -> "Result":
         if ring.is_exact:
@@ -75,7 +79,7 @@ class Result(NamedTuple):
             return Result(ring.add(self.values, other.values))
         with np.errstate(all="ignore"):
             a, b = self.normalised(), other.normalised()
-            a_counts, b_counts = ((own.values != 0) | (own.errors != 0) for own in (a, b))
+            a_counts, b_counts = ((factor.values != 0) | (factor.errors != 0) for factor in (a, b))
             takes_a = a_counts & ((a.exponents > b.exponents) | ~b_counts)
             common = np.where(takes_a, a.exponents, b.exponents)
             a, b = a.at(common), b.at(common)
@@ -83,7 +87,7 @@ class Result(NamedTuple):
 
 
 def scaled_sums(ring: Ring, sums: Array, scale: int | Fraction = 1) -> Result:
-    """A job's sums times `scale`. For floats, rounding costs about an ulp of each term."""
+    """Return a job's sums times `scale`. For floats, rounding costs about an ulp of each term."""
     if isinstance(ring, Floats):
         factor = float(scale)
         with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""Cuts a job into batches and streams them to workers."""
+"""Cutting a job into batches, and streaming them to workers."""
 
 import threading
 from collections import deque
@@ -15,7 +15,7 @@ TICK_SECONDS = 0.1
 
 
 def batch_size(job: Job, allocation: Allocation, count: int, seconds: float = BATCH_SECONDS) -> int:
-    """Tasks in a batch. It comes from the cost model, not the clock, so runs repeat exactly."""
+    """Choose the tasks in a batch from the cost model and not the clock, so that runs repeat."""
     by_time = seconds * allocation.rate / job.task_operations
     # A few batches each keep unequal workers busy to the end.
     by_share = count if allocation.workers == 1 else count / (8 * allocation.workers)
@@ -24,7 +24,7 @@ def batch_size(job: Job, allocation: Allocation, count: int, seconds: float = BA
 
 
 class BatchQueue:
-    """One queue for all workers, so that a faster one simply takes more."""
+    """The batches that are left. All workers share it, so that a faster one simply takes more."""
 
     def __init__(self, batches: Iterator[Batch]) -> None:
         self._batches = batches
@@ -41,7 +41,7 @@ class BatchQueue:
 
 
 def drain(worker: Worker, queue: BatchQueue, tally: Tally, stop: threading.Event) -> None:
-    """Runs batches until none is left. Those it does not finish go back to the queue."""
+    """Run batches until none is left. Those that are not finished go back to the queue."""
     taken: deque[Batch] = deque()
     waits: deque[Callable[[], Array]] = deque()
     try:

@@ -52,7 +52,7 @@ class Session(Request):
         return np.random.default_rng(self.seed)
 
     def skip_search_draws(self) -> None:
-        """So that a sieve draws the points that its checkpoint was made with."""
+        """Advance the generator, so that a sieve draws the points that its checkpoint had."""
         for _ in range(self.numbering.search_draws):
             self.random.integers(2**63)
 
@@ -69,7 +69,7 @@ class Session(Request):
         return self._costs[self._running[0]].seconds
 
     def require_more(self, count: float) -> None:
-        """Bytes, beside those that the steps under way hold."""
+        """Refuse `count` bytes unless they fit beside those that the running steps hold."""
         self.require_bytes(self._held_bytes + count)
 
     def note(self, methods: Iterable[str | None] = (), backends: Iterable[str | None] = ()) -> None:
@@ -90,17 +90,17 @@ class Session(Request):
     # Steps
 
     def follow(self, step: Step, *inputs: Any, instead_of: Step | None = None) -> Any:
-        """Places, admits and runs what could not be planned before now."""
+        """Place, admit and run a step that could not be planned before now."""
         if instead_of:
             self._progress.expect(-self._costs[instead_of].seconds)
         return self.start(place(self, step, self._held_bytes), *inputs)
 
     def start(self, cost: Cost, *inputs: Any) -> Any:
-        """Admits a placed step, and runs it."""
+        """Admit a placed step, and run it."""
         assert isinstance(cost.step, Step)
         admit(self, cost)
         self._progress.expect(cost.seconds)
-        self._costs = self._costs.new_child({_key(own.step): own for own in cost.walk()})
+        self._costs = self._costs.new_child({_key(part.step): part for part in cost.walk()})
         try:
             return self.run(cost.step, *inputs)
         finally:
@@ -124,7 +124,7 @@ class Session(Request):
     # Jobs
 
     def execute(self, step: JobStep, job: Job, origin: Any = None) -> Array:
-        """The sums, as (items, width), of the step's job once it has its ring and operands.
+        """Run the step's job, now with its ring and operands, and return sums as (items, width).
 
         A shard sums its slice of the tasks. `origin` is what the job's large operands were made
         from, unless they are the call's own input.
@@ -151,7 +151,7 @@ class Session(Request):
         return tally.sums.copy() if checkpoint else tally.sums
 
     def execute_until(self, step: JobStep, job: Job, is_enough: Callable[[Array], bool]) -> Tally:
-        """For a job of one item and endless tasks: until its sums are enough, or the time is up."""
+        """Run a job of one item and endless tasks until its sums are enough, or the time is up."""
         tally = self._checkpoint.resume(job, None, 0) if self._checkpoint else Tally(job)
 
         def tick() -> None:
@@ -171,7 +171,7 @@ class Session(Request):
         return tally
 
     def execute_auxiliary(self, job: Job) -> Array:
-        """For a short job that the step above it has allowed for in its own cost."""
+        """Run a short job that the current step has allowed for in its own cost."""
         step = JobStep(job, is_auxiliary=True)
         return self.follow(Step(job.kernel, lambda _: self.execute(step, job), [step]))
 
@@ -210,7 +210,9 @@ class Session(Request):
     # What a checkpoint keeps beside the sums
 
     def record(self, what: str, subject: Any, choice: Any) -> None:
-        """A choice on which partial sums depend. Other shards, and a resumed run, must agree."""
+        """Save a choice on which partial sums depend. Other shards, and a resumed run,
+        must agree.
+        """
         if self._checkpoint:
             self._checkpoint.record(what, subject, choice)
 

@@ -49,7 +49,9 @@ def merge(paths: Iterable[FilePath]) -> Any:
     domain = Domain.from_description(states[0].domain)
     # A float's share is its values, errors and exponents.
     stored: list[list[Any]] = [state.shares for state in states]
-    shares = [[Result(*own)] if domain.is_float else list(map(Result, own)) for own in stored]
+    shares = [
+        [Result(*arrays)] if domain.is_float else list(map(Result, arrays)) for arrays in stored
+    ]
     totals = shares[0]
     for share in shares[1:]:
         totals = list(map(Result.plus, totals, domain.rings, share))
@@ -58,7 +60,7 @@ def merge(paths: Iterable[FilePath]) -> Any:
 
 
 def _chose_alike(a: State, b: State) -> bool:
-    """Numbering 1 recorded no choices, but its jobs' fingerprints cover what they led to."""
+    """Compare two shards' choices. Numbering 1 recorded none, but its jobs' hashes cover them."""
     if 1 in (a.numbering, b.numbering):
         return a.jobs.keys() == b.jobs.keys()
     return (a.numbering, a.choices) == (b.numbering, b.choices)

@@ -24,7 +24,7 @@ class JobStep:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`Session.run` calls action(session, *inputs), which runs the parts and combines them."""
+    """A node of a plan. `Session.run` calls action(session, *inputs), which runs its parts."""
 
     name: str
     action: Callable[..., Any]
@@ -40,7 +40,7 @@ class Step:
         return replace(self, times=self.times * times)
 
     def then(self, finish: Callable[[Any], Any]) -> Self:
-        """The same work, with its result passed through a cheap function."""
+        """Return the same step, with its result passed through a cheap function."""
         return replace(self, action=lambda *inputs: finish(self.action(*inputs)))
 
 
@@ -58,10 +58,10 @@ class CappedStep(Step):
 
 
 def settled(value: Any) -> Step:
-    """For an answer that the sizes alone give."""
+    """Return a step for an answer that is known from the sizes alone."""
     return Step("nothing to compute", lambda _: value)
 
 
 def packing_seconds(ring: Ring, entries: float) -> float:
-    """To bring so many of a user's numbers into the ring."""
+    """Estimate the time to bring so many of a user's numbers into the ring."""
     return entries * (6e-9 if ring.is_exact else 2e-9)

@@ -20,18 +20,18 @@ _INLINE_SECONDS = 0.01
 
 
 def has_kernels() -> bool:
-    """For the short searches of method="auto", which run natively on any backend."""
+    """Say whether the native kernels are built. The searches of "auto" use them on any backend."""
     return default_cpu_backend().name == "native"
 
 
 def allows_tables(request: Request) -> bool:
-    """For method="auto"."""
+    """Say whether method="auto" may choose a table algorithm under these options."""
     is_native = request.devices.cpu.name == "native" and not request.devices.insists_on_gpu
     return is_native and not request.settings.shard
 
 
 def require_tables(request: Request, method: str) -> None:
-    """For a table method that was named."""
+    """Refuse a table method that was named, if the options rule it out."""
     settings = request.settings
     if settings.backend in ("numpy", "cuda"):
         raise BackendError(
@@ -50,7 +50,7 @@ def shared_budget(request: Request) -> dict[str, Any]:
 
 
 def run_inline(kernel: str, fields: dict[str, Any], ring: str = "", stop: Any = None) -> None:
-    """In this thread, until it ends or `stop` is set."""
+    """Run a kernel in this thread, until it ends or `stop` is set."""
     unset, fields = np.zeros(1, np.uint8), {"progress": np.zeros(1)} | fields
     native.run_kernel(
         kernel, ring, fields, Batch(0, 1, 0, 1), unset, unset if stop is None else stop
@@ -65,8 +65,10 @@ def run_table(
     advice: str = "",
     seconds: float = math.inf,
 ) -> None:
-    """The kernel writes its results into arrays among the fields. If it is known to take few
-    `seconds`, it needs no thread."""
+    """Run a kernel that writes its results into arrays among its fields.
+
+    If it is known to take few `seconds`, it needs no thread of its own.
+    """
     progress, stop = np.zeros(1), np.zeros(1, np.uint8)
     fields = fields | shared_budget(request) | {"progress": progress}
 
@@ -83,15 +85,15 @@ def run_table(
 def run_in_each_ring(
     request: Request, kernel: str, rings: Sequence[Ring], fields: Callable[[int], dict[str, Any]]
 ) -> None:
-    """On all threads. `fields` gets the ring's number."""
+    """Run a kernel once for each ring, on all threads. `fields` is given the ring's number."""
     workers, stop = min(request.threads, len(rings)), np.zeros(1, np.uint8)
     numbers, done = itertools.count(), list[int]()
     memory = shared_budget(request)
 
     def work() -> None:
         while (number := next(numbers)) < len(rings):
-            own = fields(number) | memory | {"constants": rings[number].constants}
-            run_inline(kernel, own, rings[number].kernel_name, stop)
+            ring_fields = fields(number) | memory | {"constants": rings[number].constants}
+            run_inline(kernel, ring_fields, rings[number].kernel_name, stop)
             done.append(number)
 
     try:
