@@ -42,5 +42,5 @@ def gpu_programs(ring: Ring) -> list[Any]:
 
 
 def gpu_probe() -> Any:
-    """The program on which a card is tried first."""
+    """Return the program on which a card is tried first."""
     return next(gpu_trials(Floats(float))).program

@@ -14,12 +14,12 @@ MOST_COPIES, MOST_INDICES = 170, 64  # the factorial is still a double
 
 
 def point_count(copies: Array) -> int:
-    """For copies in rising order. The first index keeps the root 1."""
+    """Count the points, for copies in rising order. The first index keeps the root 1."""
     return math.prod((copies[1:] + 1).tolist())
 
 
 def points_at(copies: Array, numbers: Array) -> tuple[Array, Array]:
-    """x as (point, index), and the product of each point's roots. Index 1 runs fastest."""
+    """Return x as (point, index), and the product of each point's roots. Index 1 runs fastest."""
     orders = np.concatenate([[1], copies[1:] + 1])
     turns = numbers[:, None] // (np.cumprod(orders) // orders) % orders / orders
     roots = np.exp(2j * np.pi * turns)
@@ -28,5 +28,5 @@ def points_at(copies: Array, numbers: Array) -> tuple[Array, Array]:
 
 
 def scale(copies: Array) -> float:
-    """Infinite if it overflows."""
+    """Return the factor of the mean over the points, which is infinite if it overflows."""
     return math.prod(math.factorial(r) / math.sqrt(r) ** r for r in copies.tolist())

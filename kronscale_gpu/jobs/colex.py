@@ -43,10 +43,10 @@ _few_masks = cache(_masks)
 
 
 def colex_ranks(masks: Array, first: int = 0, before: Any = 0) -> Array:
-    """Each set's place among those of its size.
+    """Return each set's place among those of its size.
 
-    With `first` and `before`, the share of that place due to the elements from `first` up, which
-    the masks then describe, when `before` members lie below them.
+    With `first` and `before`, the masks describe the elements from `first` up, and `before` members
+    lie below them. The result is then those elements' share of the place.
     """
     seen = np.broadcast_to(before, np.broadcast_shapes(np.shape(before), masks.shape))
     ranks = np.zeros(seen.shape, np.int64)

@@ -9,7 +9,7 @@ from ...rings import Array
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DeterminantJob(Job):
-    """Over y in {0, 1}^variables, in characteristic 2, the sum of det(base + z * sum y_j steps[j]).
+    """The sum of det(base + z * sum y_j steps[j]) over y in {0, 1}^variables, in characteristic 2.
 
     With `places`, it sums those entries of the adjugate instead, and last the numbers, from 1,
     of the points at which the matrix is singular: those spoil the other sums. A task is the top

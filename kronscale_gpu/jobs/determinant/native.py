@@ -1,4 +1,4 @@
-"""A task in each lane, with a matrix for each of its points."""
+"""The determinant sieve on a CPU: a task in each lane, with a matrix for each of its points."""
 
 from ...backends.scratch import Arrangement, in_lanes, lanes
 from ...backends.speeds import prices

@@ -8,7 +8,7 @@ from .job import DeterminantJob
 
 
 def _eliminate(field: BinaryField, matrices: Array, poll: Poll) -> Array:
-    """Gauss-Jordan on the leading square of each matrix, in place. Returns the determinants."""
+    """Run Gauss-Jordan on each matrix's leading square, in place. Return the determinants."""
     every, determinants = np.arange(len(matrices)), field.lift(np.ones(len(matrices), int))
     for k in range(matrices.shape[1]):
         poll()

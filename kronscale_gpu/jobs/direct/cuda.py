@@ -37,13 +37,16 @@ class DirectProgram(Program):
 
     @cached_property
     def bits(self) -> int:
-        """Of a leaf, whose dense table fills most of a block's shared memory."""
+        """The elements of a leaf, whose dense table fills most of a block's shared memory."""
         return min(self.job.leaf_bits, 12 if self.itemsize <= 8 else 9)
 
     @cached_property
     def passes(self) -> list[tuple[int, int, int]]:
-        """(folded, expanded, elements left). The first pass reads the inputs once for each group
-        of its children. Folding more makes a group smaller, in bytes and in time."""
+        """Each pass as (folded, expanded, elements left).
+
+        The first pass reads the inputs once for each group of its children. Folding more elements
+        makes a group smaller, in bytes and in time.
+        """
         job, top = self.job, 3 * self.job.n - self.bits
         points = BATCH_SECONDS * self.rate / job.task_operations * 2**job.leaf_bits
         least = max(job.signs, min(3 * job.n - int(points).bit_length() + 1, _GROUP_BITS, top))
@@ -66,20 +69,18 @@ class DirectProgram(Program):
 
     @property
     def least_tasks(self) -> int:
-        """A whole group of the first pass."""
+        """The tasks of one whole group of the first pass."""
         return 1 << max(0, sum(self.passes[0][1:]) - self.job.leaf_bits) if self.passes else 1
 
     def degree_starts(self, elements: int) -> Array:
         return np.cumsum([0, *(math.comb(elements, k) for k in kept_degrees(self.job.n, elements))])
 
     def streams(self, folded: int, expanded: int, left: int) -> Array:
-        """Where, in a parent's table, the sets begin that have each subset of the substituted."""
+        """Return where a parent's sets begin, for each subset of the substituted elements."""
         before = left + folded + expanded
         subsets = np.arange(2 ** (folded + expanded)).reshape(1, -1, 2**expanded)
-        degree, offset = (
-            np.array(kept_degrees(self.job.n, left))[:, None, None],
-            np.zeros(1, np.int64),
-        )
+        degree = np.array(kept_degrees(self.job.n, left))[:, None, None]
+        offset = np.zeros(1, np.int64)
         for bit in range(folded + expanded):
             degree = degree + (member := subsets >> bit & 1)
             offset = offset + member * binomial_table()[left + bit, degree]
@@ -90,7 +91,7 @@ class DirectProgram(Program):
 
     @property
     def points(self) -> int:
-        """Of the dense transform, which takes three elements a round."""
+        """The points of the dense transform, which takes three elements a round."""
         return 8 ** max(1, -(-self.bits // 3))
 
     def resident(self) -> dict[str, Any]:
@@ -173,7 +174,7 @@ class DirectProgram(Program):
 
 
 def _named(sides: list[tuple[DeviceArray, int]]) -> dict[str, Any]:
-    """Each side's tables, and the step from one to the next."""
+    """Name each side's tables, and the stride between them, as the kernels' arguments."""
     tables, strides = zip(*sides, strict=True)
     names = "x", "y", "z", "x_stride", "y_stride", "z_stride"
     return dict(zip(names, tables + strides, strict=True))

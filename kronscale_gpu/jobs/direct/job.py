@@ -14,7 +14,7 @@ def kept_degrees(n: int, elements: int) -> range:
 
 @cache
 def table_size(n: int, elements: int) -> int:
-    """Coefficients that the direct route keeps while `elements` of the 3n are left."""
+    """Count the coefficients that the direct route keeps while `elements` of the 3n are left."""
     return sum(math.comb(elements, k) for k in kept_degrees(n, elements))
 
 

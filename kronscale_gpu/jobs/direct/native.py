@@ -1,4 +1,4 @@
-"""The passes that move the least data within the memory."""
+"""The direct route on a CPU: choosing the passes that move the least data within the memory."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -19,7 +19,7 @@ Passes = list[tuple[int, int]]  # the elements that each folds, and those that i
 
 
 def arrange(job: DirectJob, workers: int, memory: int, copies: int = 1) -> Arrangement:
-    """It keeps so many copies of each table."""
+    """Choose the passes, for a kernel that keeps `copies` copies of each table."""
     sharers = -(-workers // max(1, job.items))
     passes, scratch_bytes = _best_passes(
         job.n, job.signs, job.leaf_bits, job.ring.dtype.itemsize, copies, sharers, memory
@@ -39,7 +39,7 @@ def arrange(job: DirectJob, workers: int, memory: int, copies: int = 1) -> Arran
 def _best_passes(
     n: int, signs: bool, leaf_bits: int, itemsize: int, copies: int, sharers: int, memory: int
 ) -> tuple[Passes, int]:
-    """Those that move the least data, and their scratch.
+    """Return the passes that move the least data, and the bytes of scratch that they need.
 
     The first pass reads the whole input once for each point of its folded elements, and keeps a
     table for each point of its expanded ones: there lies the trade of time against memory.
@@ -71,10 +71,14 @@ def _every_passes(elements: int, least_folded: int) -> Iterator[Passes]:
         for expanded in range(folded == 0, min(_MOST_EXPANDED, elements - folded) + 1):
             for radix in (1, 3, _MOST_EXPANDED):
                 whole, rest = divmod(elements - folded - expanded, radix)
-                yield [(folded, expanded), *[(0, rest)] * (rest > 0), *[(0, radix)] * whole]
+                yield [
+                    (folded, expanded),
+                    *([(0, rest)] if rest > 0 else []),
+                    *[(0, radix)] * whole,
+                ]
 
 
 def rate(job: DirectJob) -> float:
-    """Memory bounds it, and that is where machines differ most."""
-    own, each_point = prices(job.ring), job.task_operations / 2**job.leaf_bits
-    return 1 / (1.25 * own.sum + 0.9 * own.product / each_point)
+    """Estimate the operations a second. Memory bounds them, and machines differ most in that."""
+    price, each_point = prices(job.ring), job.task_operations / 2**job.leaf_bits
+    return 1 / (1.25 * price.sum + 0.9 * price.product / each_point)

@@ -14,7 +14,7 @@ Tables = dict[int, Array]  # by degree: (side, item, set in colex order)
 
 
 def children_of(job: DirectJob, batch: Batch, node: int, left: int) -> Iterator[int]:
-    """The points one element further down that lead to a task of the batch."""
+    """Yield the points, one element further down, that lead to a task of the batch."""
     below = left - 1 - job.leaf_bits
     for child in (2 * node, 2 * node + 1):
         if batch.first_task >> below <= child <= (batch.end_task - 1) >> below:
@@ -24,7 +24,7 @@ def children_of(job: DirectJob, batch: Batch, node: int, left: int) -> Iterator[
 def runs_of(
     job: DirectJob, child: int, left: int, tables: Tables
 ) -> Iterator[tuple[int, Array, int]]:
-    """Each run of the tables, with the degree and the sign under which it enters the child."""
+    """Yield each run of the tables, with the degree and the sign with which it enters the child."""
     value = 1 if child % 2 == 0 else -1 if job.signs else 0
     for degree, table in tables.items():
         without_top = math.comb(left - 1, degree)
@@ -53,7 +53,7 @@ def transform(job: DirectJob, dense: Array) -> Array:
 
 
 def leaf_values(job: DirectJob, task: int, tables: Tables) -> tuple[Array, Array]:
-    """The task's points, and x, y and z at each."""
+    """Return the task's points, and x, y and z at each."""
     points = np.arange(1 << job.leaf_bits)
     dense = job.ring.zeros((*next(iter(tables.values())).shape[:2], len(points)))
     for degree, table in tables.items():

@@ -10,12 +10,13 @@ from ...rings import Array
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EntriesJob(Job):
-    """Not zero if some entry differs. A task is the entries of one set A.
+    """A comparison whose sum is not zero if some entry differs. A task is one set A.
 
     Operands: `masks`, the sets; `u` and `v` as (set, term); and `w` as (term, set).
     """
 
     kernel = "entries"
+    width = 1
     on_gpu = False
     side: int
     rank: int
@@ -28,10 +29,6 @@ class EntriesJob(Job):
     @property
     def task_operations(self) -> float:
         return self.side * (self.products + self.rank)
-
-    @property
-    def width(self) -> int:
-        return 1
 
     def add(self, a: Array, b: Array) -> Array:
         return np.maximum(a, b)

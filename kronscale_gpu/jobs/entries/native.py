@@ -1,4 +1,4 @@
-"""The sets C lie in the lanes, and terms that vanish at A and B are left out."""
+"""The comparison on a CPU. The sets C lie in the lanes, and vanishing terms are left out."""
 
 from ...backends.scratch import SLACK, Arrangement
 from ...backends.speeds import prices

@@ -1,4 +1,4 @@
-"""A matrix product for each set A."""
+"""The comparison in numpy: a matrix product for each set A."""
 
 from ...backends.interface import Batch
 from ...rings import Array, Poll

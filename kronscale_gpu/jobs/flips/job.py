@@ -12,7 +12,7 @@ WARMTH = 5  # a flip that adds k entries is made with chance 5 / (5 + k): sparse
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FlipsJob(Job):
-    """The lowest rank that any walk reached, the first such task, the flips of all, and its terms.
+    """Walks whose sum is the lowest rank reached, its first task, all flips made, and its terms.
 
     Operand: `terms` as (term, side, word), each factor a bitmask of two words. A walk ends with
     `wanted` terms, or after `flips` flips without a gain. After every `patience` of those it splits
@@ -20,6 +20,7 @@ class FlipsJob(Job):
     """
 
     kernel = "flips"
+    tasks = 2**40
     on_gpu = False
     rank: int
     wanted: int
@@ -27,10 +28,6 @@ class FlipsJob(Job):
     flips: int
     patience: int = 3_000
     margin: int = 3
-
-    @property
-    def tasks(self) -> int:
-        return 2**40
 
     @property
     def task_operations(self) -> float:

@@ -1,12 +1,12 @@
-"""A walk a thread."""
+"""The walks on a CPU, one for each thread."""
 
 from ...backends.scratch import SLACK, Arrangement
 from .job import FlipsJob
 
 
 def arrange(job: FlipsJob, workers: int, memory: int) -> Arrangement:
-    room = job.rank + job.margin
-    return Arrangement(12 * room**2 + 60 * room + SLACK)
+    terms = job.rank + job.margin
+    return Arrangement(12 * terms**2 + 60 * terms + SLACK)
 
 
 def rate(job: FlipsJob) -> float:

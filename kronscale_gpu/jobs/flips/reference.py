@@ -13,7 +13,7 @@ Terms = list[list[int]]
 
 
 def packed(terms: Terms) -> Array:
-    return np.array([[divmod(own, 2**64)[::-1] for own in term] for term in terms], np.uint64)
+    return np.array([[divmod(factor, 2**64)[::-1] for factor in term] for term in terms], np.uint64)
 
 
 def unpacked(words: Array) -> Terms:
@@ -30,15 +30,15 @@ class Walk:
         return (self._state >> 32) * limit >> 32
 
     def _list_pairs(self) -> None:
-        """Those that share a factor, as (side, term, term)."""
+        """List the pairs of terms that share a factor, as (side, term, term)."""
         terms, every = self.terms, list(itertools.combinations(range(len(self.terms)), 2))
         self.pairs = [(m, i, j) for m in range(3) for i, j in every if terms[i][m] == terms[j][m]]
 
     def _add_to(self, i: int, side: int, change: int) -> None:
-        own = self.terms[i][side] = self.terms[i][side] ^ change
+        factor = self.terms[i][side] = self.terms[i][side] ^ change
         self.pairs = [pair for pair in self.pairs if pair[0] != side or i not in pair[1:]]
         self.pairs += [
-            (side, i, j) for j, term in enumerate(self.terms) if j != i and term[side] == own
+            (side, i, j) for j, term in enumerate(self.terms) if j != i and term[side] == factor
         ]
 
     def flip(self, side: int, i: int, j: int) -> None:
@@ -47,8 +47,8 @@ class Walk:
         i, j = (j, i) if choice > 1 else (i, j)
         first, second = self.terms[i], self.terms[j]
         growth = sum(
-            (first[m] ^ second[m]).bit_count() - own[m].bit_count()
-            for m, own in ((a, first), (b, second))
+            (first[m] ^ second[m]).bit_count() - changed[m].bit_count()
+            for m, changed in ((a, first), (b, second))
         )
         if growth > 0 and self.below(WARMTH + growth) >= WARMTH:
             return
@@ -70,7 +70,9 @@ class Walk:
     def split(self) -> None:
         side, i, j = self.below(3), self.below(len(self.terms)), self.below(len(self.terms))
         if self.terms[i][side] != (shared := self.terms[j][side]):
-            self.terms.append([shared if m == side else own for m, own in enumerate(self.terms[i])])
+            self.terms.append(
+                [shared if m == side else factor for m, factor in enumerate(self.terms[i])]
+            )
             self.terms[i][side] ^= shared
             self._list_pairs()
             self.flip(side, len(self.terms) - 1, j)

@@ -1,4 +1,4 @@
-"""As the direct route, with a table of slopes beside each table of values."""
+"""The gradient on a CPU: the direct route, with derivatives beside each table of values."""
 
 from ...backends.scratch import Arrangement
 from ..direct import native as direct

@@ -1,4 +1,4 @@
-"""The direct route's descent, with the slopes carried back up."""
+"""The gradient in numpy: the direct route's descent, with the derivatives carried back up."""
 
 import numpy as np
 
@@ -29,13 +29,13 @@ def run(job: GradientJob, batch: Batch, poll: Poll) -> Array:
             dense = transform(job, negate_odd(ring, products, points))
             degrees = np.bitwise_count(np.arange(len(points)))
             return {degree: dense[..., degrees == degree] for degree in tables}
-        slopes = {degree: np.zeros_like(table) for degree, table in tables.items()}
+        gradient = {degree: np.zeros_like(table) for degree, table in tables.items()}
         for child in children_of(job, batch, node, left):
             below = descend(child, left - 1, substitute(job, child, left, tables))
-            for degree, part, sign in runs_of(job, child, left, slopes):
+            for degree, part, sign in runs_of(job, child, left, gradient):
                 if sign:
                     part[...] = (ring.add if sign > 0 else ring.sub)(part, below[degree])
-        return slopes
+        return gradient
 
     return np.hstack(list(descend(0, 3 * job.n, input_tables(job, batch))[job.n]))
 

@@ -54,7 +54,7 @@ class HafnianProgram(FieldProgram):
         )
 
     def _polynomials(self, subtree: int) -> list[tuple[int, int]]:
-        """On each level of a subtree: how many there are, and their length."""
+        """List how many polynomials each level of a subtree has, and their length."""
         job, top = self.job, self.job.pairs - subtree
         return [
             (job.state_size(d) // (d + 1) - 1 << d - top, d + 1)
@@ -68,7 +68,7 @@ class HafnianProgram(FieldProgram):
         )
 
     def trials(self, draw: Draw) -> list[Trial]:
-        """Two subtrees."""
+        """Return a self-test on two subtrees."""
         if not self.is_unrolled:
             return super().trials(draw)
         job = replace(self.job, items=1, outer=self.job.pairs - self.subtree)
@@ -87,7 +87,7 @@ class HafnianProgram(FieldProgram):
 
     @property
     def _finer(self) -> int:
-        """Bits from a task down to the last level in global memory."""
+        """The bits from a task down to the last level in global memory."""
         return self.job.pairs - self.subtree - self.job.outer
 
     @cached_property

@@ -1,4 +1,4 @@
-"""A task in each lane, with two states for each depth."""
+"""The hafnian's sieve on a CPU: a task in each lane, with two states for each depth."""
 
 from ...backends.scratch import Arrangement, in_lanes
 from ...backends.speeds import prices

@@ -13,7 +13,7 @@ from .job import HafnianJob
 
 
 def times(ring: Ring, a: Array, b: Array) -> Array:
-    """Truncated to the factors' length."""
+    """Multiply polynomials, and truncate the product to their length."""
     product = ring.mul(a[..., :1], b)
     for degree in range(1, a.shape[-1]):
         term = ring.mul(a[..., degree, None], b[..., :-degree])
@@ -28,7 +28,7 @@ def closing_weight(job: HafnianJob, entries: Array) -> Array:
 
 
 def _children(job: HafnianJob, kept: Array, change: Array) -> Array:
-    """kept + s t change at both points, which interleave on the axis of nodes."""
+    """Return kept + s t change at both points s, interleaved on the axis of the nodes."""
     zero = np.zeros_like(kept[..., :1])
     kept, change = np.concatenate([kept, zero], -1), np.concatenate([zero, change], -1)
     second = job.ring.sub(kept, change) if job.signs else kept
@@ -42,7 +42,7 @@ class Level(NamedTuple):
 
 
 def levels(job: HafnianJob, batch: Batch, poll: Poll) -> Iterator[Level]:
-    """From the root down, with the nodes that lead to the batch's tasks."""
+    """Yield the levels from the root down, with the nodes that lead to the batch's tasks."""
     ring, rows = job.ring, rows_of(job, "states", batch)
     order = job.vertices(0)
     entries = ring.zeros((batch.items, 1, order, order, 1))

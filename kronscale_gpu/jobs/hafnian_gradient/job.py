@@ -7,8 +7,10 @@ from ..hafnian.job import HafnianJob
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HafnianGradientJob(HafnianJob):
-    """For each place in a row of `states`, a sum and the sum of its tasks' sizes: the derivative
-    by that entry. The first place has the HafnianJob's own two sums, and the second zeros."""
+    """The derivative by each place in a row of `states`, with the sum of its tasks' sizes.
+
+    The first place holds the HafnianJob's own two sums, and the second zeros.
+    """
 
     kernel = "hafnian_gradient"
     on_gpu = False

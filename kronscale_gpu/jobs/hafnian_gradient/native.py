@@ -1,4 +1,4 @@
-"""As the hafnian, with two tables of slopes beside each state."""
+"""The gradient on a CPU: the hafnian's sieve, with two tables of derivatives for each state."""
 
 from ...backends.scratch import Arrangement
 from ..hafnian import native as hafnian

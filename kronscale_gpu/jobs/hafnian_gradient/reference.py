@@ -1,5 +1,8 @@
-"""The hafnian's sieve in reverse, breadth first. A slope's polynomial is reversed, which turns the
-transpose of a product into a product."""
+"""The hafnian's sieve in reverse mode, breadth first.
+
+The polynomial of a derivative is stored reversed, which turns the transpose of a product into a
+product.
+"""
 
 from functools import reduce
 
@@ -25,7 +28,7 @@ def run(job: HafnianGradientJob, batch: Batch, poll: Poll) -> Array:
         if depth < job.outer:  # each task goes back alone, since its size is wanted
             above = np.searchsorted(level.nodes, children >> 1)
             level = Level(children >> 1, level.g[:, above], level.entries[:, above])
-        parts = (_kept_and_changed(job, own, children, depth) for own in (by_g, by_entries))
+        parts = (_kept_and_changed(job, by_part, children, depth) for by_part in (by_g, by_entries))
         by_g, by_entries = _pulled_back(job, level, *parts)
         nodes = level.nodes
     out = ring.zeros((batch.items, job.state_size(0), 2))
@@ -36,34 +39,38 @@ def run(job: HafnianGradientJob, batch: Batch, poll: Poll) -> Array:
 
 
 def _kept_and_changed(
-    job: HafnianGradientJob, slopes: Array, children: Array, depth: int
+    job: HafnianGradientJob, gradient: Array, children: Array, depth: int
 ) -> tuple[Array, Array]:
-    ring, is_second = job.ring, (children & 1 == 1).reshape(-1, *[1] * (slopes.ndim - 2))
-    changed = np.where(is_second, ring.neg(slopes) if job.signs else np.zeros_like(slopes), slopes)
+    ring, is_second = job.ring, (children & 1 == 1).reshape(-1, *[1] * (gradient.ndim - 2))
+    changed = np.where(
+        is_second, ring.neg(gradient) if job.signs else np.zeros_like(gradient), gradient
+    )
     if depth >= job.outer:
-        slopes, changed = (ring.add(own[:, ::2], own[:, 1::2]) for own in (slopes, changed))
-    return slopes[..., 1:], changed[..., :-1]
+        gradient, changed = (
+            ring.add(table[:, ::2], table[:, 1::2]) for table in (gradient, changed)
+        )
+    return gradient[..., 1:], changed[..., :-1]
 
 
 def _pulled_back(
     job: HafnianGradientJob, level: Level, g: tuple[Array, Array], entries: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    ring, (kept, changed), slopes = job.ring, entries, np.zeros_like(level.entries)
-    slopes[:, :, :-2, :-2] = kept
+    ring, (kept, changed), gradient = job.ring, entries, np.zeros_like(level.entries)
+    gradient[:, :, :-2, :-2] = kept
     changed = ring.add(changed, changed.swapaxes(2, 3))
     for end, other in ((-1, -2), (-2, -1)):
         terms = times(ring, changed, level.entries[:, :, other, None, :-2])
-        slopes[:, :, end, :-2] = reduce(ring.add, np.moveaxis(terms, 3, 0))
-    _close(job, level.entries, times(ring, g[1], level.g), slopes)
-    return ring.add(g[0], times(ring, g[1], closing_weight(job, level.entries))), slopes
+        gradient[:, :, end, :-2] = reduce(ring.add, np.moveaxis(terms, 3, 0))
+    _close(job, level.entries, times(ring, g[1], level.g), gradient)
+    return ring.add(g[0], times(ring, g[1], closing_weight(job, level.entries))), gradient
 
 
-def _close(job: HafnianGradientJob, entries: Array, by_weight: Array, slopes: Array) -> None:
-    """Passes the slope by the closing weight on to what that is made of."""
-    slopes[:, :, -1, -2] = by_weight
+def _close(job: HafnianGradientJob, entries: Array, by_weight: Array, gradient: Array) -> None:
+    """Pass the derivative by the closing weight on to the entries that the weight is made of."""
+    gradient[:, :, -1, -2] = by_weight
     for end, other in ((-1, -2), (-2, -1)) if job.loop else ():
         through = times(job.ring, by_weight, entries[:, :, other, 0])
-        slopes[:, :, end, 0] = job.ring.add(slopes[:, :, end, 0], through)
+        gradient[:, :, end, 0] = job.ring.add(gradient[:, :, end, 0], through)
 
 
 def values_per_task(job: HafnianGradientJob) -> int:

@@ -11,7 +11,7 @@ from .. import circles
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HafnianRootsJob(Job):
-    """In complex floats: the sum over the points x of circles.py of prod(roots) * h_N, where
+    """The sum of prod(roots) * h_N over the points x of circles.py, in complex floats, where
 
         n h_n = (loops . x) h_(n-1) + (x A x) h_(n-2),    h_0 = 1,    N = sum(copies).
 

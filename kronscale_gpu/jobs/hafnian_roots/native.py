@@ -1,4 +1,4 @@
-"""A point in each lane."""
+"""The sum of Hermite polynomials on a CPU, with a point in each lane."""
 
 from ...backends.scratch import SLACK, Arrangement
 from ...backends.speeds import prices

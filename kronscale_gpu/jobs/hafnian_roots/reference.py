@@ -14,10 +14,8 @@ def run(job: HafnianRootsJob, batch: Batch, poll: Poll) -> Array:
     numbers = np.arange(batch.first_task * job.span, min(job.points, batch.end_task * job.span))
     x, weights = circles.points_at(np.array(job.copies), numbers)
     i, j = np.tril_indices(count)
-    linear, quadratic = (
-        rows[:, :count] @ x.T,
-        rows[:, count:] @ (x[:, i] * x[:, j] * (2 - (i == j))).T,
-    )
+    linear = rows[:, :count] @ x.T
+    quadratic = rows[:, count:] @ (x[:, i] * x[:, j] * (2 - (i == j))).T
     before, latest = 0 * weights, weights
     for n in range(1, order + 1):
         poll()

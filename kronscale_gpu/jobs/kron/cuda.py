@@ -16,7 +16,7 @@ from ...backends.interface import Batch
 from ...caching import cached_property
 from ...rings import Ring, is_on_device
 from .job import KronJob, Shapes, sizes_through, trailing_groups
-from .tiles import COALESCED_LINES, FACTOR_ROOM, YATES_THREADS, Tile, apply_modes, pack_factors
+from .tiles import COALESCED_LINES, FACTOR_CAPACITY, YATES_THREADS, Tile, apply_modes, pack_factors
 
 
 class _Pass(NamedTuple):
@@ -27,20 +27,24 @@ class _Pass(NamedTuple):
 
 
 class KronProgram(Program):
-    """The operand `stays` says that the source and the target will be on the card."""
+    """Yates's passes on a card. The operand `stays` says that source and target will be there."""
 
     job: KronJob
     header, efficiencies, traffic = "kron/cuda.cuh", (0.03, 0.6), 0.07
 
     @property
-    def _room(self) -> int:
+    def _shared_values(self) -> int:
         return self.hardware.shared_bytes // self.itemsize
 
     def _cut(self, unrolls: bool) -> list[_Pass]:
         shapes, inner, passes = self.job.shapes, self._inner, list[_Pass]()
-        end, limit = len(shapes), (self._room - FACTOR_ROOM) // 2
+        end, limit = len(shapes), (self._shared_values - FACTOR_CAPACITY) // 2
         while end:
-            tile = Tile.largest(self.job.ring, shapes[:end], inner, self._room) if unrolls else None
+            tile = (
+                Tile.largest(self.job.ring, shapes[:end], inner, self._shared_values)
+                if unrolls
+                else None
+            )
             most = limit // min(inner, COALESCED_LINES)
             count = len(tile.shapes if tile else trailing_groups(shapes[:end], most, most)[0])
             sizes = sizes_through(shapes[end - count : end])
@@ -57,7 +61,9 @@ class KronProgram(Program):
         return min(self.job.inner, self.job.span)
 
     def unrolled_module(self) -> Module | None:
-        tiles = list(dict.fromkeys(own.tile for own in self._cut(True) if own.tile))
+        tiles = list(
+            dict.fromkeys(kron_pass.tile for kron_pass in self._cut(True) if kron_pass.tile)
+        )
         self.tiles = tiles
         macros = {
             "tiles": ", ".join(map(str, tiles)),
@@ -72,13 +78,18 @@ class KronProgram(Program):
         return self._cut(self.is_unrolled)
 
     def _fresh(self, stays: bool) -> list[bool]:
-        """Whether each pass writes to another buffer than it reads. The user's is never written."""
-        return [not own.works_in_place or (stays and not i) for i, own in enumerate(self.passes)]
+        """Say for each pass whether it writes to a new buffer. The user's is never written."""
+        return [
+            not kron_pass.works_in_place or (stays and not i)
+            for i, kron_pass in enumerate(self.passes)
+        ]
 
     def _row_values(self, stays: bool) -> int:
-        """Beyond what is on the card anyway."""
+        """Count the values that a row needs on the card, beyond those that are there anyway."""
         written = [
-            own.size for own, fresh in zip(self.passes, self._fresh(stays), strict=True) if fresh
+            kron_pass.size
+            for kron_pass, fresh in zip(self.passes, self._fresh(stays), strict=True)
+            if fresh
         ]
         buffers = [0, *written[:-1], 0] if stays else [self.job.sizes()[0], *written, 0]
         return max(map(sum, itertools.pairwise(buffers))) * self._inner
@@ -92,7 +103,7 @@ class KronProgram(Program):
         return {"factors": factors, "modes": modes}
 
     def _slices(self, batch: Batch, capacity: int) -> Iterator[Any]:
-        """Of (outer, -, inner)."""
+        """Yield the parts of (outer, -, inner) that go through the card one at a time."""
         job, spans = self.job, blocks_for(self.job.inner, self.job.span)
         if spans == 1:
             for rows in pieces(range(batch.first_task, batch.end_task), capacity):
@@ -108,37 +119,41 @@ class KronProgram(Program):
         )
         stays = is_on_device(target)
         fresh = self._fresh(is_on_device(source))
-        last_fresh = max((i for i, own in enumerate(fresh) if own), default=-1)
+        last_fresh = max((i for i, is_fresh in enumerate(fresh) if is_fresh), default=-1)
         for part in self._slices(batch, self.capacity(self._row_values(stays))):
             stream.finish_downloads()
             table, (rows, _, lines) = stream.upload(source[part]), target[part].shape
-            for number, own in enumerate(self.passes):
+            for number, kron_pass in enumerate(self.passes):
                 made = table
                 if stays and number == last_fresh:
                     made = target[part].reshape(-1)
                 elif fresh[number]:
-                    made = stream.empty(rows * own.size * lines)
-                self._apply(stream, own, rows, lines, table, made, totals)
+                    made = stream.empty(rows * kron_pass.size * lines)
+                self._apply(stream, kron_pass, rows, lines, table, made, totals)
                 table = made
             if not stays:
                 stream.downloads.append((table, target[part]))
             del table, made
 
     def _apply(
-        self, stream: Stream, own: _Pass, rows: int, lines: int, *buffers: DeviceArray
+        self, stream: Stream, kron_pass: _Pass, rows: int, lines: int, *buffers: DeviceArray
     ) -> None:
         shapes, (source, target, probe) = self.job.shapes, buffers
-        outer = rows * math.prod(columns for _, columns in shapes[: own.modes.start])
-        inner = lines * math.prod(height for height, _ in shapes[own.modes.stop :])
+        outer = rows * math.prod(columns for _, columns in shapes[: kron_pass.modes.start])
+        inner = lines * math.prod(height for height, _ in shapes[kron_pass.modes.stop :])
         given = {"source": source, "target": target, "outer": outer, "inner": inner}
-        given["probe"] = None if own.modes.start else probe
-        if not (tile := own.tile):
-            own_shapes = shapes[own.modes.start : own.modes.stop]
+        given["probe"] = None if kron_pass.modes.start else probe
+        if not (tile := kron_pass.tile):
+            pass_shapes = shapes[kron_pass.modes.start : kron_pass.modes.stop]
             return apply_modes(
-                stream, self._room - FACTOR_ROOM, own_shapes, own.modes.start, **given
+                stream,
+                self._shared_values - FACTOR_CAPACITY,
+                pass_shapes,
+                kron_pass.modes.start,
+                **given,
             )
         entries = self.job.ring.zeros(max(tile.entries for tile in self.tiles))
-        factors = self.job.operands["factors"][own.modes.start : own.modes.stop]
+        factors = self.job.operands["factors"][kron_pass.modes.start : kron_pass.modes.stop]
         entries[: tile.entries] = pack_factors(factors)[0]
         stream.launch(
             "yates_unrolled",
@@ -151,7 +166,7 @@ class KronProgram(Program):
         )
 
     def trials(self, draw: Draw) -> list[Trial]:
-        """Each tile alone, twice over and with ragged ends."""
+        """Return a self-test for each tile alone, with several tiles and ragged ends."""
         if not self.is_unrolled:
             return super().trials(draw)
         found = list(trials(self.job.ring, draw))
@@ -180,8 +195,8 @@ def _job(ring: Ring, draw: Draw, shapes: Shapes, outer: int, inner: int) -> Kron
 
 
 def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
-    """With so little shared memory that the first factor is too wide for a tile."""
-    narrow = SMALL._replace(shared_bytes=(FACTOR_ROOM + 120) * ring.dtype.itemsize)
+    """Yield self-tests, one with so little shared memory that a factor is too wide for a tile."""
+    narrow = SMALL._replace(shared_bytes=(FACTOR_CAPACITY + 120) * ring.dtype.itemsize)
     yield Trial(KronProgram(_job(ring, draw, ((61, 2), (3, 4), (5, 6)), 3, 1), narrow))
     yield Trial(KronProgram(_job(ring, draw, ((3, 4), (5, 6)), 300, 1), SMALL))
 

@@ -15,25 +15,25 @@ WORTH_A_LOOK = 1e7  # operations; a shorter job is priced without reading its fa
 
 
 def packed_bytes(ring: Ring, nonzeros: int) -> int:
-    """What `sparse_factors` takes: its pieces, the whole, and the sorting of one piece."""
+    """Bound the memory of `sparse_factors`: its pieces, the whole, and one piece's sorting."""
     return 2 * nonzeros * (4 + ring.dtype.itemsize) + 64 * min(nonzeros, _CHUNK)
 
 
 def kept_entries(ring: Ring, factor: Array) -> int:
-    """Real factors that are narrow, or nearly full, keep their zeros for register tiles."""
+    """Count the stored entries. Narrow or nearly full real factors keep their zeros, for tiles."""
     nonzeros = int(np.count_nonzero(factor))
     is_tiled = factor.shape[1] <= NARROW_COLUMNS or nonzeros > _FULL * factor.size
     return factor.size if ring.dtype.kind == "f" and is_tiled else nonzeros
 
 
 def sparse_factors(ring: Ring, factors: Sequence[Array]) -> dict[str, Array]:
-    """Each row lists its +1s, then its -1s, then its other entries that are not zero."""
+    """Pack the factors. Each row lists its +1s, its -1s, and then its other nonzero entries."""
     shapes, pieces, first_row = [], [], 0
     for factor in factors:
         step = max(1, _CHUNK // factor.shape[1])
         is_whole = ring.dtype.kind == "f" and kept_entries(ring, factor) == factor.size
         rows = (factor[i : i + step] for i in range(0, len(factor), step))
-        pieces += [_listed(ring, own, is_whole) for own in rows]
+        pieces += [_listed(ring, chunk, is_whole) for chunk in rows]
         shapes.append((*factor.shape, first_row, is_whole and factor.shape[1] > NARROW_COLUMNS))
         first_row += len(factor)
     counts, columns, coefficients = map(np.concatenate, zip(*pieces, strict=True))
@@ -41,7 +41,7 @@ def sparse_factors(ring: Ring, factors: Sequence[Array]) -> dict[str, Array]:
 
 
 def dense_factor(factor: Array) -> dict[str, Array]:
-    """One factor, read where it lies."""
+    """Describe one factor so that the kernel reads it in place."""
     rows, columns = factor.shape
     counts = np.tile([0, 0, columns], rows)
     return _fields([(rows, columns, 0, True)], counts, np.zeros(0, np.int32), factor.ravel())
@@ -70,17 +70,17 @@ def _fields(shapes: Any, counts: Array, columns: Array, coefficients: Array) -> 
 
 
 def sample_of(factor: Array) -> Array:
-    """Evenly spaced rows."""
+    """Return a few evenly spaced rows."""
     return factor[:: max(1, factor.size // _CHUNK)]
 
 
 def entry_seconds(ring: Ring, factors: Sequence[Array]) -> list[float]:
-    """What the kernels spend on an average entry of each, whether it is in the ring yet or not."""
-    own, seconds = prices(ring), []
+    """Estimate the time for an average entry of each factor, in the ring or not yet."""
+    price, seconds = prices(ring), []
     for factor in factors:
         sample = sample_of(factor)
         one, minus_one = ring.units if factor.dtype == ring.dtype else (1, -1)
         units = np.count_nonzero((sample == one) | (sample == minus_one))
         products = np.count_nonzero(sample) - units
-        seconds.append(float(products * own.product + units * own.sum) / sample.size)
+        seconds.append(float(products * price.product + units * price.sum) / sample.size)
     return seconds

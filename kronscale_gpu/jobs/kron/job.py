@@ -12,7 +12,8 @@ MOST_FACTOR_SIZE = 2**31 - 1  # the kernels number a factor's entries in 32 bits
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class KronJob(Job):
-    """target = (factors[0] x factors[1] x ...) source, along the middle of (outer, -, inner).
+    """The map target = (factors[0] ⊗ factors[1] ⊗ ...) source, along the middle of (outer, -,
+    inner).
 
     A task covers `span` of the inner axis or, if that has length 1, of the outer one. The job's
     one sum is NaN if a result is not finite. Otherwise it is zero, but the native backend makes it
@@ -20,6 +21,7 @@ class KronJob(Job):
     """
 
     kernel = "kron"
+    width = 1
     is_map = True
     shapes: Shapes
     outer: int
@@ -38,12 +40,8 @@ class KronJob(Job):
         per_line = sum(size * (rows + 4) for size, (rows, _) in steps)  # 4: loads and stores
         return per_line * self.outer * self.inner / self.tasks
 
-    @property
-    def width(self) -> int:
-        return 1
-
     def sizes(self) -> list[int]:
-        """The middle axis's length before each factor, and after the last."""
+        """Return the length of the middle axis before each factor, and after the last."""
         return sizes_through(self.shapes)
 
 
@@ -55,7 +53,7 @@ def sizes_through(shapes: Shapes) -> list[int]:
 
 
 def trailing_groups(shapes: Shapes, first: int, later: int) -> list[range]:
-    """Cuts factors, from the last, into runs whose tiles hold at most so many entries."""
+    """Cut the factors, from the last, into runs whose tiles hold at most so many entries."""
     groups: list[range] = []
     end = len(shapes)
     while end:

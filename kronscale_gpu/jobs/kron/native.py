@@ -1,4 +1,4 @@
-"""Two tiles a thread, and the factors packed once."""
+"""Yates's algorithm on a CPU: two tiles for each thread, and the factors packed once."""
 
 import math
 from typing import Any
@@ -28,7 +28,7 @@ def arrange(job: KronJob, workers: int, memory: int) -> Arrangement:
 
 
 def _stored(job: KronJob) -> int:
-    """At most so many entries, in the sparse form."""
+    """Bound the number of entries in the factors' sparse form."""
     return sum(kept_entries(job.ring, factor) for factor in job.operands["factors"])
 
 
@@ -37,11 +37,11 @@ def _stays_dense(job: KronJob, stored: int) -> bool:
 
 
 def fields(job: KronJob) -> dict[str, Any]:
-    own = job.fields()
-    factors = own.pop("factors")
+    job_fields = job.fields()
+    factors = job_fields.pop("factors")
     if _stays_dense(job, _stored(job)):
-        return own | dense_factor(*factors)
-    return own | sparse_factors(job.ring, factors)
+        return job_fields | dense_factor(*factors)
+    return job_fields | sparse_factors(job.ring, factors)
 
 
 def rate(job: KronJob) -> float:

@@ -8,7 +8,7 @@ from .job import KronJob
 
 
 def yates(ring: Ring, factors: Sequence[Array], table: Array) -> Array:
-    """Applies the factors along the last axis. Each takes the leading mode and puts it last."""
+    """Apply the factors along the last axis. Each takes the leading mode, and puts it last."""
     leading = table.shape[:-1]
     for factor in factors:
         modes = table.reshape(*leading, factor.shape[1], -1).swapaxes(-1, -2)

@@ -1,4 +1,4 @@
-"""A thread for each node and point, with a barrier between levels."""
+"""The levelled sieve on a GPU: a thread for each node and point, and a barrier for each level."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -37,7 +37,7 @@ class LevelledProgram(Program):
 
     @cached_property
     def _point_bits(self) -> int:
-        """Places within a block's two levels take 31 bits."""
+        """The bits of the points in one block. Places within its two levels must fit 31 bits."""
         most = self._shared_points or max(1, 2**24 // self._point_values)
         return min(most.bit_length() - 1, _MOST_POINT_BITS, self.job.free)
 
@@ -66,7 +66,9 @@ class LevelledProgram(Program):
 
     @property
     def _block_values(self) -> int:
-        return self.job.width + self._point_values * (not self._shared_points) << self._point_bits
+        return (
+            self.job.width + (0 if self._shared_points else self._point_values) << self._point_bits
+        )
 
     @property
     def least_bytes(self) -> int:
@@ -79,11 +81,10 @@ class LevelledProgram(Program):
 
     @property
     def peak(self) -> float:
-        """An edge of weight 1 is only a sum."""
-        job, nodes = self.job, self.job.layers[:, :2]
-        weighted = np.append(0, (job.bounds[2::2] - job.bounds[1::2]).cumsum())[nodes]
-        count, others = int(np.diff(nodes).sum()), job.level_sizes.sum() * _EDGE_INSTRUCTIONS
-        seconds = 2 * (count + int(np.diff(weighted).sum())) / super().peak
+        """The operations a second at best, where an edge of weight 1 costs only a sum."""
+        job, (count, products) = self.job, self.job.product_counts()
+        others = job.level_sizes.sum() * _EDGE_INSTRUCTIONS
+        seconds = 2 * (count + products) / super().peak
         seconds += (count * _NODE_INSTRUCTIONS + others) / self.hardware.integer
         return job.task_operations / (seconds * 2**job.inner)
 
@@ -93,7 +94,9 @@ class LevelledProgram(Program):
         return tables | {"weights": self.job.operands["weights"], "tables": self._form_tables()}
 
     def _form_tables(self) -> Array:
-        """A set bit of a point subtracts its variable's coefficients."""
+        """Tabulate the forms' values. A set bit of a point subtracts its variable's
+        coefficients.
+        """
         ring, fields, (bits, count) = self.job.ring, self.job.fields(), self._digits
         tables = ring.zeros((count, 1 << bits, self.job.form_count))
         tables[0] = fields["first_point"]
@@ -104,20 +107,18 @@ class LevelledProgram(Program):
         return tables
 
     def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
-        job, points, bits = (
-            self.job,
-            units_of(batch, self.job.tasks, self.job.inner),
-            self._point_bits,
-        )
+        job = self.job
+        points = units_of(batch, self.job.tasks, self.job.inner)
+        bits = self._point_bits
         filling = _BLOCKS_A_MULTIPROCESSOR * self.hardware.multiprocessors
         blocks = min(blocks_for(len(points), 1 << bits), filling, self.capacity(self._block_values))
-        units, room = blocks << bits, self._point_values << bits
+        units, block_values = blocks << bits, self._point_values << bits
         partials = stream.zeros(job.width * units)
         stream.launch(
             "levelled",
             blocks,
             min(_THREADS, 32 * blocks_for(job.widest << bits, 32)),
-            room * self.itemsize * bool(self._shared_points),
+            block_values * self.itemsize if self._shared_points else 0,
             stage_count=self._stage_count,
             table_count=self._digits[1],
             digit_bits=self._digits[0],
@@ -127,7 +128,7 @@ class LevelledProgram(Program):
             point_bits=bits,
             first=points.start,
             end=points.stop,
-            rooms=None if self._shared_points else stream.empty(blocks * room),
+            buffers=None if self._shared_points else stream.empty(blocks * block_values),
             units=units,
             partials=partials,
         )
@@ -135,7 +136,7 @@ class LevelledProgram(Program):
 
 
 def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
-    """Seven levels of four nodes and their sum, with edges of both kinds."""
+    """Yield self-tests on seven levels of four nodes and their sum, with edges of both kinds."""
     if ring.is_single:
         return
     inputs = [[], *[[0]] * 4, [0, 1, 2, 3], *[[0, 1, 4, 3, 2, 4]] * 4, [3, 2, 1]]

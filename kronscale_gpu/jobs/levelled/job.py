@@ -42,9 +42,15 @@ class GraphJob(Job):
 
     @property
     def level_sizes(self) -> Array:
-        """Nodes and edges."""
+        """The number of nodes and edges on each level."""
         nodes = self.layers[:, :2]
         return (np.diff(nodes) + np.diff(self.bounds[2 * nodes]))[:, 0].astype(float)
+
+    def product_counts(self) -> tuple[int, int]:
+        """Count the nodes and the weighted edges of all levels. Each takes one product."""
+        nodes = self.layers[:, :2]
+        weighted = np.append(0, (self.bounds[2::2] - self.bounds[1::2]).cumsum())[nodes]
+        return int(np.diff(nodes).sum()), int(np.diff(weighted).sum())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,7 +69,7 @@ class LevelledJob(GraphJob):
 
     @property
     def inner(self) -> int:
-        """Leaves tasks enough for any machine, and keeps each one short."""
+        """The variables within a task: few enough for short tasks, and for many on any machine."""
         return max(0, min(self.free - 10, 6, 24 - int(self.level_sizes.sum()).bit_length()))
 
     @property

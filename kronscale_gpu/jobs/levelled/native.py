@@ -1,6 +1,4 @@
-"""A task in each lane, with every form and two levels."""
-
-import numpy as np
+"""The levelled sieve on a CPU: a task in each lane, with every form and two levels."""
 
 from ...backends.scratch import Arrangement, in_lanes, lanes
 from ...backends.speeds import prices
@@ -12,11 +10,11 @@ def arrange(job: LevelledJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: LevelledJob) -> float:
-    """An edge of weight 1 is only a sum."""
-    own, nodes = prices(job.ring, is_sieve=True), job.layers[:, :2]
-    weighted = np.concatenate([[0], (job.bounds[2::2] - job.bounds[1::2]).cumsum()])[nodes]
-    node_count, products = int(np.diff(nodes).sum()), int(np.diff(weighted).sum())
+    """Estimate the operations a second, where an edge of weight 1 costs only a sum."""
+    price, (node_count, products) = prices(job.ring, is_sieve=True), job.product_counts()
     sums = job.level_sizes.sum() - node_count + job.form_count
-    point = node_count * (3.5e-10 + own.product) + products * own.product + 0.85 * sums * own.sum
-    start = job.form_count * (3e-9 + job.free * own.sum / 2)
+    point = (
+        node_count * (3.5e-10 + price.product) + products * price.product + 0.85 * sums * price.sum
+    )
+    start = job.form_count * (3e-9 + job.free * price.sum / 2)
     return job.task_operations / (2**job.inner * point + start)

@@ -13,7 +13,7 @@ from .job import SOURCE_NODE, GraphJob, LevelledJob
 def next_level(
     job: GraphJob, level: int, previous: Array, length: int, times: Callable[[int, Array], Array]
 ) -> Array:
-    """A row of `length` values for each node. times(form, row) multiplies by a form."""
+    """Return a row of `length` values for each node. times(form, row) multiplies by a form."""
     ring, (first, end, first_form) = job.ring, job.layers[level]
     current = ring.zeros((end - first, length))
     for node in range(first, end):

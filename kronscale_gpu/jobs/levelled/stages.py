@@ -7,8 +7,11 @@ from .job import CONSTANT_NODE, LevelledJob
 
 
 def staged(job: LevelledJob, node_bytes: int) -> dict[str, Array]:
-    """As kernels/levelled/cuda.cuh reads them. Edges of weight 1 come four to a load, padded with
-    the place after the widest level's last, which holds 0."""
+    """Return the tables that kernels/levelled/cuda.cuh reads.
+
+    Edges of weight 1 come four to a load. They are padded with the place after the widest level's
+    last, which holds 0.
+    """
     starts, weighted, ends = job.bounds[:-1:2], job.bounds[1::2], job.bounds[2::2]
     plain = weighted - starts
     quad_ends = np.cumsum(-(-plain // 4))
@@ -34,13 +37,15 @@ def staged(job: LevelledJob, node_bytes: int) -> dict[str, Array]:
         cuts = known[first, end]
         stages += [(cuts[i], cuts[i + 1], first_form, not i) for i in range(len(cuts) - 1)]
     places = {"quads": quads, "sources": job.sources, "ends": job.ends}
-    tables = {name: own * node_bytes for name, own in places.items()}
+    tables = {name: table * node_bytes for name, table in places.items()}
     tables |= {"nodes": np.concatenate(nodes), "stages": np.array(stages)}
     return {name: table.astype(np.int32) for name, table in tables.items()}
 
 
 def _depths(job: LevelledJob, first: int, end: int) -> Array:
-    """A constant node reads earlier nodes of its own level."""
+    """Return each node's stage. A constant node comes after the nodes of its level that
+    it reads.
+    """
     depths = np.zeros(end - first, int)
     for node in first + np.flatnonzero(job.kinds[first:end] == CONSTANT_NODE):
         inputs = job.sources[job.bounds[2 * node] : job.bounds[2 * node + 2]]

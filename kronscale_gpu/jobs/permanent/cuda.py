@@ -1,4 +1,4 @@
-"""A thread for each task, with its column sums in registers or else in shared memory."""
+"""The permanent on a GPU: a thread for each task, with its sums in registers or shared memory."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -48,7 +48,7 @@ class PermanentProgram(FieldProgram):
         return Module.of("permanent/unrolled.cuh", job.ring.kernel_name, **shape, **macros)
 
     def trials(self, draw: Draw) -> list[Trial]:
-        """The first tasks, with short Gray codes."""
+        """Return a self-test on the first tasks, with short Gray codes."""
         if not self.is_unrolled:
             return super().trials(draw)
         job = replace(self.job, items=1, inner=min(self.job.inner, 4))
@@ -57,7 +57,7 @@ class PermanentProgram(FieldProgram):
         return [Trial(program, Batch(0, 1, 0, min(job.tasks, 40)))]
 
     def _trial_matrices(self, draw: Draw) -> Array:
-        """Entries so small that no product overflows."""
+        """Draw entries so small that no product overflows."""
         job, entries = self.job, draw(1, len(self.job.copies) * self.job.columns)
         return entries if job.ring.is_exact else entries * 2 / job.degree
 
@@ -68,26 +68,26 @@ class PermanentProgram(FieldProgram):
     @property
     def thread_values(self) -> int:
         job = self.job
-        return job.columns + (job.degree + 1) * (job.degree < job.columns)
+        return job.columns + (job.degree + 1 if job.degree < job.columns else 0)
 
     @property
     def least_bytes(self) -> int:
         return 32 * (self.thread_values + self.job.width) * self.itemsize
 
     def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
-        job, room = self.job, self.hardware.shared_bytes // (self.thread_values * self.itemsize)
-        in_shared = min(_THREADS, room // 32 * 32)
+        job, fitting = self.job, self.hardware.shared_bytes // (self.thread_values * self.itemsize)
+        in_shared = min(_THREADS, fitting // 32 * 32)
         spills = not (in_shared or self.is_unrolled)
-        capacity = self.capacity(job.width + self.thread_values * spills)
+        capacity = self.capacity(job.width + (self.thread_values if spills else 0))
         units = units_of(batch, job.tasks)
         items = pieces(units, job.tasks) if self.is_unrolled else [units]
-        for tasks in (piece for own in items for piece in pieces(own, capacity)):
+        for tasks in (piece for item_units in items for piece in pieces(item_units, capacity)):
             partials = stream.empty(job.width * len(tasks))
             given: dict[str, Any] = self.integers | {
                 "matrices": stream.resident["matrix"],
                 "matrix_stride": self.row_stride("matrix"),
                 "moduli": stream.resident.get("moduli"),
-                "tame": 2.0 ** self.integers["tame_exponent"],
+                "safe_size": 2.0 ** self.integers["safe_exponent"],
                 "primes": job.width // 2,
                 "tasks": job.tasks,
                 "first": tasks.start,

@@ -34,7 +34,7 @@ class PermanentJob(Job):
 
     @property
     def free_copies(self) -> list[int]:
-        """Of each row, those that its digit counts."""
+        """The number of copies of each row that its digit counts."""
         free = [0] * self.inner + list(self.copies[self.inner :])
         free[-1] -= self.ring.has_half
         return free
@@ -53,7 +53,7 @@ class PermanentJob(Job):
         return 2 if self.ring.has_half else 1
 
     def digit_tables(self) -> tuple[Array, Array]:
-        """For each row and value of its digit: the row's coefficient, and the point's weight."""
+        """Return the row's coefficient and the point's weight, for each row and digit."""
         return digit_tables(self.ring, self.copies, tuple(self.free_copies))
 
     def fields(self) -> dict[str, Any]:
@@ -64,7 +64,7 @@ class PermanentJob(Job):
             "digit_starts": np.cumsum([0, *(f + 1 for f in self.free_copies)], dtype=np.int32),
             "coefficients": coefficients,
             "weights": weights,
-            "tame_exponent": 900 // self.degree,
+            "safe_exponent": 900 // self.degree,
         }
 
 

@@ -1,4 +1,4 @@
-"""A task in each lane, along a Gray code."""
+"""The permanent on a CPU: a task in each lane, along a Gray code."""
 
 from ...backends.scratch import Arrangement, in_lanes
 from ...backends.speeds import prices
@@ -14,7 +14,7 @@ def lane_values(job: PermanentJob) -> int:
 
 
 def rate(job: PermanentJob) -> float:
-    """A real square keeps its sums in registers."""
+    """Estimate the operations a second. A real square matrix keeps its sums in registers."""
     is_quick = job.ring.dtype.kind == "f" and job.columns - job.degree < 2 and job.inner > 3
-    own = prices(job.ring)
-    return 2.8e10 if is_quick else 1 / max(1.1e-10, 0.2 * own.sum + 0.4 * own.product)
+    price = prices(job.ring)
+    return 2.8e10 if is_quick else 1 / max(1.1e-10, 0.2 * price.sum + 0.4 * price.product)

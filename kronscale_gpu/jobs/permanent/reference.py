@@ -9,7 +9,7 @@ from .job import PermanentJob
 
 
 def _symmetric(ring: Ring, sums: Array, degree: int) -> Array:
-    """The elementary symmetric polynomial along the last axis."""
+    """Evaluate the elementary symmetric polynomial along the last axis."""
     if degree == sums.shape[-1]:
         return ring.product(sums)
     table = ring.zeros((degree + 1, *sums.shape[:-1]))
@@ -41,12 +41,14 @@ def run(job: PermanentJob, batch: Batch, poll: Poll) -> Array:
 
 
 def _size_floor(job: PermanentJob, matrices: Array) -> Array:
-    """As `add_size_floor` in kernels/permanent/point.h."""
+    """Return a floor for the terms' sizes, as `add_size_floor` in
+    kernels/permanent/point.h does.
+    """
     largest = np.maximum(abs(matrices.real), abs(matrices.imag)).max(1)
     floor = 2**job.inner * _symmetric(Floats(float), 0.35 * largest, job.degree)
     floor *= job.columns - job.degree < 2
-    is_wild = (largest > 0) & (abs(np.log2(largest)) > 900 // job.degree)
-    return np.where(is_wild.any(1), np.inf, floor)
+    is_out_of_range = (largest > 0) & (abs(np.log2(largest)) > 900 // job.degree)
+    return np.where(is_out_of_range.any(1), np.inf, floor)
 
 
 def values_per_task(job: PermanentJob) -> int:

@@ -1,4 +1,4 @@
-"""As the plain sum, with a total for each prime."""
+"""The grouped permanent on a GPU: the plain sum, with a total for each prime."""
 
 from collections.abc import Iterator
 
@@ -33,7 +33,7 @@ class GroupedPermanentProgram(PermanentProgram):
         return self._module(2, len(job.primes), group=job.group) if fits else None
 
     def _trial_matrices(self, draw: Draw) -> Array:
-        """The job's own, whose sums are known to be small enough."""
+        """Return the job's own matrix, whose sums are known to be small enough."""
         return self.job.operands["matrix"][:1]
 
 

@@ -1,4 +1,4 @@
-"""As the plain sum, with room for the products of eight points."""
+"""The grouped permanent on a CPU: the plain sum, with scratch for eight points' products."""
 
 from ...backends.scratch import Arrangement, in_lanes
 from ..permanent.native import lane_values

@@ -16,7 +16,7 @@ class Wanted(IntEnum):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PermanentRootsJob(Job):
-    """In floats: what is wanted of each item, and then the errors. Real floats allow no repeats.
+    """The wanted floats of each item, and then their errors. Real floats allow no repeats.
 
     Operands: `matrices`, complex and of `height` x `length`, and by item its `owners` among them,
     and its patterns `rows` and `columns`. The sum goes over the side with fewer points, or one of

@@ -14,17 +14,17 @@ _CHUNK = 1024  # points
 def run(job: PermanentRootsJob, batch: Batch, poll: Poll) -> Array:
     out = np.zeros((batch.items, 2, job.width // 2), complex)
     operands = (rows_of(job, name, batch) for name in ("owners", "rows", "columns"))
-    for own, owner, rows, columns in zip(out, *operands, strict=True):
+    for sums, owner, rows, columns in zip(out, *operands, strict=True):
         matrix = job.operands["matrices"][owner].reshape(job.height, job.length)
         if not rows.any():
             empty = columns if job.wanted == Wanted.MINORS else job.wanted == Wanted.VALUE
-            own[0] = empty * (batch.first_task == 0)
+            sums[0] = empty if batch.first_task == 0 else 0
         elif job.wanted != Wanted.MINORS and _cost(job, "columns", columns) < _cost(
             job, "rows", rows
         ):
-            own[:] = _sums(job, matrix.T, columns, rows, batch, poll).swapaxes(1, 2).reshape(2, -1)
+            sums[:] = _sums(job, matrix.T, columns, rows, batch, poll).swapaxes(1, 2).reshape(2, -1)
         else:
-            own[:] = _sums(job, matrix, rows, columns, batch, poll).reshape(2, -1)
+            sums[:] = _sums(job, matrix, rows, columns, batch, poll).reshape(2, -1)
     return (out if job.ring.dtype.kind == "c" else out.real).reshape(batch.items, -1)
 
 
@@ -44,7 +44,9 @@ def _share(copies: Array, tasks: int, batch: Batch) -> range:
 def _sums(
     job: PermanentRootsJob, matrix: Array, rows: Array, columns: Array, batch: Batch, poll: Poll
 ) -> Array:
-    """(value or error, row, column), where the last two may be of length 1."""
+    """Return (value or error, row, column). The last two axes have length 1 unless they
+    are wanted.
+    """
     down = np.argsort(rows, kind="stable")[np.count_nonzero(rows == 0) :]
     across, is_gradient = np.flatnonzero(columns), job.wanted == Wanted.GRADIENT
     copies, powers, picked = rows[down], columns[across], matrix[np.ix_(down, across)]

@@ -1,4 +1,4 @@
-"""Where numpy's own products would be slow: in GF(2^k) above all."""
+"""Elementwise multiply-accumulate in any ring. numpy has no fast product for GF(2^k)."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from ...backends.job import Job
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ProductJob(Job):
-    """target = the sum over t of left[t] * right[t], entry by entry. A task is `SPAN` entries."""
+    """The map target = sum over t of left[t] * right[t]. A task is `SPAN` entries."""
 
     SPAN = 4096
 

@@ -1,4 +1,4 @@
-"""It needs no scratch."""
+"""Elementwise products on a CPU, which need no scratch."""
 
 from ...backends.scratch import Arrangement
 from ...backends.speeds import prices

@@ -1,4 +1,4 @@
-"""The ring's own product and sum."""
+"""Elementwise products by the ring's own arithmetic in numpy."""
 
 from ...backends.interface import Batch
 from ...rings import Array, Poll

@@ -15,24 +15,24 @@ from ...caching import cached_property
 from ...rings import Array, Ring, on_host
 from ..colex import colex_ranks
 from ..kron.job import Shapes, sizes_through, trailing_groups
-from ..kron.tiles import COALESCED_LINES, FACTOR_ROOM, YATES_THREADS, apply_modes, pack_factors
+from ..kron.tiles import COALESCED_LINES, FACTOR_CAPACITY, YATES_THREADS, apply_modes, pack_factors
 from .job import ScaledJob
 
 
 class _Stages:
-    """One signature's modes: passes from the first, then the run that is fused with the product."""
+    """The modes of one signature: its passes, and then the run that is fused with the product."""
 
-    def __init__(self, shapes: Array, room: int) -> None:
+    def __init__(self, shapes: Array, capacity: int) -> None:
         self.sides: list[Shapes] = [
             tuple((shape[0], shape[side]) for shape in shapes.tolist()) for side in (1, 2, 3)
         ]
         bounds = tuple((terms, max(subsets)) for terms, *subsets in shapes.tolist())
-        self.passes = trailing_groups(bounds, room // 3, room // 2 // COALESCED_LINES)[::-1]
-        fits = max(sizes_through(bounds[self.passes[-1].start :])) <= room // 3
+        self.passes = trailing_groups(bounds, capacity // 3, capacity // 2 // COALESCED_LINES)[::-1]
+        fits = max(sizes_through(bounds[self.passes[-1].start :])) <= capacity // 3
         self.fused = self.passes.pop() if fits else range(len(bounds), len(bounds))
 
     def unread(self, mode: int) -> list[int]:
-        """Each side's entries in a line whose earlier modes are done."""
+        """Count each side's entries in a line whose modes before `mode` are done."""
         return [math.prod(columns for _, columns in side[mode:]) for side in self.sides]
 
     def terms(self, modes: range) -> int:
@@ -43,18 +43,18 @@ class _Stages:
 
 
 class ScaledProgram(Program):
-    """It goes depth first over the passes, so memory does not grow with the rank's power."""
+    """The types on a card, depth first over the passes so that memory stays below rank^modes."""
 
     job: ScaledJob
     header, efficiencies = "scaled/cuda.cuh", (0.03, 0.03)
 
     @property
-    def _room(self) -> int:
-        return self.hardware.shared_bytes // self.itemsize - FACTOR_ROOM
+    def _shared_values(self) -> int:
+        return self.hardware.shared_bytes // self.itemsize - FACTOR_CAPACITY
 
     def stages(self, signature: int) -> _Stages:
         modes = self.job.modes[signature]
-        return _Stages(self.job.shapes[modes[modes >= 0]], self._room)
+        return _Stages(self.job.shapes[modes[modes >= 0]], self._shared_values)
 
     @cached_property
     def least_bytes(self) -> int:
@@ -72,14 +72,16 @@ class ScaledProgram(Program):
             stages = self.stages(signature)
             capacity = self.capacity(sum(stages.unread(0)), len(stages.passes) + 1)
             for part in cut_batches(len(types), 0, batch.items * len(types), capacity):
-                own = types[part.first_task : part.end_task]
+                part_types = types[part.first_task : part.end_task]
                 items = range(batch.first_item + part.first_item, batch.first_item + part.end_item)
                 tables = [
-                    self._gather(stream, signature, side, size, items, own)
+                    self._gather(stream, signature, side, size, items, part_types)
                     for side, size in enumerate(stages.unread(0))
                 ]
                 sums = totals[2 * part.first_item :]
-                self._descend(stream, signature, stages, 0, tables, part.items, len(own), sums)
+                self._descend(
+                    stream, signature, stages, 0, tables, part.items, len(part_types), sums
+                )
 
     def _gather(
         self, stream: Stream, signature: int, side: int, size: int, items: range, types: range
@@ -120,7 +122,7 @@ class ScaledProgram(Program):
         lines: int,
         totals: DeviceArray,
     ) -> None:
-        """`tables` holds so many lines for each item, with `level` passes done."""
+        """Finish `tables`, which hold `lines` lines for each item with `level` passes done."""
         if level == len(stages.passes):
             return self._multiply(stream, signature, stages, tables, items, lines, totals)
         modes, most = stages.passes[level], self.job.modes.shape[1]
@@ -131,7 +133,7 @@ class ScaledProgram(Program):
             for side in range(3):
                 apply_modes(
                     stream,
-                    self._room,
+                    self._shared_values,
                     stages.sides[side][modes.start : modes.stop],
                     (3 * signature + side) * most + modes.start,
                     source=tables[side][
@@ -158,14 +160,14 @@ class ScaledProgram(Program):
     ) -> None:
         modes, most = stages.fused, self.job.modes.shape[1]
         widest = max(max(sizes_through(side[modes.start :])) for side in stages.sides)
-        tile_lines = min(lines, self._room // (3 * widest))
+        tile_lines = min(lines, self._shared_values // (3 * widest))
         tiles = blocks_for(lines, tile_lines)
         partials = stream.empty(2 * items * tiles)
         stream.launch(
             "product",
             items * tiles,
             min(YATES_THREADS, 32 * blocks_for(widest * tile_lines, 32)),
-            (FACTOR_ROOM + 3 * widest * tile_lines) * self.itemsize,
+            (FACTOR_CAPACITY + 3 * widest * tile_lines) * self.itemsize,
             **dict(zip("xyz", tables, strict=True)),
             first_mode=3 * signature * most + modes.start,
             mode_count=len(modes),
@@ -181,7 +183,7 @@ class ScaledProgram(Program):
 
 
 def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
-    """The six orders of three blocks of two. With little shared memory, it takes every pass."""
+    """Yield self-tests on the six orders of three blocks of two, with and without passes."""
     counts = np.array([(1, 1, 0), (1, 0, 1), (0, 1, 1)])
     shapes = np.column_stack([(25, 3, 4), 1 + counts])
     job = ScaledJob(
@@ -202,8 +204,8 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
         slots=np.stack([counts, counts, 1 + counts], 2)[None].astype(np.int32),
         offsets=np.array([colex_ranks(np.arange(4), first, np.c_[:3]) for first in (0, 2, 4)]),
     )
-    for room in (16, 400, 2000):
-        hardware = SMALL._replace(shared_bytes=(FACTOR_ROOM + room) * ring.dtype.itemsize)
+    for capacity in (16, 400, 2000):
+        hardware = SMALL._replace(shared_bytes=(FACTOR_CAPACITY + capacity) * ring.dtype.itemsize)
         yield Trial(ScaledProgram(job, hardware))
 
 

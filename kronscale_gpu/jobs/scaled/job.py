@@ -1,4 +1,4 @@
-"""A task for each intersection type."""
+"""The scaled route as a job with a task for each intersection type."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,18 +47,18 @@ class ScaledJob(Job):
         return float(np.diff(self.starts) @ self.signature_operations()) / self.tasks
 
     def signature_ranges(self, first_task: int, end_task: int) -> Iterator[tuple[int, range]]:
-        """The signatures that these tasks belong to, each with its arrangements among them."""
+        """Yield the signatures of these tasks, each with its arrangements among them."""
         first, last = np.searchsorted(self.starts, [first_task, end_task - 1], "right") - 1
         for signature in range(first, last + 1):
             start, end = self.starts[signature : signature + 2].tolist()
             yield signature, range(max(first_task, start) - start, min(end_task, end) - start)
 
     def mode_shapes(self) -> Array:
-        """[s][mode] as in `shapes`, padded with ones."""
+        """Return the rows of `shapes` as [signature][mode], padded with ones."""
         return np.where(self.modes[..., None] >= 0, self.shapes[self.modes], 1).astype(float)
 
     def signature_operations(self) -> Array:
-        """Multiply-adds for one type of each signature, as if the factors were dense."""
+        """Count the multiply-adds for one type of each signature, as if factors were dense."""
         shapes = self.mode_shapes()
         terms = shapes[..., 0].cumprod(1)
         unread = shapes[:, ::-1, 1:].cumprod(1)[:, ::-1].sum(2)

@@ -27,18 +27,18 @@ def arrange(job: ScaledJob, workers: int, memory: int) -> Arrangement:
 
 
 def fields(job: ScaledJob) -> dict[str, Any]:
-    own = job.fields()
-    return sparse_factors(job.ring, own.pop("factors")) | own
+    job_fields = job.fields()
+    return sparse_factors(job.ring, job_fields.pop("factors")) | job_fields
 
 
 def rate(job: ScaledJob) -> float:
-    own = prices(job.ring)
+    price = prices(job.ring)
     if job.operations < WORTH_A_LOOK:
-        return 1 / (own.sum + own.product)
+        return 1 / (price.sum + price.product)
     entry = np.array(entry_seconds(job.ring, job.operands["factors"]))
     shapes = job.mode_shapes()
     terms, unread = shapes[..., 0].cumprod(1), shapes[:, ::-1, 1:].cumprod(1)[:, ::-1]
     each = (terms * (unread * entry.reshape(-1, 3)[job.modes]).sum(2) * (job.modes >= 0)).sum(1)
-    each += terms[:, -1] * (own.product + 3 * own.sum)
+    each += terms[:, -1] * (price.product + 3 * price.sum)
     each += 2e-8 * job.blocks + 8e-10 * unread[:, 0].sum(1)  # to unrank, and to gather
     return job.operations / (job.items * float(np.diff(job.starts) @ each))

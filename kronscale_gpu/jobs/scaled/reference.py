@@ -10,7 +10,7 @@ from .job import ScaledJob
 
 
 def gather_indices(job: ScaledJob, signature: int, ranks: Array) -> list[Array]:
-    """For each side, where the entries of each type's restriction lie: (type, entry).
+    """Return where each type's restriction lies in each side, as (type, entry).
 
     It unranks as `unrank_type` does in kernels/scaled/point.h.
     """
@@ -53,8 +53,8 @@ def run(job: ScaledJob, batch: Batch, poll: Poll) -> Array:
         poll()
         terms = job.operands["weights"][signature]
         for side, index in enumerate(gather_indices(job, signature, np.array(ranks))):
-            own = [factors[3 * triple + side] for triple in job.modes[signature] if triple >= 0]
-            terms = ring.mul(terms, yates(ring, own, rows_of(job, "xyz"[side], batch)[:, index]))
+            modes = [factors[3 * triple + side] for triple in job.modes[signature] if triple >= 0]
+            terms = ring.mul(terms, yates(ring, modes, rows_of(job, "xyz"[side], batch)[:, index]))
         sums = ring.add(sums, ring.total(terms.reshape(batch.items, -1)))
     return sums
 

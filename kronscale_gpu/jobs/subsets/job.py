@@ -1,4 +1,4 @@
-"""A table of subsets for each node."""
+"""The subset programme as a job, with a table of subsets for each node."""
 
 import math
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class SubsetsJob(GraphJob):
 
     @property
     def sizes(self) -> range:
-        """Of the subsets at each level."""
+        """The size of the subsets at each level."""
         first = int(self.starts[0] >= 0)
         return range(first, first + len(self.layers))
 

@@ -1,4 +1,4 @@
-"""The tables of two levels."""
+"""The subset programme on a CPU, which keeps the tables of two levels."""
 
 import math
 
@@ -16,10 +16,12 @@ def arrange(job: SubsetsJob, workers: int, memory: int) -> Arrangement:
 
 
 def rate(job: SubsetsJob) -> float:
-    """An edge adds up a table. A form passes over it once for each variable that it has."""
-    own, seconds = prices(job.ring), 1e-7
+    """Estimate the operations a second. An edge adds a table, and a form passes once a variable."""
+    price, seconds = prices(job.ring), 1e-7
     for size, (first, end, _), entries in zip(job.sizes, job.layers, job.level_sizes, strict=True):
         passes = (size + 4) * job.form_density * np.count_nonzero(job.kinds[first:end] >= 0)
-        each = passes * (1.3e-9 + 0.6 * own.product) + entries * (1.5 * own.sum + own.product / 4)
+        each = passes * (1.3e-9 + 0.6 * price.product) + entries * (
+            1.5 * price.sum + price.product / 4
+        )
         seconds += each * math.comb(job.variables, size) + 1e-8 * entries
     return job.task_operations / seconds

@@ -39,9 +39,9 @@ class TreeProgram(FieldProgram):
 
     @cached_property
     def _node_bytes(self) -> list[int]:
-        """[block] for one of its children. A leaf's tables are only ever in shared memory."""
-        rooms = [*self.job.tree.rooms[:-1], 2]
-        return [8 * _NODE_WORDS + (room + 1) * self.itemsize for room in rooms]
+        """The bytes of one child of each block. A leaf's tables are only ever in shared memory."""
+        sizes = [*self.job.tree.buffer_sizes[:-1], 2]
+        return [8 * _NODE_WORDS + (size + 1) * self.itemsize for size in sizes]
 
     @property
     def least_bytes(self) -> int:
@@ -59,21 +59,25 @@ class TreeProgram(FieldProgram):
         unrolled = 6 if ring.dtype.kind == "f" else 3 if ring.dtype == np.uint64 else 4
         runs = runs_of(tree.leaf, tree.n, unrolled)._asdict()
         runs["pairs"] = runs["pairs"] * self.itemsize  # which spares the hot loop two shifts
-        own = {f"descendants {level}": table for level, table in enumerate(self._descendants)}
-        return super().resident() | runs | own | {"binomials": binomial_table()}
+        descendants = {
+            f"descendants {level}": table for level, table in enumerate(self._descendants)
+        }
+        return super().resident() | runs | descendants | {"binomials": binomial_table()}
 
     def _first_under(self, node: int, level: int, other: int) -> int:
-        """The number of a node's first descendant on another level, or of its ancestor there."""
+        """Return the number of a node's first descendant on another level, or of its ancestor
+        there.
+        """
         tree, (item, rank) = self.job.tree, divmod(node, self._count(level))
         counts, found = np.full(3, tree.n), item * self._count(other)
         for above, block in enumerate(tree.blocks[: min(level, other)], 1):
             is_open = (block.splits <= counts).all(1)
             rest, ranks = counts - block.splits[is_open], block.ranks[is_open]
-            own, others = (
+            at_level, others = (
                 self._descendants[i][above][rest[:, 0], rest[:, 1]] for i in (level, other)
             )
-            split = int(np.searchsorted(np.cumsum(own * ranks), rank, "right"))
-            term, rank = divmod(rank - int(own[:split] @ ranks[:split]), int(own[split]))
+            split = int(np.searchsorted(np.cumsum(at_level * ranks), rank, "right"))
+            term, rank = divmod(rank - int(at_level[:split] @ ranks[:split]), int(at_level[split]))
             found += int(others[:split] @ ranks[:split]) + term * int(others[split])
             counts = rest[split]
         return found
@@ -109,7 +113,7 @@ class TreeProgram(FieldProgram):
         parents: range,
         buffers: tuple[Any, ...],
     ) -> None:
-        """A level is the batch's nodes there, and how many of them fit at once."""
+        """Visit the descendants of `parents`. `levels` has the batch's nodes, and how many fit."""
         span, size = levels[level - 1]
         first = max(span.start, self._first_under(parents.start, level - 1, level))
         end = min(span.stop, self._first_under(parents.stop, level - 1, level))
@@ -126,11 +130,11 @@ class TreeProgram(FieldProgram):
     def _gather(
         self, stream: Stream, level: int, nodes: range, first_parent: int, parents: tuple[Any, ...]
     ) -> Any:
-        """The nodes, their weights, and the room for their tables."""
+        """Launch the gather. Return the nodes, their weights, and the buffer for their tables."""
         tree = self.job.tree
-        room = tree.rooms[level - 1] * (level < len(tree.blocks))
+        size = tree.buffer_sizes[level - 1] if level < len(tree.blocks) else 0
         made = stream.empty(_NODE_WORDS * len(nodes), np.int64), stream.empty(len(nodes))
-        rooms = stream.empty(room * len(nodes)) if room else None
+        buffers = stream.empty(size * len(nodes)) if size else None
         stream.launch(
             "tree_gather",
             blocks_for(len(nodes), _THREADS),
@@ -138,25 +142,25 @@ class TreeProgram(FieldProgram):
             **self.integers,
             **{f"{name}_stride": self.row_stride(name) for name in "xyz"},
             level=level,
-            own_level=stream.resident[f"descendants {level}"],
+            this_level=stream.resident[f"descendants {level}"],
             parents_level=stream.resident[f"descendants {level - 1}"],
             first=nodes.start,
             end=nodes.stop,
             first_parent=first_parent,
             parents=parents[0],
             parent_weights=parents[1],
-            rooms=rooms,
-            room=room,
+            buffers=buffers,
+            buffer_size=size,
             nodes=made[0],
             node_weights=made[1],
         )
-        return *made, rooms
+        return *made, buffers
 
     def _transform(self, stream: Stream, level: int, count: int, nodes: DeviceArray) -> None:
         tree = self.job.tree
-        longest = max(max(lengths_of(own)) for own in splits_of(tree.elements[level], tree.n))
+        longest = max(max(lengths_of(counts)) for counts in splits_of(tree.elements[level], tree.n))
         chunk_bits = (blocks_for(longest, 16 * _STRIP * _THREADS) - 1).bit_length()
-        if tree.rooms[level - 1]:
+        if tree.buffer_sizes[level - 1]:
             given = {"nodes": nodes, "count": count, "chunk_bits": chunk_bits}
             stream.launch("tree_yates", count << chunk_bits, _THREADS, **self.integers, **given)
 
@@ -183,7 +187,7 @@ PROGRAM = TreeProgram
 
 
 def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
-    """Two blocks of two elements, in which each split has a term that combines all it can."""
+    """Yield a self-test on two blocks of two, where each split's term combines all that it can."""
     splits, restrictions = splits_of(2, 4), []
     for counts in splits:
         masks = [[0], [1, 2], [3]]

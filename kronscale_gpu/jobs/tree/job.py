@@ -1,4 +1,4 @@
-"""A task for each leaf."""
+"""The scaled route as a job with a task for each leaf of its tree."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -27,7 +27,7 @@ def lengths_of(counts: Counts) -> tuple[int, ...]:
 
 @cache
 def partitions(counts: Counts) -> tuple[Array, Array]:
-    """For each of x's sets, the colex places of y's and z's sets that complete it."""
+    """Return, for each of x's sets, the colex places of y's and z's sets that complete it."""
     a, b, _ = (masks_of_size(sum(counts), count) for count in counts)
     rows, places = np.nonzero(a[:, None] & b == 0)
     rest = colex_ranks(2 ** sum(counts) - 1 - a[rows] - b[places])
@@ -35,7 +35,7 @@ def partitions(counts: Counts) -> tuple[Array, Array]:
 
 
 def _cuts(counts: Counts, unrolled: int) -> Iterator[tuple[list[int], Counts, Counts]]:
-    """The sides by their share of the unrolled elements; those shares; the higher elements'."""
+    """Yield the sides sorted by their unrolled elements, those counts, and the higher counts."""
     for order, (i, j, k) in _shares(unrolled if sum(counts) >= unrolled else 0):
         a, b, c = counts[order[0]], counts[order[1]], counts[order[2]]
         if i <= a and j <= b and k <= c:
@@ -59,7 +59,7 @@ def operation_count(counts: Counts) -> int:
 
 
 class Runs(NamedTuple):
-    """As `sum_run` in kernels/tree/point.h reads them."""
+    """The tables of a leaf, as `sum_run` in kernels/tree/point.h reads them."""
 
     run_bounds: Array  # [a][b] the first run, and the end
     runs: Array  # [run] its shape; the factored side's place; its first pair, and the end

@@ -19,24 +19,24 @@ def arrange(job: TreeJob, workers: int, memory: int) -> Arrangement:
     leaves = [sum(lengths_of(counts)) + MOST_LANES for counts in splits_of(tree.leaf, tree.n)]
     in_lanes = (sum(leaves) + 2 * max(leaves)) * value_bytes(job) + 64 * MOST_LANES * len(leaves)
     return Arrangement(
-        sum(tree.rooms[:-1]) * job.ring.dtype.itemsize + in_lanes + SLACK,
+        sum(tree.buffer_sizes[:-1]) * job.ring.dtype.itemsize + in_lanes + SLACK,
         fields={"longest": max(leaves)},
-        shared_bytes=_TABLE_BYTES * (tree.leaf > 9),
+        shared_bytes=_TABLE_BYTES if tree.leaf > 9 else 0,
     )
 
 
 def fields(job: TreeJob) -> dict[str, Any]:
     tree, entries, (one, minus_one) = job.tree, job.operands["entries"], job.ring.units
-    own = {
+    tables = {
         "signs": np.select([entries == one, entries == minus_one], [1, -1]).astype(np.int8),
-        "rooms": np.array(tree.rooms),
+        "buffers": np.array(tree.buffer_sizes),
         "binomials": binomial_table(),
     }
-    return job.fields() | runs_of(tree.leaf, tree.n, UNROLLED)._asdict() | own
+    return job.fields() | runs_of(tree.leaf, tree.n, UNROLLED)._asdict() | tables
 
 
 def rate(job: TreeJob) -> float:
-    own, work = prices(job.ring), job.tree.work
-    seconds = work.leaves * own.product * 0.8 * _LAZY.get(job.ring.kernel_name, 1)
-    seconds += (work.combining + 1.5 * work.leaf_entries) * own.sum + job.tasks * _LEAF_SECONDS
+    price, work = prices(job.ring), job.tree.work
+    seconds = work.leaves * price.product * 0.8 * _LAZY.get(job.ring.kernel_name, 1)
+    seconds += (work.combining + 1.5 * work.leaf_entries) * price.sum + job.tasks * _LEAF_SECONDS
     return job.tree.operations / seconds

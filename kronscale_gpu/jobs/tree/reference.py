@@ -1,4 +1,4 @@
-"""Depth first, a node at a time."""
+"""The tree in numpy: depth first, a node at a time."""
 
 import numpy as np
 
@@ -11,20 +11,18 @@ from .leaves import lengths_of, partitions
 
 
 def run(job: TreeJob, batch: Batch, poll: Poll) -> Array:
-    ring, tree, entries, weights = (
-        job.ring,
-        job.tree,
-        job.operands["entries"],
-        job.operands["weights"],
-    )
+    ring = job.ring
+    tree = job.tree
+    entries = job.operands["entries"]
+    weights = job.operands["weights"]
     levels, splits, bounds, slices, offsets, leaves = tree.tables.values()
 
     def combined(table: Array, term: int, side: int, counts: Counts) -> Array:
-        own, length = slice(*bounds[term, side]), lengths_of(counts)[side]
-        parts = [table[:, start : start + length] for start in offsets[slices[own], counts[side]]]
+        span, length = slice(*bounds[term, side]), lengths_of(counts)[side]
+        parts = [table[:, start : start + length] for start in offsets[slices[span], counts[side]]]
         if len(parts) == 1:
             return parts[0]
-        return ring.sum(ring.mul(np.stack(parts), entries[own, None, None]), 0)
+        return ring.sum(ring.mul(np.stack(parts), entries[span, None, None]), 0)
 
     def node(level: int, counts: Counts, tables: list[Array], first: int) -> Array:
         poll()
@@ -37,17 +35,19 @@ def run(job: TreeJob, batch: Batch, poll: Poll) -> Array:
             for term in range(*terms) if min(rest) >= 0 else ():
                 start, first = first, first + int(leaves[level + 1, rest[0], rest[1]])
                 if start < batch.end_task and first > batch.first_task:
-                    own = [combined(table, term, side, rest) for side, table in enumerate(tables)]
-                    parts.append(ring.mul(node(level + 1, rest, own, start), weights[term]))
+                    children = [
+                        combined(table, term, side, rest) for side, table in enumerate(tables)
+                    ]
+                    parts.append(ring.mul(node(level + 1, rest, children, start), weights[term]))
         return ring.total(np.stack(parts, -1))[:, [0, 1], [0, 1]]  # the value, and the sizes' size
 
     return node(0, (tree.n, tree.n, tree.n), [rows_of(job, name, batch) for name in "xyz"], 0)
 
 
 def values_per_task(job: TreeJob) -> int:
-    """A term's slices are stacked, and no two overlap."""
+    """Bound the values held at once. A term's slices are stacked, and no two overlap."""
     tree = job.tree
-    stacked = max(lengths_of((tree.n, tree.n, tree.n))) if any(tree.rooms) else 0
-    return (stacked + sum(tree.rooms)) // 3 + max(
+    stacked = max(lengths_of((tree.n, tree.n, tree.n))) if any(tree.buffer_sizes) else 0
+    return (stacked + sum(tree.buffer_sizes)) // 3 + max(
         map(tripartition_count, splits_of(tree.leaf, tree.n))
     )

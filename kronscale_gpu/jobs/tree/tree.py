@@ -20,7 +20,7 @@ from .leaves import lengths_of, operation_count
 
 
 class SparseTerms(NamedTuple):
-    """In the decomposition's own numbers. A lone entry is 1."""
+    """The terms of a restriction, in the decomposition's own numbers. A lone entry is 1."""
 
     bounds: Array  # [term][side] its first entry, and the end
     subsets: Array  # [entry] as a bitmask
@@ -36,7 +36,7 @@ class SparseTerms(NamedTuple):
 
     @property
     def combined(self) -> Array:
-        """[side] the entries that take arithmetic."""
+        """The number of entries that take arithmetic, for each side."""
         lengths = self.bounds[..., 1] - self.bounds[..., 0]
         return (lengths * (lengths > 1)).sum(0)
 
@@ -56,7 +56,7 @@ class Block:
 
     @cached_property
     def combined(self) -> Array:
-        """[side][split]"""
+        """The number of entries that take arithmetic, as [side][split]."""
         return np.array([terms.combined for terms in self.restrictions]).T
 
     @cached_property
@@ -64,13 +64,15 @@ class Block:
         return tuple(map(tuple, self.splits.tolist()))
 
     def above(self, table: Array, weights: Array) -> Array:
-        """From a table over the children's counts [a][b], its weighted sums for their parents."""
+        """Sum a table over the children's counts [a][b] into one for their parents, with
+        weights.
+        """
         padded = np.concatenate([table.ravel(), np.zeros(1, table.dtype)])
         return padded[_children(self._taken, len(table) - 1)] @ weights.astype(table.dtype)
 
 
 class Work(NamedTuple):
-    """Operations, by where they run."""
+    """The operations of a tree, by where they run."""
 
     combining: float
     leaves: float
@@ -85,13 +87,15 @@ class Tree:
 
     @cached_property
     def elements(self) -> list[int]:
-        """[level] below a node."""
+        """The number of elements below a node of each level."""
         return [
             self.leaf + sum(b.size for b in self.blocks[i:]) for i in range(len(self.blocks) + 1)
         ]
 
     def _upward(self, table: Array, level: int) -> list[Array]:
-        """For each level down to this one, the table's sums over a node's descendants there."""
+        """Return, for each level down to `level`, the table's sums over a node's
+        descendants there.
+        """
         tables = [table]
         for block in reversed(self.blocks[:level]):
             tables.insert(0, block.above(tables[0], block.ranks))
@@ -102,7 +106,7 @@ class Tree:
         return self._upward(table, len(self.blocks))[0][-1, -1]
 
     def descendants(self, level: int) -> Array:
-        """[higher level][a][b] how many nodes at this level lie under one with those counts."""
+        """Count the nodes of `level` under a node, as [its higher level][its counts a][b]."""
         return np.array(self._upward(_table(_one, self.elements[level], self.n, np.int64), level))
 
     @cached_property
@@ -130,10 +134,10 @@ class Tree:
         return self.work.combining + self.work.leaves
 
     @cached_property
-    def rooms(self) -> list[int]:
-        """[block] the most entries that a child's three tables take."""
+    def buffer_sizes(self) -> list[int]:
+        """The most entries that a child's three tables take, for each block."""
         return [
-            max(map(_entries, splits_of(below, self.n))) * bool(block.combined.any())
+            max(map(_entries, splits_of(below, self.n))) if block.combined.any() else 0
             for block, below in zip(self.blocks, self.elements[1:], strict=True)
         ]
 
@@ -143,7 +147,7 @@ class Tree:
 
     @cached_property
     def tables(self) -> dict[str, Array]:
-        """Each level's first split; then as `Split` and `TermRows` in kernels/tree/point.h."""
+        """The first split of each level, then `Split` and `TermRows` of kernels/tree/point.h."""
         ends = np.cumsum([0, *(rank for block in self.blocks for rank in block.ranks)])
         splits = np.column_stack([np.vstack([b.splits for b in self.blocks]), ends[:-1], ends[1:]])
         slices, offsets = [], list[Array]()
@@ -176,7 +180,7 @@ def _weighted_sum(counts: Any) -> int:
 
 @cache
 def _children(splits: tuple[tuple[int, ...], ...], n: int) -> Array:
-    """[a][b][split] the child's place in a flat table, or -1 if a count would be negative."""
+    """Return each child's place in a flat table as [a][b][split], or -1 where there is none."""
     taken, counts = np.array(splits), np.arange(n + 1)
     a, b = counts[:, None, None] - taken[:, 0], counts[:, None] - taken[:, 1]
     return np.where((a >= 0) & (b >= 0), a * (n + 1) + b, -1)
@@ -184,7 +188,7 @@ def _children(splits: tuple[tuple[int, ...], ...], n: int) -> Array:
 
 @cache
 def _table(value: Any, elements: int, n: int, dtype: Any) -> Array:
-    """[a][b] the value of each split of so many elements, and 0 where there is none."""
+    """Tabulate `value` at each split [a][b] of so many elements, with 0 where there is none."""
     splits = splits_of(elements, n)
     values = np.array([value(counts) for counts in splits], dtype)
     table = np.zeros((n + 1, n + 1, *values.shape[1:]), dtype)
