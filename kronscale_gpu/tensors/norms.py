@@ -21,25 +21,25 @@ _UNSET = np.zeros(1, np.uint8)  # no scratch, and no cancelling
 
 
 class Sizes(NamedTuple):
-    """Of each row."""
+    """The Euclidean norm and the largest part of each row."""
 
     norms: Array
     largest: Array
 
 
 def sizes_of(request: Request, matrices: Sequence[Array]) -> list[Sizes]:
-    """The native backend reads each row once for both."""
+    """Measure the rows of each matrix. The native backend reads each row only once."""
     if request.devices.cpu.name != "native" or any(map(is_on_device, matrices)):
         return [Sizes(norms(matrix), largest_sizes(matrix)) for matrix in matrices]
     parts = list(map(real_parts, matrices))
-    shares = max(1, min(request.threads, sum(own.nbytes for own in parts) // _THREAD_BYTES))
+    shares = max(1, min(request.threads, sum(part.nbytes for part in parts) // _THREAD_BYTES))
     starts = [0, *itertools.accumulate(map(len, parts))]
     found, ring = np.zeros((shares, starts[-1], 2)), f"float{8 * parts[0].itemsize}"
 
     def measure(share: int) -> None:
         for rows, start in zip(parts, starts, strict=False):
             count, length = rows.shape
-            first, end = (max(count, length) * own // shares for own in (share, share + 1))
+            first, end = (max(count, length) * border // shares for border in (share, share + 1))
             batch = Batch(first, end, 0, length) if count > length else Batch(0, count, first, end)
             fields = {"rows": rows, "out": found[share, start + batch.first_item :]}
             native.run_kernel("norms", ring, fields, batch, _UNSET, _UNSET)
@@ -58,7 +58,7 @@ def sizes_of(request: Request, matrices: Sequence[Array]) -> list[Sizes]:
 
 @cache
 def _reach(dtype: np.dtype) -> float:
-    """Squares of sizes within this factor of 1 stay far inside the range of the floats."""
+    """Return the factor around 1 within which squares stay far inside the range of the floats."""
     return 2.0 ** (np.finfo(dtype).maxexp // 3)
 
 
@@ -67,7 +67,7 @@ def real_parts(matrix: Array) -> Array:
 
 
 def plain_norms(matrix: Array) -> Array:
-    """Euclidean, in doubles. They are wrong where the squares leave the range of the floats."""
+    """Return the rows' Euclidean norms, which are wrong where squares overflow or underflow."""
     if is_on_device(matrix):
         return cuda.row_norms(matrix, 2)
     parts = real_parts(matrix)
@@ -79,29 +79,29 @@ def plain_norms(matrix: Array) -> Array:
 
 
 def norms(matrix: Array) -> Array:
-    """Euclidean, whatever the scale."""
+    """Return the rows' Euclidean norms, at any scale."""
     found, reach = plain_norms(matrix), _reach(matrix.dtype)
-    if len(wild := np.flatnonzero(~((found > 1 / reach) & (found < reach)))):
-        rows = on_host(matrix) if len(wild) == len(matrix) else on_host(matrix)[wild]
+    if len(extreme := np.flatnonzero(~((found > 1 / reach) & (found < reach)))):
+        rows = on_host(matrix) if len(extreme) == len(matrix) else on_host(matrix)[extreme]
         if (largest := largest_sizes(rows)).any():
             exponents = np.frexp(largest)[1]
             scaled = plain_norms(times_power_of_two(rows, -exponents[:, None]))
-            found[wild] = times_power_of_two(scaled, exponents)
+            found[extreme] = times_power_of_two(scaled, exponents)
     return found
 
 
 def largest_sizes(matrix: Array) -> Array:
-    """Of any real or imaginary part."""
+    """Return the largest real or imaginary part of each row, in absolute value."""
     if is_on_device(matrix):
         return cuda.row_norms(matrix, np.inf)
     parts = real_parts(matrix)
     # In pieces, so that the second look at each finds it in the cache.
     pieces = (parts[:, first : first + _CHUNK] for first in range(0, parts.shape[1], _CHUNK))
-    return np.max([np.maximum(own.max(1), -own.min(1)) for own in pieces], 0).astype(float)
+    return np.max([np.maximum(piece.max(1), -piece.min(1)) for piece in pieces], 0).astype(float)
 
 
 def least_size(array: Array, skips_zeros: bool) -> float:
-    """Of any entry."""
+    """Return the least absolute value of any entry."""
     flat = array.reshape(-1)
     if is_on_device(flat):
         least = float(cuda.row_norms(flat.reshape(1, -1), -np.inf)[0])
@@ -111,7 +111,7 @@ def least_size(array: Array, skips_zeros: bool) -> float:
 
 
 def unevenness(sides: Sequence[Sizes]) -> Array:
-    """From 0 to 1: about 1 / sqrt(k), where the least even side has k entries that matter.
+    """Return about 1 / sqrt(k), at most 1, where the least even side has k entries that matter.
 
     Rounding errors at that many entries average out.
     """

@@ -28,7 +28,7 @@ def require_length(numbers: Numbers, length: int, reason: str) -> None:
 
 
 class Operands:
-    """x, y and z, whose leading axes broadcast to a batch."""
+    """The sides x, y and z, whose leading axes broadcast to a batch."""
 
     def __init__(self, sides: Sequence[Numbers]) -> None:
         self.sides = sides
@@ -44,7 +44,7 @@ class Operands:
         return [max(1, side.rows) for side in self._unreduced]
 
     def select(self, items: Array) -> "Operands":
-        """As a flat batch."""
+        """Return these items alone, as a flat batch."""
         if len(items) == self.items:
             return self
         index = np.unravel_index(items, self.shape)
@@ -67,15 +67,17 @@ class Operands:
         return sum(
             self.items * side.array.shape[-1]
             if self._is_partly_broadcast(side)
-            else side.array.size * (not ring.is_stored_as(side))
+            else (0 if ring.is_stored_as(side) else side.array.size)
             for side in self.sides
         )
 
     def _is_partly_broadcast(self, side: Numbers) -> bool:
         return math.prod(side.array.shape[:-1]) not in (1, self.items)
 
-    def feeding(self, ring: Ring, step: Step) -> Step:
-        """For a step that takes a ring and rows of x, y and z, and gives a value for each item."""
+    def with_rows(self, ring: Ring, step: Step) -> Step:
+        """Wrap a step that takes a ring and the rows of x, y and z, so that it needs only
+        the ring.
+        """
         if not self.items:
             return Step("no items", lambda _, ring: Result(ring.zeros(0)))
 
@@ -83,10 +85,10 @@ class Operands:
             rows, exponents = self.rows(session, ring)
             return session.run(step, ring, *rows).shifted(sum(exponents))
 
-        return self.packing(ring, action, step)
+        return self.packing_step(ring, action, step)
 
-    def packing(self, ring: Ring, action: Callable[..., Any], step: Step | JobStep) -> Step:
-        """A step whose action calls `rows`."""
+    def packing_step(self, ring: Ring, action: Callable[..., Any], step: Step | JobStep) -> Step:
+        """Return a step with the cost of `rows`, which its action must call."""
         entries = self._copied_entries(ring)
         seconds, held_bytes = packing_seconds(ring, entries), entries * ring.dtype.itemsize
         if not ring.is_exact:  # for the norms
@@ -104,13 +106,13 @@ class Operands:
         return found
 
     def rows(self, session: Session, ring: Ring) -> tuple[Sequence[Rows], list[Any]]:
-        """Each side as a matrix, and the power of two that each row was divided by."""
+        """Return each side as a matrix, and the power of two that each row was divided by."""
         if ring.is_exact:
             return self._unreduced, [0, 0, 0]
         matrices, exponents, copied = [], [], 0
         for side in self._unreduced:
             matrix = side.over(ring)
-            exponents.append(_wild_exponents(session.numbering, ring, matrix))
+            exponents.append(_out_of_range_exponents(session.numbering, ring, matrix))
             if exponents[-1].any():
                 session.record("scales", side.numbers.name, exponents[-1])
                 copied += matrix.nbytes
@@ -121,28 +123,31 @@ class Operands:
 
 
 def rescaled(matrix: Array, exponents: Any) -> Array:
-    """No entry becomes 0, so that the estimates of underflow can see it."""
+    """Multiply by powers of two. No entry becomes 0, so that the estimates of underflow see it."""
     result = times_power_of_two(matrix, exponents)
     result[(result == 0) & (matrix != 0)] = np.finfo(matrix.dtype).smallest_subnormal
     return result
 
 
-def tame_bits(ring: Ring) -> int:
-    """A product of three numbers within so many bits of 1 stays far inside the float range."""
+def safe_bits(ring: Ring) -> int:
+    """Return how many bits from 1 three numbers may be, for their product to stay well in range."""
     return int(np.finfo(ring.dtype).maxexp) // 6
 
 
-def _wild_exponents(numbering: Numbering, ring: Ring, matrix: Array) -> Array:
-    """The scale of the rows that are not tame. A sample of each tells, unless it is all zeros."""
-    step, tame = max(1, matrix.shape[1] // _SAMPLE), tame_bits(ring)
+def _out_of_range_exponents(numbering: Numbering, ring: Ring, matrix: Array) -> Array:
+    """Return the exponent of each row that is out of the safe range, and 0 for the others.
+
+    A sample of the row decides that, unless it is all zeros.
+    """
+    step, safe = max(1, matrix.shape[1] // _SAMPLE), safe_bits(ring)
     sample, exponents = on_host(matrix[:, ::step]), np.zeros(len(matrix), np.int32)
     sizes = plain_norms(sample)  # at most 2^5 times the largest entry
-    suspects = np.flatnonzero(~((sizes > 2.0 ** (6 - tame)) & (sizes < 2.0 ** (tame - 1))))
+    suspects = np.flatnonzero(~((sizes > 2.0 ** (6 - safe)) & (sizes < 2.0 ** (safe - 1))))
     if not len(suspects):
         return exponents
     largest = numbering.magnitudes(sample[suspects]).max(1)
     if step > 1 and not is_on_device(matrix):
-        for place in np.flatnonzero((largest == 0) | (abs(np.frexp(largest)[1]) > tame)):
+        for place in np.flatnonzero((largest == 0) | (abs(np.frexp(largest)[1]) > safe)):
             largest[place] = largest_sizes(matrix[suspects[place], None])[0]
     exponents[suspects] = np.frexp(largest)[1]
-    return np.where(abs(exponents) > tame, exponents, 0)
+    return np.where(abs(exponents) > safe, exponents, 0)

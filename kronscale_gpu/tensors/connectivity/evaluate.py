@@ -76,10 +76,10 @@ def evaluate_H(
     for side in operands.sides:
         require_length(side, len(places(q)), f"H_{q}, with its fingerprints,")
     request = Request(f"H_{q}", options)
-    return Plan(request, _evaluating(request, q, block, operands))
+    return Plan(request, _plan_value(request, q, block, operands))
 
 
-def _evaluating(request: Request, q: int, block: int | None, operands: Operands) -> Step:
+def _plan_value(request: Request, q: int, block: int | None, operands: Operands) -> Step:
     domain = choose_domain(operands.sides, request.settings.ring)
     if block and (domain.exact or domain.ring.lift(2) != 0):
         raise InputError(
@@ -91,13 +91,13 @@ def _evaluating(request: Request, q: int, block: int | None, operands: Operands)
         return log2(TERM_COUNTS[q]) + sum(side.log2_largest() for side in operands.sides)
 
     def again(side: Request, items: Array) -> Step:
-        return _evaluating(side, q, block, operands.select(items))
+        return _plan_value(side, q, block, operands.select(items))
 
     ring, items = domain.ring, operands.items
     step = _by_scaling(ring, q, block, items) if block and q else _term_by_term(ring, q, items)
     degrees = [(side, 1) for side in operands.sides]
     step = in_domain(
-        request, domain, operands.feeding(ring, step), degrees, log2_bound, operands.shape, again
+        request, domain, operands.with_rows(ring, step), degrees, log2_bound, operands.shape, again
     )
     return step if block and q else _after_listing(q, step)
 
@@ -133,9 +133,9 @@ def _term_by_term(ring: Ring, q: int, items: int) -> Step:
         if not isinstance(ring, Floats):
             return result
         rows = [elements_of(side, ring) for side in sides]
-        if math.prod(min(1, least_size(own, skips_zeros=True)) for own in rows) > ring.tiny:
+        if math.prod(min(1, least_size(side, skips_zeros=True)) for side in rows) > ring.tiny:
             return result
-        growth = math.prod(np.maximum(1, largest_sizes(own)) for own in rows)
+        growth = math.prod(np.maximum(1, largest_sizes(side)) for side in rows)
         return result._replace(errors=result.errors + ring.tiny * len(a) * growth)
 
     return Step(

@@ -55,12 +55,12 @@ def fingerprints(q: int) -> list[Fingerprint]:
 
 
 def _with_degree(degrees: tuple[int, ...], degree: int) -> int:
-    return sum(1 << vertex for vertex, own in enumerate(degrees) if own == degree)
+    return sum(1 << vertex for vertex, its_degree in enumerate(degrees) if its_degree == degree)
 
 
 @cache
 def places(q: int) -> dict[tuple[int, int, int], int]:
-    """By the vertices of degree 1, those of degree 2, and the matching's number."""
+    """Map a fingerprint's vertices of degree 1, those of degree 2, and its number to its index."""
     return {
         (_with_degree(degrees, 1), _with_degree(degrees, 2), number): place
         for place, (degrees, number) in enumerate(fingerprints(q))
@@ -69,13 +69,16 @@ def places(q: int) -> dict[tuple[int, int, int], int]:
 
 @cache
 def complements(q: int) -> Array:
-    """Each fingerprint's place once its degrees d become 2 - d, as in the symmetric form."""
+    """Return each fingerprint's index once its degrees d become 2 - d, as in the symmetric form."""
     index = places(q)
     return np.array([index[ones, 2**q - 1 - ones - twos, number] for ones, twos, number in index])
 
 
 def terms_of_H(q: int, poll: Poll) -> Array:
-    """(side, term): the degrees add up, and the matchings make one cycle or are all empty."""
+    """Return the terms of H_q as indices of shape (side, term).
+
+    In a term the degrees add up, and the matchings make one cycle or are all empty.
+    """
     if q not in TERMS:
         parts = []
         keys = np.array(list(places(q)))

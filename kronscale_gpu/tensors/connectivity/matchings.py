@@ -24,13 +24,13 @@ def basis_size(ends: int) -> int:
 
 
 def opposite(ends: int, index: int) -> int:
-    """The one basis matching that makes a single cycle with this one."""
+    """Return the one basis matching that makes a single cycle with the given one."""
     return index ^ basis_size(ends) - 1
 
 
 @lru_cache(_CACHED)
 def basis_matching(ends: int, index: int) -> Matching:
-    """Bit k of the index chooses which of the ends 2k + 1 and 2k + 2 meets the open one."""
+    """Return a basis matching. Bit k of `index` says if end 2k + 1 or 2k + 2 meets the open one."""
     if not ends:
         return ()
     (opened, *middle, last), edges = members(ends), []
@@ -42,7 +42,9 @@ def basis_matching(ends: int, index: int) -> Matching:
 
 
 def glue(edges: Iterable[Edge]) -> tuple[Matching, int]:
-    """For a multigraph of degree at most 2: the ends of its paths, and how many cycles it has."""
+    """Return the ends of the paths in a multigraph of degree at most 2, and its number of
+    cycles.
+    """
     mates: dict[int, int] = {}
     cycles = 0
     for u, v in edges:
@@ -56,7 +58,7 @@ def glue(edges: Iterable[Edge]) -> tuple[Matching, int]:
 
 @lru_cache(_CACHED)
 def in_basis(matching: Matching) -> tuple[int, ...]:
-    """The basis matchings whose sum, modulo 2, closes a single cycle just when this one does."""
+    """Return the basis matchings whose sum modulo 2 closes one cycle just when `matching` does."""
     ends = members(ends_of(matching))
     mates = {u: v for edge in matching for u, v in (edge, edge[::-1])}
     found = []
@@ -78,7 +80,9 @@ def in_basis(matching: Matching) -> tuple[int, ...]:
 
 @lru_cache(_CACHED)
 def glued_basis(left: int, a: int, right: int, b: int) -> tuple[tuple[int, ...], int]:
-    """Two basis matchings glued: the paths in the basis, or nothing if there are cycles; and
-    the number of cycles."""
+    """Glue two basis matchings. Return their paths in the basis, and the number of cycles.
+
+    If there is a cycle, no paths are returned.
+    """
     paths, cycles = glue(basis_matching(left, a) + basis_matching(right, b))
     return () if cycles else in_basis(paths), cycles

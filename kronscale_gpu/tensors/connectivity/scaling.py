@@ -25,7 +25,10 @@ _VALUES_AT_ONCE = 1 << 21
 
 
 class Scaling:
-    """`maps[side]` lists the (summand, local index, fingerprint) of each 1 in the restrictions."""
+    """The restrictions whose sum is H_q.
+
+    `maps[side]` lists the (summand, local index, fingerprint) of each 1 in them.
+    """
 
     def __init__(self, q: int, block: int, poll: Poll) -> None:
         self.q, self._block = q, block
@@ -65,7 +68,7 @@ class Scaling:
                     yield [
                         self._restriction(
                             crossings[i],
-                            (ports, transits, transits * (i == 0)),
+                            (ports, transits, transits if i == 0 else 0),
                             sum(1 << v for v in home if home[v] == i),
                             tuple(
                                 e for e, owner in zip(rerouted, owners, strict=True) if owner == i
@@ -78,7 +81,7 @@ class Scaling:
     def _reroutings(
         self, crossing: Matching, ports: int, blocks: list[int]
     ) -> Iterator[tuple[Matching, int]]:
-        """Each matching of the ports, with the vertices of the blocks that may have inner edges."""
+        """Yield each matching of the ports, with the vertices that may then have inner edges."""
         paths, cycles = glue(crossing)
         if not crossing:  # three empty matchings then count once for each block, so make it odd
             yield from (((), allowed) for allowed in blocks + [0] * (1 - len(blocks) % 2))
@@ -100,7 +103,7 @@ class Scaling:
         added: Matching,
         allowed: int,
     ) -> list[tuple[int, int]]:
-        """One side's (local index, fingerprint). `hosted` has the ports whose inner edge it has."""
+        """List one side's (local index, fingerprint). It has the inner edges of `hosted` ports."""
         ports, transits, filled = roles
         entries = []
         for place, ones, twos, inner in self._by_crossing[crossing]:
@@ -113,18 +116,18 @@ class Scaling:
                 continue
             indices = [0]
             for first, size in zip(itertools.count(0, self._block), self.sizes):
-                own = sorted(
+                edges = sorted(
                     (u - first, v - first) for u, v in inner + added if 0 <= u - first < size
                 )
-                key, index = (ends_of(own), (twos | filled) >> first & 2**size - 1), places(size)
+                key, index = (ends_of(edges), (twos | filled) >> first & 2**size - 1), places(size)
                 indices = [
-                    i * len(index) + index[*key, a] for i in indices for a in in_basis(tuple(own))
+                    i * len(index) + index[*key, a] for i in indices for a in in_basis(tuple(edges))
                 ]
             entries += [(index, place) for index in indices]
         return entries
 
     def contract(self, session: Session, ring: Ring, x: Array, y: Array) -> Array:
-        """H_q at x and y, in characteristic 2. Each small H_b is taken term by term."""
+        """Contract H_q with x and y in characteristic 2, taking each small H_b term by term."""
         factors = [
             [_selection(session, ring, size, side) for size in self.sizes] for side in range(3)
         ]
@@ -136,10 +139,12 @@ class Scaling:
             session.keep_time()
             maps = [m[:, slice(*np.searchsorted(m[0], [first, first + step]))] for m in self.maps]
             tables = []
-            for (summands, indices, sources), side, own in zip(maps, (x, y), factors, strict=False):
+            for (summands, indices, sources), side, matrices in zip(
+                maps, (x, y), factors, strict=False
+            ):
                 restricted = ring.zeros((min(step, self.count - first), width))
                 np.bitwise_xor.at(restricted, (summands - first, indices), side[sources])
-                tables.append(apply_factors(session, ring, own, restricted))
+                tables.append(apply_factors(session, ring, matrices, restricted))
             terms = multiply(session, ring, *tables)
             local = apply_factors(session, ring, [factor.T.copy() for factor in factors[2]], terms)
             np.bitwise_xor.at(result, maps[2][2], local[maps[2][0] - first, maps[2][1]])
@@ -147,7 +152,7 @@ class Scaling:
 
 
 def _selection(session: Session, ring: Ring, size: int, side: int) -> Array:
-    """(term, fingerprint), for the symmetric form."""
+    """Return the 0/1 matrix (term, fingerprint) of one side of H_size, in symmetric form."""
     chosen = terms_of_H(size, session.keep_time)[side]
     chosen = complements(size)[chosen] if side == 2 else chosen
     return ring.lift(chosen[:, None] == np.arange(len(places(size))))

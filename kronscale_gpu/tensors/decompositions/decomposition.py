@@ -39,6 +39,7 @@ from .restriction import (
 T = TypeVar("T")
 
 PICKLE_VERSION = 2
+_PICKLED = ("d", "rank", "_formula", "_field", "_is_float")
 TOLERANCE = 1e-9  # for each entry of the tensor that float entries give
 MOST_D = 10_000
 MOST_ENTRIES = 2**25  # in the matrices built from a formula
@@ -81,7 +82,7 @@ class Decomposition:
     @with_default_arithmetic
     def __init__(self, U: Any, V: Any, W: Any, *, scale: Any = 1) -> None:
         given = {"U": U, "V": V, "W": W, "scale": scale}
-        *sides, factor = numbers = [_own_copy(value, name) for name, value in given.items()]
+        *sides, factor = numbers = [_checked_copy(value, name) for name, value in given.items()]
         self.d, self.rank = _checked_shape(sides)
         if factor.array.ndim:
             raise InputError(f"scale has shape {factor.array.shape}; it must be one number")
@@ -217,7 +218,7 @@ class Decomposition:
 
     def _require_matrices(self) -> None:
         entries = 3 * math.comb(3 * self.d, self.d) * self.rank
-        if entries > MOST_ENTRIES:
+        if self._formula and entries > MOST_ENTRIES:
             raise BudgetError(
                 f"the matrices of {self!r} have {format_count(entries)} entries, above the limit "
                 f"of {MOST_ENTRIES:,}; evaluate_P uses its formula and does not need them"
@@ -296,20 +297,13 @@ class Decomposition:
         return self._matrices[3]
 
     def __getstate__(self) -> dict[str, Any]:
-        names = (
-            "d",
-            "rank",
-            "_formula",
-            "_field",
-            "_is_float",
-            *["_matrices"] * (not self._formula),
-        )
+        names = _PICKLED if self._formula else (*_PICKLED, "_matrices")
         return {"version": PICKLE_VERSION} | {name: getattr(self, name) for name in names}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 1 had no number, and kept its caches."""
+        """Restore a pickle. Those of version 1 have no number, and hold caches that are dropped."""
         require_pickle_version(state, PICKLE_VERSION)
-        for name in state.keys() & {"d", "rank", "_formula", "_field", "_is_float", "_matrices"}:
+        for name in state.keys() & {*_PICKLED, "_matrices"}:
             setattr(self, name, state[name])
         self._start_caches()
 
@@ -343,13 +337,12 @@ class Decomposition:
         """
         request = Request(f"verifying {self!r}", options)
         target = finite_ring(ring) or self._field
-        if self._formula:
-            self._require_matrices()
+        self._require_matrices()
         if target is not None:
             self._require_usable(target)
             u, v, *_ = self._matrices
             return Plan(
-                request, verification.comparing_in_ring(self.d, target, u, v, self._elements)
+                request, verification.plan_comparison_in_ring(self.d, target, u, v, self._elements)
             )
 
         def action(session: Session) -> bool:
@@ -363,7 +356,7 @@ class Decomposition:
                 return self._residual(session) <= (TOLERANCE if rtol is None else rtol)
             return verification.holds_exactly(session, self.d, self._terms)
 
-        return Plan(request, verification.comparing(self.d, self.rank, action))
+        return Plan(request, verification.plan_comparison(self.d, self.rank, action))
 
     @planned
     def reduced(self, ring: Any = None, **options: Any) -> Plan["Decomposition"]:
@@ -391,8 +384,7 @@ class Decomposition:
             raise InputError(
                 f"elimination needs a field, but {field.modulus} is not prime; pass a prime"
             )
-        if self._formula:
-            self._require_matrices()
+        self._require_matrices()
         if field:
             self._require_usable(field)
 
@@ -403,11 +395,11 @@ class Decomposition:
             sides = elimination.over_numbers(self._terms, session.keep_time)
             return Decomposition(*sides) if 0 < sides[0].shape[1] < self.rank else self
 
-        return Plan(request, elimination.eliminating(self.d, self.rank, field, action))
+        return Plan(request, elimination.plan_elimination(self.d, self.rank, field, action))
 
     @classmethod
     def _over(cls, field: Ring, sides: Iterable[Array]) -> Self:
-        """From its elements."""
+        """Make a decomposition from matrices that are already encoded in `field`."""
         self = cls(*(field.decode(side).astype(object) for side in sides))
         self._field = field
         return self
@@ -427,8 +419,8 @@ class Decomposition:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     Decomposition.pratt(2).save(f"{folder}/pratt.json")
         """
-        stored = files.Stored(self.d, self.rank, self._formula, self._field)
-        files.write(path, stored if self._formula else stored.holding(self._matrices))
+        matrices = () if self._formula else self._matrices
+        files.write(path, files.Stored(self.d, self.rank, self._formula, self._field, matrices))
 
     @classmethod
     @with_default_arithmetic
@@ -466,7 +458,7 @@ class Decomposition:
 
     @cached_property
     def _terms(self) -> Terms:
-        """Without vanishing terms; exact ones have primitive integer columns."""
+        """The terms that do not vanish. Exact ones have primitive integer columns."""
         *sides, scale = self._matrices
         coefficients = [scale] * self.rank
         if self._is_float:
@@ -477,9 +469,7 @@ class Decomposition:
             u, v, w = (side.astype(np.uint64) for side in sides)
             return Terms((u, v, self._field.mul(w, np.array(scale, np.uint64))), [1] * self.rank)
         for index, side in enumerate(sides):
-            entries = side.astype(object)
-            common = [math.lcm(*(entry.denominator for entry in column)) for column in entries.T]
-            integers = np.frompyfunc(int, 1, 1)(entries * np.array(common, object))
+            integers, common = elimination.cleared(side.astype(object))
             sides[index] = narrowed(integers)
             coefficients = [Fraction(c, k) for c, k in zip(coefficients, common, strict=True)]
         return normalise(drop_vanishing(Terms(tuple(sides), coefficients)), CURRENT)
@@ -496,7 +486,7 @@ class Decomposition:
 
     @property
     def _identity(self) -> Any:
-        """For a checkpoint."""
+        """What a checkpoint hashes to know this decomposition."""
         return repr(self) if self._formula else (str(self._field), self._matrices)
 
     def _residual(self, session: Session) -> float:
@@ -522,7 +512,7 @@ class Decomposition:
         return scalars.terms(merged(scalars.weighted(terms), scalars))
 
     def _reduced(self, counts: Counts, poll: Poll) -> Terms:
-        """For counts from 1 to d."""
+        """Return a short decomposition of P(a, b, c), for counts from 1 to d."""
         if self._formula:
             return self._merged(FORMULAS[self._formula].terms((counts,)))
         reductions = self._cached(
@@ -552,7 +542,7 @@ class Decomposition:
         return self._merged(Terms(tuple(rows), coefficients))
 
     def _padded(self, group: Group) -> Terms:
-        """As the first release restricted, on which its numbering of types depends."""
+        """Restrict by padding, as numbering 1 of the checkpoints requires."""
         if self._formula:
             return FORMULAS[self._formula].terms(group)
         rows = zip(self._terms.sides, padded_masks(group, self.d), strict=True)
@@ -563,7 +553,7 @@ class Decomposition:
         return np.ascontiguousarray(entries, np.uint64) if is_pattern else ring.lift(entries)
 
     def _elements(self, ring: Ring) -> tuple[Array, ...]:
-        """U, V and W in the ring, with the coefficients taken into W."""
+        """Return U, V and W in the ring, with the coefficients multiplied into W."""
         u, v, w = (self._lift(ring, side) for side in self._terms.sides)
         return u, v, ring.mul(w, ring.lift(self._terms.coefficients))
 
@@ -588,12 +578,12 @@ class Decomposition:
 
 @lru_cache(8)
 def _cache_of_formula(name: str, d: int) -> dict[Any, Any]:
-    """Users name a formula afresh in every call."""
+    """Return a cache that equal formulas share, since users make one afresh for each call."""
     return {}
 
 
-def _own_copy(value: Any, name: str) -> Numbers:
-    """A copy, since a decomposition is checked once and must not change afterwards."""
+def _checked_copy(value: Any, name: str) -> Numbers:
+    """Copy the value, since a decomposition is checked once and must not change afterwards."""
     numbers = as_numbers(value, name).on_host()
     numbers.require_finite()
     if numbers.is_float:

@@ -1,5 +1,8 @@
-"""Where the products of two sides' columns are dependent, a basis of them is kept, and the rest
-are folded into the third side. Merging proportional terms is the least case of it."""
+"""Shortening a decomposition by linear algebra.
+
+Where the products of two sides' columns are dependent, a basis of them is kept, and the rest are
+folded into the third side. Merging proportional terms is the simplest case of that.
+"""
 
 import itertools
 import math
@@ -21,7 +24,7 @@ Basis = tuple[Array, Array]  # the columns kept, and every column in terms of th
 Sides = list[Array]
 
 
-def eliminating(d: int, rank: int, field: Ring | None, action: Callable[..., Any]) -> Step:
+def plan_elimination(d: int, rank: int, field: Ring | None, action: Callable[..., Any]) -> Step:
     rows = math.comb(3 * d, d) ** 2 if field else rank
     return CappedStep(
         "elimination, on each side in turn",
@@ -57,14 +60,14 @@ def _on_each_side(
         kept, combinations = basis(sides[side - 1], sides[side - 2])
         if len(kept) < sides[0].shape[1]:
             folded, settled = product(sides[side], combinations.T), 0
-            sides = [own[:, kept] for own in sides]
+            sides = [factor[:, kept] for factor in sides]
             sides[side] = folded
         side, settled = (side + 1) % 3, settled + 1
     return sides
 
 
 def _echelon(field: Any, matrix: Array, poll: Poll) -> Basis:
-    """Gauss and Jordan's, touching only the rows that it must."""
+    """Run Gauss-Jordan elimination, on only the rows that hold each pivot's column."""
     matrix, kept = matrix[matrix.any(1)], list[int]()
     for column in range(matrix.shape[1]):
         poll()
@@ -88,8 +91,8 @@ def _inverse(field: Any, elements: Array) -> Array:
 
 
 def _rational_basis(a: Array, b: Array, poll: Poll) -> Basis:
-    """From the Gram matrix, modulo as many primes as make the combinations exactly right."""
-    (a, a_scales), (b, b_scales) = _cleared(a), _cleared(b)
+    """Find the basis from the Gram matrix, modulo as many primes as make it exactly right."""
+    (a, a_scales), (b, b_scales) = cleared(a), cleared(b)
     gram, scales, images = _gram(a) * _gram(b), a_scales * b_scales, dict[Any, list[Any]]()
     for prime in itertools.islice(primes_below(2**31), _MOST_PRIMES):
         field = Modular(prime)
@@ -102,28 +105,28 @@ def _rational_basis(a: Array, b: Array, poll: Poll) -> Basis:
         fractions = np.frompyfunc(as_fraction, 2, 1)(
             combine_residues(residues, primes, poll), math.prod(primes)
         )
-        integers, commons = _cleared(fractions)
+        integers, commons = cleared(fractions)
         if np.array_equal(_sparse_product(gram[:, kept], integers), gram * commons):
             return kept, fractions * scales[kept, None] / scales
     return np.arange(len(gram)), np.eye(len(gram), dtype=object)
 
 
-def _cleared(matrix: Array) -> tuple[Array, Array]:
-    """As integers, and what each column was multiplied by."""
+def cleared(matrix: Array) -> tuple[Array, Array]:
+    """Clear the denominators. Return the integers, and what each column was multiplied by."""
     scales = np.array(
-        [math.lcm(*(own.denominator for own in column)) for column in matrix.T], object
+        [math.lcm(*(entry.denominator for entry in column)) for column in matrix.T], object
     )
     return np.frompyfunc(int, 1, 1)(matrix * scales), scales
 
 
 def _gram(integers: Array) -> Array:
     fits = abs(integers).max() ** 2 * len(integers) < 2**53
-    own = integers.astype(float) if fits else integers
-    return (own.T @ own).astype(np.int64 if fits else object).astype(object)
+    matrix = integers.astype(float) if fits else integers
+    return (matrix.T @ matrix).astype(np.int64 if fits else object).astype(object)
 
 
 def _sparse_product(a: Array, b: Array) -> Array:
-    """Of objects, whose every product is slow."""
+    """Multiply matrices of Python objects, skipping the zeros of `b` since products are slow."""
     result = np.zeros((len(a), b.shape[1]), object)
     for row, column in zip(*np.nonzero(b), strict=True):
         result[:, column] += a[:, row] * b[row, column]

@@ -25,9 +25,6 @@ class Stored(NamedTuple):
     field: Ring | None
     matrices: tuple[Any, ...] = ()  # U, V, W and the scale
 
-    def holding(self, matrices: tuple[Any, ...]) -> "Stored":
-        return self._replace(matrices=matrices)
-
     def require_matching(self, d: int, rank: int) -> None:
         if self.d != d or self.rank not in (None, rank):
             raise InputError(
@@ -87,7 +84,7 @@ def read(path: FilePath) -> Stored:
 
 
 def _from_complexity_pairs(header: dict[str, Any]) -> dict[str, Any]:
-    """The layout of the Complexity Pairs Dataset: A, B, C and "T_d,d,d"."""
+    """Convert a header of the Complexity Pairs Dataset, which has A, B, C and "T_d,d,d"."""
     tensor = re.sub(r"T_(\d+),\1,\1", r"P_\1", str(header["tensor"]))
     sides = {"U": header["A"], "V": header["B"], "W": header["C"]}
     return {"scale": 1} | header | sides | {"format": FORMAT, "version": 1, "tensor": tensor}

@@ -45,18 +45,19 @@ def _naive_terms(group: Group) -> Terms:
     first, second = np.nonzero(a[:, None] & b == 0)
     chosen = a[first], b[second], (2 ** element_count(group) - 1) ^ a[first] ^ b[second]
     sides = [
-        (masks[:, None] == own).astype(int) for masks, own in zip((a, b, c), chosen, strict=True)
+        (masks[:, None] == parts).astype(int)
+        for masks, parts in zip((a, b, c), chosen, strict=True)
     ]
     return Terms(tuple(sides), [1] * len(first))
 
 
 def _centres(counts: Counts) -> list[int]:
-    """The first elements are x's, the next are y's, and the last are z's."""
+    """Return three disjoint bitmasks: the first elements for x, the next for y, the last for z."""
     return [2**count - 1 << sum(counts[:side]) for side, count in enumerate(counts)]
 
 
 def _ball(elements: int, radius: int) -> int:
-    """The points that are nearer than this to a centre."""
+    """Count the points whose Hamming distance from a centre is less than `radius`."""
     total, shell = 0, 1
     for distance in range(radius):
         total, shell = total + shell, shell * (elements - distance) // (distance + 1)
@@ -66,9 +67,10 @@ def _ball(elements: int, radius: int) -> int:
 def _trimmed_terms(
     group: Group, free: int, slack: int, value: Callable[[int, Array], Array], scale: Any
 ) -> Terms:
-    """A sum over the subsets of `free` elements, without those near a centre; docs/method.md.
+    """Return a term for each subset of `free` elements that is not near a centre.
 
     A set's entry is value(its size, how many of its elements the point moves off the centre).
+    docs/method.md derives this.
     """
     counts, points = totals(group), np.arange(2**free)
     centres = [centre % 2**free for centre in _centres(counts)]

@@ -25,7 +25,7 @@ class Weighted(NamedTuple):
 
     @property
     def size(self) -> tuple[int, int]:
-        """Its terms, then its entries: the fewer the better."""
+        """The number of terms and of entries that are not zero, for comparing decompositions."""
         return len(self.weights), sum(int(np.count_nonzero(factor)) for factor in self.factors)
 
 
@@ -40,7 +40,10 @@ class Scalars(ABC):
 
     @abstractmethod
     def split(self, rows: Array) -> tuple[Array, Array]:
-        """Rows that are equal if these are proportional, and what multiplies each. None is 0."""
+        """Return the rows normalised, so that proportional ones are equal, and their factors.
+
+        No row may be zero.
+        """
 
     @abstractmethod
     def mul(self, a: Array, b: Array) -> Array: ...
@@ -53,7 +56,7 @@ class Scalars(ABC):
 
 
 class Integers(Scalars):
-    """Rows become primitive, which brings in no denominator beyond that of these terms."""
+    """Exact entries. Rows are made primitive, which brings in no new denominator."""
 
     def __init__(self, terms: Terms) -> None:
         self._denominator = math.lcm(*(c.denominator for c in terms.coefficients))
@@ -74,12 +77,12 @@ class Integers(Scalars):
         return narrowed(rows // contents[:, None]), contents
 
     def mul(self, a: Array, b: Array) -> Array:
-        has_room = math.prod(int(abs(own).max(initial=0)) for own in (a, b)) < 2**36  # for sums
-        return a * b if has_room else a.astype(object) * b.astype(object)
+        sums_fit = math.prod(int(abs(array).max(initial=0)) for array in (a, b)) < 2**36  # for sums
+        return a * b if sums_fit else a.astype(object) * b.astype(object)
 
 
 class Rounded(Scalars):
-    """Floats. What rounding has left of a zero, or of a simple ratio, is put right."""
+    """Float entries. What rounding has left of a zero, or of a simple ratio, is put right."""
 
     def weighted(self, terms: Terms) -> Weighted:
         return Weighted(tuple(side.T for side in terms.sides), np.array(terms.coefficients))
@@ -102,7 +105,7 @@ class Rounded(Scalars):
 
 
 class Elements(Scalars):
-    """Residues or bit patterns."""
+    """Entries in a finite field, as residues or bit patterns."""
 
     def __init__(self, field: Modular | BinaryField) -> None:
         self._field = field
@@ -143,7 +146,9 @@ class Elements(Scalars):
 
 
 def merged(terms: Weighted, scalars: Scalars) -> Weighted:
-    """No term vanishes, no two are proportional in two factors, and a lone entry is 1."""
+    """Merge until no term vanishes, no two are proportional in two factors, and a lone
+    entry is 1.
+    """
     terms = _normalised(terms, scalars, range(3))
     side, settled = 0, 0
     while settled < 3 and len(terms.weights):
@@ -180,13 +185,13 @@ def _added_up(terms: Weighted, scalars: Scalars, side: int, keys: Array) -> Weig
     )
 
 
-def _leading(rows: Array, counts: Array) -> Array:
-    """The first entry of each row that counts."""
-    return rows[np.arange(len(rows)), counts.argmax(1)]
+def _leading(rows: Array, is_eligible: Array) -> Array:
+    """Return the first entry of each row at which `is_eligible` is true."""
+    return rows[np.arange(len(rows)), is_eligible.argmax(1)]
 
 
 def _labels(rows: Array) -> Array:
-    """Equal for equal rows."""
+    """Number the rows so that equal rows get equal numbers."""
     numbers: dict[Any, int] = {}
     keys = map(tuple if rows.dtype == object else np.ndarray.tobytes, rows)
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])

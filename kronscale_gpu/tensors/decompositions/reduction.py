@@ -17,7 +17,7 @@ class Reductions:
         self._found = {(d, d, d): merged(scalars.weighted(terms), scalars)}
 
     def terms(self, counts: Counts, poll: Poll) -> Terms:
-        """No count may be zero."""
+        """Return the shortest decomposition found for these counts, none of which may be zero."""
         return self._scalars.terms(self._best(counts, poll))
 
     def _best(self, counts: Counts, poll: Poll) -> Weighted:
@@ -32,8 +32,11 @@ class Reductions:
         return self._found[counts]
 
     def _without(self, element: int, owner: int, counts: Counts, poll: Poll) -> Weighted:
-        """The owner keeps the sets that hold the element, and the others those that do not. They
-        are still in colex order."""
+        """Give `element` to the side `owner` for good, and return what is left of the terms.
+
+        The owner keeps the sets that hold the element, and the other sides those that do not. They
+        are still in colex order.
+        """
         poll()
         (factors, weights), kept = self._best(counts, poll), []
         for side, factor in enumerate(factors):
@@ -43,5 +46,5 @@ class Reductions:
 
 
 def moved(counts: Counts, side: int, step: int) -> Counts:
-    a, b, c = (count + step * (own == side) for own, count in enumerate(counts))
+    a, b, c = (count + (step if index == side else 0) for index, count in enumerate(counts))
     return a, b, c

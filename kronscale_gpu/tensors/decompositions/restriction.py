@@ -41,7 +41,7 @@ def side_lengths(group: Group) -> list[int]:
 
 
 def side_masks(group: Group, side: int) -> Array:
-    """The group's subsets on one side. Its blocks lie in order, and the last varies fastest."""
+    """List the group's subsets on one side. Its blocks lie in order, the last varying fastest."""
     masks, first = np.zeros(1, np.int64), 0
     for block in group:
         masks = (masks[:, None] | masks_of_size(sum(block), block[side]) << first).ravel()
@@ -50,7 +50,7 @@ def side_masks(group: Group, side: int) -> Array:
 
 
 def padded_masks(group: Group, d: int) -> list[Array]:
-    """The three sides' subsets, each filled up to d by fixed elements of its own."""
+    """List the three sides' subsets, each filled up to d by fixed elements of its own."""
     result, first = [], element_count(group)
     for side in range(3):
         padding = d - sum(block[side] for block in group)
@@ -66,7 +66,7 @@ def drop_vanishing(terms: Terms) -> Terms:
 
 
 def normalise(terms: Terms, numbering: Numbering) -> Terms:
-    """Moves each column's content into its coefficient, so that proportional columns are equal.
+    """Move each column's content into its coefficient, so that proportional columns are equal.
 
     Integer columns become primitive, which brings in no denominator.
     """
@@ -85,7 +85,7 @@ def normalise(terms: Terms, numbering: Numbering) -> Terms:
 
 
 def simplify(terms: Terms, numbering: Numbering) -> Restricted:
-    """Drops the terms that vanish and merges those that are proportional."""
+    """Drop the terms that vanish, and merge those that are proportional."""
     terms = normalise(drop_vanishing(terms), numbering)
     merged: dict[tuple[Any, ...], tuple[int, Any]] = {}
     for index, column in enumerate(np.vstack(terms.sides).T.tolist()):
@@ -109,13 +109,13 @@ def simplify(terms: Terms, numbering: Numbering) -> Restricted:
 
 
 def largest_term(restricted: Restricted) -> float:
-    """The largest entry of any one term's tensor."""
+    """Return the largest entry of any one term's tensor."""
     with np.errstate(all="ignore"):
         sizes = math.prod(abs(factor).max(1).astype(float) for factor in restricted.factors)
         return float(np.max(sizes) * abs(restricted.scale))
 
 
 def narrowed(integers: Array) -> Array:
-    """Python integers as int64, if they fit with room to spare."""
+    """Convert Python integers to int64 if they are below 2^62."""
     fits = np.max(abs(integers), initial=0) < 2**62
     return integers.astype(np.int64) if fits else integers

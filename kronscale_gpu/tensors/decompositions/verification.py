@@ -19,8 +19,8 @@ _ENTRY_SECONDS, _ENTRY_BYTES = 1.5e-7, 120  # to bring one entry of U, V and W i
 _AT_ONCE = 1 << 21  # products between two looks at the clock, where BLAS does not make them
 
 
-def comparing(d: int, rank: int, action: Callable[..., Any]) -> Step:
-    """Over the rationals, or in floats."""
+def plan_comparison(d: int, rank: int, action: Callable[..., Any]) -> Step:
+    """Return the step that compares every entry over the rationals or in floats."""
     side = math.comb(3 * d, d)
     return Step(
         "comparing every entry",
@@ -32,11 +32,11 @@ def comparing(d: int, rank: int, action: Callable[..., Any]) -> Step:
     )
 
 
-def comparing_in_ring(
+def plan_comparison_in_ring(
     d: int, ring: Ring, u: Array, v: Array, elements: Callable[[Ring], Sequence[Array]]
 ) -> Step:
-    """The given U and V tell how many products vanish."""
-    (side, rank), counts = u.shape, [np.count_nonzero(own, 0) for own in (u, v)]
+    """Return the step that compares every entry in a finite ring. `u` and `v` give its cost."""
+    (side, rank), counts = u.shape, [np.count_nonzero(side, 0) for side in (u, v)]
     products = int(counts[0] @ counts[1]) // side
     rows = JobStep(
         EntriesJob(ring=ring, side=side, rank=rank, products=products), is_auxiliary=True
@@ -46,7 +46,7 @@ def comparing_in_ring(
         u, v, w = elements(ring)
         operands = {"u": u, "v": v, "w": w.T, "masks": masks_of_size(3 * d, d)}
         job = rows.job.over(ring, rank=u.shape[1])
-        job = job.bind(**{name: np.ascontiguousarray(own) for name, own in operands.items()})
+        job = job.bind(**{name: np.ascontiguousarray(array) for name, array in operands.items()})
         return bool(u.size) and not session.execute(rows, job).any()
 
     seconds, held_bytes = 3 * u.size * _ENTRY_SECONDS, u.size * _ENTRY_BYTES
@@ -63,7 +63,7 @@ def comparing_in_ring(
 def _slices(
     session: Session, d: int, step: int, entries: Callable[[int, slice], Array]
 ) -> Iterator[tuple[Array, Array]]:
-    """For each subset A and each `step` subsets B, the entries at (A, B, C) beside P_d's."""
+    """Yield the entries at (A, B, C) beside those of P_d, for each A and `step` subsets B."""
     masks = masks_of_size(3 * d, d)
     for row, first in itertools.product(range(len(masks)), range(0, len(masks), step)):
         session.keep_time(row / len(masks))
@@ -90,7 +90,7 @@ def holds_exactly(session: Session, d: int, terms: Terms) -> bool:
 
 
 def residual(session: Session, d: int, terms: Terms) -> float:
-    """The largest error of any entry."""
+    """Return the largest error of any entry."""
     (u, v, w), weights = terms.sides, np.array(terms.coefficients)
     slices = _slices(session, d, _step(w, True), lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
     with np.errstate(all="ignore"):

@@ -24,11 +24,11 @@ class Worth:
 
     @property
     def limit_base(self) -> float:
-        """Reached only if ranks stay this low as d grows."""
+        """The base that is reached only if ranks stay this low as d grows."""
         return 2 ** (math.log2(self.rank) / (3 * self.d))
 
     def _layouts(self) -> list[tuple[float, int, str]]:
-        """Those sure to fit: the bits per element spent on types, a group's elements, the name."""
+        """List the layouts that surely fit: bits per element for types, group size, and name."""
         shapes = [(self.d, 1, f"Layout({self.d})")]
         for b in range(1, self.d // 37 + 1):
             g = self.d // b - 36
@@ -36,13 +36,16 @@ class Worth:
         return [(math.log2(math.comb(k + 2, 2)) / k, k * g, name) for k, g, name in shapes]
 
     def proven_base(self) -> tuple[float, str]:
-        """The least C(3b + 2, 2)^(1/3b) * rank^(1/3bg), and the layout that gives it."""
+        """Return the least C(3b + 2, 2)^(1/3b) * rank^(1/3bg), and the layout that gives it."""
         bits = math.log2(self.rank)
         best, name = min((types + bits / size, name) for types, size, name in self._layouts())
         return 2**best, name
 
     def log2_rank_to_beat(self) -> float | None:
-        """Below this the proven base is under 2. None if no rank can be: a rank is >= the side."""
+        """Return log2 of the rank below which the proven base is under 2.
+
+        Return None if that is below the tensor's side, which no rank can be.
+        """
         best = max(size * (1 - types) for types, size, _ in self._layouts())
         return best if best > self._log2_side else None
 

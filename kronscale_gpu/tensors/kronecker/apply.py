@@ -66,12 +66,12 @@ def kron_apply(factors: Sequence[Any], x: Any, **options: Unpack[Options]) -> Pl
         is_moved = not is_on_device(values) and values.size and values.dtype.kind in "fc"
         return cuda.copy_beside(vectors.array, values) if is_moved else values
 
-    step = _answering(request, matrices, vectors, shape)
+    step = _plan_product(request, matrices, vectors, shape)
     stays = is_on_device(vectors.array) and vectors.is_float and request.devices.gpu(True)
     return Plan(request, step.then(beside_x) if stays else step)
 
 
-def _answering(
+def _plan_product(
     request: Request, matrices: list[Numbers], vectors: Numbers, shape: tuple[int, ...]
 ) -> Step:
     inputs, settings = [*matrices, vectors], request.settings
@@ -81,17 +81,15 @@ def _answering(
         return vectors.log2_largest() + sum(log2_norm(matrix, 1) for matrix in matrices)
 
     def again(side: Request, items: Array) -> Step:
-        own = on_host(vectors.array).reshape(-1, vectors.array.shape[-1])[items]
-        return _answering(side, matrices, vectors.with_array(own), (len(items), shape[-1]))
+        selected = on_host(vectors.array).reshape(-1, vectors.array.shape[-1])[items]
+        return _plan_product(side, matrices, vectors.with_array(selected), (len(items), shape[-1]))
 
-    step, degrees = (
-        _applying(request, domain.ring, matrices, vectors, shape),
-        [(n, 1) for n in inputs],
-    )
+    step = _plan_passes(request, domain.ring, matrices, vectors, shape)
+    degrees = [(n, 1) for n in inputs]
     return in_domain(request, domain, step, degrees, log2_bound, shape, again)
 
 
-def _applying(
+def _plan_passes(
     request: Request, ring: Ring, matrices: list[Numbers], vectors: Numbers, shape: tuple[int, ...]
 ) -> Step:
     outer, inputs = math.prod(shape[:-1]), [*matrices, vectors]
@@ -129,7 +127,7 @@ def as_factor(value: Any, name: str) -> Numbers:
 
 
 def log2_norm(matrix: Numbers, axis: int) -> float:
-    """Of the largest sum of absolute values along the axis."""
+    """Return log2 of the largest sum of absolute values along the axis."""
     lines, largest = np.moveaxis(on_host(matrix.array), axis, 1), -math.inf
     step = max(1, _CHUNK // max(1, lines.shape[1]))
     for first in range(0, len(lines), step):

@@ -21,7 +21,9 @@ _BYTE_SECONDS = 5e-11
 
 
 def suits_blas(request: Request, job: KronJob) -> bool:
-    """BLAS heeds neither a limit on threads nor a tight one on memory."""
+    """Decide whether BLAS takes this pass. It obeys no limit on threads, nor a tight one
+    on memory.
+    """
     factor, *others = job.operands["factors"]
     if others or not isinstance(job.ring, Floats) or min(factor.shape) < _LEAST_SIDE:
         return False
@@ -36,7 +38,7 @@ def suits_blas(request: Request, job: KronJob) -> bool:
 
 
 def blas_pass(job: KronJob) -> Step:
-    """A step from the job, with its operands, to whether all its results are finite."""
+    """Return a step that takes the bound job, and says whether all its results are finite."""
     size = math.prod(job.shapes[0])
     product = _SHARE_OF_PRICE * prices(job.ring).product / available_threads()
     seconds = size * (job.outer * job.inner * product + job.ring.dtype.itemsize * _BYTE_SECONDS)

@@ -20,8 +20,11 @@ _ULPS = 4
 def with_underflow(
     ring: Floats, values: Array, factors: Sequence[Array], rows: Array, state: PassState
 ) -> Result:
-    """For factors applied to rows. Each value is as accurate as a matrix product's, which is
-    enough, unless an underflow on the way can matter beside it."""
+    """Attach error estimates to the product of `factors` with `rows`.
+
+    Each value is as accurate as that of a matrix product, unless an underflow on the way, or a very
+    long sum, can matter beside it.
+    """
     if not state.is_finite:
         return Result(on_host(values), np.full(values.shape, np.inf))
     if drift := _drift(ring, sum(factor.shape[1] for factor in factors)):
@@ -32,8 +35,8 @@ def with_underflow(
         if len(factors) > 1:  # one can magnify what another lost
             log2_error += sum(max(0, _log2_growth(factor)) for factor in factors)
         error = _exp2(log2_error)
-        is_faint = least_size(values, skips_zeros=False) < error / tolerance(ring.dtype)
-        if is_faint and _can_underflow(ring, [(array, 1) for array in (*factors, rows)]):
+        is_small = least_size(values, skips_zeros=False) < error / tolerance(ring.dtype)
+        if is_small and _can_underflow(ring, [(array, 1) for array in (*factors, rows)]):
             return Result(on_host(values), np.full(values.shape, error))
     return Result(values, is_sure=True)
 
@@ -41,13 +44,15 @@ def with_underflow(
 def power_errors(
     ring: Floats, values: Array, factors: Sequence[Array], s: int, sides: Sequence[Array]
 ) -> Array:
-    """For a Kronecker power, whose factors are (term, side): what cancels inside its terms, and
-    what underflows."""
+    """Estimate what a Kronecker power loses to cancellation inside its terms, and to underflow.
+
+    The factors have the shape (term, side).
+    """
     sides = [on_host(side) for side in sides]
     with np.errstate(all="ignore"):
         largest = [np.log2(largest_sizes(side)) for side in sides]
         growth = s * (math.log2(len(factors[0])) + sum(max(0, _log2_growth(f)) for f in factors))
-        errors = ring.tiny * np.exp2(growth + sum(np.maximum(0, own) for own in largest))
+        errors = ring.tiny * np.exp2(growth + sum(np.maximum(0, bits) for bits in largest))
         if not (errors < ring.epsilon * abs(values)).all():
             arrays = [*((factor, s) for factor in factors), *((side, 1) for side in sides)]
             errors = errors if _can_underflow(ring, arrays) else 0 * abs(values)
@@ -70,18 +75,21 @@ def _drift(ring: Floats, terms: int) -> float:
 
 
 def _kinds_of_sum(s: int, factor: Array, side: Array, largest: Array) -> list[tuple[Array, Array]]:
-    """A term's sum over one side is about (a number for each mode's term) * (one for the side).
-    These are their logarithms, for what adds up and for what is of random sign."""
+    """Model a term's sum over one side as a number for each mode times one for the side.
+
+    Return the logarithms of those numbers for two cases: entries that add up, and entries of random
+    sign.
+    """
     coherent = np.log2(abs(factor.sum(1, complex))), np.log2(abs(side.mean(1)).astype(float))
     bounds = (
         (np.log2(norms(factor)), largest),
         (np.log2(largest_sizes(factor)), np.log2(norms(side))),
     )
-    return [coherent, min(bounds, key=lambda own: s * own[0].max() + own[1].max())]
+    return [coherent, min(bounds, key=lambda bound: s * bound[0].max() + bound[1].max())]
 
 
 def _log2_size(s: int, by_term: Sequence[Array], by_row: Sequence[Array]) -> Array:
-    """The root of the sum of the terms' squares."""
+    """Return log2 of the root of the sum of the terms' squares."""
     over_terms = s * np.logaddexp2.reduce(2 * sum(by_term)) / 2 if s else 0
     return reduce(np.add, by_row) + over_terms
 
@@ -91,11 +99,11 @@ def _exp2(log: float) -> float:
 
 
 def _log2_growth(factor: Array) -> float:
-    """At most the largest sum of sizes along a row."""
+    """Return log2 of a bound on the largest sum of absolute values along a row."""
     return float(log2(norms(factor).max())) + math.log2(factor.shape[1]) / 2
 
 
 def _can_underflow(ring: Floats, arrays: Sequence[tuple[Array, int]]) -> bool:
-    """Whether a product of some of their entries can, with each array used so many times."""
+    """Say whether a product of the arrays' entries can underflow, with each used so many times."""
     least = sum(times * min(0, math.log2(least_size(array, True))) for array, times in arrays)
     return least < math.log2(ring.tiny / ring.epsilon)

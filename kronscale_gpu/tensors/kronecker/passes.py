@@ -30,7 +30,7 @@ _UNLIMITED = 1 << 62
 
 
 class PassState(NamedTuple):
-    """Of floats, over all passes."""
+    """What happened to the floats over all passes."""
 
     is_finite: bool
     may_underflow: bool
@@ -46,10 +46,10 @@ def yates_passes(
     on_device: bool = False,
     is_auxiliary: bool = False,
 ) -> Step:
-    """A step from a ring, such factors in it, and `outer` rows, to their product at each row,
-    and a PassState.
+    """Return a step that applies the Kronecker product of the factors to `outer` rows.
 
-    A row is read as (columns of the product, inner).
+    The step takes a ring, factors like these in it, and the rows, and gives the products and a
+    PassState. A row is read as (columns of the product, inner).
     """
     runs = _mergeable(ring, factors)
     planned = _merged(factors, runs, np.ones((1, 1), int))
@@ -62,13 +62,13 @@ def yates_passes(
         )
     passes, after = [], inner
     for group in _gpu_groups(shapes, inner, most) if on_gpu else _groups(ring, shapes, inner):
-        own = shapes[group.start : group.stop]
-        span = MOST_LANES * max(1, _tile(ring) // 2 // max(sizes_through(own)))
+        group_shapes = shapes[group.start : group.stop]
+        span = MOST_LANES * max(1, _tile(ring) // 2 // max(sizes_through(group_shapes)))
         if on_gpu:
-            span = min(after, max(1, most // max(sizes_through(own[::-1]))))
+            span = min(after, max(1, most // max(sizes_through(group_shapes[::-1]))))
         job = KronJob(
             ring=ring,
-            shapes=own,
+            shapes=group_shapes,
             outer=outer * math.prod(columns for _, columns in shapes[: group.start]),
             inner=after,
             span=span,
@@ -80,7 +80,7 @@ def yates_passes(
         after *= job.sizes()[-1]
 
     def works_in_place(number: int) -> bool:
-        """A tile is read in full before it is written. But a GPU may have to redo a batch."""
+        """Say whether a pass may overwrite its source. A GPU may have to redo a batch from it."""
         _, job, step = passes[number]
         is_tiled = isinstance(step, JobStep) and not on_gpu
         return number > 0 and is_tiled and job.sizes()[0] == job.sizes()[-1]
@@ -94,8 +94,8 @@ def yates_passes(
                 target = cuda.empty_beside(rows, _target_size(job))
             else:
                 target = np.empty(_target_size(job), ring.dtype)
-            own = merged[group.start : group.stop]
-            bound = job.over(ring).bind(factors=own, source=rows, target=target)
+            group_factors = merged[group.start : group.stop]
+            bound = job.over(ring).bind(factors=group_factors, source=rows, target=target)
             if isinstance(step, JobStep):
                 probe += float(abs(session.execute(step, bound).item()))
             else:  # BLAS does not tell whether it underflowed
@@ -118,7 +118,7 @@ def yates_passes(
 def apply_factors(
     session: Session, ring: Ring, factors: Sequence[Array], rows: Array, is_auxiliary: bool = False
 ) -> Array:
-    """In an exact ring, for rows whose size was not known when the call was planned."""
+    """Apply factors in an exact ring, to rows whose size was not known at planning."""
     step = yates_passes(session, ring, factors, len(rows), is_auxiliary=is_auxiliary)
     return session.follow(step, ring, factors, rows)[0]
 
@@ -128,7 +128,7 @@ def _target_size(job: KronJob) -> int:
 
 
 def _gpu_groups(shapes: Shapes, inner: int, most: int) -> list[range]:
-    """All factors at once, unless a row is too long for a card. Its leading modes then wait."""
+    """Group all factors into one pass, unless a row is too long for a card."""
     if max(sizes_through(shapes[::-1])) * inner <= most:
         return [range(len(shapes))]
     return trailing_groups(shapes, most if inner == 1 else math.isqrt(most), math.isqrt(most))
@@ -139,7 +139,7 @@ def _tile(ring: Ring) -> int:
 
 
 def _groups(ring: Ring, shapes: Shapes, inner: int) -> Iterator[range]:
-    """The factors of each pass, from the last to the first. A large one is taken alone."""
+    """Yield the factors of each pass, from the last to the first. A large one is taken alone."""
     later = _tile(ring) // 4
     for group in trailing_groups(shapes, _tile(ring) if inner == 1 else later, later):
         if any(math.prod(shapes[i]) > LARGE_FACTOR for i in group):
@@ -163,16 +163,20 @@ def _kron(a: Array, b: Array) -> Array:
 
 
 def _mergeable(ring: Ring, factors: Sequence[Array]) -> list[range]:
-    """Runs of factors that are better applied as their product: two of 2 x 2 cost real floats as
-    much arithmetic as it does, and more traffic."""
+    """Find the runs of factors that are better applied as their product.
+
+    In real floats, two factors of 2 x 2 cost as much arithmetic as their product, and more traffic.
+    """
     runs: list[range] = []
     size, bits = 0, 0  # of the last run; its product's entries are within 2^-bits and 2^bits
     for index, factor in enumerate(factors):
         is_small = ring.dtype.kind == "f" and factor.dtype != object and factor.size <= 16
-        own = int(abs(np.frexp(factor)[1]).max()) + 1 if is_small else _MOST_MERGED_BITS
-        if runs and size * factor.size <= 16 and bits + own < _MOST_MERGED_BITS:
-            runs[-1], size, bits = range(runs[-1].start, index + 1), size * factor.size, bits + own
+        factor_bits = int(abs(np.frexp(factor)[1]).max()) + 1 if is_small else _MOST_MERGED_BITS
+        if runs and size * factor.size <= 16 and bits + factor_bits < _MOST_MERGED_BITS:
+            runs[-1] = range(runs[-1].start, index + 1)
+            size = size * factor.size
+            bits = bits + factor_bits
         else:
             runs.append(range(index, index + 1))
-            size, bits = factor.size, own
+            size, bits = factor.size, factor_bits
     return runs

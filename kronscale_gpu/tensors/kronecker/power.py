@@ -24,7 +24,7 @@ from ...jobs.scaled.job import ScaledJob
 from ...rings import Array, Floats, Numbers, Ring, as_numbers, choose_domain, on_host
 from ...rings.reproducible import log2
 from ..norms import largest_sizes
-from ..operands import Operands, require_length, rescaled, tame_bits
+from ..operands import Operands, require_length, rescaled, safe_bits
 from .apply import as_factor, log2_norm
 from .estimates import power_errors
 from .passes import yates_passes
@@ -72,10 +72,10 @@ def evaluate_kron_power(
     for operand, side in zip(operands.sides, sides, strict=True):
         require_length(operand, side**s, f"a side of {side} to the power {s}")
     request = Request(f"the Kronecker power {s}", options)
-    return Plan(request, _evaluating(request, matrices, s, operands), (matrices, operands.sides))
+    return Plan(request, _plan_value(request, matrices, s, operands), (matrices, operands.sides))
 
 
-def _evaluating(request: Request, matrices: list[Numbers], s: int, operands: Operands) -> Step:
+def _plan_value(request: Request, matrices: list[Numbers], s: int, operands: Operands) -> Step:
     inputs, settings = [*matrices, *operands.sides], request.settings
     domain = choose_domain(inputs, settings.ring, keep_single=not settings.is_repair)
 
@@ -85,9 +85,9 @@ def _evaluating(request: Request, matrices: list[Numbers], s: int, operands: Ope
         return sum(side.log2_largest() for side in operands.sides) + (s * growth if s else 0)
 
     def again(side: Request, items: Array) -> Step:
-        return _evaluating(side, matrices, s, operands.select(items))
+        return _plan_value(side, matrices, s, operands.select(items))
 
-    step = operands.feeding(domain.ring, _power(request, domain.ring, matrices, s, operands))
+    step = operands.with_rows(domain.ring, _power(request, domain.ring, matrices, s, operands))
     degrees = [(matrix, s) for matrix in matrices] + [(side, 1) for side in operands.sides]
     return in_domain(request, domain, step, degrees, log2_bound, operands.shape, again)
 
@@ -95,7 +95,7 @@ def _evaluating(request: Request, matrices: list[Numbers], s: int, operands: Ope
 def _power(
     request: Request, ring: Ring, matrices: list[Numbers], s: int, operands: Operands
 ) -> Step:
-    """The leading modes are applied in full, and their terms are the tasks."""
+    """Return the step that applies the leading modes in full, and takes their terms as tasks."""
     sides, (rank, *_) = zip(*(matrix.array.shape for matrix in matrices), strict=True)
     leading = next((k for k in range(s) if rank**k >= 4 * MOST_LANES), max(0, s - 1))
     arrays = [on_host(matrix.array).T for matrix in matrices]
@@ -114,17 +114,17 @@ def _power(
     ]
 
     def action(session: Session, ring: Ring, *given: Rows) -> Result:
-        rows = [elements_of(own, ring) for own in given]
+        rows = [elements_of(side, ring) for side in given]
         encoded = (on_host(ring.encode(matrix)).T.copy() for matrix in matrices)
         factors, shifts = zip(
-            *(_tamed(session, ring, factor, s) for factor in encoded), strict=True
+            *(_scaled_into_range(session, ring, factor, s) for factor in encoded), strict=True
         )
         tables = {
-            name: session.run(step, ring, [factor] * leading, own)[0]
-            for name, step, factor, own in zip("xyz", passes, factors, rows, strict=True)
+            name: session.run(step, ring, [factor] * leading, side)[0]
+            for name, step, factor, side in zip("xyz", passes, factors, rows, strict=True)
         }
-        own = list(factors) if s else [ring.lift([[1]])] * 3
-        job = terms.job.over(ring).bind(factors=own, weights=ring.lift([1]), **tables)
+        trailing = list(factors) if s else [ring.lift([[1]])] * 3
+        job = terms.job.over(ring).bind(factors=trailing, weights=ring.lift([1]), **tables)
         result = scaled_sums(ring, session.execute(terms, job))
         if not isinstance(ring, Floats):
             return result
@@ -137,13 +137,15 @@ def _power(
     return Step("the power", action, [*passes, terms], held_bytes=held_bytes, method="yates")
 
 
-def _tamed(session: Session, ring: Ring, factor: Array, s: int) -> tuple[Array, int]:
-    """Divided by a power of two, if its own power could leave the float range."""
+def _scaled_into_range(session: Session, ring: Ring, factor: Array, s: int) -> tuple[Array, int]:
+    """Divide the factor by a power of two, if its s-th power could leave the range of the
+    floats.
+    """
     if ring.is_exact or not session.numbering.scales_factors:
         return factor, 0
     shift = int(np.frexp(largest_sizes(factor).max())[1])
     return (
-        (rescaled(factor, -shift), shift) if (abs(shift) - 2) * s > tame_bits(ring) else (factor, 0)
+        (rescaled(factor, -shift), shift) if (abs(shift) - 2) * s > safe_bits(ring) else (factor, 0)
     )
 
 

@@ -8,7 +8,7 @@ from ...rings import Array, Ring
 
 
 def sum_of_products(session: Session, ring: Ring, left: Array, right: Array) -> Array:
-    """Over the first axis. The arrays broadcast."""
+    """Sum left * right over the first axis. The arrays broadcast."""
     left, right = np.broadcast_arrays(left, right)
     target = ring.zeros(left.shape[1:])
     if left.size:

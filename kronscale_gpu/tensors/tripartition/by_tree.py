@@ -49,14 +49,14 @@ class ByTree(Scaling):
 
     @cached_property
     def _distinct_weights(self) -> tuple[Array, list[int]]:
-        """Fractions are slow to bring into a ring, and few."""
+        """The distinct weights, and each term's among them. Fractions are slow to lift, and few."""
         seen: dict[object, int] = {}
         numbers = [seen.setdefault(weight, len(seen)) for weight in self.tree.sparse.weights]
         return np.array(list(seen), object), numbers
 
 
 def _cheapest_block(request: Request, decomposition: Decomposition, n: int) -> int:
-    """Of those that apply the decomposition at all. One that holds it whole always does."""
+    """Return the block size with the fewest operations, among those that use the decomposition."""
     n = min(n, _LARGEST_COMPARED)
     restrictions, whole = Restrictions(request, decomposition, n), 3 * min(n, decomposition.d)
     sizes = filter(restrictions.applies, range(3, min(whole, _WIDEST_TRIED) + 1))
@@ -74,13 +74,19 @@ def _cheapest_block(request: Request, decomposition: Decomposition, n: int) -> i
 
 
 def _tree(request: Request, decomposition: Decomposition, n: int, block: int) -> Tree:
-    """A transform of the lowest elements would be shared by nothing, so they are a leaf."""
+    """Build the cheapest tree. The lowest elements are a leaf, as nothing would share their
+    transform.
+    """
     restrictions, block = Restrictions(request, decomposition, n), min(block, 3 * n)
 
     def blocks(size: int) -> list[Block]:
-        """Beyond 3d elements all are peeled, which blocks of one do without any table."""
+        """Return the blocks for `size` elements. Those beyond 3d are peeled singly, with
+        no table.
+        """
         extra = max(0, size - 3 * decomposition.d)
-        return [restrictions.block(own) for own in [*[1] * extra, size - extra] if own]
+        return [
+            restrictions.block(elements) for elements in [*[1] * extra, size - extra] if elements
+        ]
 
     def with_leaf(leaf: int) -> Tree:
         full, short = divmod(3 * n - leaf, block)
@@ -95,7 +101,7 @@ def _tree(request: Request, decomposition: Decomposition, n: int, block: int) ->
 
 
 def _largest_term(block: Block) -> float:
-    """The largest entry of any one term's tensor, and at least 1."""
+    """Return the largest entry of any one term's tensor, or 1 if that is more."""
     largest = 1.0
     for terms in block.restrictions:
         with np.errstate(all="ignore"):

@@ -41,7 +41,9 @@ class ByTypes(Scaling):
             lambda: [(signature, *balancer.deal(signature)) for signature in blocks.signatures()],
         )
         require_fit(n, decomposition, layout, max(needed for _, needed, _ in dealt))
-        deals = [Signature(blocks.arrangements(signature), own) for signature, _, own in dealt]
+        deals = [
+            Signature(blocks.arrangements(signature), groups) for signature, _, groups in dealt
+        ]
         groups = {group for signature in deals for group in signature.groups}
         sizes = [decomposition._most_terms(group) * sum(side_lengths(group)) for group in groups]
         if sum(sizes) > MOST_FACTOR_ENTRIES:
@@ -63,8 +65,9 @@ class ByTypes(Scaling):
     def terms(self) -> int:
         restricted = self._tables.restricted
         return sum(
-            own.arrangements * math.prod(len(restricted[g].factors[0]) for g in own.groups)
-            for own in self._tables.signatures
+            signature.arrangements
+            * math.prod(len(restricted[g].factors[0]) for g in signature.groups)
+            for signature in self._tables.signatures
         )
 
     @property

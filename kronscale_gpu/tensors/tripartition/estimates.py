@@ -23,7 +23,7 @@ def estimated(
     growth: float = 1,
     residual: float = 0,
 ) -> Result:
-    """The job's own estimate is an ulp of each term, which misses what cancels inside a term.
+    """Add to the job's error estimate, an ulp of each term, what cancels inside the terms.
 
     Each of a term's three sums is off by an ulp of its side's norm, times the `growth` that a
     decomposition's entries allow. `residual` is the error of an entry of the tensor that it gives.
@@ -34,16 +34,16 @@ def estimated(
     values, ulps, epsilon = result.values, result.errors, ring.epsilon
     if len(values) == 1:  # numpy's scalars are ten times as quick as its arrays
         values, ulps, sizes = values[0], ulps[0], [Sizes(a[0], b[0]) for a, b in sizes]
-    x, y, z = (own.norms for own in sizes)
+    x, y, z = (side.norms for side in sizes)
     with np.errstate(all="ignore"):
         typical, terms = x * y * z, ulps.astype(float) / epsilon
         errors = epsilon * terms + (_ULPS * epsilon * growth) * typical
         allowed = tolerance(ring.dtype) / 10 * abs(values)
-        is_close = residual * (terms + typical) + errors * ring.is_single < allowed
+        is_close = residual * (terms + typical) + (errors if ring.is_single else 0) < allowed
         share = 1 if is_close.all() else unevenness(sizes)
         if ring.is_single:  # which has no digits to spare for the worst case
             # Beyond the norms, the direct route's terms are few and large, and do not average out.
-            lumped = epsilon * np.maximum(terms - 2 * typical, 0) * is_direct
+            lumped = epsilon * np.maximum(terms - 2 * typical, 0) if is_direct else 0
             errors = lumped + share * (errors - lumped)
         underflow = ring.tiny * growth * (1 + x + y + z) * ((x > 0) & (y > 0) & (z > 0))
         errors += residual * share * (terms + typical) + underflow

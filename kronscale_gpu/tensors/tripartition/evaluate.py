@@ -68,10 +68,10 @@ def evaluate_P(
     n = whole_number(n, "n", most=MOST_N)
     request, route = Request(f"P_{n}", options), route_for(max(n, 1), decomposition, layout)
     operands = sides_of_P(request, n, (x, y, z), order)
-    return Plan(request, _evaluating(request, n, operands, route), (operands.sides, route.identity))
+    return Plan(request, _plan_value(request, n, operands, route), (operands.sides, route.identity))
 
 
-def _evaluating(request: Request, n: int, operands: Operands, route: Route) -> Step:
+def _plan_value(request: Request, n: int, operands: Operands, route: Route) -> Step:
     inputs = [*operands.sides, *ring_hints(route.decomposition, operands.sides)]
     domain = choose_domain(
         inputs, request.settings.ring, keep_single=not request.settings.is_repair
@@ -79,13 +79,13 @@ def _evaluating(request: Request, n: int, operands: Operands, route: Route) -> S
     domain = domain.avoiding(route.denominator)
     route.require_serving(request, ring := domain.ring)
     step = route.step(request, ring, operands.items, operands.on_device(ring)) if n else _PRODUCT
-    step = operands.feeding(ring, replace(step, method=route.name))
+    step = operands.with_rows(ring, replace(step, method=route.name))
 
     def log2_bound() -> float:
         return log2(tripartition_count((n, n, n))) + sum(s.log2_largest() for s in operands.sides)
 
     def again(side: Request, items: Array) -> Step:
-        return _evaluating(side, n, operands.select(items), route)
+        return _plan_value(side, n, operands.select(items), route)
 
     degrees = [(side, 1) for side in operands.sides]
     return in_domain(request, domain, step, degrees, log2_bound, operands.shape, again)

@@ -12,16 +12,18 @@ from ...jobs.direct.job import DirectJob
 from ...rings import BinaryField, Modular, Ring
 from ...rings.primes import is_prime, primes_below
 from ..decompositions.decomposition import TOLERANCE, Decomposition
-from ..decompositions.verification import comparing
+from ..decompositions.verification import plan_comparison
 from ..kronecker.passes import apply_factors
 from .direct import DirectRoute
 
 SINGLE_TOLERANCE = 1e-4  # in place of TOLERANCE, for input in single precision
 
 
-def checking(request: Request, decomposition: Decomposition, ring: Ring) -> Step | None:
-    """A step that takes a ring like this one, and gives the error of the entries of the tensor
-    that the decomposition makes. A formula needs none."""
+def plan_check(request: Request, decomposition: Decomposition, ring: Ring) -> Step | None:
+    """Return a step that checks the decomposition in a ring, or None for a formula.
+
+    The step gives the error of the entries of the decomposition's tensor.
+    """
     if decomposition._formula:
         return None
     if decomposition._is_float:
@@ -48,13 +50,13 @@ def checking(request: Request, decomposition: Decomposition, ring: Ring) -> Step
         "checking the decomposition",
         action,
         [points],
-        seconds=(1e-3 + 6e-8 * entries) * (str(ring) not in decomposition._valid_in),
+        seconds=1e-3 + 6e-8 * entries if str(ring) not in decomposition._valid_in else 0,
         held_bytes=2 * entries * trial.dtype.itemsize,
     )
 
 
 def _entry_by_entry(decomposition: Decomposition) -> Step:
-    """As `verify` does, since an error that is small beside most inputs can matter for some."""
+    """Compare every entry, since an error that is small beside most inputs can matter for some."""
 
     def action(session: Session, ring: Ring) -> float:
         residual = decomposition._residual(session)
@@ -68,7 +70,7 @@ def _entry_by_entry(decomposition: Decomposition) -> Step:
         return residual
 
     step = replace(
-        comparing(decomposition.d, decomposition.rank, action), method=None, backend=None
+        plan_comparison(decomposition.d, decomposition.rank, action), method=None, backend=None
     )
     return step if decomposition._known_residual is None else Step(step.name, action)
 
@@ -104,7 +106,7 @@ def _size(ring: Any) -> int:
 
 
 def _trials(ring: Ring) -> int:
-    """Enough to miss with probability below 2^-40."""
+    """Count the random points that miss a wrong decomposition with probability below 2^-40."""
     least_field = _size(ring) if isinstance(ring, BinaryField) or is_prime(_size(ring)) else 2
     # A trilinear form that is not zero survives each of its three substitutions with 1 - 1/q.
     miss = -math.expm1(3 * math.log1p(-1 / least_field))

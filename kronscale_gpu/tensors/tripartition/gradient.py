@@ -16,8 +16,8 @@ from ...rings.reproducible import log2
 from ..operands import Operands
 from ..subsets import MOST_N
 from .direct import DirectRoute
+from .gradient_check import checked_gradient
 from .sides import sides_of_P
-from .slopes import checked_slopes
 
 _CHUNK = 1 << 15  # entries, so that temporaries stay in cache
 
@@ -53,12 +53,12 @@ def gradient_P(
     request = Request(f"the gradient of P_{n}", options)
     operands = sides_of_P(request, n, (x, y, z), order)
     direction = -1 if order == "lex" else 1
-    step = _differentiating(request, n, operands)
-    step = step.then(lambda slopes: tuple(slopes[..., side, ::direction] for side in range(3)))
+    step = _plan_gradient(request, n, operands)
+    step = step.then(lambda gradient: tuple(gradient[..., side, ::direction] for side in range(3)))
     return Plan(request, step, (operands.sides,), is_shardable=False)
 
 
-def _differentiating(request: Request, n: int, operands: Operands) -> Step:
+def _plan_gradient(request: Request, n: int, operands: Operands) -> Step:
     settings, shape = request.settings, (*operands.shape, 3, math.comb(3 * n, n))
     domain = choose_domain(operands.sides, settings.ring, keep_single=not settings.is_repair)
 
@@ -67,14 +67,14 @@ def _differentiating(request: Request, n: int, operands: Operands) -> Step:
         return log2(math.comb(2 * n, n)) + sizes[1] + sizes[2]
 
     def again(side: Request, items: Array) -> Step:
-        return _differentiating(side, n, operands.select(items))
+        return _plan_gradient(side, n, operands.select(items))
 
-    step, degrees = _slopes(domain.ring, n, operands), [(side, 1) for side in operands.sides]
+    step, degrees = _plan_sums(domain.ring, n, operands), [(side, 1) for side in operands.sides]
     return in_domain(request, domain, step, degrees, log2_bound, shape, again)
 
 
-def _slopes(ring: Ring, n: int, operands: Operands) -> Step:
-    """Its result is (item, side, subset)."""
+def _plan_sums(ring: Ring, n: int, operands: Operands) -> Step:
+    """Return the step that gives the derivatives as (item, side, subset)."""
     shape = operands.items, 3, math.comb(3 * n, n)
     points = JobStep(GradientJob(ring=ring, items=operands.items, n=max(n, 1)))
 
@@ -92,11 +92,13 @@ def _slopes(ring: Ring, n: int, operands: Operands) -> Step:
         result = Result(sums.reshape(shape))
         if isinstance(ring, Floats) and n:
             rows = [elements_of(side, ring) for side in (x, y, z)]
-            result = checked_slopes(session, ring, n, result.values, rows, points.job.operations)
-        others = np.stack([sum(exponents) - own + np.zeros(len(sums), int) for own in exponents], 1)
+            result = checked_gradient(session, ring, n, result.values, rows, points.job.operations)
+        others = np.stack(
+            [sum(exponents) - exponent + np.zeros(len(sums), int) for exponent in exponents], 1
+        )
         return result.shifted(others[..., None] if others.any() else 0)
 
-    step = operands.packing(ring, action, points)
+    step = operands.packing_step(ring, action, points)
     scaling = math.prod(shape) * 1.5e-9 * ring.cost
     return replace(step, seconds=step.seconds + scaling, method="direct")
 

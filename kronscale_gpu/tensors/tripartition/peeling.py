@@ -22,7 +22,7 @@ _ENTRY_BYTES = 64  # with the temporaries of making one
 
 
 class TooLarge(BudgetError):
-    """For its tables to be built, whatever the budgets."""
+    """The tables of a scaled route would pass a fixed limit, whatever the budgets."""
 
 
 class _Restriction(NamedTuple):
@@ -40,7 +40,7 @@ _NOTHING = SparseTerms(
 
 
 class Restrictions:
-    """For the blocks of P_n. They are kept with the decomposition."""
+    """The decomposition restricted to the blocks of P_n. It caches them on the decomposition."""
 
     def __init__(self, request: Request, decomposition: Decomposition, n: int) -> None:
         self._request, self._decomposition, self._n = request, decomposition, n
@@ -59,9 +59,11 @@ class Restrictions:
 
     def _of(self, counts: Counts) -> _Restriction:
         key = "restriction", counts, self._largest
-        return self._decomposition._cached(key, lambda: self._own(counts) or self._peeled(counts))
+        return self._decomposition._cached(
+            key, lambda: self._by_decomposition(counts) or self._peeled(counts)
+        )
 
-    def _own(self, counts: Counts) -> _Restriction | None:
+    def _by_decomposition(self, counts: Counts) -> _Restriction | None:
         decomposition = self._decomposition
         if not 0 < min(counts) <= max(counts) <= decomposition.d:
             return None

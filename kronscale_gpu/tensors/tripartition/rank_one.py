@@ -8,7 +8,7 @@ from ...rings import Array
 
 
 def products_over_sets(n: int, weights: Array) -> Array:
-    """The product of the 3n weights over each n-set, in colex order."""
+    """Return the product of the 3n weights over each n-set, in colex order."""
     tables = [np.ones(1, weights.dtype)] + [np.zeros(0, weights.dtype)] * n
     for seen, weight in enumerate(weights, 1):
         for size in range(n, max(0, seen - 2 * n - 1), -1):
@@ -17,7 +17,7 @@ def products_over_sets(n: int, weights: Array) -> Array:
 
 
 def P_of_products(n: int, weights: Array) -> Any:
-    """The coefficient of u^n v^n w^n in the product of (a u + b v + c w) over the columns."""
+    """Return the coefficient of u^n v^n w^n in the product of a u + b v + c w over the columns."""
     table = np.zeros((n + 2, n + 2), object)
     table[1, 1] = 1
     for a, b, c in weights.T.tolist():

@@ -17,18 +17,18 @@ class Route(ABC):
     identity: Any = "direct"  # for a checkpoint
 
     def require_serving(self, request: Request, ring: Ring) -> None:  # noqa: B027
-        """Refuses a ring or a size that the route cannot serve."""
+        """Refuse a ring or a size that the route cannot serve."""
 
     @abstractmethod
     def step(self, request: Request, ring: Ring, items: int, on_device: bool = False) -> Step:
-        """From a ring, rows of x, y and z, and perhaps their origin, to P_n for each row.
+        """Return a step that takes a ring, rows of x, y and z and their origin, and gives P_n.
 
         It is costed for so many items. A side with a single row serves all.
         """
 
 
 class Scaling(ABC):
-    """How the scaled route applies a decomposition. It raises TooLarge if it cannot be built."""
+    """One way to apply a decomposition. Making it raises TooLarge if it cannot be built."""
 
     layout: Layout
     modes: int  # the most restrictions that one term takes
@@ -37,7 +37,7 @@ class Scaling(ABC):
     @property
     @abstractmethod
     def terms(self) -> int:
-        """The products x * y * z."""
+        """The number of products x * y * z."""
 
     @property
     @abstractmethod
@@ -46,8 +46,8 @@ class Scaling(ABC):
 
     @abstractmethod
     def job(self, ring: Ring, items: int) -> Job:
-        """To be costed."""
+        """Return the job without its operands, so that it can be costed."""
 
     @abstractmethod
     def operands(self, session: Session, ring: Ring) -> dict[str, Any]:
-        """All that the job needs beside x, y and z."""
+        """Return all that the job needs beside x, y and z."""

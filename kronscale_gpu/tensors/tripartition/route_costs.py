@@ -135,15 +135,15 @@ def _scaled_plan(request: Request, ring: Ring, route: ScaledRoute, direct: Route
     if scaling and n <= MOST_N:
         return route_cost(scaling.terms, *_costs(request, scaling.job(ring, 1)))
     if isinstance(scaling, ByTree):
-        operations, room = int(scaling.tree.operations), sum(scaling.tree.rooms)
-        peak_bytes = room * ring.dtype.itemsize * request.threads
+        operations, entries = int(scaling.tree.operations), sum(scaling.tree.buffer_sizes)
+        peak_bytes = entries * ring.dtype.itemsize * request.threads
         seconds = _seconds(request, ring, operations)
         return route_cost(scaling.terms, operations, peak_bytes, seconds, direct.note)
 
     note = "Too large to build, so its terms, operations and memory are upper bounds."
     size = min(blocks.size * layout.group, 3 * n)  # of a group
     if layout.group == 1:
-        terms = blocks.count_types(lambda own: _most_terms(decomposition, own))
+        terms = blocks.count_types(lambda counts: _most_terms(decomposition, counts))
     else:
         require_fit(n, decomposition, layout, -(-size // 3))
         if signatures > MOST_SIGNATURES or n > MOST_N:
@@ -168,6 +168,6 @@ def _costs(request: Request, job: Job) -> tuple[int, int, float]:
 
 
 def _seconds(request: Request, ring: Ring, operations: int) -> float:
-    """At the pace of a direct job that keeps every worker busy."""
+    """Estimate the time at the pace of a direct job that keeps every worker busy."""
     job = DirectJob(ring=ring, n=9)
     return _costs(request, job)[2] / job.operations * min(operations, 10**300)

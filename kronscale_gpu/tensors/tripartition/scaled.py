@@ -15,7 +15,7 @@ from .by_tree import ByTree
 from .by_types import ByTypes
 from .direct import DirectRoute
 from .estimates import estimated
-from .first_use import checking
+from .first_use import plan_check
 from .layout import Layout
 from .peeling import TooLarge
 from .route import Route, Scaling
@@ -65,7 +65,7 @@ class ScaledRoute(Route):
         self.require_serving(request, ring)
         decomposition, scaling = self.decomposition, self.scaling(request)
         tasks = JobStep(scaling.job(ring, items), on_device=on_device)
-        check = checking(request, decomposition, ring)
+        check = plan_check(request, decomposition, ring)
 
         def action(
             session: Session, ring: Ring, x: Rows, y: Rows, z: Rows, origin: Any = None
@@ -77,7 +77,9 @@ class ScaledRoute(Route):
             if ring.is_exact:
                 return result
             growth = scaling.growth
-            residual = scaling.modes * (residual + ROUNDING * growth * decomposition._is_float)
+            residual = scaling.modes * (
+                residual + (ROUNDING * growth if decomposition._is_float else 0)
+            )
             return estimated(
                 session, ring, result, (x, y, z), is_direct=False, growth=growth, residual=residual
             )
@@ -100,7 +102,7 @@ def route_for(n: int, decomposition: Any, layout: Any = None) -> Route:
 
 
 def ring_hints(decomposition: Decomposition | None, inputs: Any) -> list[Numbers]:
-    """A complex decomposition makes real input complex."""
+    """Return a complex dummy input if the decomposition must make real input complex."""
     if decomposition and decomposition._is_complex and any(numbers.is_float for numbers in inputs):
         return [as_numbers(np.zeros(0, np.complex64), "the decomposition")]
     return []

@@ -31,7 +31,7 @@ def sides_of_P(request: Request, n: int, values: tuple[Any, ...], order: str) ->
 def _from_dict(
     request: Request, n: int, values: Mapping[Any, Any], name: str, order: str
 ) -> Numbers:
-    """Sets that are left out have the value 0."""
+    """Convert a dict to a table in colex order. Sets that are left out have the value 0."""
     request.require_bytes(16 * math.comb(3 * n, n))
     masks: dict[int, Any] = {}
     for key in values:

@@ -14,7 +14,7 @@ Deal = tuple[int, tuple[Group, ...]]  # the least d that fits, and the groups
 
 
 class Balancer:
-    """Signatures share most of their sub-multisets, so one balancer serves a whole plan."""
+    """The best deals found so far. Signatures share sub-multisets, so one serves a whole plan."""
 
     def __init__(self, group_size: int, poll: Poll) -> None:
         self._group_size, self._poll = group_size, poll
@@ -37,23 +37,25 @@ class Balancer:
         head, pool = ((), blocks) if short else (blocks[:1], blocks[1:])
         choices = _splits(pool, short or self._group_size - 1)
         best: Deal | None = None
-        for own, group, rest in sorted((load(head + t), head + t, rest) for t, rest in choices):
-            if best and (own >= best[0] or best[0] == perfect):
+        for group_load, group, rest in sorted(
+            (load(head + t), head + t, rest) for t, rest in choices
+        ):
+            if best and (group_load >= best[0] or best[0] == perfect):
                 break
             needed, others = self.deal(rest)
-            if not best or max(own, needed) < best[0]:
-                best = max(own, needed), (group, *others)
+            if not best or max(group_load, needed) < best[0]:
+                best = max(group_load, needed), (group, *others)
         assert best
         return best
 
 
 def load(group: Group) -> int:
-    """The most elements that the group gives to one side."""
+    """Return the most elements that the group gives to one side."""
     return max(map(sum, zip(*group, strict=True)))
 
 
 def _splits(blocks: Group, size: int) -> Iterator[tuple[Group, Group]]:
-    """Each sub-multiset of the given size, with what it leaves."""
+    """Yield each sub-multiset of the given size, with what it leaves."""
     if size in (0, len(blocks)):
         yield blocks[:size], blocks[size:]
     elif size < len(blocks):

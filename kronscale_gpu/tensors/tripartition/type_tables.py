@@ -34,7 +34,7 @@ class TypeTables:
         @cache
         def growth(group: Group) -> tuple[float, int, Group]:
             terms = len(self.restricted[group].factors[0])
-            return terms / sum(side_lengths(group)) * (terms > 1), terms, group
+            return (terms / sum(side_lengths(group)) if terms > 1 else 0), terms, group
 
         # Yates's algorithm is cheapest when the tables grow last.
         return [s._replace(groups=tuple(sorted(s.groups, key=growth))) for s in self._deals]
@@ -45,8 +45,10 @@ class TypeTables:
         numbers: dict[Group, int] = {}
         modes = []
         for signature in self.signatures:
-            own = [group for group in signature.groups if not self._is_unit(group)]
-            modes.append([numbers.setdefault(g, len(numbers)) for g in own or signature.groups[:1]])
+            applied = [group for group in signature.groups if not self._is_unit(group)]
+            modes.append(
+                [numbers.setdefault(g, len(numbers)) for g in applied or signature.groups[:1]]
+            )
         return [self.restricted[group] for group in numbers], modes
 
     def _is_unit(self, group: Group) -> bool:
@@ -55,7 +57,7 @@ class TypeTables:
         )
 
     def job(self, ring: Ring, items: int) -> ScaledJob:
-        """To be costed: its factors are not in the ring yet."""
+        """Return the job to be costed. Its factors are not in the ring yet."""
         return ScaledJob(ring=ring, items=items, **self._sizes).bind(factors=self.factors)
 
     @cached_property
@@ -69,7 +71,9 @@ class TypeTables:
             "movable": self.blocks.full,
             "block_subsets": 2**self.blocks.size,
             "starts": np.cumsum([0] + [s.arrangements for s in self.signatures], dtype=np.int64),
-            "modes": np.array([own + [-1] * (most - len(own)) for own in modes], np.int32),
+            "modes": np.array(
+                [triples + [-1] * (most - len(triples)) for triples in modes], np.int32
+            ),
             "shapes": np.array(shapes, np.int64),
         }
 
@@ -87,12 +91,15 @@ class TypeTables:
         kinds = np.zeros((len(self.signatures), blocks.count), np.uint64)
         slots = []
         for index, signature in enumerate(self.signatures):
-            own = [counts for group in signature.groups for counts in group]
+            block_counts = [counts for group in signature.groups for counts in group]
             slots.append(
-                [[(c, start[c], math.comb(sum(counts), c)) for c in counts] for counts in own]
+                [
+                    [(c, start[c], math.comb(sum(counts), c)) for c in counts]
+                    for counts in block_counts
+                ]
             )
             masks: Counter[Any] = Counter()
-            for slot, counts in enumerate(own):
+            for slot, counts in enumerate(block_counts):
                 if sum(counts) == size:
                     masks[counts] += 1 << slot
             kinds[index, : len(masks)] = list(masks.values())
@@ -105,8 +112,8 @@ class TypeTables:
     @cached_property
     def growth(self) -> float:
         """The largest entry of any term, over all of a signature's modes."""
-        own = {group: max(1.0, largest_term(r)) for group, r in self.restricted.items()}
-        return max(math.prod(own[group] for group in s.groups) for s in self.signatures)
+        largest = {group: max(1.0, largest_term(r)) for group, r in self.restricted.items()}
+        return max(math.prod(largest[group] for group in s.groups) for s in self.signatures)
 
     @cached_property
     def factors(self) -> list[Array]:

@@ -19,7 +19,7 @@ from ..decompositions.restriction import Group
 
 @dataclass(frozen=True)
 class Blocks:
-    """3n elements in `full` blocks of `size`, and one of `rest` if that is not zero."""
+    """The 3n elements, in `full` blocks of `size` and one of `rest` if that is not zero."""
 
     n: int
     size: int
@@ -37,9 +37,9 @@ class Blocks:
         return self.full + (self.rest > 0)
 
     def count_types(self, weight: Callable[[Counts], int] = lambda counts: 1) -> int:
-        """The sum over types of the product of their blocks' weights."""
+        """Sum, over the types, the product of their blocks' weights."""
         table: Any = self._start()
-        for size in [self.size] * self.full + [self.rest] * (self.rest > 0):
+        for size in [self.size] * self.full + ([self.rest] if self.rest > 0 else []):
             table = sum(
                 weight(kind) * self._shifted(table, kind) for kind in splits_of(size, self.n)
             )
@@ -54,7 +54,7 @@ class Blocks:
         return sum(self._shifted(tables[-1], kind)[-1, -1] for kind in splits_of(self.rest, self.n))
 
     def _start(self) -> Array:
-        """Counts by the elements given so far to x and to y, which decide those of z."""
+        """Return a table of counts by the elements given so far to x and y, which decide z's."""
         table = np.zeros((self.n + 1, self.n + 1), object)
         table[0, 0] = 1
         return table
@@ -65,7 +65,7 @@ class Blocks:
         return result
 
     def signatures(self) -> Iterator[Group]:
-        """Each as its full blocks in increasing order, then the short one."""
+        """Yield each signature as its full blocks in increasing order, and then the short one."""
         kinds = splits_of(self.size, self.n)
 
         def extend(first: int, blocks: int, a: int, b: int, c: int) -> Iterator[Group]:

@@ -45,7 +45,7 @@ def by_fits(request: Request, d: int, rank: int, start: Decomposition | None) ->
 
 
 def _balanced(start: Decomposition) -> Array:
-    """In floats, with each term's three factors of one length."""
+    """Return the factors in floats, scaled so that each term's three have the same length."""
     factors = np.array(start._matrices[:3], float)
     factors[2] *= float(start.scale)
     lengths = np.linalg.norm(factors, axis=1, keepdims=True)

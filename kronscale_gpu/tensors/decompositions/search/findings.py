@@ -22,7 +22,10 @@ def tensor_of(d: int) -> Array:
 
 
 def until_the_time_is_up(request: Request, name: str, job: Job, action: Any) -> Step:
-    """Only a search that fails takes all its time, and none is refused for that."""
+    """Return a step that runs `job` within the time budget.
+
+    Only a search that fails takes all its time, so none is refused for its length.
+    """
     starts = JobStep(job, times=0)
     return CappedStep(
         name,
@@ -40,7 +43,7 @@ def seed_of(session: Session) -> int:
 def reduced_to(
     session: Session, start: Decomposition, ring: int | None, rank: int
 ) -> Decomposition | None:
-    """If that alone reaches the rank."""
+    """Return `start`, or its reduction, if that already reaches the rank."""
     if not start.verify(ring):
         raise InputError(
             f"start={start!r} is not a decomposition of P_{start.d}; check it with verify()"

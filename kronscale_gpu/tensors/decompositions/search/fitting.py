@@ -24,12 +24,14 @@ class Fits(NamedTuple):
 
 
 def cubic(tensor: Array) -> Array:
-    """Padded with zeros to equal sides."""
-    return np.pad(tensor.astype(float), [(0, max(tensor.shape) - own) for own in tensor.shape])
+    """Pad the tensor with zeros until its three sides are equal."""
+    return np.pad(
+        tensor.astype(float), [(0, max(tensor.shape) - length) for length in tensor.shape]
+    )
 
 
 def fit(tensor: Array, factors: Array, poll: Poll, first_stage: int = 0) -> Fits:
-    """Lowers the weight decay in stages to zero."""
+    """Fit the factors to the tensor, lowering the weight decay in stages to zero."""
     for stage, decay in list(enumerate(_DECAYS))[first_stage:]:
         factors, _ = descend(tensor, factors, decay, _STEPS, poll)
         if stage == _SETTLED:
@@ -46,27 +48,23 @@ def descend(
     poll: Poll,
     is_free: Array | bool = True,
 ) -> tuple[Array, Array]:
-    """The factors and their residuals, after Levenberg and Marquardt's steps."""
+    """Take steps of Levenberg and Marquardt's method. Return the factors and their residuals."""
 
-    def cost(own: Array, errors: Array) -> Array:
-        return _dot(errors, errors) + decay * _dot(own, own)
+    def cost(candidate: Array, errors: Array) -> Array:
+        return _dot(errors, errors) + decay * _dot(candidate, candidate)
 
     errors = _errors(tensor, factors)
     costs, damping = cost(factors, errors), np.full((len(factors), 1, 1, 1), max(3 * decay, 1e-3))
     for _ in range(steps):
-        slope = (_slope(errors, factors) + decay * factors) * is_free
+        gradient = (_gradient(errors, factors) + decay * factors) * is_free
         iterations = _ITERATIONS if decay else 4 * _ITERATIONS
-        tried = factors - _solved(factors, slope, damping + decay, is_free, iterations, poll)
+        tried = factors - _solved(factors, gradient, damping + decay, is_free, iterations, poll)
         gains = costs - cost(tried, new_errors := _errors(tensor, tried))
         is_better = gains > 0
-        factors, errors = (
-            np.where(is_better, tried, factors),
-            np.where(is_better, new_errors, errors),
-        )
-        costs, damping = (
-            cost(factors, errors),
-            np.where(is_better, damping / 4, damping * 5).clip(1e-9, 1e9),
-        )
+        factors = np.where(is_better, tried, factors)
+        errors = np.where(is_better, new_errors, errors)
+        costs = cost(factors, errors)
+        damping = np.where(is_better, damping / 4, damping * 5).clip(1e-9, 1e9)
         if ((abs(gains) < 1e-4 * costs) | (costs < (EXACT_BELOW / 10) ** 2)).all():
             break
     return factors, np.sqrt(_dot(errors, errors)).ravel()
@@ -89,7 +87,7 @@ def _errors(tensor: Array, factors: Array) -> Array:
     return (_pairs(factors) @ factors[:, 2].mT).reshape(-1, *tensor.shape) - tensor
 
 
-def _slope(errors: Array, factors: Array) -> Array:
+def _gradient(errors: Array, factors: Array) -> Array:
     starts, _, side, rank = factors.shape
     flat, (u, v, w) = errors.reshape(starts, -1, side), factors.swapaxes(0, 1)
     by_pair = (flat @ w).reshape(starts, side, side, rank)
@@ -98,22 +96,27 @@ def _slope(errors: Array, factors: Array) -> Array:
 
 
 def _solved(
-    factors: Array, slope: Array, damping: Array, is_free: Array | bool, iterations: int, poll: Poll
+    factors: Array,
+    gradient: Array,
+    damping: Array,
+    is_free: Array | bool,
+    iterations: int,
+    poll: Poll,
 ) -> Array:
-    """Each side's own block of the normal equations is the preconditioner."""
+    """Solve the damped normal equations, with each side's own block as the preconditioner."""
     grams = factors.mT @ factors
     following, last = grams[:, _NEXT], grams[:, _LAST]
     blocks = following * last + damping * np.eye(factors.shape[3])
     inverses = np.linalg.inv(blocks)
-    step, direction, before = np.zeros_like(slope), np.zeros_like(slope), 1.0
+    step, direction, before = np.zeros_like(gradient), np.zeros_like(gradient), 1.0
     for _ in range(iterations):
         poll()
-        hint = slope @ inverses * is_free
-        size = _dot(slope, hint) + 1e-300
-        direction, before = hint + size / before * direction, size
+        preconditioned = gradient @ inverses * is_free
+        size = _dot(gradient, preconditioned) + 1e-300
+        direction, before = preconditioned + size / before * direction, size
         mixed = direction.mT @ factors
         crossed = mixed[:, _NEXT] * last + mixed[:, _LAST] * following
         image = (direction @ blocks + factors @ crossed) * is_free
         length = size / (_dot(direction, image) + 1e-300)
-        step, slope = step + length * direction, slope - length * image
+        step, gradient = step + length * direction, gradient - length * image
     return step

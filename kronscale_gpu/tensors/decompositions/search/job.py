@@ -12,14 +12,18 @@ HEADER = 4  # a sum's entries before its factors
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FitsJob(Job):
-    """The least residual, its start, its growth, how many fits were exact, and its factors.
+    """Fits from seeded starts.
 
-    The residual is 0 for the first fit that was rounded to rationals. A task is `starts` starts.
-    Operands: `tensor`, and `start` as (side, row, term), from which a start keeps `rank` terms. If
-    that has none, a start is random.
+    Its sum is the least residual, that fit's start and growth, how many fits were exact, and the
+    best fit's factors. The residual is 0 for the first fit that was rounded to rationals. A task is
+    `starts` starts.
+
+    The operands are `tensor`, and `start` as (side, row, term), of which each start keeps `rank`
+    terms. If `start` is empty, the starts are random.
     """
 
     kernel = "fits"
+    tasks = 2**40
     on_gpu = is_native = False
     side: int
     rank: int
@@ -28,10 +32,6 @@ class FitsJob(Job):
     @property
     def starts(self) -> int:
         return 4 if self.side * self.rank**2 < 1e5 else 1
-
-    @property
-    def tasks(self) -> int:
-        return 2**40
 
     @property
     def task_operations(self) -> float:

@@ -14,7 +14,7 @@ _STEPS = 40
 
 
 def lifted(tensor: Array, factors: Array) -> Array | None:
-    """From 0 and 1 as (side, row, term), Fractions that are still to be verified; or None."""
+    """Lift 0/1 factors (side, row, term) to Fractions that are not yet verified, or give None."""
     if tensor.size * factors.size > MOST_BITS:
         return None
     basis: dict[int, tuple[int, int]] = {}  # by leading bit: a column, and those that it sums

@@ -24,12 +24,12 @@ def _start(job: FitsJob, number: int) -> Array:
 
 def _task(job: FitsJob, task: int, poll: Poll) -> Array:
     tensor, first = job.operands["tensor"], task * job.starts
-    starts = np.stack([_start(job, first + own) for own in range(job.starts)])
-    factors, residuals, growths = fit(tensor, starts, poll, 2 * bool(job.operands["start"].size))
+    starts = np.stack([_start(job, first + offset) for offset in range(job.starts)])
+    factors, residuals, growths = fit(tensor, starts, poll, 2 if job.operands["start"].size else 0)
     residuals, exact = residuals.clip(1e-300), np.flatnonzero(residuals < EXACT_BELOW)
-    for own in exact:
-        if (found := rounded(tensor, factors[own], poll)) is not None:
-            factors[own], residuals[own] = found, 0
+    for start in exact:
+        if (found := rounded(tensor, factors[start], poll)) is not None:
+            factors[start], residuals[start] = found, 0
             break
     best = np.argmin(residuals)
     header = [residuals[best], first + best, growths[best], len(exact)]

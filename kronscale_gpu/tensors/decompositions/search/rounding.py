@@ -13,7 +13,11 @@ _MOST_FAILURES, _MOST_DENOMINATOR = 12, 10_000
 
 
 def rounded(tensor: Array, factors: Array, poll: Poll) -> Array | None:
-    """For one exact fit, as (side, row, term): floats that `as_fractions` makes a decomposition."""
+    """Round an exact fit (side, row, term) to floats from which `as_fractions` gets a
+    decomposition.
+
+    Return None if that fails.
+    """
     factors = factors.copy()
     for side in (0, 1):
         largest = np.take_along_axis(factors[side], abs(factors[side]).argmax(0)[None], 0)
@@ -51,8 +55,8 @@ def as_fractions(factors: Array) -> Array:
 
 
 def _holds(tensor: Array, fractions: Array) -> bool:
-    """Exactly, in integers that floats can hold."""
-    commons = [math.lcm(*{own.denominator for own in side.flat}) for side in fractions]
+    """Check exactly, in integers that floats can hold, that the factors give the tensor."""
+    commons = [math.lcm(*{entry.denominator for entry in side.flat}) for side in fractions]
     if math.prod(commons) * math.prod(abs(fractions).max((1, 2))) * fractions.shape[2] > 2**52:
         return False
     u, v, w = (

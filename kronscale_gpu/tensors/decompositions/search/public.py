@@ -1,4 +1,4 @@
-"""`search_decomposition`: starts as tasks, and nothing returned that was not verified exactly."""
+"""The public search. Each seeded start is a task, and every result is verified exactly."""
 
 from dataclasses import replace
 from typing import Any, Unpack
@@ -45,11 +45,13 @@ def search_decomposition(
     >>> search_decomposition(1, 4, seed=0)
     <Decomposition of P_1, rank 4>
     """
-    plan = searching(d, rank, start, options)
-    return Plan(plan.request, plan.step.then(lambda own: own.decomposition), plan.identity, False)
+    plan = plan_search(d, rank, start, options)
+    return Plan(
+        plan.request, plan.step.then(lambda finding: finding.decomposition), plan.identity, False
+    )
 
 
-def searching(d: Any, rank: Any, start: Any, options: Any) -> Plan[Finding]:
+def plan_search(d: Any, rank: Any, start: Any, options: Any) -> Plan[Finding]:
     d, rank = whole_number(d, "d", 1, MOST_D), whole_number(rank, "rank", 1, MOST_RANK)
     settings = check_options(options)
     if options.get("max_seconds") is None:
