@@ -20,7 +20,7 @@ from ..tensors.operands import require_length
 from . import circuit_files, transforms
 from .program import Program
 from .tape import ONE, Kind, Tape
-from .values import evaluating
+from .values import plan_values
 
 PICKLE_VERSION = 2
 _PICKLED = ("_tape", "_is_vector", "_outputs", "variable_count")
@@ -173,7 +173,7 @@ class Circuit:
         return {"version": PICKLE_VERSION} | {name: getattr(self, name) for name in _PICKLED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 1 had no number, and kept its caches."""
+        """Restore a pickle. Those of version 1 have no number, and hold caches that are dropped."""
         require_pickle_version(state, PICKLE_VERSION)
         vars(self).update({name: state[name] for name in _PICKLED})
 
@@ -186,13 +186,13 @@ class Circuit:
         return self._outputs[0]
 
     def __getitem__(self, index: int) -> "Circuit":
-        """One output of a gradient."""
+        """Return one output of a gradient."""
         if not self._is_vector:
             raise TypeError("a circuit with one output cannot be indexed")
         return Circuit(self._tape, self._outputs[index], self.variable_count)
 
     def _combine(self, kind: Kind, other: Any) -> "Circuit":
-        tape, count, own = self._tape, self.variable_count, self._output
+        tape, count, first_gate = self._tape, self.variable_count, self._output
         if isinstance(other, Circuit):
             gate, count = other._output, max(count, other.variable_count)
             if other._tape is not tape:
@@ -202,7 +202,9 @@ class Circuit:
         else:
             gate = _constant_gate(tape, other)
         with _TAPES:
-            return Circuit(tape, (tape.add if kind == Kind.SUM else tape.mul)(own, gate), count)
+            return Circuit(
+                tape, (tape.add if kind == Kind.SUM else tape.mul)(first_gate, gate), count
+            )
 
     def __add__(self, other: Any) -> "Circuit":
         return self._combine(Kind.SUM, other)
@@ -222,7 +224,7 @@ class Circuit:
         return -self + other
 
     def __pow__(self, exponent: int) -> "Circuit":
-        """One factor at a time, which keeps the circuit as skew as it can be."""
+        """Multiply by one factor at a time, which keeps the circuit as skew as it can be."""
         power = ONE
         with _TAPES:
             for _ in range(whole_number(exponent, "the exponent", most=10**6)):
@@ -269,8 +271,8 @@ class Circuit:
         [24, 9]
         """
         tape, _ = Tape(), self._output
-        slopes = transforms.derivatives(self._program, self.variable_count, tape)
-        return Circuit(tape, slopes, self.variable_count)
+        outputs = transforms.derivatives(self._program, self.variable_count, tape)
+        return Circuit(tape, outputs, self.variable_count)
 
     @planned
     def evaluate(self, values: Any, *, ring: Any = None) -> Plan[Any]:
@@ -300,8 +302,8 @@ class Circuit:
         batch, request = point.array.shape[:-1], Request("the circuit's value", {"ring": ring})
         points = point.with_array(point.array.reshape(math.prod(batch), self.variable_count))
         point.require_finite()
-        shape = batch + (len(self._outputs),) * self._is_vector
-        return Plan(request, evaluating(request, program, self.degree, points, shape))
+        shape = batch + ((len(self._outputs),) if self._is_vector else ())
+        return Plan(request, plan_values(request, program, self.degree, points, shape))
 
     # Files
 
@@ -385,7 +387,7 @@ def as_constant(value: Any) -> Any:
 
 
 def program_of(circuit: Any) -> Program:
-    """For a function that takes one polynomial."""
+    """Return the program of an argument that must be a circuit with one output."""
     if not isinstance(circuit, Circuit):
         raise InputError(
             f"circuit is of type {type(circuit).__name__}; build one from Circuit.variables(n)"

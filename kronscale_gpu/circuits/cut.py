@@ -26,7 +26,7 @@ _VALUES_AT_ONCE = 1 << 21  # a side; fixed, so that a run's jobs are the same on
 
 
 class _Thirds:
-    """Where a graph with one output is cut, and which pairs of nodes have a path between them."""
+    """The two levels at which a graph is cut, and the pairs of their nodes that a path joins."""
 
     def __init__(self, graph: LevelledGraph, form_density: float) -> None:
         self.graph, self._form_density, n = graph, form_density, graph.variables
@@ -53,13 +53,15 @@ class _Thirds:
         return graph.sources[graph.bounds[2 * node] : graph.bounds[2 * node + 2]].tolist()
 
     def _feeders(self, level: int) -> Array:
-        """Paths leave by a variable; counting from earlier nodes too would count them twice."""
+        """Return the nodes from which a variable leads out of the level, so each path
+        counts once.
+        """
         above = self.graph.nodes(level + 1)
         feeders = {u for node in above if self.graph.kinds[node] >= 0 for u in self._inputs(node)}
         return np.array(sorted(feeders), np.int32)
 
     def _reach(self, previous: dict[int, int], levels: range) -> dict[int, int]:
-        """For the nodes of the last level, a bit for each start that leads there."""
+        """Return, for each node of the last level, a bit for each start that leads there."""
         for level in levels:
             current: dict[int, int] = {}
             for place, node in enumerate(self.graph.nodes(level)):
@@ -80,18 +82,20 @@ class _Thirds:
 
     def jobs(self, ring: Ring) -> list[SubsetsJob]:
         starts = np.array([-1], np.int32), self.tops, self.bottoms
-        return [self.job(ring, side, own) for side, own in enumerate(starts)]
+        return [self.job(ring, side, nodes) for side, nodes in enumerate(starts)]
 
     def pairs(self, size: int) -> Iterator[tuple[int, int, Array, Array]]:
-        """Runs of so many tops, each with its pairs that have a path, counted from its start."""
+        """Yield runs of `size` tops, each with the pairs that a path joins, counted from
+        its start.
+        """
         for start in range(0, len(self.tops), size):
             partners = enumerate(self.partners[start : start + size])
-            if pairs := [(u, v) for u, own in partners for v in own]:
+            if pairs := [(u, v) for u, reached in partners for v in reached]:
                 u, v = np.array(pairs).T
                 yield start, start + size, u, v
 
     def pad(self, side: int, tables: Array) -> Array:
-        """Sets that hold the largest element so far come last in colex order."""
+        """Pad tables to P_d's side. Sets that hold the largest element come last in colex order."""
         if not self.padding:
             return tables
         before = math.comb(self.graph.variables + side, self.d) if side < self.padding else 0
@@ -130,10 +134,8 @@ class Cut(Extraction):
             def tables(step: JobStep, job: SubsetsJob) -> Array:
                 return fill_tables(session, step, job.over(ring), weights, forms)
 
-            f, h = (
-                thirds.pad(0, tables(first, jobs[0])[0]),
-                thirds.pad(2, tables(last, jobs[2])[:, 0]),
-            )
+            f = thirds.pad(0, tables(first, jobs[0])[0])
+            h = thirds.pad(2, tables(last, jobs[2])[:, 0])
             total = Result(ring.zeros(1))
             for start, stop, u, v in thirds.pairs(max(1, _VALUES_AT_ONCE // h.size)):
                 job = thirds.job(ring, 1, thirds.tops[start:stop])
@@ -145,7 +147,7 @@ class Cut(Extraction):
 
         nodes = len(thirds.tops) + 2 * len(thirds.bottoms)
         copies = 4 * min(thirds.calls * length, max(_VALUES_AT_ONCE, len(thirds.bottoms) * length))
-        values = nodes * length + copies * (thirds.calls > 1 or thirds.padding > 0)
+        values = nodes * length + (copies if thirds.calls > 1 or thirds.padding > 0 else 0)
         return Step(
             f"the cut into {thirds.calls:,} call(s) of P_{thirds.d}",
             action,
@@ -157,7 +159,7 @@ class Cut(Extraction):
 
 
 def _rows(tables: Array, rows: Array) -> Array:
-    """A single row is not copied: it serves every call."""
+    """Pick rows of the tables. A single row is not copied, since it can serve every call."""
     return tables[rows[0], None] if (rows == rows[0]).all() else tables[rows]
 
 
@@ -170,7 +172,7 @@ def _added(ring: Ring, calls: Result) -> Result:
 def resolve_method(
     method: Any, decomposition: Any, layout: Any, choices: tuple[str, ...]
 ) -> tuple[str, Cut | None]:
-    """The method's name, and the cut if that is "tensor", as it is with a decomposition."""
+    """Return the method's name, and the cut if it is "tensor", as it is with a decomposition."""
     one_of(method, "method", choices)
     if decomposition is not None and method not in ("auto", "tensor"):
         raise InputError(f'decomposition= belongs to method="tensor", not to method="{method}"')

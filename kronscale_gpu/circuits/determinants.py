@@ -7,7 +7,8 @@ from .tape import ONE, ZERO, Tape
 
 
 def determinant(tape: Tape, entries: Array, poll: Poll, marks: Array | None = None) -> int:
-    """Of a matrix of gates; with `marks`, the coefficient of e in det(entries + e marks).
+    """Return the gate of det(entries), or with `marks` of e's coefficient in det(entries + e
+    marks).
 
     A walk leaves its head, stays above it and returns, and the heads increase. All sequences of
     such walks cancel in pairs, but for the cycle covers.

@@ -29,7 +29,7 @@ class GraphErrors:
         return result.plus(ring, Result(np.zeros_like(result.values), lost))
 
     def _cancellation(self, session: Session, ring: Floats, weights: Array, forms: Array) -> Array:
-        """Rounding inside a term is about an ulp of the root of the sum of the paths' squares."""
+        """Estimate the rounding inside the terms, as an ulp of the 2-norm of the paths' values."""
         with np.errstate(all="ignore"):
             # One variable makes one point, at which the job halves the forms.
             squares = {"weights": abs(weights) ** 2, "forms": 2 * (abs(forms) ** 2).sum(1)[:, None]}
@@ -39,11 +39,12 @@ class GraphErrors:
             return ring.epsilon * np.sqrt(session.execute_auxiliary(job)[0, ::2])
 
     def underflow(self, weights: Array, forms: Array) -> float:
-        """It allows for all that the rest of a path could multiply a lost product by."""
+        """Bound the error from underflow, with all that the rest of a path could multiply it by."""
         (most_weights, log2_paths), levels = self._extent, self._graph.variables
-        sizes = [abs(own[own != 0]) for own in (weights, forms)]
+        sizes = [abs(array[array != 0]) for array in (weights, forms)]
         least, most = (
-            [math.log2(pick(own, initial=1)) for own in sizes] for pick in (np.min, np.max)
+            [math.log2(pick(magnitudes, initial=1)) for magnitudes in sizes]
+            for pick in (np.min, np.max)
         )
         if most_weights * least[0] + levels * least[1] > _LEAST_SAFE_BITS:
             return 0.0

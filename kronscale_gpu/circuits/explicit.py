@@ -86,7 +86,7 @@ def circuit_P(
     n = whole_number(n, "n", 1, MOST_N)
     route, request = route_for(n, decomposition, layout), _request(f"P_{n}")
     step = route.step(request, _Gates(), 1)
-    return _writing(
+    return _plan_gates(
         request, step, 3 * math.comb(3 * n, n), lambda _, gates: gates.reshape(3, 1, -1)
     )
 
@@ -165,7 +165,7 @@ def _by_cut(
         _require_size(request, 2.0 ** min(levels, 1000))
     labelled = build(2 + np.arange(order**2).reshape(order, order))
     step = cut.step(request, _Gates(), labelled.graph)
-    return _writing(
+    return _plan_gates(
         request,
         step,
         order**2,
@@ -177,10 +177,10 @@ def _request(subject: str) -> Request:
     return Request(f"the circuit for {subject}", {"backend": "numpy"})
 
 
-def _writing(
+def _plan_gates(
     request: Request, step: Step, variables: int, operands: Callable[[Ring, Array], Any]
 ) -> Plan[Circuit]:
-    """Runs the step in the ring of gates, on operands made of so many variables."""
+    """Plan to run `step` in the ring of gates, on operands that are made of the variables."""
 
     def action(session: Session) -> Circuit:
         ring = _Gates()

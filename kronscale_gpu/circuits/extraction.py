@@ -25,7 +25,7 @@ class Extraction(ABC):
     identity: Any = None  # for a checkpoint
 
     def require_feasible(self, request: Request, ring: Ring, variables: int) -> None:
-        """Refuses hopeless work before its graph is built."""
+        """Refuse hopeless work before its graph is built."""
         least = 2.0 ** min(variables, 1000) * variables / (1e11 * request.threads)
         request.require_seconds(least, "at least")
         if variables > MOST_VARIABLES:
@@ -38,11 +38,11 @@ class Extraction(ABC):
     def step(
         self, request: Request, ring: Ring, graph: LevelledGraph, form_density: float = 1
     ) -> Step:
-        """From a ring, the weights and the forms, to the coefficient at each output."""
+        """Return a step from a ring, the weights and the forms to each output's coefficient."""
 
 
 class Sieve(Extraction):
-    """2^n evaluations, in memory linear in the graph."""
+    """The sum over 2^n points, in memory that is linear in the graph."""
 
     name = "sieve"
 
@@ -63,12 +63,12 @@ class Sieve(Extraction):
 
 
 class SubsetProgramme(Extraction):
-    """Lemma 5.1: a table of subsets for each node. It never subtracts."""
+    """The dynamic programme of Lemma 5.1, with a table for each node. It never subtracts."""
 
     name = "subsets"
 
     def __init__(self, is_auxiliary: bool = False) -> None:
-        self._is_aside = is_auxiliary
+        self._is_auxiliary = is_auxiliary
 
     def step(
         self, request: Request, ring: Ring, graph: LevelledGraph, form_density: float = 1
@@ -79,7 +79,7 @@ class SubsetProgramme(Extraction):
             form_density=form_density,
             **graph.job_fields(),
         )
-        tables, lost = JobStep(job, self._is_aside), GraphErrors(graph)
+        tables, lost = JobStep(job, self._is_auxiliary), GraphErrors(graph)
 
         def coefficients(session: Session, ring: Ring, weights: Array, forms: Array) -> Array:
             return fill_tables(session, tables, job.over(ring), weights, forms).reshape(-1)
@@ -95,7 +95,7 @@ class SubsetProgramme(Extraction):
                     errors += _LUCK * ring.epsilon / _NUDGE * abs(moved)
             return Result(values, errors + lost.underflow(weights, forms))
 
-        method = None if self._is_aside else self.name
+        method = None if self._is_auxiliary else self.name
         runs = tables.repeated(1 if ring.is_exact else 1.5)  # floats of both signs take it twice
         return Step("the subset programme", action, [runs], method=method)
 
@@ -110,7 +110,7 @@ def _is_positive(values: Array) -> bool:
 
 
 def _nudged(*arrays: Array) -> list[Array]:
-    """The result moves with its operands as it does with rounding. That is one random draw."""
+    """Perturb the operands at random. The result then moves as it does under rounding."""
     random = np.random.default_rng(0)
     return [array * (1 + _NUDGE * random.standard_normal(array.shape)) for array in arrays]
 
@@ -118,7 +118,7 @@ def _nudged(*arrays: Array) -> list[Array]:
 def fill_tables(
     session: Session, step: JobStep, job: SubsetsJob, weights: Array, forms: Array
 ) -> Array:
-    """(start, end, subset)"""
+    """Run the subset programme, and return its tables as (start, end, subset)."""
     target = job.ring.zeros((job.tasks, len(job.ends) * job.length))
     session.execute(step, job.bind(weights=weights, forms=forms, target=target))
     return target.reshape(job.tasks, len(job.ends), job.length)

@@ -20,7 +20,7 @@ Terms = dict[tuple[int, ...], int]  # from sorted variables to a gate that gives
 def flatten(
     program: Program, levels: int, poll: Poll, skew: int | None = None, shifted: bool = False
 ) -> tuple[LabelledGraph, Program]:
-    """The multilinear terms of degree `levels`, and a program for the graph's table of values.
+    """Return a graph for the multilinear terms of degree `levels`, and a program for its values.
 
     Other terms of that degree may remain. With `shifted`, x_i stands for c_i + x_i, and the c_i
     are the variables of the second program.
@@ -65,7 +65,7 @@ def flatten(
 
 
 def _roles(program: Program, skew: int | None) -> tuple[set[int], set[int]]:
-    """The gates that become nodes, and those that are multiplied out."""
+    """Return the gates that become nodes, and those that are multiplied out."""
     degrees = program.degrees.tolist()
     high, low = {int(program.outputs[0])}, set()
     for gate, (kind, a, b) in reversed(list(enumerate(program))):

@@ -48,7 +48,7 @@ class LevelledGraph:
 
 @dataclass(frozen=True, eq=False)
 class LabelledGraph:
-    """Its weights and coefficients are labels: places in a table of values that begins 0, 1."""
+    """A graph whose weights and coefficients are labels: places in a table that begins 0, 1."""
 
     graph: LevelledGraph
     labels: Array  # [edge]
@@ -59,14 +59,14 @@ class LabelledGraph:
         return len(self.terms) / max(1, self.graph.form_count * self.graph.variables)
 
     def operands(self, ring: Ring, table: Array) -> tuple[Array, Array]:
-        """The weights and the forms."""
+        """Look up the weights and the forms in the table of values."""
         forms = ring.zeros((self.graph.form_count, self.graph.variables))
         forms[self.terms[:, 0], self.terms[:, 1]] = table[self.terms[:, 2]]
         return table[self.labels], forms
 
 
 def value_table(ring: Ring, values: Array) -> Array:
-    """Value i has the label i + 2."""
+    """Return the table in which value i has the label i + 2."""
     return np.concatenate([ring.lift([0, 1]), values.ravel()])
 
 
@@ -80,14 +80,14 @@ class GraphBuilder:
         self._products: dict[tuple[int, Form], Node] = {}
 
     def sum(self, inputs: Inputs) -> Node:
-        """Of nodes on one level."""
+        """Return a node for the weighted sum of nodes on one level."""
         edges = _edges(inputs)
         if len(edges) == 1 and edges[0][1] == ONE:
             return edges[0][0]
         return self._add(edges, CONSTANT_NODE)
 
     def sum_times(self, inputs: Inputs, form: Form) -> Node:
-        """One level up."""
+        """Return a node on the next level, for a weighted sum times a linear form."""
         form = tuple(term for term in form if term[1] != ZERO)
         if not form:
             return None
@@ -112,7 +112,7 @@ class GraphBuilder:
         return len(self._nodes) - 1
 
     def finish(self, output: Node) -> LabelledGraph:
-        """Keeps only what leads to the output, which is on the top level."""
+        """Return the graph of the nodes that lead to `output`, which is on the top level."""
         if output is None:
             output = len(self._nodes)
             self._nodes.append((self.levels, CONSTANT_NODE, []))
@@ -128,9 +128,9 @@ class GraphBuilder:
         for _, kind, edges in map(self._nodes.__getitem__, order):
             kinds.append(forms.setdefault(kind, len(forms)) if kind >= 0 else kind)
             for is_weighted in (False, True):
-                own = [edge for edge in edges if (edge[1] != ONE) == is_weighted]
-                sources += [places[source] for source, _ in own]
-                labels += [label for _, label in own]
+                chosen = [edge for edge in edges if (edge[1] != ONE) == is_weighted]
+                sources += [places[source] for source, _ in chosen]
+                labels += [label for _, label in chosen]
                 bounds.append(len(sources))
         listed = list(self._forms)
         terms = [(new, *term) for old, new in forms.items() for term in listed[old]]

@@ -6,7 +6,7 @@ from .tape import ONE
 
 
 def permanent_graph(labels: Array) -> LabelledGraph:
-    """Lemma 5.3, for no more rows than columns: the product over columns of 1 + their forms.
+    """Build Lemma 5.3's product of 1 + a form for each column, for no more rows than columns.
 
     A square matrix gives one node a level, hence a single call of P_n.
     """
@@ -22,7 +22,7 @@ def permanent_graph(labels: Array) -> LabelledGraph:
 
 
 def hafnian_graph(labels: Array, loop: bool = False) -> LabelledGraph:
-    """Lemma 5.4, corrected, for an even order. Vertices 2i and 2i + 1 own the variable x_i.
+    """Build Lemma 5.4's graph, corrected, for an even order. Vertices 2i and 2i + 1 own x_i.
 
     With those pairs, a perfect matching makes cycles, which are walked in the order of their
     least pair, the anchor. With loops it also makes paths that end in two loops: such a path is
@@ -36,7 +36,7 @@ def hafnian_graph(labels: Array, loop: bool = False) -> LabelledGraph:
     def steps(anchor: int, has_jumped: bool, to: int) -> list[tuple[Node, int]]:
         ends = walks.get((anchor, has_jumped), {})
         edges = [(node, entry[v][to]) for v, node in ends.items() if v != to]
-        return edges + [(jumps.get(anchor), entry[to][to])] * has_jumped
+        return edges + ([(jumps.get(anchor), entry[to][to])] if has_jumped else [])
 
     jumps: dict[int, Node] = {}
     for level in range(order // 2):

@@ -19,7 +19,7 @@ from .extraction import Extraction, Sieve, SubsetProgramme
 from .flatten import flatten
 from .levelled import LabelledGraph
 from .program import Program
-from .values import evaluating
+from .values import plan_values
 
 _METHODS = ("auto", "subsets", "sieve", "tensor")
 _USUAL_ULPS = 1000  # a bound; the errors themselves are far smaller
@@ -74,7 +74,7 @@ def multilinear_coefficient(
     is_local = settings.backend != "cuda" and not settings.checkpoint and settings.client is None
     if method == "auto" and is_local and SubsetProgramme.is_modest(labelled.graph):
         extraction = SubsetProgramme()
-    step = _extracting(request, program, extraction, labelled, scalars)
+    step = _plan_coefficient(request, program, extraction, labelled, scalars)
     return Plan(request, step, (program.identity, method, extraction.identity))
 
 
@@ -84,7 +84,7 @@ def _domain(request: Request, program: Program, extraction: Extraction) -> Domai
     return choose_domain(inputs, request.settings.ring).avoiding(extraction.denominator)
 
 
-def _extracting(
+def _plan_coefficient(
     request: Request,
     program: Program,
     extraction: Extraction,
@@ -106,7 +106,7 @@ def _extracting(
         )
 
     def again(side: Request, _: Array) -> Step:
-        return _extracting(side, program, extraction, labelled, scalars)
+        return _plan_coefficient(side, program, extraction, labelled, scalars)
 
     step = Step("the graph's weights", action, [extract], seconds=scalars.seconds(domain.ring, 1))
     degrees = program.constant_degrees
@@ -116,14 +116,14 @@ def _extracting(
 def _float_table(
     session: Session, ring: Floats, labelled: LabelledGraph, scalars: Program
 ) -> tuple[Array, float]:
-    """The products and sums of constants, and by how many ulps they are off, beyond the usual."""
+    """Evaluate the graph's constants. Return them, and their error in ulps if it is unusual."""
     values, errors = scalars.evaluate_floats(ring, ring.zeros(0))
     is_used = np.isin(np.arange(len(values)), [*labelled.labels, *labelled.terms[:, 2]])
     table = Result(values[None], np.where(is_used, errors, 0)[None])
     nothing = as_numbers(ring.zeros((1, 0)), "no variables")
 
     def again(side: Request, _: Array) -> Step:
-        return evaluating(side, scalars, 0, nothing, (1, len(values)))
+        return plan_values(side, scalars, 0, nothing, (1, len(values)))
 
     table = repaired(session, table, again, [], _USUAL_ULPS * ring.epsilon)
     worst = relative_errors(table)[0, is_used].max(initial=0) / ring.epsilon

@@ -17,7 +17,7 @@ Operation = Callable[[Array, Array], Array]
 
 
 class Program:
-    """Gates keep their order, and are numbered afresh from 0."""
+    """The gates that some outputs need, in their order, numbered afresh from 0."""
 
     def __init__(self, tape: Tape, outputs: Sequence[int]) -> None:
         needed, stack, gates = set(outputs), list(outputs), tape.gates
@@ -44,7 +44,7 @@ class Program:
         return zip(self.kinds.tolist(), self.left.tolist(), self.right.tolist(), strict=True)
 
     def copy_to(self, tape: Tape) -> list[int]:
-        """Each gate's number there."""
+        """Copy the gates to a tape, and return each one's number there."""
         copies: list[int] = []
         for kind, a, b in self:
             if kind >= Kind.SUM:
@@ -73,11 +73,11 @@ class Program:
         return [gates for gates in stages if len(gates) and self.kinds[gates[0]] >= Kind.SUM]
 
     def seconds(self, ring: Ring, points: int) -> float:
-        """To evaluate it in numpy."""
+        """Estimate the time to evaluate the program at so many points in numpy."""
         return 2e-5 * len(self._stages) + len(self) * points * 1e-8 * ring.cost
 
     def sweep(self, constants: Array, variables: Array, add: Operation, mul: Operation) -> Array:
-        """Every gate's value. Axes of `variables` after the first are a batch."""
+        """Return every gate's value. The axes of `variables` after the first are a batch."""
         values = np.zeros((len(self), *variables.shape[1:]), variables.dtype)
         is_variable = self.kinds == Kind.VARIABLE
         values[is_variable] = variables[self.left[is_variable]]
@@ -94,7 +94,7 @@ class Program:
         return self.sweep(self._encoded(ring, encode), variables, ring.add, ring.mul)[self.outputs]
 
     def evaluate_floats(self, ring: Floats, variables: Array) -> tuple[Array, Array]:
-        """The outputs, and bounds on their errors by a running error analysis."""
+        """Return the outputs, and bounds on their errors by a running error analysis."""
         values = self.sweep(self._encoded(ring), variables, ring.add, ring.mul)
         sizes = abs(values)
         errors = ring.epsilon * sizes
@@ -121,7 +121,7 @@ class Program:
 
     @cached_property
     def _constant_groups(self) -> list[tuple[list[int], Numbers]]:
-        """Kept apart, so that exact constants stay exact beside floats."""
+        """The constants grouped by type, so that exact ones stay exact beside floats."""
 
         def group(place: int) -> str:
             kind = type(self.constants[place])
@@ -144,18 +144,23 @@ class Program:
 
     @cached_property
     def degrees(self) -> Array:
-        """Syntactic: a sum has its inputs' greater degree, whatever cancels."""
+        """The syntactic degree of each gate: a sum has its inputs' greater one, whatever
+        cancels.
+        """
         return self._degrees([0] * len(self.constants), 1)
 
     @cached_property
     def constant_degrees(self) -> list[tuple[Numbers, int]]:
-        """For `in_domain`. Whole constants need no denominator, so they count for nothing."""
+        """The constants with the output's degree in them, as `in_domain` takes them.
+
+        Whole constants need no denominator, so they add nothing to that degree.
+        """
         is_fractional = [not isinstance(value, int | np.ndarray) for value in self.constants]
         degree = self._degrees(list(map(int, is_fractional)), 0)[self.outputs].max(initial=0)
         return [(numbers, degree) for _, numbers in self._constant_groups]
 
     def log2_bound(self, log2_input: float) -> float:
-        """On the outputs, and on the sum of their coefficients' sizes if `log2_input` is 0."""
+        """Bound log2 of the outputs. With `log2_input` 0, that bounds the coefficients' sum too."""
         sizes = np.zeros(len(self.constants))
         for places, numbers in self._constant_groups:
             sizes[places] = numbers.log2_sizes()

@@ -67,7 +67,7 @@ class SearchField:
         return session.random.integers(2**self.ring.degree, size=shape, dtype=np.uint64)
 
     def trials(self, degree: int) -> int:
-        """Enough that a polynomial of this degree is missed with probability below 2^-40."""
+        """Count the trials that miss a polynomial of this degree with probability below 2^-40."""
         bits = self.ring.degree - math.log2(max(1, degree))
         if bits < 1:
             raise InputError(f"the degree {degree} is too high for GF(2^{self.ring.degree})")
@@ -76,7 +76,7 @@ class SearchField:
 
 @cache
 def _extension(polynomial: int) -> tuple[BinaryField, Array]:
-    """A large field, and the images there of the powers of the given field's generator.
+    """Return a large field, and the images there of the powers of the given field's generator.
 
     If f(u(x)) is irreducible, then u is a root of f in the field that it defines.
     """
@@ -108,7 +108,7 @@ def _remainder(a: int, b: int) -> int:
 
 
 def _is_irreducible(polynomial: int) -> bool:
-    """Ben-Or's test: it shares no factor with x^(2^i) - x for i up to half its degree."""
+    """Run Ben-Or's test: no factor is shared with x^(2^i) - x, for i up to half the degree."""
     power = 0b10
     for _ in range((polynomial.bit_length() - 1) // 2):
         power = _remainder(_times(power, power), polynomial)

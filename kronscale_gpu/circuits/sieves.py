@@ -71,7 +71,7 @@ def has_multilinear_term(
     (True, False)
     """
     _, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
-    return _deciding(circuit, whole_number(k, "k"), False, cut or Sieve(), skew, options)
+    return _plan_decision(circuit, whole_number(k, "k"), False, cut, skew, options)
 
 
 @planned
@@ -120,7 +120,7 @@ def determinantal_sieve(
     (False, True)
     """
     _, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
-    return _deciding(circuit, binary_matrix(matrix, "matrix"), False, cut or Sieve(), skew, options)
+    return _plan_decision(circuit, binary_matrix(matrix, "matrix"), False, cut, skew, options)
 
 
 @planned
@@ -169,26 +169,26 @@ def odd_sieve(
     (True, False)
     """
     _, cut = resolve_method(method, decomposition, layout, SEARCH_METHODS)
-    return _deciding(circuit, binary_matrix(matrix, "matrix"), True, cut or Sieve(), skew, options)
+    return _plan_decision(circuit, binary_matrix(matrix, "matrix"), True, cut, skew, options)
 
 
-def _deciding(
-    circuit: Circuit, columns: Any, is_odd: bool, extraction: Extraction, skew: Any, options: Any
+def _plan_decision(
+    circuit: Circuit, columns: Any, is_odd: bool, cut: Extraction | None, skew: Any, options: Any
 ) -> Plan[bool]:
-    """`columns` is the matrix, or the number of rows of a random one."""
+    """Plan a sieve. `columns` is the matrix, or the number of rows of a random one."""
     program, count = program_of(circuit), circuit.variable_count
-    is_random = isinstance(columns, int)
+    extraction, is_random = cut or Sieve(), isinstance(columns, int)
     if not is_random:
         require_length(columns, count, "a column for each of the circuit's variables")
     rank = columns if is_random else len(columns.array)
     request = Request(f"the sieve of rank {rank}", options)
     identity = program.identity, columns, is_odd, extraction.identity
     constants = [numbers for numbers, _ in program.constant_degrees]
-    field = SearchField(request, constants + [columns] * (not is_random))
+    field = SearchField(request, constants + ([] if is_random else [columns]))
     if rank > min(count, circuit.degree):
         return Plan(request, settled(False), identity, is_shardable=False)
     skew = None if skew is None else whole_number(skew, "skew")
-    trials = field.trials(rank + circuit.degree * is_odd)
+    trials = field.trials(rank + (circuit.degree if is_odd else 0))
     sieve = circuit_sieve(request, field, extraction, program, rank, is_odd, skew).repeated(trials)
 
     def trial(session: Session) -> int:
@@ -213,8 +213,10 @@ def circuit_sieve(
     shifted: bool,
     skew: int | None = None,
 ) -> Step:
-    """A step that takes `forms` and `shifts`. It puts forms[i] . y, plus shifts[i] if `shifted`, in
-    place of each x_i, and gives the coefficient of the product of the `rank` variables y."""
+    """Return a step from `forms` and `shifts` to the coefficient of y_0 ... y_(rank - 1).
+
+    It puts forms[i] . y in place of each x_i, plus shifts[i] if `shifted`.
+    """
     ring: BinaryField = field.ring
     extraction.require_feasible(request, ring, rank)
     labelled, scalars = flatten(program, rank, request.keep_time, skew, shifted)

@@ -20,7 +20,7 @@ class Kind(IntEnum):
 
 
 class Tape:
-    """A gate is its kind and two numbers: its inputs, or which variable or constant it is."""
+    """A list of gates. Each is a kind and two numbers: its inputs, or its variable or constant."""
 
     def __init__(self) -> None:
         self.gates = array("q")
@@ -61,7 +61,7 @@ class Tape:
         return total
 
     def combine(self, kind: Kind, a: Array, b: Array) -> Array:
-        """`add` or `mul`, entry by entry."""
+        """Apply `add` or `mul` to arrays of gates, entry by entry."""
         a, b = np.broadcast_arrays(a, b)
         result = np.array(a + b if kind == Kind.SUM else a * b, np.int64)
         is_new = np.minimum(a, b) > (ZERO if kind == Kind.SUM else ONE)

@@ -7,10 +7,10 @@ from .program import Program
 _VALUES_AT_ONCE = 1 << 22
 
 
-def evaluating(
+def plan_values(
     request: Request, program: Program, degree: int, points: Numbers, shape: tuple[int, ...]
 ) -> Step:
-    """`points` is (item, variable), and the answer has this shape."""
+    """Plan the program's values at `points`, which are (item, variable), in the given shape."""
     degrees, count = [(points, degree), *program.constant_degrees], len(points.array)
     domain = choose_domain([numbers for numbers, _ in degrees], request.settings.ring)
 
@@ -30,8 +30,8 @@ def evaluating(
         return program.log2_bound(points.log2_largest())
 
     def again(side: Request, items: Array) -> Step:
-        own = points.with_array(points.array[items])
-        return evaluating(side, program, degree, own, (len(items), len(program.outputs)))
+        selected = points.with_array(points.array[items])
+        return plan_values(side, program, degree, selected, (len(items), len(program.outputs)))
 
     seconds = program.seconds(domain.ring, count)
     step = Step("every gate", action, seconds=seconds, method="gates", backend="numpy")
