@@ -12,7 +12,7 @@ from .structure import grouped
 
 
 def heaviest_chain(graph: Graph) -> list[list[int]]:
-    """Of a connected graph: disjoint groups of vertices, in the order of a path."""
+    """Return disjoint groups of a connected graph's vertices, in the order of a path."""
     return _of_components(graph) if graph.is_directed else _of_blocks(graph)
 
 
@@ -28,7 +28,7 @@ def _of_components(graph: Graph) -> list[list[int]]:
             if weights[group] + len(members[later]) > weights[later]:
                 weights[later], before[later] = weights[group] + len(members[later]), group
             waiting[later] -= 1
-            ready += [later] * (not waiting[later])
+            ready += [] if waiting[later] else [later]
     return [members[group] for group in _traced(before, int(np.argmax(weights)))]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..caching import cached_property
 from ..engine import Request
 from ..errors import InputError, brief, true_or_false
-from ..limits import require_room
+from ..limits import require_memory
 from ..rings import Array
 from . import structure
 from .labels import (
@@ -18,14 +18,14 @@ from .labels import (
     in_fixed_order,
     labels_in_order,
     networkx_kind,
-    require_room_for_members,
+    require_memory_for_members,
     rows_of_labels,
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Without loops or repeats. An undirected edge is two arcs, and arcs are sorted."""
+    """A graph without loops or repeats. An undirected edge is two arcs, and arcs are sorted."""
 
     labels: Sequence[Any]
     tails: Array
@@ -37,7 +37,7 @@ class Graph:
         cls, labels: Sequence[Any], tails: Any, heads: Any, is_directed: bool = False
     ) -> "Graph":
         tails, heads, count = np.asarray(tails, int), np.asarray(heads, int), max(1, len(labels))
-        keys = [tails * count + heads, *[heads * count + tails] * (not is_directed)]
+        keys = [tails * count + heads, *([] if is_directed else [heads * count + tails])]
         tails, heads = np.divmod(np.unique(np.concatenate(keys)), count)
         return cls(labels, tails[tails != heads], heads[tails != heads], is_directed)
 
@@ -50,7 +50,7 @@ class Graph:
 
     @cached_property
     def bounds(self) -> Array:
-        """Each vertex's first arc, and the end."""
+        """The first arc of each vertex, and then the end."""
         return np.searchsorted(self.tails, np.arange(len(self) + 1))
 
     @cached_property
@@ -60,11 +60,11 @@ class Graph:
 
     @property
     def edges(self) -> Array:
-        """(edge, end), once each, of an undirected graph."""
+        """The edges of an undirected graph, once each, as (edge, end)."""
         return np.stack([self.tails, self.heads], 1)[self.tails < self.heads]
 
     def induced(self, vertices: Any) -> "Graph":
-        """Its labels are the numbers that its vertices have here."""
+        """Return the induced subgraph, whose labels are the numbers that its vertices have here."""
         kept = np.array(sorted(vertices), int)
         degrees = self.bounds[kept + 1] - self.bounds[kept]
         tails = np.arange(len(kept)).repeat(degrees)
@@ -76,13 +76,15 @@ class Graph:
         return Graph(kept.tolist(), tails[is_inside], places[is_inside], self.is_directed)
 
     def with_apex(self) -> "Graph":
-        """One more vertex, joined to all, which closes every path into a cycle."""
+        """Add a vertex that is joined to all, and so closes every path into a cycle."""
         every, apex = np.arange(len(self)), np.full(len(self), len(self))
         ends = np.hstack([[self.tails, self.heads], [every, apex], [apex, every]])
         return Graph.of(range(len(self) + 1), ends[0], ends[1], self.is_directed)
 
     def split(self) -> "Graph":
-        """Undirected: a vertex v of a directed graph becomes the path 3v (in), 3v + 1, 3v + 2."""
+        """Make a directed graph undirected: each vertex v becomes the path 3v (in), 3v +
+        1, 3v + 2.
+        """
         if not self.is_directed:
             return self
         middles = 3 * np.arange(len(self)) + 1
@@ -91,7 +93,7 @@ class Graph:
         return Graph.of(range(3 * len(self)), tails, heads)
 
     def unsplit(self, cycle: list[int]) -> list[int]:
-        """From a cycle of the split graph."""
+        """Convert a cycle of the split graph to one of this graph."""
         if not self.is_directed or not cycle:
             return cycle
         is_forward = [vertex % 3 for vertex in cycle[:2]] in ([0, 1], [1, 2], [2, 0])
@@ -104,7 +106,7 @@ class Graph:
         return structure.sides(len(self), self.tails, self.heads)
 
     def most_disjoint_arcs(self, request: Request) -> int:
-        """With distinct tails and distinct heads, as those of a path or a cycle are."""
+        """Count the most arcs with distinct tails and distinct heads, as a path's are."""
         return int((structure.matching(request, len(self), self.tails, self.heads) >= 0).sum())
 
     def as_networkx(self) -> Any:
@@ -118,7 +120,7 @@ class Graph:
         return None if vertices is None else [self.labels[vertex] for vertex in vertices]
 
     def checked(self, walk: Sequence[int] | None, least: int, is_cycle: bool = False) -> Any:
-        """The user's answer. No witness leaves the package without passing here."""
+        """Check a walk, and return it in the user's labels. Every witness passes through here."""
         if walk is not None:
             steps = zip(walk, [*walk[1:], *walk[:is_cycle]], strict=False)
             is_walk = all(head in self.neighbours[tail] for tail, head in steps)
@@ -128,7 +130,7 @@ class Graph:
 
 
 def cycle_through(edges: Sequence[Sequence[int]]) -> list[int]:
-    """The cycle of the first edge, where every vertex has degree 2."""
+    """Return the cycle of the first edge, where every vertex has degree 2."""
     neighbours: dict[int, list[int]] = {}
     for u, v in edges:
         neighbours.setdefault(u, []).append(v)
@@ -173,14 +175,19 @@ def as_graph(graph: Any, directed: Any) -> Graph:
 
 def _arcs_of(neighbours: Mapping[Any, Any], kind: str) -> list[tuple[Any, Any]]:
     if kind and not (
-        "Adjacency" in kind and all(v in neighbours for own in neighbours.values() for v in own)
+        "Adjacency" in kind
+        and all(v in neighbours for adjacent in neighbours.values() for v in adjacent)
     ):
         raise InputError(f"graph is a networkx {kind}; pass the graph, or its .edges or .adj")
-    require_room_for_members(neighbours.values(), "graph")
+    require_memory_for_members(neighbours.values(), "graph")
     arcs = [
-        (u, v) for u, own in neighbours.items() for v in in_fixed_order(own, f"graph[{brief(u)}]")
+        (u, v)
+        for u, adjacent in neighbours.items()
+        for v in in_fixed_order(adjacent, f"graph[{brief(u)}]")
     ]
-    is_by_edge = all(type(u) is tuple and isinstance(own, Mapping) for u, own in neighbours.items())
+    is_by_edge = all(
+        type(u) is tuple and isinstance(adjacent, Mapping) for u, adjacent in neighbours.items()
+    )
     if neighbours and is_by_edge and not (kind or any(type(v) is tuple for _, v in arcs)):
         raise InputError("graph maps edges to their attributes; pass the list of its keys")
     return arcs
@@ -202,7 +209,7 @@ def _edges_of(graph: Any) -> list[Any]:
 def _from_adjacency(matrix: Any, directed: bool | None) -> Graph:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the adjacency matrix has shape {matrix.shape}; it must be square")
-    require_room("reading graph", LABEL_BYTES * matrix.shape[0])
+    require_memory("reading graph", LABEL_BYTES * matrix.shape[0])
     pattern = matrix.tocsr(copy=True) != 0
     if directed is None and (pattern != pattern.T).nnz:
         raise InputError(

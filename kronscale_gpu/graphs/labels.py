@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief
-from ..limits import require_room
+from ..limits import require_memory
 from ..rings import as_array
 from ..rings.parsing import length_of
 
@@ -18,7 +18,7 @@ _PLAIN, _PLAIN_LABELS = (int, str, tuple, list), {int, str}
 
 
 def listed(value: Any, name: str) -> list[Any]:
-    """A table gives its rows, and an array plain Python values."""
+    """Convert a collection to a list. A table gives its rows, and an array plain Python values."""
     if type(value) in (list, tuple):
         return [entry if type(entry) in _PLAIN else _label(entry, name) for entry in value]
     if hasattr(value, "itertuples"):
@@ -29,7 +29,7 @@ def listed(value: Any, name: str) -> list[Any]:
         raise InputError(f"{name} is a sparse matrix; pass a list, such as that of its nonzero()")
     is_pandas = type(value).__module__.startswith("pandas")  # numpy would change its timestamps
     if not is_pandas and (array := as_array(value, name)) is not None:
-        require_room(f"reading {name}", LABEL_BYTES * array.size)
+        require_memory(f"reading {name}", LABEL_BYTES * array.size)
         value = array.tolist() if array.ndim else array[()]
     try:
         return listed(_gathered(value, name), name)
@@ -40,36 +40,36 @@ def listed(value: Any, name: str) -> list[Any]:
 def _gathered(iterable: Any, name: str) -> list[Any]:
     """Return list(iterable), unless it is too long for the memory, or endless."""
     if hasattr(iterable, "__len__"):
-        require_room(f"reading {name}", LABEL_BYTES * length_of(iterable))
+        require_memory(f"reading {name}", LABEL_BYTES * length_of(iterable))
         return list(iterable)
     entries, iterator = list[Any](), iter(iterable)
     while more := list(itertools.islice(iterator, 1 << 16)):
         entries += more
-        require_room(f"reading {name}", LABEL_BYTES * len(entries))
+        require_memory(f"reading {name}", LABEL_BYTES * len(entries))
     return entries
 
 
-def require_room_for_members(collections: Iterable[Any], name: str) -> None:
+def require_memory_for_members(collections: Iterable[Any], name: str) -> None:
     """Refuse a family whose collections are too long together, before any is read."""
     sized = (entry for entry in collections if isinstance(entry, list | tuple | range | Set))
-    require_room(f"reading {name}", _MEMBER_BYTES * sum(map(length_of, sized)))
+    require_memory(f"reading {name}", _MEMBER_BYTES * sum(map(length_of, sized)))
 
 
 def _label(entry: Any, name: str) -> Any:
-    """torch hashes a tensor by its address, so that equal ones would be different labels."""
+    """Convert a scalar tensor to a number, since torch would hash it by its address."""
     is_scalar = getattr(entry, "ndim", None) == 0 and not isinstance(entry, np.generic)
     array = as_array(entry, name) if is_scalar else None
     return entry if array is None else array.item()
 
 
 def networkx_kind(value: Any) -> str:
-    """The name of its class, if that is one of networkx's graphs or views."""
+    """Return the name of the value's class if it is a graph or view of networkx, or else ""."""
     names = (c.__name__ for c in type(value).__mro__ if c.__module__.startswith("networkx.classes"))
     return next(names, "")
 
 
 def rows_of_labels(value: Any, name: str) -> list[Any]:
-    """The members of a family of edges, triples or sets."""
+    """List the members of a family of edges, triples or sets."""
     kind = networkx_kind(value)
     if "Edge" in kind:  # keys and data follow the ends
         return [edge[:2] for edge in value]
@@ -81,7 +81,8 @@ def rows_of_labels(value: Any, name: str) -> list[Any]:
     is_grouped = getattr(getattr(value, "index", None), "name", None) and np.ndim(value) == 1
     values = value.values() if is_keyed else value if is_grouped else ()
     if any(
-        isinstance(own, list | Set | np.ndarray | (tuple if is_keyed else list)) for own in values
+        isinstance(label, list | Set | np.ndarray | (tuple if is_keyed else list))
+        for label in values
     ):
         raise InputError(
             f"{name} gives a collection for each key, so it could mean either; pass a list of its "
@@ -91,7 +92,7 @@ def rows_of_labels(value: Any, name: str) -> list[Any]:
 
 
 def labels_in_order(row: Any, name: str, count: int) -> list[Any] | None:
-    """None unless the row is so many hashable labels, with none missing."""
+    """Return the row's labels, or None unless it is `count` hashable ones with none missing."""
     is_plain = type(row) in (tuple, list) and len(row) == count
     if is_plain and _PLAIN_LABELS.issuperset(map(type, row)):
         return row
@@ -107,7 +108,7 @@ def labels_in_order(row: Any, name: str, count: int) -> list[Any] | None:
 
 
 def in_fixed_order(value: Any, name: str) -> list[Any]:
-    """A set's order changes from process to process, which would defeat seeds and checkpoints."""
+    """List a collection, sorting a set, whose order would defeat seeds and checkpoints."""
     items = listed(value, name)
     try:
         hash(tuple(items))

@@ -22,7 +22,7 @@ def narrow_order(
     most_seconds: float,
     seconds_per_state: float,
 ) -> tuple[Array, Array]:
-    """Improves an order of some of `count` items, and gives the width in bits before each.
+    """Improve an order of some of `count` items. Return it, and the width in bits at each step.
 
     Placing an item deals with its sets, which are members[bounds[s] : bounds[s + 1]]. An item
     that waits adds bits(item, its sets dealt with, all its sets) to the width. The search stops

@@ -8,7 +8,7 @@ EDGE_SECONDS = 1e-4  # networkx's test of planarity, which cannot be asked to st
 
 
 def kasteleyn_orientation(edges: Array, poll: Poll) -> Array | None:
-    """Whether each edge points from its first end to its second; None if the graph is not planar.
+    """Say for each edge if it points from its first end, or return None if not planar.
 
     Around every face but one of each component, an odd number of edges point the way round.
     """
@@ -21,9 +21,9 @@ def kasteleyn_orientation(edges: Array, poll: Poll) -> Array | None:
     poll()
     # Edge e has the sides 2e, from its first end, and 2e + 1.
     sides = {
-        own: 2 * e + turned
+        ends: 2 * e + turned
         for e, pair in enumerate(pairs)
-        for turned, own in enumerate((pair, pair[::-1]))
+        for turned, ends in enumerate((pair, pair[::-1]))
     }
     following = [0] * len(sides)
     for v, around in embedding.get_data().items():
@@ -38,7 +38,7 @@ def kasteleyn_orientation(edges: Array, poll: Poll) -> Array | None:
 
 
 def _inner_faces(following: list[int]) -> list[list[int]]:
-    """Each as its sides, from one that borders an earlier face or an outer one."""
+    """List each inner face's sides, from one that borders an earlier face or an outer one."""
     is_seen, faces = [False] * len(following), []
     for outer in range(len(following)):
         entries = [outer]

@@ -23,20 +23,20 @@ def components(count: int, tails: Array, heads: Array, connection: str = "weak")
 
 
 def grouped(groups: Array, least: int = 1) -> list[list[int]]:
-    """The members of each group that has at least so many."""
+    """List the members of each group that has at least `least` of them."""
     parts = np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
     return [part.tolist() for part in parts if len(part) >= least]
 
 
 def sides(count: int, tails: Array, heads: Array) -> Array:
-    """0 or 1 for the two sides of each bipartite component, and -1 in the other components."""
+    """Give each vertex its side, 0 or 1, if its component is bipartite, and else -1."""
     both = np.concatenate([tails, heads]), np.concatenate([heads, tails]) + count
     first, second = components(2 * count, *both).reshape(2, count)  # of the double cover
     return np.where(first == second, -1, first > second)
 
 
 def matching(request: Request, count: int, rows: Array, columns: Array) -> Array:
-    """Each row's column in a largest matching, or -1.
+    """Return each row's column in a largest matching, or -1.
 
     scipy's `maximum_bipartite_matching` can take exponential time, and cannot be interrupted.
     """

@@ -9,7 +9,7 @@ from .labels import in_fixed_order
 
 
 def elimination_order(graph: Graph, tree: Any) -> list[int]:
-    """For a networkx tree whose nodes are bags, or have them as their attribute "bag"."""
+    """Check a networkx tree of bags against the graph, and return an elimination order."""
     if not hasattr(tree, "adj"):
         raise InputError(
             f"tree_decomposition={brief(tree)}; pass a networkx tree of bags, or the result of "
@@ -53,7 +53,7 @@ def _bag(labels: Any, numbers: dict[Any, int]) -> set[int]:
 
 
 def from_the_root(tree: Any) -> Iterable[tuple[Any, Any]]:
-    """Each node with its parent, which comes earlier. Refuses what is not a tree."""
+    """Return each node with its parent, which comes earlier. Refuse what is not a tree."""
     adjacent = tree.to_undirected(as_view=True).adj
     reached = list(adjacent)[:1]
     parents: dict[Any, Any] = dict.fromkeys(reached)
