@@ -36,18 +36,18 @@ def is_adjacency_table(source: Source) -> bool:
         return None not in corner[-1][1:] and (
             width > 3 or side != ["0", "1"] or {*corner[-1][1:]} <= {0, 1}
         )
-    if any(len(own) < 3 or None in own for own in corner):
+    if any(len(cells) < 3 or None in cells for cells in corner):
         return False
     # Three rows of three may be weighted edges.
-    is_binary = all(cell in (0, 1) for own in corner for cell in own)
+    is_binary = all(cell in (0, 1) for cells in corner for cell in cells)
     is_square = len(rows) == width or width > 3
-    has_no_loops = len(corner) == 3 and not any(own[i] for i, own in enumerate(corner))
+    has_no_loops = len(corner) == 3 and not any(cells[i] for i, cells in enumerate(corner))
     is_symmetric = len(corner) == 3 and corner == list(map(list, zip(*corner, strict=True)))
     return width > 4 or (is_square and (is_binary or has_no_loops or is_symmetric))
 
 
 def read_adjacency(source: Source, format: str, hints: Hints) -> list[Listed]:
-    """A table with labels keeps them. Otherwise the vertices count from 1."""
+    """Read an adjacency matrix. The vertices have the table's labels, or else count from 1."""
     if format == "adjacency":
         matrix, tails, heads = read_headed_table(source, hints)
     else:
@@ -75,7 +75,7 @@ def read_adjacency(source: Source, format: str, hints: Hints) -> list[Listed]:
 
 
 def _labels(source: Source, count: int, side: list[str], top: list[str]) -> list[Any]:
-    """Of the rows and of the columns, which may be the same in another order."""
+    """Return the labels of the rows and of the columns, which may be the same in another order."""
     if side and top and set(side) == set(top) and len(set(side)) == count:
         return list(as_labels([side, top]))
     is_default = top in (

@@ -20,7 +20,7 @@ NPY, ZIP, MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB "
 
 
 def read_arrays(path: FilePath) -> dict[str, Array]:
-    """The arrays of a .npz file by name, or that of a .npy file, mapped if it can be."""
+    """Return the arrays of a .npz file by name, or that of a .npy file, mapped if it can be."""
     if path != "-":
         with naming(path), open(path, "rb") as file:
             if file.peek(6).startswith(NPY) and file.seekable():
@@ -133,8 +133,8 @@ def the_matrix(source: Source, variables: dict[str, Any]) -> Any:
         raise InputError(f"it holds dtype {dtype}, not numbers")
     if others := [
         name
-        for name, own in variables.items()
-        if name != names[0] and min(own.shape, default=0) > 1 < own.ndim
+        for name, value in variables.items()
+        if name != names[0] and min(value.shape, default=0) > 1 < value.ndim
     ]:
         source.caution(
             None,

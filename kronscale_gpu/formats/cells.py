@@ -32,7 +32,9 @@ def _plain(text: str) -> str:
 
 
 def _real(text: str) -> Any:
-    """A whole number is an int however it is written, unless its text has rounded it."""
+    """Parse a real number. A whole one is an int however it is written, unless its text
+    rounded it.
+    """
     if "/" in text:
         numerator, denominator = (int(Decimal(part)) for part in text.split("/"))
         return (
@@ -50,7 +52,7 @@ def _real(text: str) -> Any:
 
 
 def parse(text: str) -> Any:
-    """None if it is not a number."""
+    """Parse a number, or return None if the text is not one."""
     if text.isascii() and text.isdigit() and len(text) < 19:
         return int(text)
     if len(text := _plain(text)) > _LONGEST:
@@ -69,7 +71,7 @@ def parse(text: str) -> Any:
 
 
 def looks_like_data(text: str) -> bool:
-    """A number, or what programs write in place of one. A lone i or j is rather a name."""
+    """Say whether this is a number, or a mark for a missing one. A lone i or j is a name."""
     plain = _plain(text.replace(",", "."))
     return plain not in ("i", "j", "im") and bool(
         parse(plain) is not None or _MISSING.fullmatch(plain) or _REAL.fullmatch(plain)
@@ -92,7 +94,7 @@ def number(text: str, line: Line, column: int | None = None) -> Any:
 
 
 def as_array(values: Sequence[Any]) -> Array:
-    """int64 where that is enough, objects for other exact numbers, and floats if there are any."""
+    """Return int64 where that is enough, objects for other exact numbers, and else floats."""
     return as_numbers(list(values), "the matrix").array if values else np.zeros(0, np.int64)
 
 

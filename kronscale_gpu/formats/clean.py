@@ -16,7 +16,7 @@ _WHOLE = b"0123456789+-,; \t\r\n"
 
 
 def kind_of(body: bytes) -> Any:
-    """The dtype for its numbers, if that is all there is."""
+    """Return the dtype for the text's numbers, or None if it holds anything else."""
     others = body.translate(None, _WHOLE)
     return None if others.translate(None, b".eE") else float if others else np.int64
 
@@ -30,7 +30,7 @@ def loaded(body: bytes, dtype: Any, **options: Any) -> Array | None:
 
 
 def as_written(values: Array | None, body: bytes) -> Array | None:
-    """As cells.py would read them: integers if all are whole, and none out of range."""
+    """Return the values as cells.py would read them, or None if one may be out of range."""
     if values is None or values.dtype.kind != "f" or not values.size:
         return values
     if not max(values.max(), -values.min()) < 1e15:
@@ -44,12 +44,12 @@ def as_written(values: Array | None, body: bytes) -> Array | None:
 
 
 def bare_table(data: bytes) -> Array | None:
-    """Perhaps under comments, a row of names, or pandas's own headings."""
+    """Read a table of plain numbers, perhaps under comments, names, or pandas's headings."""
     top = re.match(rb"(?:\xef\xbb\xbf)?(?:# (?!name:)[^\r\n]*\r?\n)*([^\r\n]*)\r?\n", data)
     if not top:
         return None
     first = top[1].decode("latin-1")
-    separator = next((own for own in ";\t," if own in first), None)
+    separator = next((mark for mark in ";\t," if mark in first), None)
     cells = first.split(separator)
     has_index = cells == ["", *map(str, range(len(cells) - 1))]
     has_names = all(re.fullmatch(r'"?[A-Za-z_]+\d+"?', cell) for cell in cells)
@@ -62,13 +62,13 @@ def bare_table(data: bytes) -> Array | None:
     values = np.ascontiguousarray(values[:, has_index:])
     edges = (values[0, :3].tolist(), values[:3, 0].tolist())
     may_have_headings = len(values) != values.shape[1] and any(
-        own in ([0, 1, 2], [1, 2, 3]) for own in edges
+        edge in ([0, 1, 2], [1, 2, 3]) for edge in edges
     )
     return None if may_have_headings or len(values) < 3 else values
 
 
 def bare_pairs(data: bytes) -> Array | None:
-    """Many lines of two integers, as Python writes them, perhaps under comments."""
+    """Read many lines of two integers, as Python writes them, perhaps under comments."""
     top = re.match(rb"(?:# [^\r\n]*\r?\n)*([^\r\n]*)", data)
     assert top
     body, separator = data[top.start(1) :], "," if b"," in top[1] else None

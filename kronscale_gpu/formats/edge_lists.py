@@ -8,7 +8,7 @@ from . import clean
 from .cells import looks_like_data
 from .headings import Headed, counts_up, headed, label_columns, picked
 from .hints import Hints
-from .records import Records, as_labels, doubt_missing_values, read_records
+from .records import Records, as_labels, read_records, warn_of_missing_values
 from .source import Source
 
 _ARROWS = {"->": True, "→": True, "=>": True, "--": False, "-": False, "<->": False}  # if directed
@@ -27,7 +27,7 @@ def read_clean_edge_list(source: Source) -> Listed | None:
 
 
 def _is_declared_directed(source: Source) -> bool:
-    """As SNAP's files say it."""
+    """Say whether a comment calls the graph directed, as in SNAP's files."""
     return bool(re.search(r"(?im)^[#%] *directed graph", source.opening[:1000]))
 
 
@@ -46,7 +46,7 @@ def read_edge_list(source: Source, hints: Hints) -> Listed:
             "so on",
         )
         return Listed([], [(f"L{u}", f"R{v}") for u, v in groups])
-    doubt_missing_values(source, table.rows, groups)
+    warn_of_missing_values(source, table.rows, groups)
     edges = as_labels(groups)
     if hints.header is None and not table.names:
         _doubt_counts(source, table, edges)
@@ -66,7 +66,7 @@ def _column(table: Headed, place: int) -> list[str]:
 
 
 def _directions(table: Headed, places: list[int]) -> list[bool] | None:
-    """By arrows, or by Gephi's column."""
+    """Say for each edge whether it is an arc, if arrows or Gephi's column tell."""
     words, first = _ARROWS | {"directed": True, "undirected": False}, table.rows[0].cells
     for place in range(len(first)):
         if place not in places and first[place].lower() in words:
@@ -77,7 +77,7 @@ def _directions(table: Headed, places: list[int]) -> list[bool] | None:
 
 
 def _likeliest_ends(source: Source, table: Headed, records: Records, is_konect: bool) -> list[int]:
-    """Of more than two columns. It is certain only where one weight follows the ends."""
+    """Guess which two of several columns are the ends. Warn unless one weight follows them."""
     line, cells = table.rows[0]
     first = int(bool(table.names) and not table.names[0])
     tails, heads, third = (_column(table, first + place) for place in range(3))
@@ -135,7 +135,7 @@ def _doubt_counts(source: Source, table: Headed, edges: Sequence[Sequence[Any]])
         )
 
 
-def doubt_metis(source: Source) -> None:
+def warn_of_metis(source: Source) -> None:
     """Warn of METIS's layout: a line of sizes, and then the neighbours of each vertex in turn."""
     header = re.match(
         r"(?:%.*\s+)*+(\d{1,9}) +(\d{1,9})(?: +([01]{1,3}))?(?: +(\d{1,2}))? *\n", source.opening
@@ -160,7 +160,7 @@ def doubt_metis(source: Source) -> None:
 
 
 def is_adjacency_list(source: Source) -> bool:
-    """networkx heads one with its command line, and the time."""
+    """Look for the command line and the time with which networkx heads an adjacency list."""
     return bool(re.match(r"#.*\n# GMT .*\d\d:\d\d", source.opening))
 
 

@@ -11,7 +11,7 @@ _HEADER = re.compile(r">>(graph|sparse)6<<")
 
 
 def is_code(text: str) -> bool:
-    """Perhaps with numbers after it."""
+    """Say whether the text is a graph's code, perhaps with numbers after it."""
     if _HEADER.match(text):
         return True
     code, *rest = text.split() or [""]
@@ -26,7 +26,7 @@ def is_code(text: str) -> bool:
 
 
 def graphs_on(line: Line) -> list[Any]:
-    """One, or none if the line is only the header."""
+    """Return the line's graph in a list, which is empty if the line is only the header."""
     import networkx
 
     if not (words := _HEADER.sub("", line.text).split()):

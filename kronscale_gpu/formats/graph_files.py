@@ -30,7 +30,7 @@ def _edge(line: Line, words: list[str], count: int) -> tuple[int, int]:
 
 
 def read_dimacs(source: Source) -> Numbered:
-    """PACE's .gr is the same, without the letter before an edge."""
+    """Read a DIMACS graph, or PACE's .gr, which lacks only the letter before an edge."""
     head, *lines = uncommented(source)
     letter, problem, vertices, declared = head.words(4, "p tw|edge vertices edges")
     if letter.lower() != "p":

@@ -27,7 +27,7 @@ def _xml(source: Source) -> tuple[str, Any]:
 
 
 def read_graphml(source: Source) -> list[Any]:
-    """By networkx, which keeps attributes, unless it would refuse the file or lose a part."""
+    """Read GraphML by networkx, which keeps attributes, unless it would refuse or lose a part."""
     import networkx
 
     text, root = _xml(source)
@@ -55,15 +55,15 @@ def _flattened(top: Any) -> Listed:
     ends = {end for edge in edges for end in edge[:2]}
     # A node that only holds a nested graph is no vertex.
     nodes = [
-        own
-        for own in top.findall(".//{*}node")
-        if own.find("{*}graph") is None or own.get("id") in ends
+        node
+        for node in top.findall(".//{*}node")
+        if node.find("{*}graph") is None or node.get("id") in ends
     ]
     return mixed([node.attrib["id"] for node in nodes], edges)
 
 
 def mixed(vertices: list[Any], edges: list[tuple[Any, Any, bool]]) -> Listed:
-    """Beside an arc, an edge goes both ways."""
+    """Make a graph of edges and arcs. If there is an arc, each edge goes both ways."""
     is_directed = any(is_arc for *_, is_arc in edges)
     back = [(v, u) for u, v, is_arc in edges if is_directed and not is_arc]
     return Listed(vertices, [(u, v) for u, v, _ in edges] + back, is_directed)
@@ -81,7 +81,7 @@ def read_gexf(source: Source) -> list[Listed]:
 
 
 def read_gml(source: Source) -> list[Listed]:
-    """Vertices take their labels, if each has its own, and else their ids."""
+    """Read GML. The vertices take their labels if those all differ, and else their ids."""
     import networkx
 
     text = re.sub(
@@ -95,7 +95,10 @@ def read_gml(source: Source) -> list[Listed]:
     except (networkx.NetworkXError, *_FAULTS) as error:
         raise InputError(f"it is not valid GML ({error})") from None
     for key in ("label", "name", None):
-        words = [str(own.get(key, "") if key else node) for node, own in graph.nodes(data=True)]
+        words = [
+            str(attributes.get(key, "") if key else node)
+            for node, attributes in graph.nodes(data=True)
+        ]
         if all(words) and len(set(words)) == len(words):
             break
     labels = dict(zip(graph, as_labels([words])[0], strict=True))
@@ -104,24 +107,28 @@ def read_gml(source: Source) -> list[Listed]:
 
 
 def read_json_graph(source: Source) -> list[Listed]:
-    """networkx's node-link and adjacency forms, or an object of neighbours."""
+    """Read networkx's node-link or adjacency form, or an object of neighbours."""
     content = read_json(source)
     if not isinstance(content, dict):
         raise InputError('a graph in JSON must be an object, with "nodes" and "edges"')
     is_directed, links = content.get("directed") is True, content.get("edges", content.get("links"))
     nodes = [
-        as_hashable(own.get("id", own.get("name", i)) if isinstance(own, dict) else own)
-        for i, own in enumerate(content.get("nodes", ()))
+        as_hashable(node.get("id", node.get("name", i)) if isinstance(node, dict) else node)
+        for i, node in enumerate(content.get("nodes", ()))
     ]
     if "adjacency" in content and "nodes" in content:
         pairs = zip(nodes, content["adjacency"], strict=True)
         return [
-            Listed(nodes, [(u, as_hashable(v["id"])) for u, own in pairs for v in own], is_directed)
+            Listed(
+                nodes,
+                [(u, as_hashable(v["id"])) for u, adjacent in pairs for v in adjacent],
+                is_directed,
+            )
         ]
     if isinstance(links, list):
         ends = [
-            as_hashable([own["source"], own["target"]] if isinstance(own, dict) else own)
-            for own in links
+            as_hashable([link["source"], link["target"]] if isinstance(link, dict) else link)
+            for link in links
         ]
         known, used = set(nodes), {end for edge in ends for end in edge}
         if nodes and not used <= known and used <= set(range(len(nodes))):  # as D3 has them
@@ -129,8 +136,11 @@ def read_json_graph(source: Source) -> list[Listed]:
         if all(len(edge) == 2 for edge in ends):
             return [Listed(nodes, ends, is_directed)]
     elif (
-        all(isinstance(own, list | dict) for own in content.values()) and "elements" not in content
+        all(isinstance(adjacent, list | dict) for adjacent in content.values())
+        and "elements" not in content
     ):
-        rows = as_labels([[u, *map(str, map(as_hashable, own))] for u, own in content.items()])
+        rows = as_labels(
+            [[u, *map(str, map(as_hashable, adjacent))] for u, adjacent in content.items()]
+        )
         return [Listed([row[0] for row in rows], [(row[0], v) for row in rows for v in row[1:]])]
     raise InputError("this JSON is no graph of a known form; write it with networkx.node_link_data")

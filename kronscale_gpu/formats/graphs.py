@@ -12,11 +12,11 @@ from . import arrays, foreign, graph6, graph_files, graph_markup, octave
 from .adjacency import is_adjacency_table, read_adjacency
 from .edge_lists import (
     Listed,
-    doubt_metis,
     is_adjacency_list,
     read_adjacency_list,
     read_clean_edge_list,
     read_edge_list,
+    warn_of_metis,
 )
 from .hints import Columns, Hints
 from .matrix_market import is_matrix_market
@@ -145,7 +145,7 @@ def read_graphs(
 def stream_graphs(
     format: str | None, directed: bool | None, hints: Hints
 ) -> list[Any] | Iterator[Any]:
-    """From standard input. Lines of graph6 or sparse6 give an iterator that reads as it goes."""
+    """Read standard input. Lines of graph6 or sparse6 give an iterator that reads as it goes."""
     stream = standard_input()
     start = stream.readline(_LONGEST_FIRST_LINE)
     first = start.decode("latin-1")
@@ -190,7 +190,7 @@ def _detect(source: Source, hints: Hints) -> str:
         raise InputError(
             "this JSON is no graph of a known form; write it with networkx.node_link_data"
         )
-    doubt_metis(source)
+    warn_of_metis(source)
     names_ends = hints.columns is not None and len(hints.columns) == 2
     return "adjacency" if not names_ends and is_adjacency_table(source) else "edges"
 

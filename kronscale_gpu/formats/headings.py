@@ -35,7 +35,7 @@ class Headed(NamedTuple):
 
 
 def named_ends(names: Sequence[str]) -> list[int] | None:
-    """As in `source,target`, `FromNodeId,ToNodeId` or `id,node_1,node_2`."""
+    """Find the ends' columns by names such as `source,target` or `FromNodeId,ToNodeId`."""
     plain = [name.lower().strip() for name in names]
     for tail in ("", r"[ _.]?(node|vertex)?[ _.]?(id|name|label)?"):
         for pair in _ENDS:
@@ -49,7 +49,7 @@ def named_ends(names: Sequence[str]) -> list[int] | None:
 
 
 def numbered_columns(names: Sequence[str], count: int) -> list[int] | None:
-    """As in `V1,V2` or `id,node_a,node_b`."""
+    """Find `count` columns with names in a series, as in `V1,V2` or `id,node_a,node_b`."""
     for first, name in enumerate(names):
         if match := re.fullmatch(r"(\D+?)([01])|(.+[ _.])([aA])", name):
             stem, mark = match[1] or match[3], match[2] or match[4]
@@ -61,14 +61,14 @@ def numbered_columns(names: Sequence[str], count: int) -> list[int] | None:
 
 
 def counts_up(cells: Sequence[str]) -> bool:
-    """From 0 or from 1, as an index does."""
+    """Say whether the cells count up from 0 or from 1, as an index does."""
     return cells[0] in ("0", "1") and all(
         cell == str(i) for i, cell in enumerate(cells, int(cells[0]))
     )
 
 
 def headed(source: Source, rows: list[Row], hints: Hints, count: int, what: str) -> Headed:
-    """For rows that hold `count` labels, and perhaps more cells."""
+    """Separate any title and header from rows that hold `count` labels, and perhaps more cells."""
     widths = Counter(len(row.cells) for row in rows[:-101:-1] if len(row.cells) >= count)
     width = widths.most_common(1)[0][0] if widths else count
     start = 0
@@ -105,7 +105,7 @@ def headed(source: Source, rows: list[Row], hints: Hints, count: int, what: str)
                 f"{len(rows[0].cells)}; "
                 "quote a label that holds the separator"
             )
-    return Headed([""] * (len(names) == width - 1) + names if names else [], rows)
+    return Headed(([""] if len(names) == width - 1 else []) + names if names else [], rows)
 
 
 def _may_be_title(row: Row, width: int, count: int) -> bool:
@@ -177,7 +177,7 @@ def _is_header(
 
 
 def label_columns(table: Headed, hints: Hints, count: int, what: str) -> list[int] | None:
-    """If the user or the header tells."""
+    """Return the columns of the labels if the user or the header tells them, and else None."""
     width = len(table.rows[0].cells)
     if hints.columns:
         if len(places := hints.places(table.names, width)) != count:

@@ -32,10 +32,12 @@ class Hints(NamedTuple):
 
     @property
     def names_columns(self) -> bool:
-        return any(not re.fullmatch(r"\d+(-\d*)?", str(own)) for own in self.columns or ())
+        return any(not re.fullmatch(r"\d+(-\d*)?", str(column)) for column in self.columns or ())
 
     def places(self, names: Sequence[str], width: int) -> list[int]:
-        """A column is a name in the header, a number from 1, or a range such as 2-5 or 2-."""
+        """Resolve `columns`: each is a name in the header, a number from 1, or a range
+        such as 2-5.
+        """
         places: list[int] = []
         for column in map(str, self.columns or ()):
             span = re.fullmatch(r"(\d{1,9})(-?)(\d{0,9})", column)

@@ -90,7 +90,7 @@ def read_matrix(
 
 
 def read_entries(source: Source, format: str) -> Any:
-    """An array, or the Entries of a sparse matrix."""
+    """Read a dense matrix as an array, and a sparse one as Entries."""
     if not hasattr(matrix := _READERS[format](source), "tocoo"):
         return matrix
     matrix.sum_duplicates()

@@ -67,7 +67,7 @@ def read_matrix_market(source: Source) -> Entries:
 
 
 def _header(source: Source) -> tuple[_Header, list[Line]]:
-    """And the lines below it."""
+    """Return the header, and the lines below it."""
     banner = next((line for line in source.lines if _BANNER.match(line.text)), source.lines[0])
     form = "%%MatrixMarket matrix coordinate real general"
     banner = banner._replace(text=_BANNER.sub("banner", banner.text))
@@ -85,7 +85,7 @@ def _header(source: Source) -> tuple[_Header, list[Line]]:
         raise banner.fault("no sizes follow the Matrix Market banner")
     head = lines[0]
     is_array, mirror = layout == "array", _MIRRORS[symmetry]
-    sizes = head.words(3 - is_array, "rows columns" + " entries" * (not is_array))
+    sizes = head.words(3 - is_array, "rows columns" + ("" if is_array else " entries"))
     height, width = (head.whole(word, "the size") for word in sizes[:2])
     if mirror and height != width:
         raise head.fault(f"a {symmetry} matrix must be square, not {height} x {width}")
@@ -98,15 +98,13 @@ def _header(source: Source) -> tuple[_Header, list[Line]]:
 
 
 def _cleanly(header: _Header, body: bytes) -> Entries | None:
-    (height, width), mirror, parts = (
-        header.shape,
-        _MIRRORS[header.symmetry],
-        _VALUE_COLUMNS[header.field],
-    )
+    (height, width) = header.shape
+    mirror = _MIRRORS[header.symmetry]
+    parts = _VALUE_COLUMNS[header.field]
     dtype = clean.kind_of(body)
     if not dtype or (dtype is float and "integer" in header.field):
         return None
-    layout = [("place", np.int64, (2 * (not header.is_array),)), ("value", dtype, (parts,))]
+    layout = [("place", np.int64, ((0 if header.is_array else 2),)), ("value", dtype, (parts,))]
     table = clean.loaded(body, [column for column in layout if column[2] != (0,)], ndmin=1)
     if table is None or len(table) != header.count:
         return None
@@ -156,7 +154,7 @@ def _line_by_line(header: _Header, lines: list[Line]) -> Entries:
 def _entries(
     lines: list[Line], field: str, shape: tuple[int, int], places: Iterator[tuple[int, int]] | None
 ) -> Iterator[tuple[Line, tuple[int, int], Any]]:
-    form = ["row", "column"] * (not places) + ["real", "imaginary"][: _VALUE_COLUMNS[field]]
+    form = ([] if places else ["row", "column"]) + ["real", "imaginary"][: _VALUE_COLUMNS[field]]
     for line in lines:
         words = line.words(len(form), " ".join(form).replace("real", "value", field != "complex"))
         if places:

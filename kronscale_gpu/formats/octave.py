@@ -23,11 +23,13 @@ def read_octave(source: Source) -> Array:
     variables: list[tuple[dict[str, tuple[Line, str]], list[Line]]] = []
     for line in source.lines:
         if key := re.match(r"# (\w+): (.*)", line.text):
-            variables += [({}, [])] * (key[1] == "name" or not variables)
+            variables += [({}, [])] if key[1] == "name" or not variables else []
             variables[-1][0][key[1]] = line, key[2].strip()
         elif variables:
             variables[-1][1].append(line)
-    kept = [own for own in variables if own[0]["type"][1] not in _SKIPPED] or variables
+    kept = [
+        variable for variable in variables if variable[0]["type"][1] not in _SKIPPED
+    ] or variables
     return the_matrix(source, {keys["name"][1]: _matrix(keys, lines) for keys, lines in kept})
 
 
@@ -52,18 +54,18 @@ def _matrix(keys: dict[str, tuple[Line, str]], lines: list[Line]) -> Array:
         [
             _number(word, line)
             for line in lines
-            for word in line.text.split()[2 * ("sparse" in kind) :]
+            for word in line.text.split()[(2 if "sparse" in kind else 0) :]
         ]
     )
     if "sparse" in kind:
         places = [
             [
-                own.whole(word, "the place", 1, most) - 1
+                line.whole(word, "the place", 1, most) - 1
                 for word, most in zip(
-                    own.words(3, "row column value"), (height, width), strict=False
+                    line.words(3, "row column value"), (height, width), strict=False
                 )
             ]
-            for own in lines
+            for line in lines
         ]
     elif "diagonal" in kind:
         places = [[i, i] for i in range(min(height, width, len(values) + 1))]

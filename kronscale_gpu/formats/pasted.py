@@ -20,7 +20,7 @@ _CLOSING = re.compile(
 
 
 def read_json(source: Source) -> Any:
-    """Numbers stay text, so that they are read as all others are."""
+    """Parse JSON. Numbers stay text, so that they are read as all others are."""
     try:
         text = "\n" * (source.lines[0].number - 1) + "\n".join(line.text for line in source.lines)
         return json.loads(text, parse_float=str, parse_constant=str, parse_int=_whole)
@@ -39,7 +39,7 @@ def _whole(text: str) -> Any:
 
 
 def read_json_matrix(source: Source) -> Array:
-    """Rows, perhaps in an object. A complex entry is text, [re, im], or {"re": .., "im": ..}."""
+    """Read rows, perhaps in an object. A complex entry is text, [re, im], or has "re" and "im"."""
     content = read_json(source)
     if isinstance(content, dict):
         names = [key for key, value in content.items() if _is_rows(value) and value]
@@ -80,7 +80,7 @@ def read_pasted(source: Source) -> Array:
         vars(source).pop("lines", None)
     lines = source.without_comments("#", "%")
     if len(lines) > 1 and all(
-        re.fullmatch(r"\s*\[[^\[\];]*\],?\s*", own.text) for own in lines
+        re.fullmatch(r"\s*\[[^\[\];]*\],?\s*", line.text) for line in lines
     ):  # Sage
         lines[0] = lines[0]._replace(text=f"[{lines[0].text}")
         lines[-1] = lines[-1]._replace(text=f"{lines[-1].text}]")
@@ -100,7 +100,9 @@ def read_pasted(source: Source) -> Array:
 
 
 def _rows(lines: list[Line], text: str, start: int, is_nested: bool) -> Iterator[tuple[Line, str]]:
-    """In inner brackets or, as MATLAB has them, between semicolons and line ends."""
+    """Yield the rows, which are in inner brackets or, in MATLAB, between semicolons and
+    line ends.
+    """
     depth, place = 1, text.count("\n", 0, start)
     first = place
     for mark in re.finditer(r"\.\.\.[ \t]*\n|[\[\]{};\n]", text[start:]):
@@ -126,7 +128,7 @@ def _rows(lines: list[Line], text: str, start: int, is_nested: bool) -> Iterator
 
 
 def _cells(row: str, is_nested: bool) -> list[str]:
-    row = re.sub(r"\.\.\.[ \t]*\n|\\\n", " " * (not is_nested), row) if "\n" in row else row
+    row = re.sub(r"\.\.\.[ \t]*\n|\\\n", "" if is_nested else " ", row) if "\n" in row else row
     row = re.sub(r"`[\d.]*", "", row).replace("*^", "e").replace('"', "").replace("'", "")
     row = " ".join(row.split())
     if "," in row or (is_nested and "I" in row):

@@ -29,7 +29,8 @@ def read_records(source: Source, hints: Hints) -> Records:
     lines, comments = split_comments(source, hints.comments is not False)
     if hints.comments is not False and any(f"{mark} " in source.text for mark in "#%/"):
         lines = [
-            own if '"' in own.text else Line(own.number, _REMARK.sub("", own.text)) for own in lines
+            line if '"' in line.text else Line(line.number, _REMARK.sub("", line.text))
+            for line in lines
         ]
     if bracketed := _bracketed(lines):
         return Records(bracketed, comments)
@@ -39,31 +40,33 @@ def read_records(source: Source, hints: Hints) -> Records:
     rows, separator = read_rows(lines, keeps_groups=True)
     rows = _with_one_separator(rows, separator)
     if hints.comments is None:
-        _doubt_comments(source, rows, comments, separator)
+        _warn_of_comments(source, rows, comments, separator)
     if "'" in source.text and all(_is_quoted(cell) for cell in rows[-1].cells if cell):
         rows = [Row(line, list(map(_unquoted, cells))) for line, cells in rows]
     return Records(without_margins(rows), comments, has_attributes)
 
 
-def _doubt_comments(source: Source, rows: list[Row], comments: list[Line], separator: str) -> None:
-    """Those that have the shape of a row, unless they head its numbers."""
-    doubtful = [
+def _warn_of_comments(
+    source: Source, rows: list[Row], comments: list[Line], separator: str
+) -> None:
+    """Warn of comments that have the shape of a row, unless they head the file's numbers."""
+    ambiguous = [
         Row(line, cells_of(line, separator, True))
         for line in comments
         if re.match(r"\s*[#%]\w", line.text)
     ]
-    widths = {len(row.cells) for row in rows[1:] or rows} if doubtful else set()
-    if not (doubtful := [row for row in doubtful if len(row.cells) in widths]):
+    widths = {len(row.cells) for row in rows[1:] or rows} if ambiguous else set()
+    if not (ambiguous := [row for row in ambiguous if len(row.cells) in widths]):
         return
-    is_heading = doubtful[-1].line < rows[0].line and is_integer(rows[-1].cells[0])
-    if not (is_heading and not any(map(is_integer, doubtful[0].cells))):
-        count = f", as are {len(doubtful) - 1:,} more" * (len(doubtful) > 1)
+    is_heading = ambiguous[-1].line < rows[0].line and is_integer(rows[-1].cells[0])
+    if not (is_heading and not any(map(is_integer, ambiguous[0].cells))):
+        count = f", as are {len(ambiguous) - 1:,} more" if len(ambiguous) > 1 else ""
         source.caution(
-            doubtful[0].line, f"taken as a comment{count}; if it is data, pass comments=False"
+            ambiguous[0].line, f"taken as a comment{count}; if it is data, pass comments=False"
         )
 
 
-def doubt_missing_values(
+def warn_of_missing_values(
     source: Source, rows: Sequence[Row], labels: Sequence[Sequence[str]]
 ) -> None:
     """Warn of a label such as nan among numbers, or one that only ever ends a row."""
@@ -82,7 +85,7 @@ def doubt_missing_values(
 
 
 def _with_one_separator(rows: list[Row], separator: str) -> list[Row]:
-    """Numbers with another separator between them are never one label."""
+    """Split again at spaces if a cell holds several numbers, which are never one label."""
     if separator == " ":
         return rows
     for line, cells in (*rows[:20], *rows[-20:]):
@@ -96,7 +99,7 @@ def _with_one_separator(rows: list[Row], separator: str) -> list[Row]:
 
 
 def _bracketed(lines: list[Line]) -> list[Row] | None:
-    """As Python and Mathematica print them: a row in each pair of brackets, perhaps in a list."""
+    """Read a row from each pair of brackets, as Python and Mathematica print them."""
     if not lines or lines[-1].text.lstrip()[0] not in "([{]})":
         return None
     texts = [line.text.strip().removesuffix(",") for line in lines]
@@ -135,14 +138,14 @@ def _unquoted(cell: str) -> str:
 
 
 def is_integer(word: str) -> bool:
-    """As Python writes one, or as a table of floats does."""
+    """Say whether this is an integer, as Python writes one or as a table of floats does."""
     return bool(
         _INTEGER.fullmatch(word) or (_AS_FLOAT.fullmatch(word) and type(parse(word)) is int)
     )
 
 
 def as_labels(groups: Sequence[Sequence[str]]) -> Sequence[Sequence[Any]]:
-    """Integers if all are, and if no two labels become one; otherwise as written."""
+    """Convert the labels to integers if all are, and if no two would become one."""
     if groups and not all(map(is_integer, groups[0])):
         return groups
     words = set(itertools.chain.from_iterable(groups))
@@ -154,8 +157,9 @@ def as_labels(groups: Sequence[Sequence[str]]) -> Sequence[Sequence[Any]]:
     ):  # as pandas writes 2.0 in a column that has gaps
         columns = (set(column) - {""} for column in itertools.zip_longest(*groups, fillvalue=""))
         if any(
-            len({"." in word for word in own}) > 1 or len({numbers[w] for w in own}) < len(own)
-            for own in columns
+            len({"." in word for word in column}) > 1
+            or len({numbers[w] for w in column}) < len(column)
+            for column in columns
         ):
             return groups
     return [list(map(numbers.__getitem__, group)) for group in groups]

@@ -24,19 +24,19 @@ class Row(NamedTuple):
 
 
 def split_comments(source: Source, has_comments: bool = True) -> tuple[list[Line], list[Line]]:
-    """The other lines, and the comments."""
+    """Return the lines that are not comments, and those that are."""
     if not (has_comments and any(mark in source.text for mark in ("#", "%", "//"))):
         return source.lines, []
     is_comment = [bool(_COMMENT.match(line.text)) for line in source.lines]
-    doubtful = (
+    ambiguous = (
         line.text
-        for line, own in zip(source.lines, is_comment, strict=True)
-        if not own or is_attached(line)
+        for line, is_marked in zip(source.lines, is_comment, strict=True)
+        if not is_marked or is_attached(line)
     )
-    if _MARKED_LABEL.search(source.text) and any(map(_MARKED_LABEL.search, doubtful)):
+    if _MARKED_LABEL.search(source.text) and any(map(_MARKED_LABEL.search, ambiguous)):
         is_comment = [
-            own and not is_attached(line)
-            for line, own in zip(source.lines, is_comment, strict=True)
+            is_marked and not is_attached(line)
+            for line, is_marked in zip(source.lines, is_comment, strict=True)
         ]
     return list(itertools.compress(source.lines, map(operator.not_, is_comment))), list(
         itertools.compress(source.lines, is_comment)
@@ -44,12 +44,12 @@ def split_comments(source: Source, has_comments: bool = True) -> tuple[list[Line
 
 
 def is_attached(comment: Line) -> bool:
-    """As `#a,b` is. That is data if labels elsewhere in a line begin so too."""
+    """Say whether a word follows the mark directly, as in `#a,b`, which could be data."""
     return bool(re.match(r"\s*#\w", comment.text))
 
 
 def read_rows(lines: list[Line], keeps_groups: bool = False) -> tuple[list[Row], str]:
-    """The rows that are not empty, and their separator, which is a space for any spacing.
+    """Return the rows that are not empty, and their separator, which is a space for any spacing.
 
     With `keeps_groups`, what stands in brackets is never cut.
     """
@@ -71,24 +71,22 @@ def read_rows(lines: list[Line], keeps_groups: bool = False) -> tuple[list[Row],
 
 def _all_cells(lines: list[Line], separator: str, keeps_groups: bool) -> Iterator[list[str]]:
     texts = [line.text for line in lines]
-    whole, marks = (
-        "".join(texts),
-        '"([{' + (";," if separator == " " else " \t\xa0".replace(separator, "")),
-    )
+    whole = "".join(texts)
+    marks = '"([{' + (";," if separator == " " else " \t\xa0".replace(separator, ""))
     if any(mark in whole for mark in marks):
         return (cells_of(line, separator, keeps_groups) for line in lines)
     return map(str.split, texts, itertools.repeat(None if separator == " " else separator))
 
 
 def masked(text: str) -> str:
-    """With what stands in brackets, up to three deep, blotted out."""
+    """Blot out what stands in brackets, up to three deep."""
     for _ in range(3):
         text = _GROUP.sub(lambda group: "x" * len(group[0]), text)
     return text
 
 
 def _separator(texts: Sequence[str]) -> str:
-    """The first that most lines have between two cells, so that a title does not decide."""
+    """Pick the first separator that most lines have, so that a title does not decide."""
     bare = [
         text for text in (re.sub(r'"[^"]*"', "x", text).strip(" \t;,") for text in texts) if text
     ]
@@ -130,7 +128,7 @@ def cells_of(line: Line, separator: str, keeps_groups: bool = False) -> list[str
 
 
 def without_margins(rows: list[Row]) -> list[Row]:
-    """Drops the columns at either side that are empty in every row."""
+    """Drop the columns at either side that are empty in every row."""
     width = max(len(row.cells) for row in rows)
 
     def is_filled(place: int) -> bool:

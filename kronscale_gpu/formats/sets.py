@@ -14,7 +14,7 @@ from .hints import Columns, Hints
 from .incidence import are_rows_of_bits, can_only_be_incidence, read_incidence
 from .matrix_market import is_matrix_market
 from .pasted import as_hashable, read_json
-from .records import MISSING_WORDS, as_labels, doubt_missing_values, is_integer, read_records
+from .records import MISSING_WORDS, as_labels, is_integer, read_records, warn_of_missing_values
 from .rows import Row, masked
 from .source import Line, Source, opened
 
@@ -75,10 +75,12 @@ def read_sets(
                 return read_incidence(source, hints)
             _doubt_layout(source, records)
         rows = _item_rows(source, _without_padding(records), hints)
-        doubt_missing_values(source, rows, [row.cells for row in rows])
+        warn_of_missing_values(source, rows, [row.cells for row in rows])
         cells = [[cell for cell in row.cells if cell] for row in rows]  # short rows are padded
-        for row, own in zip(rows, cells, strict=True):
-            if '"' not in row.line.text and any(re.search("[,;]", masked(cell)) for cell in own):
+        for row, row_cells in zip(rows, cells, strict=True):
+            if '"' not in row.line.text and any(
+                re.search("[,;]", masked(cell)) for cell in row_cells
+            ):
                 raise row.line.fault("its items are separated in another way than on other lines")
         sets = list(map(list, as_labels(cells)))
         for row, members in zip(rows, sets, strict=True):
@@ -132,8 +134,8 @@ def _doubt_layout(source: Source, rows: list[Row]) -> None:
         )
         if is_counted and (has_counts or (len(lengths) > 1 and len(sets) > 2)):
             remedy = f'pass {"header=True and " if has_counts else ""}columns="{place + 2}-"'
-            doubt = f"every number is taken as an item; if each set opens with {fields}, {remedy}"
-            return source.caution(sets[0].line, doubt)
+            message = f"every number is taken as an item; if each set opens with {fields}, {remedy}"
+            return source.caution(sets[0].line, message)
     if (
         _is_wrapped_or_library([cell for row in rows for cell in row.cells])
         and len(rows[0].cells) == 2
@@ -181,8 +183,10 @@ def _item_rows(source: Source, rows: list[Row], hints: Hints) -> list[Row]:
     ):
         return [Row(line, cells[1:]) for line, cells in rows]
     others = {cell for row in rows for cell in row.cells[1:]}
-    are_own = len(set(firsts)) == len(firsts) > 2 and others.isdisjoint(firsts)
-    if are_own and len(others - {""}) < sum(len(list(filter(None, row.cells[1:]))) for row in rows):
+    are_names = len(set(firsts)) == len(firsts) > 2 and others.isdisjoint(firsts)
+    if are_names and len(others - {""}) < sum(
+        len(list(filter(None, row.cells[1:]))) for row in rows
+    ):
         source.caution(
             None,
             "the first item of each set is in no other; if it is the set's name, pass "
@@ -249,7 +253,7 @@ def _doubt_first_line(source: Source, line: Line, family: dict[str, Any]) -> Non
     if len(first) == len(family["universe"]) > 2:
         source.caution(line, 'taken as a set; if it lists the items, pass format="dlx"')
     elif len(rest) > 2 and first in (
-        [count := len({item for own in rest for item in own}), len(rest)],
+        [count := len({item for cells in rest for item in cells}), len(rest)],
         [len(rest), count],
     ):
         source.caution(
@@ -269,7 +273,7 @@ def read_triples(path: FilePath, hints: Hints | None = None) -> list[list[Any]]:
                 f"found {len(cells)} cells, but a triple has three; name them with columns="
             )
         groups = picked(table.rows, places, "a triple")
-        doubt_missing_values(source, table.rows, groups)
+        warn_of_missing_values(source, table.rows, groups)
         return list(map(list, as_labels(groups)))
 
 

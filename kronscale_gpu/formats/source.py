@@ -52,18 +52,18 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        """Its lines end in \\n alone."""
+        """The decoded text, with Unix line ends."""
         return _decoded(self.data)
 
     @cached_property
     def opening(self) -> str:
-        """The first of the text, without blanks or a fence before it."""
+        """The start of the text, without blanks or a Markdown fence before it."""
         text = _decoded(self.data, _OPENING).lstrip() or self.text.lstrip()[:_OPENING]
         return re.sub(r"^```[\w-]*\s*\n\s*", "", text)
 
     @cached_property
     def lines(self) -> list[Line]:
-        """Those that are not blank, nor a Markdown fence."""
+        """The lines that are neither blank nor a Markdown fence."""
         numbered = enumerate(self.text.split("\n"), 1)
         kept = [Line(number, text) for number, text in numbered if text and not text.isspace()]
         if "```" in self.text:
@@ -78,8 +78,8 @@ class Source:
             raise InputError("the file is empty but for comments")
         return lines
 
-    def caution(self, line: Line | None, doubt: str) -> None:
-        warn(f"{self.name}: {f'line {line.number}: ' if line else ''}{doubt}", UserWarning)
+    def caution(self, line: Line | None, message: str) -> None:
+        warn(f"{self.name}: {f'line {line.number}: ' if line else ''}{message}", UserWarning)
 
 
 def _as_cp1252(error: Any) -> tuple[str, int]:
@@ -109,7 +109,9 @@ def standard_input() -> IO[bytes]:
 def opened(
     path: FilePath, format: str | None = None, formats: Collection[str] = (), start: bytes = b""
 ) -> Iterator[Source]:
-    """Errors raised inside name the file. "-" is standard input, of which `start` has been read."""
+    """Open a file, and name it in any error. "-" is standard input, of which `start` has
+    been read.
+    """
     if format is not None:
         one_of(format, "format", formats)
     if not isinstance(path, str | os.PathLike):

@@ -71,18 +71,17 @@ def read_headed_table(source: Source, hints: Hints) -> Table:
 
 
 def table_lines(source: Source, has_comments: bool = True) -> list[Line]:
-    """With R's printed headings as plain names, and a square of bits, as nauty's showg -a prints
-    it, spaced out."""
+    """Return a table's lines, with R's headings made plain and nauty's rows of bits spaced out."""
     lines = split_comments(source, has_comments)[0]
     if lines and lines[0].text.lstrip().startswith(("[,1]", "[1,]")):
         return [Line(number, re.sub(r"\[,?(\d+),?\]", r"V\1", text)) for number, text in lines]
     order = len(lines[-1].text.strip()) if lines else 0
     above, square = lines[:-order], lines[-order:]
     is_bits = len(square) == order > 1 and all(
-        re.fullmatch(f"[01]{{{order}}}", own.text.strip()) for own in square
+        re.fullmatch(f"[01]{{{order}}}", line.text.strip()) for line in square
     )
     if is_bits and all(
-        re.fullmatch(rf"\s*(Graph 1, order )?{order}\.?\s*", own.text) for own in above
+        re.fullmatch(rf"\s*(Graph 1, order )?{order}\.?\s*", row.text) for row in above
     ):
         return [Line(number, " ".join(text.strip())) for number, text in square]
     return lines
@@ -98,19 +97,19 @@ def _as_told(rows: list[Row], hints: Hints) -> tuple[list[Row], list[str], list[
         return rows, [], top
     require_rectangle(rows)
     side, width = [row.cells[0] for row in rows], len(rows[0].cells)
-    top = [""] * (len(top) == width - 1) + top
+    top = ([""] if len(top) == width - 1 else []) + top
     has_index = not hints.columns and (top[:1] == [""] or _is_text(side))
     places = hints.places(top, width) or range(has_index, width)
     top = [top[place] for place in places] if len(top) == width else []
     return (
         [Row(line, [cells[place] for place in places]) for line, cells in rows],
-        side * has_index,
+        side if has_index else [],
         top,
     )
 
 
 def _with_complex_numbers_joined(words: list[str]) -> list[str]:
-    """As MATLAB shows them: 1.5 + 2.0i."""
+    """Join the words of complex numbers as MATLAB shows them: 1.5 + 2.0i."""
     cells: list[str] = []
     for word in words:
         if len(cells) > 1 and cells[-1] in ("+", "-", "−") and word[-1:] in "ijIJ":
@@ -129,7 +128,7 @@ def _is_text(cells: Sequence[str]) -> bool:
 
 
 def _below_titles(rows: list[Row]) -> tuple[list[Row], int]:
-    """And the common factor that MATLAB prints above a matrix."""
+    """Return the rows below any titles, and the common factor that MATLAB prints above them."""
     scale = 1
     for start, (row, following) in enumerate(itertools.pairwise(rows)):
         if row.cells[1:] == ["*"] and parse(row.cells[0]):
@@ -140,7 +139,7 @@ def _below_titles(rows: list[Row]) -> tuple[list[Row], int]:
 
 
 def _is_title(row: Row, following: Row, width: int) -> bool:
-    """What could be a row of the table is none, so that a damaged one is reported, not dropped."""
+    """Say whether a row is a title. A damaged row of the table is none, so it gets reported."""
     cells = _filled(row)
     if not _is_text(cells[:1]) or not re.search(r"^\W*[^\W\d]", cells[0]):
         return False
@@ -154,7 +153,7 @@ def _is_title(row: Row, following: Row, width: int) -> bool:
 
 
 def _below_sizes(source: Source, rows: list[Row]) -> list[Row]:
-    """A first line may give the order, or the numbers of rows and columns."""
+    """Drop a first line that gives the order, or the numbers of rows and columns."""
     sizes, rest = list(map(parse, _filled(rows[0]))), rows[1:]
     if (
         not rest
@@ -184,7 +183,7 @@ def _counts(cells: Sequence[str], starts: Sequence[int] = (0, 1)) -> bool:
 
 
 def _inside_headings(source: Source, rows: list[Row]) -> tuple[list[Row], list[str], list[str]]:
-    """And the labels of the rows and of the columns."""
+    """Return the rows without their headings, and the labels of the rows and the columns."""
     (line, top), rest = rows[0], rows[1:]
     side, width = [row.cells[0] for row in rest], len(rows[-1].cells)
     has_names = bool(rest) and all(side) and _is_text(side)
@@ -219,7 +218,7 @@ def _inside_headings(source: Source, rows: list[Row]) -> tuple[list[Row], list[s
     if all(top) and _is_text(top) and rest:
         if len(top) != width - 1:  # which is a title
             require_rectangle(rows)
-        rows, names = rest, top * (len(top) == width)
+        rows, names = rest, top if len(top) == width else []
     elif width > 1 and len(top) == width != len(rows) and _counts(top, [0]):
         if len(rest) == width:
             source.caution(line, f"taken as pandas's header row; {_KEEP}")

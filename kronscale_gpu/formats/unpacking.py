@@ -59,11 +59,13 @@ def unpacked(data: bytes) -> bytes:
 
 
 def _from_archive(data: bytes) -> bytes:
-    """Its one file or, as SuiteSparse packs them, the one that has its folder's name."""
+    """Return a tar's one file or, as SuiteSparse packs them, that with its folder's name."""
     try:
         with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
             files = {
-                PurePosixPath(own.name): own for own in archive if own.isfile() and not own.sparse
+                PurePosixPath(member.name): member
+                for member in archive
+                if member.isfile() and not member.sparse
             }
             names = [name for name in files if not name.name.startswith("._")]
             names = [name for name in names if name.name == f"{name.parent.name}.mtx"] or names
