@@ -28,7 +28,7 @@ class Shifts(NamedTuple):
 
 
 def balance(numbering: Numbering, numbers: Numbers, rows: Array, columns: Array) -> Shifts:
-    """For a batch of permanents with these multiplicities: the powers of two to divide by."""
+    """Return the powers of two that even out a batch of permanents with these multiplicities."""
     logs = _logs(numbering, numbers)
     row_logs, column_logs = numbering.log2(rows)[:, None], numbering.log2(columns)
     is_wide = rows.sum() < columns.sum()  # then not every column is in each term
@@ -46,7 +46,7 @@ def balance(numbering: Numbering, numbers: Numbers, rows: Array, columns: Array)
 
 
 def balance_symmetric(numbering: Numbering, numbers: Numbers, loop: bool) -> Shifts:
-    """For a batch of hafnians. A loop takes its vertex's scale once, and an edge both ends'."""
+    """Even out hafnians likewise. A loop takes its vertex's scale once, and an edge both ends'."""
     logs = _logs(numbering, numbers)
     diagonal = np.eye(logs.shape[1], dtype=bool)
     logs[:, diagonal] = 2 * logs[:, diagonal] if loop else -np.inf

@@ -10,7 +10,7 @@ from .matrices import Dense, Matrix, Sparse
 
 
 def largest_entries(matrix: Matrix) -> tuple[Array, Array, Array]:
-    """Rows, columns and log2 of the size, for the places where some item is not zero."""
+    """Return the rows, the columns and log2 of the size, wherever some item is not zero."""
     if isinstance(matrix, Sparse):
         return matrix.rows, matrix.columns, matrix.numbers.log2_sizes()
     assert isinstance(matrix, Dense)
@@ -23,7 +23,7 @@ def largest_entries(matrix: Matrix) -> tuple[Array, Array, Array]:
 
 
 def row_bounds(count: int, rows: Array, logs: Array, copies: Array | None) -> Array:
-    """Numbers whose product bounds the permanent. `copies` has one for each entry's column.
+    """Return logarithms whose sum bounds the permanent. `copies` is that of each entry's column.
 
     Without copies, for a square matrix, these are Soules's (2003): the j-th largest entry of a row
     counts (j!)^(1/j) - ((j-1)!)^(1/(j-1)). On 0/1 matrices that is Bregman's bound.

@@ -15,7 +15,7 @@ from .problem import Problem
 
 
 class Combination(Problem):
-    """Item i is the sum over k of weights[i, k] times term number terms[i, k].
+    """A problem whose item i is the sum over k of weights[i, k] times term number terms[i, k].
 
     The terms are the parts' items, one part after another. Number -1 is zero.
     """
@@ -46,7 +46,7 @@ class Combination(Problem):
         by_part = zip(
             self.parts, starts, np.split(kept, kept.searchsorted(starts[1:])), strict=False
         )
-        parts = [part.select(own - start) for part, start, own in by_part if len(own)]
+        parts = [part.select(chosen - start) for part, start, chosen in by_part if len(chosen)]
         terms = np.where(terms < 0, -1, kept.searchsorted(terms))
         return Combination(self.numbers, parts, terms, self.weights[items])
 
@@ -72,7 +72,7 @@ class Combined(Compound):
 
 
 def weighted_sums(ring: Ring, parts: Sequence[Result], terms: Array, weights: Array) -> Result:
-    """As a Combination's."""
+    """Combine the parts' results, as `Combination` describes it."""
     every = Result.concatenate([*parts, Result(ring.zeros(1))])
 
     def weighted(terms: Array, weights: Array) -> Result:

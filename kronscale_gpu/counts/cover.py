@@ -23,11 +23,11 @@ class Cover:
 
     @property
     def owners(self) -> Array:
-        """Each member's option."""
+        """The option to which each member belongs."""
         return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
 
     def with_singletons(self, items: Array) -> "Cover":
-        """These optional items become required, each with an option that leaves it unused."""
+        """Make these optional items required, each with an option that leaves it unused."""
         ones = np.ones(len(items), self.weights.array.dtype)
         return replace(
             self,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BudgetError, InputError, format_count
-from ..limits import require_room
+from ..limits import require_memory
 from ..rings import Array, Numbers, as_numbers
 
 MOST_DENSE_ENTRIES = 1 << 27
@@ -24,11 +24,11 @@ class Matrix(ABC):
 
     @abstractmethod
     def dense(self) -> Numbers:
-        """(item, row, column)"""
+        """Return the entries as (item, row, column)."""
 
     @abstractmethod
     def sparse(self) -> "Sparse":
-        """The entries that are not zero, of a single matrix."""
+        """Return the entries of a single matrix that are not zero."""
 
     @abstractmethod
     def take(self, rows: Array, columns: Array) -> "Matrix": ...
@@ -41,7 +41,7 @@ class Matrix(ABC):
 
     @abstractmethod
     def diagonal(self) -> Array:
-        """(item, index)"""
+        """Return the diagonals as (item, index)."""
 
     @abstractmethod
     def with_diagonal(self, diagonal: Array) -> "Matrix": ...
@@ -70,7 +70,7 @@ class Dense(Matrix):
 
     def sparse(self) -> "Sparse":
         entries = int(np.count_nonzero(self.numbers.array[0]))
-        require_room("looking for structure in A", _STRUCTURE_BYTES * entries)
+        require_memory("looking for structure in A", _STRUCTURE_BYTES * entries)
         rows, columns = np.nonzero(self.numbers.array[0])
         values = self.numbers.with_array(self.numbers.array[0, rows, columns])
         return Sparse(self.shape, rows, columns, values)
@@ -145,13 +145,13 @@ class Sparse(Matrix):
 
     def diagonal(self) -> Array:
         diagonal = np.zeros((1, self.shape[0]), self.numbers.array.dtype)
-        own = self.keep(self.rows == self.columns)
-        diagonal[0, own.rows] = own.numbers.array
+        on_diagonal = self.keep(self.rows == self.columns)
+        diagonal[0, on_diagonal.rows] = on_diagonal.numbers.array
         return diagonal
 
     def with_diagonal(self, diagonal: Array) -> "Sparse":
         rest, indices = self.keep(self.rows != self.columns), np.flatnonzero(diagonal[0])
-        rows, columns = (np.concatenate([own, indices]) for own in (rest.rows, rest.columns))
+        rows, columns = (np.concatenate([kept, indices]) for kept in (rest.rows, rest.columns))
         values = np.concatenate([rest.numbers.array, diagonal[0, indices]])
         return Sparse(self.shape, rows, columns, self.numbers.with_array(values))
 
@@ -161,14 +161,14 @@ class Sparse(Matrix):
     def blocks(
         self, row_groups: Array, column_groups: Array
     ) -> Iterator[tuple["Sparse", Array, Array]]:
-        """Each group's entries, rows and columns. Entries between groups are dropped."""
+        """Yield each group's entries, rows and columns. Entries between groups are dropped."""
         inside = self.keep(row_groups[self.rows] == column_groups[self.columns])
         names = np.unique(np.concatenate([row_groups, column_groups]))
         members = (_members(g, names) for g in (row_groups, column_groups, row_groups[inside.rows]))
         for rows, columns, entries in zip(*members, strict=True):
-            own = inside.keep(entries)
-            places = np.searchsorted(rows, own.rows), np.searchsorted(columns, own.columns)
-            yield Sparse((len(rows), len(columns)), *places, own.numbers), rows, columns
+            block = inside.keep(entries)
+            places = np.searchsorted(rows, block.rows), np.searchsorted(columns, block.columns)
+            yield Sparse((len(rows), len(columns)), *places, block.numbers), rows, columns
 
 
 def _members(groups: Array, names: Array) -> list[Array]:
@@ -177,13 +177,15 @@ def _members(groups: Array, names: Array) -> list[Array]:
 
 
 def as_matrix(value: Any) -> tuple[Matrix, tuple[int, ...], Numbers | None]:
-    """The matrix, its batch's shape, and its numbers as given if they are still to be checked."""
+    """Return the matrix, its batch's shape, and its numbers as given if they are still
+    unchecked.
+    """
     scipy_sparse = sys.modules.get("scipy.sparse")
     if scipy_sparse and scipy_sparse.issparse(value) and value.ndim == 2:
-        require_room("A", _LINE_BYTES * sum(value.shape))
+        require_memory("A", _LINE_BYTES * sum(value.shape))
         return _from_scipy(value), (), None
     given = as_numbers(value, "A").on_host()
-    require_room_if_broadcast(given)
+    require_memory_if_broadcast(given)
     shape = (0, 0) if given.array.shape == (0,) else given.array.shape
     if len(shape) < 2:
         raise InputError(f"A has shape {shape}; it must be a matrix, or a batch of matrices")
@@ -191,10 +193,10 @@ def as_matrix(value: Any) -> tuple[Matrix, tuple[int, ...], Numbers | None]:
     return Dense(given.with_array(stacked)), shape[:-2], given
 
 
-def require_room_if_broadcast(numbers: Numbers) -> None:
+def require_memory_if_broadcast(numbers: Numbers) -> None:
     """Refuse a broadcast view, which takes no memory until it is used, if a copy would not fit."""
     if 0 in numbers.array.strides:
-        require_room(f"writing out {numbers.name}", 8 * numbers.array.size)
+        require_memory(f"writing out {numbers.name}", 8 * numbers.array.size)
 
 
 def _from_scipy(value: Any) -> Sparse:

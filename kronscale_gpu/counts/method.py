@@ -28,7 +28,7 @@ class Method(ABC):
         return 0.0
 
     def sized(self, session: Session) -> "Method":
-        """The same method once its `sizing` has run, which `log2_bound` needs."""
+        """Run the method's `sizing`, which `log2_bound` needs, and return what it has become."""
         return self
 
     def log2_bound(self) -> float:
@@ -36,7 +36,7 @@ class Method(ABC):
 
     @abstractmethod
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
-        """It gives a Result in each ring, with a value for each item."""
+        """Return a step that gives a Result in each ring, with a value for each item."""
 
 
 def model_seconds(job: Job) -> float:

@@ -13,7 +13,7 @@ from ..engine import Request
 from ..errors import InputError, brief
 from ..rings import Array, Numbers, as_numbers
 from .combination import Combination
-from .matrices import require_room_if_broadcast
+from .matrices import require_memory_if_broadcast
 from .problem import Problem
 
 MOST_COPIES = 10_000
@@ -21,11 +21,11 @@ _BYTES_AN_ENTRY = 40  # of a pattern or a submatrix, with its temporaries
 
 
 def multiplicities(value: Any, name: str, length: int) -> Array:
-    """Along the last axis."""
+    """Check `rows`, `cols` or `repeats`, which has `length` counts along its last axis."""
     if value is None:
         return np.ones(length, int)
     numbers = as_numbers(value, name).on_host()
-    require_room_if_broadcast(numbers)
+    require_memory_if_broadcast(numbers)
     counts = numbers.array
     if counts.shape[-1:] != (length,):
         raise InputError(f"{name}={brief(value)}, but it must list {length} multiplicities")
@@ -59,12 +59,12 @@ class Batch:
         self.items = math.prod(self.shape)
 
     def owners(self, name: str, items: Array | slice = slice(None)) -> Array:
-        """For these items of the whole, the argument's own."""
-        own = self._shapes[name]
-        return np.broadcast_to(np.arange(math.prod(own)).reshape(own), self.shape).flat[items]
+        """Map items of the whole batch to the items of one argument."""
+        shape = self._shapes[name]
+        return np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), self.shape).flat[items]
 
     def rows(self, name: str, array: Array, items: Array | None = None) -> Array:
-        """An argument's last axis for these items. Without any: for all, or one row for all."""
+        """Return an argument's last axis for `items`, or without them one row or all rows."""
         flat = array.reshape(math.prod(self._shapes[name]), array.shape[-1])
         if items is not None:
             return flat[self.owners(name, items)]
@@ -75,20 +75,22 @@ class Batch:
     def split(
         self, request: Request, values: Array | None, each: int, length: int
     ) -> tuple[Array, Array]:
-        """The item of each value, and its number among the item's, if there is room for a
-        pattern of this length for each. None is every value."""
+        """Return the item of each of `values`, or of all, and its number among the item's.
+
+        Refuse them unless a pattern of `length` for each fits the memory.
+        """
         count = self.items * each if values is None else len(values)
         request.require_bytes(_BYTES_AN_ENTRY * count * (length + 2))
         return np.divmod(np.arange(count) if values is None else values, max(1, each))
 
 
 def without(patterns: Array, *struck: Array) -> Array:
-    """Each pattern lacks one copy of its index in each of `struck`. Index -1 is none."""
-    return patterns - sum(own[..., None] == np.arange(patterns.shape[-1]) for own in struck)
+    """Remove from each pattern one copy of its index in each of `struck`. Index -1 removes none."""
+    return patterns - sum(indices[..., None] == np.arange(patterns.shape[-1]) for indices in struck)
 
 
 class Selection(NamedTuple):
-    """One side of a batch of submatrices."""
+    """The rows, or the columns, of a batch of submatrices."""
 
     indices: Array  # (submatrix, place)
     copies: Array  # by place
@@ -101,7 +103,7 @@ def combination(
     sides: Sequence[Array],
     part: Callable[..., Problem],
 ) -> Problem:
-    """The weights are (value, term), and each side has a pattern for each of them.
+    """Return weighted sums of submatrices' values. `weights` and the sides are (value, term).
 
     `part` gets the values that some submatrices are terms of, and a Selection for each side.
     """
@@ -123,14 +125,20 @@ def _like_patterns(sides: Sequence[Array]) -> Iterator[tuple[Array, list[Selecti
     if not len(sides[0]):
         return
     orders = [np.argsort(side.astype(np.int16), 1, kind="stable") for side in sides]
-    ranked = [np.take_along_axis(side, own, 1) for side, own in zip(sides, orders, strict=True)]
+    ranked = [np.take_along_axis(side, order, 1) for side, order in zip(sides, orders, strict=True)]
     keys = np.hstack([np.zeros((len(sides[0]), 1), int), *ranked]).astype(np.int16)
     by_key = np.lexsort(keys.T)
     starts = np.flatnonzero(np.diff(keys[by_key], axis=0).any(1)) + 1
     for members in np.split(by_key, starts):
-        copies = [own[members[0]] for own in ranked]
+        copies = [counts[members[0]] for counts in ranked]
         pairs = zip(orders, copies, strict=True)
-        yield members, [Selection(order[members][:, own > 0], own[own > 0]) for order, own in pairs]
+        yield (
+            members,
+            [
+                Selection(order[members][:, counts > 0], counts[counts > 0])
+                for order, counts in pairs
+            ],
+        )
 
 
 def submatrices(numbers: Numbers, items: Array, rows: Selection, columns: Selection) -> Numbers:

@@ -165,4 +165,4 @@ def permanent_gradient(
     route = resolve_method(method, decomposition, layout, METHODS)
     gradient, batch = PermanentFamily(request, arguments, Wanted.GRADIENT), arguments.batch
     flat, shape = (batch.items, gradient.outputs), (*batch.shape, *arguments.matrix.shape)
-    return count_arranged(request, gradient, *route, flat, lambda own: own.reshape(shape))
+    return count_arranged(request, gradient, *route, flat, lambda values: values.reshape(shape))

@@ -10,7 +10,7 @@ import numpy as np
 from ..circuits.cut import Cut
 from ..engine import Plan, Request, Session, Step
 from ..engine.devices import GPU_SECONDS
-from ..engine.domains import answering, with_enough_primes
+from ..engine.domains import plan_answer, with_enough_primes
 from ..engine.placement import place
 from ..rings import Array, Domain, Numbers, choose_domain
 from ..tensors.tripartition.scaled import ring_hints
@@ -29,7 +29,9 @@ def count(
     shape: tuple[int, ...] = (),
     given: Numbers | None = None,
 ) -> Plan[Any]:
-    """For an answer of this shape. `given` is the input as messages should index it."""
+    """Plan a count with an answer of this shape. `given` is the input as messages should
+    index it.
+    """
     if isinstance(problem, Family) and not request.numbering.has_passes:
         problem = problem.separated(request, None)  # as which its checkpoint knows it
     step = _plan_count(request, problem, method, cut, shape, given or problem.numbers)
@@ -46,7 +48,7 @@ def count_arranged(
     shape: tuple[int, ...],
     arrange: Callable[[Any], Any],
 ) -> Plan[Any]:
-    """The same, for an answer that `arrange` makes of the values."""
+    """Plan a count whose answer `arrange` makes from the values."""
     plan = count(request, problem, method, cut, shape)
     step = Step("all minors", lambda session: session.run(plan.step), [plan.step])
     return Plan(request, step.then(arrange), plan.identity, is_shardable=False)
@@ -71,15 +73,15 @@ def _plan_count(
         given.require_finite()
 
     def again(side: Request, items: Array) -> Step:
-        own = problem.separated(side, items)
+        selected = problem.separated(side, items)
         exact_method = "auto" if method == "roots" else method
-        return _plan_count(side, own, exact_method, cut, items.shape, own.numbers)
+        return _plan_count(side, selected, exact_method, cut, items.shape, selected.numbers)
 
     if domain.is_float:
         step = chosen.step(request, domain.rings)
         if not request.settings.shard:
             step = with_repairs(step, domain.ring, problem, given, method, again)
-        return answering(request, domain, step, [given], shape)
+        return plan_answer(request, domain, step, [given], shape)
     if isinstance(chosen, Product) and domain.exact in ("integer", "rational"):
         return _by_factors(request, domain, chosen, shape)
     return _exactly(request, domain, chosen, shape)
@@ -120,11 +122,11 @@ def _modulo_primes(
         degrees = [(problem.numbers, problem.degree)]
         least_work = partial(method.step, request, domain.rings)
         domain = with_enough_primes(request, domain, least_work, degrees, method.log2_bound)
-    return answering(request, domain, method.step(request, domain.rings), [], shape)
+    return plan_answer(request, domain, method.step(request, domain.rings), [], shape)
 
 
 def _by_factors(request: Request, domain: Domain, product: Product, shape: tuple[int, ...]) -> Step:
-    """Each takes only the primes that it needs."""
+    """Compute a product factor by factor, each with only the primes that it needs."""
     steps = [_exactly(request, domain, part, ()) for part in product.parts]
 
     def action(session: Session) -> Any:

@@ -24,36 +24,38 @@ class Problem(ABC):
 
     @abstractmethod
     def identity(self) -> Any:
-        """For a checkpoint."""
+        """What a checkpoint hashes to know this problem."""
 
     def known_value(self) -> int | None:
-        """If the sizes alone settle it."""
+        """Return the value if the sizes alone settle it, and else None."""
         return None
 
     @abstractmethod
     def log2_bound(self) -> float:
-        """Proven, on the size of every item's value."""
+        """Return log2 of a proven bound on every item's absolute value."""
 
     @abstractmethod
     def graph(self) -> LabelledGraph: ...
 
     def graph_values(self) -> Numbers:
-        """(item, label - 2)"""
+        """Return the values of the levelled graph's labels, as (item, label - 2)."""
         return self.numbers.with_array(self.numbers.array.reshape(1, -1))
 
     @abstractmethod
     def cover(self) -> Cover:
-        """Of a single item."""
+        """Return a single item as a weighted exact cover."""
 
     def select(self, items: Any) -> "Problem":
         return self
 
     def separated(self, request: Request, items: Any) -> "Problem":
-        """Some items, as counts that any method can take."""
+        """Return some items as counts that any method can take."""
         return self.select(items)
 
     def balanced(self, numbering: Numbering) -> tuple["Problem", Shifts]:
-        """The same floats on an even scale."""
+        """Return the same problem with its floats on an even scale, and the shifts that
+        undo that.
+        """
         return self, Shifts(np.zeros(0, np.int64), np.zeros(self.items, np.int64))
 
     def density(self) -> float:
@@ -65,12 +67,14 @@ class Problem(ABC):
         return False
 
     def factors(self, request: Request, merge_below: int) -> Sequence["Problem"] | None:
-        """Independent parts, or None if the value is zero. Those below the order may be merged."""
+        """Split into independent parts, or return None for the value 0. Small parts may
+        be merged.
+        """
         return [self]
 
 
 class Family(Problem):
-    """Many values of the same matrices: under a batch of patterns, or their derivatives."""
+    """A problem with many values of the same matrices: under patterns, or their derivatives."""
 
     outputs: int  # values for each matrix and pattern
 

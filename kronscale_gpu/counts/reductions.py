@@ -9,7 +9,7 @@ from .matrices import Sparse
 
 
 def irreducible_blocks(request: Request, matrix: Sparse) -> tuple[Array, Array] | None:
-    """A group for each row and column of a square matrix (Dulmage and Mendelsohn).
+    """Return the Dulmage-Mendelsohn block of each row and column of a square matrix.
 
     No entry between two groups is in a perfect matching. None means that there is none at all.
     """
@@ -23,14 +23,14 @@ def irreducible_blocks(request: Request, matrix: Sparse) -> tuple[Array, Array] 
 
 
 def without_forbidden_edges(matrix: Sparse) -> Sparse:
-    """For a symmetric matrix: a vertex with one neighbour takes it, from all other vertices."""
+    """Drop a symmetric matrix's edges at vertices that a leaf must be matched to."""
     if 1 not in np.bincount(matrix.rows):
         return matrix
     neighbours: list[set[int]] = [set() for _ in range(matrix.shape[0])]
     edges = list(zip(matrix.rows.tolist(), matrix.columns.tolist(), strict=True))
     for u, v in edges:
         neighbours[u].add(v)
-    leaves = [v for v, own in enumerate(neighbours) if len(own) == 1]
+    leaves = [v for v, adjacent in enumerate(neighbours) if len(adjacent) == 1]
     for leaf in leaves:
         for partner in neighbours[leaf] - {leaf}:
             for other in neighbours[partner] - {leaf}:
@@ -42,5 +42,5 @@ def without_forbidden_edges(matrix: Sparse) -> Sparse:
 
 
 def merge_small(groups: Array, sizes: Array, below: int) -> Array:
-    """Renames every group whose size is below the limit to -1."""
+    """Rename every group whose size is below the limit to -1."""
     return np.where(sizes[groups] < below, -1, groups)

@@ -19,10 +19,10 @@ from ..graphs.labels import (
     in_fixed_order,
     is_incidence_matrix,
     listed,
-    require_room_for_members,
+    require_memory_for_members,
     rows_of_labels,
 )
-from ..limits import require_room
+from ..limits import require_memory
 from ..rings import as_numbers
 from ..rings.reproducible import log2_add, log2_sums
 from ..tensors.decompositions.decomposition import Decomposition
@@ -84,7 +84,7 @@ def count_set_partitions(
         items: Sequence[Any] = range(whole_number(universe, "universe", most=10**7))
     else:
         items = in_fixed_order(universe, "universe")
-    require_room("numbering the universe", LABEL_BYTES * (len(items) + len(spare)))
+    require_memory("numbering the universe", LABEL_BYTES * (len(items) + len(spare)))
     numbers = {item: number for number, item in enumerate(dict.fromkeys([*items, *spare]))}
     members = _members(sets, numbers)
     values = as_numbers(
@@ -98,7 +98,7 @@ def count_set_partitions(
         np.ones(len(numbers), int),
         np.array([item in spare for item in numbers], bool),
         np.cumsum([0, *map(len, members)]),
-        np.array([member for own in members for member in own], int),
+        np.array([member for set_members in members for member in set_members], int),
         values,
     )
     request = Request(f"counting the partitions of {len(numbers)} items", options)
@@ -110,7 +110,7 @@ def _members(sets: Any, numbers: dict[Any, int]) -> list[list[int]]:
     """Return the numbers of each set's items, from a family or from its incidence matrix."""
     if hasattr(sets, "tocsr"):
         return _from_incidence(sets, len(numbers))
-    require_room_for_members(rows := rows_of_labels(sets, "sets"), "sets")
+    require_memory_for_members(rows := rows_of_labels(sets, "sets"), "sets")
     family = [listed(members, f"sets[{i}]") for i, members in enumerate(rows)]
     # A repeated item in sets of another length than the universe's is reported as such.
     if family and len(family[0]) == len(numbers) and is_incidence_matrix(family):
@@ -127,7 +127,7 @@ def _from_incidence(sparse: Any, items: int) -> list[list[int]]:
             f"sets has shape {sparse.shape}, but an incidence matrix needs a column for each of "
             f"the {items} items"
         )
-    require_room("reading sets", LABEL_BYTES * sparse.shape[0])
+    require_memory("reading sets", LABEL_BYTES * sparse.shape[0])
     matrix = sparse.tocsr(copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -183,16 +183,16 @@ class SetPartitions(Problem):
         return None if self.variables else 1
 
     def log2_bound(self) -> float:
-        """Each item is the least of at most one set."""
+        """Bound the count, by the fact that each item is the least of at most one chosen set."""
         least = self._full.members[self._full.bounds[:-1]]
         return math.fsum(log2_add(0, log2_sums(self.numbers.log2_sizes(), least, self.variables)))
 
     def graph(self) -> LabelledGraph:
-        """Lemma 5.5's product of 1 + x^S, with the sets of one least item in one factor."""
+        """Build Lemma 5.5's product of 1 + x^S, with the sets of one least item in one factor."""
         full, count = self._full, self.variables
         groups: list[list[tuple[list[int], int]]] = [[] for _ in range(count)]
-        for label, own in enumerate(np.split(full.members, full.bounds[1:-1]), 2):
-            groups[own[0]].append((own.tolist(), label))
+        for label, set_members in enumerate(np.split(full.members, full.bounds[1:-1]), 2):
+            groups[set_members[0]].append((set_members.tolist(), label))
         builder = GraphBuilder(count)
         nodes: list[Node] = [builder.SOURCE, *[None] * count]
         for least, sets in enumerate(groups):
@@ -218,10 +218,8 @@ class SetPartitions(Problem):
         )
         parts = []
         for group in range(groups.max() + 1):
-            items, is_inside = (
-                np.flatnonzero(groups == group),
-                groups[cover.members[cover.bounds[:-1]]] == group,
-            )
+            items = np.flatnonzero(groups == group)
+            is_inside = groups[cover.members[cover.bounds[:-1]]] == group
             bounds = np.concatenate([[0], np.diff(cover.bounds)[is_inside].cumsum()])
             members = np.searchsorted(items, cover.members[is_inside[cover.owners]])
             weights = cover.weights.with_array(cover.weights.array[is_inside])

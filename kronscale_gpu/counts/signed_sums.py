@@ -17,11 +17,11 @@ from .problem import Problem
 class SignedSum(Method):
     @abstractmethod
     def pack(self, problem: Any) -> Any:
-        """What `sums` takes, whatever the ring: of this problem, or of some items, rescaled."""
+        """Return the input of `sums` for this problem, or for some of its items rescaled."""
 
     @abstractmethod
     def sums(self, request: Request, ring: Ring, items: int) -> Step:
-        """From a ring and so many packed items to their Result."""
+        """Return a step from a ring and so many packed items to their Result."""
 
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
         problem, ring = self.problem, rings[0]
@@ -72,6 +72,8 @@ class OnGraph(SignedSum):
             operands = (
                 labelled.operands(ring, value_table(ring, row)) for row in ring.encode(numbers)
             )
-            return Result.concatenate([session.run(extract, ring, *own) for own in operands])
+            return Result.concatenate(
+                [session.run(extract, ring, *operand) for operand in operands]
+            )
 
         return Step("on the levelled graph", action, [extract], seconds=2e-4 * items)

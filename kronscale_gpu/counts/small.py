@@ -32,7 +32,7 @@ except BackendError:
 
 
 def is_plain(more: tuple[Any, ...], atol: Any, options: dict[str, Any]) -> bool:
-    """Whether the call asks for nothing that only the planner can give."""
+    """Say whether the call asks for nothing that only the planner can give."""
     has_atol = isinstance(atol, float) or type(atol) is int
     if more or not (has_atol and 0 <= atol < 1e308) or _kernels is None:
         return False
@@ -73,7 +73,7 @@ def permanent(
 
 
 def _listed(**arguments: Any) -> dict[str, Any]:
-    """With lists of patterns as arrays, if they hold nothing but Python's integers."""
+    """Convert lists of patterns to arrays, if they hold nothing but Python's integers."""
 
     def is_table(value: Any) -> bool:
         if type(value) is not list or not 0 < len(value) <= _MOST_PERMANENTS:
@@ -81,7 +81,9 @@ def _listed(**arguments: Any) -> dict[str, Any]:
         is_even = all(type(row) in (list, tuple) and len(row) == len(value[0]) for row in value)
         return is_even and all(type(count) is int for row in value for count in row)
 
-    return {name: np.array(own) if is_table(own) else own for name, own in arguments.items()}
+    return {
+        name: np.array(value) if is_table(value) else value for name, value in arguments.items()
+    }
 
 
 def _has_axis(argument: Any) -> bool:
@@ -89,17 +91,17 @@ def _has_axis(argument: Any) -> bool:
 
 
 def _items(arguments: dict[str, Any]) -> int:
-    """Along the one batch axis, or else 0."""
-    lengths = {len(own) for own in arguments.values() if _has_axis(own)}
+    """Return the length of the one batch axis, or 0 if there is not just one."""
+    lengths = {len(value) for value in arguments.values() if _has_axis(value)}
     return lengths.pop() if len(lengths) == 1 else 0
 
 
 def _part(arguments: dict[str, Any], items: Any) -> dict[str, Any]:
-    return {name: own[items] if _has_axis(own) else own for name, own in arguments.items()}
+    return {name: value[items] if _has_axis(value) else value for name, value in arguments.items()}
 
 
 def _completed(planner: Planner, values: Array, A: Any, batch: dict[str, Any], **rest: Any) -> Any:
-    """The values that the kernel left as NaN are planned together."""
+    """Plan and compute, in one call, the values that the kernel left as NaN."""
     if len(left := np.flatnonzero(np.isnan(values.real))):
         try:
             values[left] = planner(A, **_part(batch, left), **rest).run()
@@ -159,6 +161,6 @@ def hafnian(
 
 
 def symmetric_doubles(A: Any, loops: Any) -> bool:
-    """Whether a hafnian's small call would take them."""
+    """Say whether the hafnian's small call would accept these arrays."""
     is_matrix = type(A) is np.ndarray and A.ndim == 2
     return is_matrix and _kernels.hafnian(A, False, [0] * len(A), loops, 1.0, 0.0) is not None

@@ -18,7 +18,10 @@ _MEMBER_BYTES, _MEMBER_SECONDS = 40, 1e-7
 
 
 def search_fields(bounds: Array, members: Array, classes: Array, spares: Any) -> dict[str, Any]:
-    """For kernels/exact_cover. So many items of each class may stay uncovered, and all of -1."""
+    """Return the fields of kernels/exact_cover.
+
+    spares[c] items of class c may stay uncovered, and so may all of class -1.
+    """
     owners = np.arange(len(bounds) - 1).repeat(np.diff(bounds))
     tables = {
         "bounds": bounds,

@@ -35,7 +35,7 @@ def count_covers(problem: Problem, solvers: Callable[[Cover], Sequence[Solver]])
 
 
 class CoverCount(Method):
-    """Its cost is that of its first solver."""
+    """A count by one or more solvers in turns. Its cost is that of the first."""
 
     prime_bits = 62
 
@@ -53,7 +53,8 @@ class CoverCount(Method):
     def _table(self, what: str, action: Callable[..., Any]) -> Step:
         first = self._first
         return CappedStep(
-            f"a {first.method} count {what}" + ", in turns with backtracking" * self.has_rivals,
+            f"a {first.method} count {what}"
+            + (", in turns with backtracking" if self.has_rivals else ""),
             action,
             seconds=first.seconds,
             held_bytes=first.peak_bytes * first.threads,
@@ -80,12 +81,14 @@ class CoverCount(Method):
         return self._bound
 
     def _size(self, session: Session) -> Method:
-        """A pass over the weights' sizes, which for small counts is the answer itself."""
+        """Count with the weights' absolute values. That bounds the answer, and may be the
+        answer.
+        """
         weights = self._first.cover.weights
         is_whole = weights.kind == "integer" and weights.array.dtype != object
 
-        def sizes(own: Numbers) -> Array:
-            return abs(own.array.astype(float)) if is_whole else exp2(own.log2_sizes())
+        def sizes(numbers: Numbers) -> Array:
+            return abs(numbers.array.astype(float)) if is_whole else exp2(numbers.log2_sizes())
 
         logs = weights.log2_sizes()
         if (abs(logs[logs > -np.inf]) > 1000).any():
@@ -122,12 +125,14 @@ class CoverCount(Method):
         return Result(values, np.array(parts[2:]), exponent)
 
     def _floats(self, session: Session, kind: str, encode: Callable[[Numbers], Array]) -> Count:
-        """In doubles or, if those leave their range, in long doubles."""
+        """Count in doubles or, if those leave their range, in long doubles."""
 
         def in_floats(name: str, solvers: Sequence[Solver], real: type) -> Count:
             dtype = np.promote_types(real, complex if kind == "noisy" else float)
             arithmetic = Arithmetic(
-                name, lambda own: encode(own).astype(dtype), lambda own: own.astype(dtype)
+                name,
+                lambda numbers: encode(numbers).astype(dtype),
+                lambda array: array.astype(dtype),
             )
             return _counted(session, solvers, arithmetic)
 

@@ -22,7 +22,7 @@ _BEAM = 256
 
 
 def best_sweep(request: Request, cover: Cover, rival_seconds: float) -> "Sweep":
-    """The search takes a small share of what the rival method would."""
+    """Search for a cheap sweep, for a small share of the time that the rival method would take."""
     budget = min(_PLAN_SECONDS, rival_seconds / 30)
     sweeps = [_refined(request, cover, budget)]
     if cover.is_optional.any() and sweeps[0].seconds > _PROBE_ABOVE_SECONDS:
@@ -32,12 +32,14 @@ def best_sweep(request: Request, cover: Cover, rival_seconds: float) -> "Sweep":
 
 
 def _refined(request: Request, cover: Cover, most_seconds: float) -> "Sweep":
-    """A quick sweep's probe tells what a longer search could save."""
+    """Make a quick sweep, and search longer if its cost shows that this could pay."""
     quick = min(most_seconds, _QUICK_SECONDS + _MEMBER_SECONDS * len(cover.members))
     sweep = Sweep(request, cover, quick, np.flatnonzero(~cover.is_optional))
     if (longer := min(most_seconds, sweep.seconds / 10)) < 2 * quick:
         return sweep
-    return min(sweep, Sweep(request, cover, longer, sweep.order), key=lambda own: own.seconds)
+    return min(
+        sweep, Sweep(request, cover, longer, sweep.order), key=lambda candidate: candidate.seconds
+    )
 
 
 class Sweep(Solver):
@@ -48,8 +50,11 @@ class Sweep(Solver):
 
     def __init__(self, request: Request, cover: Cover, most_seconds: float, start: Array) -> None:
         def bits(item: Array, dealt: Array, degree: Array) -> Array:
-            """The entropy of being covered already, if each option were as likely. Its root
-            allows for the unlikely states, which take as much room as the others."""
+            """Estimate an item's share of the width, from the entropy of its being covered already.
+
+            Each option counts as equally likely. The root allows for the unlikely states, which
+            take as much memory as the others.
+            """
             chance = np.where(
                 dealt < degree, dealt / np.maximum(1, degree + cover.is_optional[item]), 0
             )
@@ -81,7 +86,7 @@ class Sweep(Solver):
         return self.steps.fields()
 
     def _partial_covers(self, request: Request) -> Array:
-        """An estimate, from a thinned run. Where most choices clash, they are far below 2^width."""
+        """Estimate the states at each step by a beam search. They can be far below 2^width."""
         (fields,) = self.parts(UNWEIGHTED.encode(self.cover.weights), 1)
         fields |= shared_fields(UNWEIGHTED, self.cover.copies) | {"beam": _BEAM}
         run_table(request, "frontier", fields, UNWEIGHTED.name, self.advice)

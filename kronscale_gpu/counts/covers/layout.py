@@ -26,11 +26,11 @@ class Steps:
         self._first, self._last = np.full(len(places), len(order)), np.full(len(places), -1)
         np.minimum.at(self._first, cover.members, steps[owners])
         np.maximum.at(self._last, cover.members, steps[owners])
-        self._is_own = cover.members == self.items[steps[owners]]
+        self._is_step_item = cover.members == self.items[steps[owners]]
         self._place_counters()
 
     def _place_counters(self) -> None:
-        """Gives each item bits of the state, from its first step to its last."""
+        """Give each item some bits of the state, from its first step to its last."""
         self.widths = np.frexp(self.cover.copies)[1].astype(int)
         self.positions = np.zeros(len(self.widths), int)
         used = np.flatnonzero(self._last >= 0)
@@ -75,8 +75,8 @@ class Steps:
         singles = cover.members[is_single]
         # A step takes its own item's first free copy, and any free copy of each other member.
         is_counted = ~is_single
-        own = np.flatnonzero(self._is_own)
-        is_counted[own[np.unique(options[own], return_index=True)[1]]] = False
+        entries = np.flatnonzero(self._is_step_item)
+        is_counted[entries[np.unique(options[entries], return_index=True)[1]]] = False
         counted = np.flatnonzero(is_counted)[np.argsort(options[is_counted], kind="stable")]
         counters = cover.members[counted]
         members = self._counters(counters, copies.max() - copies[counters])

@@ -25,7 +25,7 @@ _ESTIMATE_SLACK = 10
 
 
 def pfaffian_for(request: Request, problem: Problem) -> "Pfaffian":
-    """For the named method."""
+    """Return the method for method="pfaffian", or refuse a problem that it cannot take."""
     if not (pfaffian := Pfaffian.if_sparse(problem)) or not pfaffian.orient(request):
         raise InputError(
             'method="pfaffian" counts the perfect matchings of a planar graph, without loops or '
@@ -35,7 +35,7 @@ def pfaffian_for(request: Request, problem: Problem) -> "Pfaffian":
 
 
 class Pfaffian(Method):
-    """It can be costed at once, but runs only once `orient` has found the graph planar."""
+    """The method for planar graphs. It can be costed at once, but runs only after `orient`."""
 
     prime_bits = 62
 
@@ -49,7 +49,9 @@ class Pfaffian(Method):
 
     @classmethod
     def if_sparse(cls, problem: Problem) -> "Pfaffian | None":
-        """If it counts perfect matchings, of a graph with few enough edges."""
+        """Return the method if the problem counts the perfect matchings of a sparse
+        enough graph.
+        """
         cover = problem.cover()
         if (
             cover.is_optional.any()
@@ -76,7 +78,9 @@ class Pfaffian(Method):
         return True
 
     def _bits(self, weights: Numbers) -> float:
-        """Hadamard's bound, since the Pfaffian's square is a determinant."""
+        """Return log2 of Hadamard's bound, which applies since the Pfaffian's square is a
+        determinant.
+        """
         by_edge = log2_sums(weights.log2_sizes(), self._edge_of, len(self._edges))
         return math.fsum(log2_sums(2 * by_edge.repeat(2), self._edges.ravel(), self._order)) / 4
 
@@ -105,17 +109,19 @@ class Pfaffian(Method):
         )
 
     def _results(self, session: Session, rings: Sequence[Any]) -> list[Result]:
-        """All matchings have one sign, which shows in their plain count."""
+        """Return the count in each ring. All matchings have one sign, which their plain count
+        shows.
+        """
         ring = rings[0]
         is_field = not isinstance(ring, Modular) or is_prime(ring.modulus)
         if ring.is_exact and is_field and not ring.has_half:
-            return [Result(own) for own in self._residues(session, rings, self._weights)]
+            return [Result(residue) for residue in self._residues(session, rings, self._weights)]
         count = self._integer(session, self._ones)
         if self._is_unweighted or not count:
             bits = 0 if ring.is_exact else count.bit_length()
             return [
-                Result(own.lift([Fraction(abs(count), 1 << bits)]), None, bits).filled()
-                for own in rings
+                Result(ring.lift([Fraction(abs(count), 1 << bits)]), None, bits).filled()
+                for ring in rings
             ]
         sign = 1 if count > 0 else -1
         if not ring.is_exact:
@@ -127,7 +133,7 @@ class Pfaffian(Method):
             reduced = as_numbers(ring.decode(ring.encode(self._weights)), "A")
             return [Result(ring.lift([sign * self._integer(session, reduced)]))]
         pairs = zip(rings, self._residues(session, rings, self._weights), strict=True)
-        return [Result(value if sign > 0 else own.neg(value)) for own, value in pairs]
+        return [Result(value if sign > 0 else ring.neg(value)) for ring, value in pairs]
 
     def _domain(self, session: Session, weights: Numbers) -> Domain:
         domain = choose_domain([weights], "exact").avoiding(1, self.prime_bits)

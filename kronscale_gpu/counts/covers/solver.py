@@ -23,7 +23,7 @@ _NEAR = 2000
 
 
 class Arithmetic(NamedTuple):
-    """As kernels/frontier/weights.h names it."""
+    """The numbers that a solver counts in, under their name in kernels/frontier/weights.h."""
 
     name: str
     encode: Callable[[Numbers], Array]  # weights
@@ -32,7 +32,9 @@ class Arithmetic(NamedTuple):
     add: Callable[[Array, Array], Array] = np.add
 
 
-UNWEIGHTED = Arithmetic("sizes", lambda own: np.ones(len(own.array)), lambda own: np.ones(len(own)))
+UNWEIGHTED = Arithmetic(
+    "sizes", lambda numbers: np.ones(len(numbers.array)), lambda array: np.ones(len(array))
+)
 
 
 class Solver(ABC):
@@ -48,7 +50,7 @@ class Solver(ABC):
 
     @abstractmethod
     def parts(self, weights: Array, threads: int) -> list[dict[str, Any]]:
-        """Each kernel's own fields. Their sums add up."""
+        """Return the fields of each kernel to run. Their sums add up to the count."""
 
     def fits(self, request: Request) -> bool:
         return (
@@ -79,14 +81,14 @@ def first_count(
     arithmetic: Arithmetic,
     most_seconds: float = math.inf,
 ) -> Count | None:
-    """None if that much counted work was not enough."""
+    """Run the solvers in turns. Return the first count, or None after `most_seconds` of work."""
     counts, outgrown = list[Count](), list[Solver]()
 
     def counting(portfolio: Portfolio, solver: Solver) -> Strategy:
         weights = arithmetic.encode(solver.cover.weights)
         parts = solver.parts(weights, solver.threads if most_seconds == math.inf else 1)
-        parts = [shared_fields(arithmetic, solver.cover.copies) | own for own in parts]
-        runners = [portfolio.enter(solver.kernel, own, arithmetic.name) for own in parts]
+        parts = [shared_fields(arithmetic, solver.cover.copies) | part for part in parts]
+        runners = [portfolio.enter(solver.kernel, part, arithmetic.name) for part in parts]
         if is_alone and most_seconds == math.inf and not request.settings.is_repair:
             portfolio.finish(runners)
         while waiting := [runner for runner in runners if not runner.is_done]:
@@ -99,8 +101,8 @@ def first_count(
         if any(runner.has_outgrown for runner in runners):
             portfolio.has_complete_method = False
             return outgrown.append(solver)
-        sums = reduce(arithmetic.add, (own["out"].view(weights.dtype) for own in parts))
-        counts.append(Count(solver, sums, not any(own["left_range"][0] for own in parts)))
+        sums = reduce(arithmetic.add, (part["out"].view(weights.dtype) for part in parts))
+        counts.append(Count(solver, sums, not any(part["left_range"][0] for part in parts)))
 
     is_alone = len(solvers) == 1
     with Portfolio(request) as portfolio, np.errstate(all="ignore"):
@@ -114,4 +116,4 @@ def first_count(
                 break
     if outgrown:
         raise request.outgrown(outgrown[0].advice)
-    raise no_method_fits(request, max(own.seconds for own in solvers), "backtracking")
+    raise no_method_fits(request, max(solver.seconds for solver in solvers), "backtracking")

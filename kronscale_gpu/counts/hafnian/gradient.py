@@ -9,7 +9,7 @@ import numpy as np
 from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
 from ...engine.domains import in_each_ring
 from ...jobs.hafnian_gradient.job import HafnianGradientJob
-from ...limits import require_room
+from ...limits import require_memory
 from ...rings import Array, Floats, Ring
 from ...rings.reproducible import log2
 from ..combination import weighted_sums
@@ -32,7 +32,7 @@ class Gradient(Family):
 
     def __init__(self, arguments: Arguments) -> None:
         self.arguments, size, loop = arguments, arguments.size, arguments.loop
-        require_room(f"the gradient of a matrix of order {size:,}", 32 * size**2)
+        require_memory(f"the gradient of a matrix of order {size:,}", 32 * size**2)
         has_diagonal = loop or arguments.repeats.max(initial=0) > 1
         self._entries = i, j = np.tril_indices(size, 0 if has_diagonal else -1)
         first, second = [i], [j]
@@ -41,16 +41,20 @@ class Gradient(Family):
         elif loop:
             first, second = [i, np.where(i == j, i, -1)], [j, np.full(len(j), -1)]
         self.first, self.second = np.stack(first, 1), np.stack(second, 1)
-        self.numbers, self.degree = (
-            with_loops(arguments.matrix.numbers, arguments.loops),
-            arguments.order,
-        )
+        self.numbers = with_loops(arguments.matrix.numbers, arguments.loops)
+        self.degree = arguments.order
         self.outputs = len(self.first)
         self.items = arguments.batch.items * self.outputs
 
     def identity(self) -> Any:
-        own = self.arguments
-        return "hafnian gradient", vars(own.matrix), own.repeats, own.loop, own.loops
+        arguments = self.arguments
+        return (
+            "hafnian gradient",
+            vars(arguments.matrix),
+            arguments.repeats,
+            arguments.loop,
+            arguments.loops,
+        )
 
     def density(self) -> float:
         return self.arguments.matrix.density() if self.arguments.repeats.max() == 1 else 0
@@ -59,20 +63,22 @@ class Gradient(Family):
         return bool((self.arguments.repeats == 1).all()) and self.arguments.matrix.is_mostly_full()
 
     def ways(self, repeats: Array, places: Array) -> Array:
-        """To pick the copies that each term matches, for a pattern a value."""
+        """Count the ways to pick the copies that each term matches, given a pattern for
+        each value.
+        """
         i, j, every = self.first[places], self.second[places], np.arange(len(places))[:, None]
         partners = np.where(j < 0, 1, repeats[every, j] - (i == j))
         return (i >= 0) * repeats[every, i] * partners // (1 + (i == j))
 
     def separated(self, request: Request, items: Array | None) -> Problem:
-        own = self.arguments
-        items, places = own.batch.split(request, items, self.outputs, 2 * own.size)
-        repeats = own.batch.rows("repeats", own.repeats, items)
+        arguments = self.arguments
+        items, places = arguments.batch.split(request, items, self.outputs, 2 * arguments.size)
+        repeats = arguments.batch.rows("repeats", arguments.repeats, items)
         rest = without(repeats[:, None], self.first[places], self.second[places])
-        return own.weighted(request, items, self.ways(repeats, places), rest)
+        return arguments.weighted(request, items, self.ways(repeats, places), rest)
 
     def arranged(self, values: Any) -> Any:
-        """From (item, value)."""
+        """Arrange the values, which are (item, value), as the derivatives that the user gets."""
         (i, j), size, shape = self._entries, self.arguments.size, self.arguments.batch.shape
         by_entries = np.zeros_like(values, shape=(len(values), size, size))
         by_entries[:, i, j] = by_entries[:, j, i] = values[:, : len(i)]
@@ -83,7 +89,7 @@ class Gradient(Family):
 
 
 class ReverseMode(Method):
-    """It differentiates the expanded matrix. Any one pair of copies stands for all."""
+    """The sieve's gradient on the expanded matrix, where any one pair of copies stands for all."""
 
     def __init__(self, gradient: Gradient, hafnians: Hafnians) -> None:
         self.problem, self._hafnians, self._sieve = gradient, hafnians, HafnianSieve(hafnians)
@@ -143,13 +149,14 @@ class ReverseMode(Method):
         return in_each_ring(rings, step)
 
     def _derivatives(self, job: HafnianGradientJob, sums: Array) -> Result:
-        """(item, term). A task's size misses what cancels inside it, so each slope also takes the
-        value's own error, over the size of a row."""
-        ring, rows, columns = (
-            job.ring,
-            self._rows.ravel() + job.loop,
-            self._columns.ravel() + job.loop,
-        )
+        """Return the derivatives as (item, term), with their errors.
+
+        A task's size misses what cancels inside it, so each derivative also takes the value's own
+        error, divided by the size of a row.
+        """
+        ring = job.ring
+        rows = self._rows.ravel() + job.loop
+        columns = self._columns.ravel() + job.loop
         slots = 2 + rows * (rows - 1) // 2 + np.where(rows == columns, 0, columns)
         every = scaled_sums(ring, sums.reshape(-1, 2), job.scale).reshape((job.items, -1))
         derivatives = every.taken((slice(None), slots))

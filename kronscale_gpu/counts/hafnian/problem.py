@@ -23,7 +23,7 @@ from ..reductions import merge_small, without_forbidden_edges
 
 
 class Hafnians(Problem):
-    """Every repeat is positive. Only the diagonal and the entries below it are read.
+    """A batch of hafnians with positive repeats. Only the lower triangle is read.
 
     `loops` is (item, index), if the loops do not weigh what the diagonal does.
     """
@@ -57,7 +57,7 @@ class Hafnians(Problem):
         return None if self.order else 1
 
     def expanded(self) -> Numbers:
-        """Without repeats, and padded to two pairs or more by vertices with just one choice."""
+        """Return the matrices without repeats, padded to two pairs or more by forced vertices."""
         matrices, spare = self.matrix.dense(), 2 * self.variables - self.order
         if self.is_plain and not spare:
             return matrices
@@ -74,14 +74,14 @@ class Hafnians(Problem):
         return math.fsum(self.log2_bounds_by_index() * self.repeats)
 
     def log2_bounds_by_index(self) -> Array:
-        """haf(A)^2 <= per|A|, and each vertex either takes its loop or stays in that bound."""
+        """Bound the value by haf(A)^2 <= per|A|, where each vertex may take its loop instead."""
         rows, columns, logs = largest_entries(self.matrix)
         loops = np.full(len(self.repeats), -np.inf)
         if self.loop:
             loops = self.numbers.with_array(self.loop_weights()).log2_sizes().max(0)
-        below, is_own = rows > columns, (rows == columns) & (self.repeats[rows] > 1)
+        below, on_diagonal = rows > columns, (rows == columns) & (self.repeats[rows] > 1)
         mirrored = [
-            np.concatenate([a[below], b[below], a[is_own]])
+            np.concatenate([a[below], b[below], a[on_diagonal]])
             for a, b in ((rows, columns), (columns, rows), (logs, logs))
         ]
         copies = None if self.is_plain else self.repeats[mirrored[1]]
@@ -155,12 +155,12 @@ class Hafnians(Problem):
         groups = merge_small(groups, sizes, 2 * merge_below)
         parts: list[Problem] = []
         for block, vertices, _ in entries.blocks(groups, groups):
-            repeats, own = self.repeats[vertices], sides[vertices]
-            if (own < 0).any():
+            repeats, vertex_sides = self.repeats[vertices], sides[vertices]
+            if (vertex_sides < 0).any():
                 loops = None if self.loops is None else self.loops[:, vertices]
                 parts.append(Hafnians(block, repeats, self.loop, loops))
                 continue
-            left, right = np.flatnonzero(own == 0), np.flatnonzero(own == 1)
+            left, right = np.flatnonzero(vertex_sides == 0), np.flatnonzero(vertex_sides == 1)
             bipartite = Permanents(block.take(left, right), repeats[left], repeats[right])
             if (factors := bipartite.factors(request, merge_below)) is None:
                 return None
@@ -169,7 +169,7 @@ class Hafnians(Problem):
 
 
 def with_loops(entries: Numbers, loops: Array | None) -> Numbers:
-    """Every number that the value depends on."""
+    """Return the entries and the loops together: every number that the value depends on."""
     if loops is None:
         return entries
     return entries.with_array(np.concatenate([entries.array.ravel(), loops.ravel()]))

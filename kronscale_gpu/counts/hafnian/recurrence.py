@@ -14,8 +14,11 @@ from ...rings import Array, Floats, Poll, Ring
 
 
 class Factors(NamedTuple):
-    """By an index's count. In floats, an entry is the mean over all its pivots, weighted by
-    sqrt(k_i), since one pivot alone is unstable. A normalized table never forms a factorial."""
+    """The factors of the recurrence, by an index's count.
+
+    In floats, an entry is the mean over all its pivots, weighted by sqrt(k_i), since one pivot
+    alone is unstable. A normalized table never forms a factorial.
+    """
 
     as_pivot: Array
     as_partner: Array
@@ -38,7 +41,7 @@ def _layers_and_strides(cutoffs: list[int]) -> tuple[list[Array], Array]:
 def fill_by_layers(
     ring: Ring, matrix: Array, loops: Array, cutoffs: list[int], factors: Factors | None, poll: Poll
 ) -> Array:
-    """A layer is the entries of one total. Exact rings have no factors: one pivot will do."""
+    """Fill the table by the total of the repeats. Exact rings need one pivot, and no factors."""
     layers, steps = _layers_and_strides(cutoffs)
     as_partner = factors.as_partner if factors else ring.lift(list(range(max(cutoffs))))
     table = ring.zeros(math.prod(cutoffs))
@@ -61,8 +64,10 @@ def fill_by_layers(
         weights = np.zeros(len(layer))
         for pivot, (step, cutoff) in enumerate(zip(steps, cutoffs, strict=True)):
             counts = layer // step % cutoff
-            own = layer[counts > 0]
-            table[own] += factors.as_pivot[counts[counts > 0]] * by_pivot(own, np.array([pivot]))
+            entries = layer[counts > 0]
+            table[entries] += factors.as_pivot[counts[counts > 0]] * by_pivot(
+                entries, np.array([pivot])
+            )
             weights += factors.roots[counts]
         table[layer] /= weights
     return table

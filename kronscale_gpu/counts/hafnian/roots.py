@@ -53,8 +53,11 @@ class HafnianRoots(Method):
         return ring.encode(both).astype(complex, order="C")
 
     def _scaled(self, values: Array, sizes: Array, entries: Array) -> Result:
-        """The terms' sizes miss what cancels inside them, so a term counts as at least that of
-        the largest loop and the largest pair alone. Underflow costs 1e-307, which then grows."""
+        """Scale the sums, and estimate their errors.
+
+        The terms' sizes miss what cancels inside them, so a term counts as at least that of the
+        largest loop and the largest pair alone. An underflow costs 1e-307, which then grows.
+        """
         copies, order, points = np.array(self._job.copies), self.problem.order, self._job.points
         radii, (i, j) = np.sqrt(copies), np.tril_indices(len(copies))
         with np.errstate(all="ignore"):
@@ -66,7 +69,7 @@ class HafnianRoots(Method):
             reach = loops.sum(1) + np.sqrt(2 * order * pairs.sum(1))
             growth = np.minimum(np.exp(2 * reach), (1 + reach) ** order)
             errors = 2**-52 * math.sqrt(order) * (sizes / points + least) + 1e-300 * growth
-        mantissas, exponents = np.frexp([circles.scale(own) for own in copies[:, None]])
+        mantissas, exponents = np.frexp([circles.scale(repeats) for repeats in copies[:, None]])
         factor = mantissas.prod()
         return Result(values * (factor / points), errors * factor, int(exponents.sum()))
 

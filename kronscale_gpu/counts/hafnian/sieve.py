@@ -72,8 +72,7 @@ class HafnianSieve(SignedSum):
 
 
 def typical_term(job: HafnianJob, entries: Array) -> Array:
-    """What the value would be for entries of this size and random sign: a floor for the terms,
-    whose own sizes miss what cancels inside them."""
+    """Return a floor for a term's size: the value for entries of this size and random sign."""
     with np.errstate(all="ignore"):
         squares = (abs(entries) ** 2).mean(1)
         return np.sqrt(squares[:, None] * np.arange(1, 2 * job.pairs, 2)).prod(1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
-from ...limits import require_room
+from ...limits import require_memory
 from ...rings import Array, Domain, Numbers
 from ...rings.numbers import shown
 from ..matrices import Matrix, Sparse
@@ -26,7 +26,7 @@ def require_symmetric(
         mirrors = values.swapaxes(-1, -2)
     differs = values != mirrors
     if differs.any() and numbers.is_float:
-        require_room("comparing A with its transpose", 5 * values.nbytes)
+        require_memory("comparing A with its transpose", 5 * values.nbytes)
         if values.dtype == object:
             values, mirrors = values.astype(complex), mirrors.astype(complex)
         # No input is held to more digits than the doubles that it is computed in.
@@ -37,7 +37,9 @@ def require_symmetric(
     if differs.any():
         index = np.unravel_index(np.argmax(differs), differs.shape)
         place = (matrix.rows[index], matrix.columns[index]) if isinstance(matrix, Sparse) else index
-        names = (", ".join(map(str, own)) for own in (place, (*place[:-2], place[-1], place[-2])))
+        names = (
+            ", ".join(map(str, index)) for index in (place, (*place[:-2], place[-1], place[-2]))
+        )
         raise InputError(
             f"A is not symmetric: A[{next(names)}] differs from A[{next(names)}], being "
             f"{shown(numbers.array[index])}; if rounding is the cause, pass (A + A.T) / 2"
@@ -45,21 +47,23 @@ def require_symmetric(
 
 
 def _scales(values: Array, loops: Numbers | None) -> Array:
-    """Each matrix's. In a product state all but the diagonal is noise, and in a coherent state all
-    but the loops."""
+    """Return the size of each matrix, against which its rounding noise is measured.
+
+    In a product state all but the diagonal is noise, and in a coherent state all but the loops.
+    """
     scales = abs(values).max((-2, -1) if values.ndim > 1 else 0, keepdims=True).astype(float)
     if not loops or not loops.array.size:
         return scales
     squares = np.exp2(2 * loops.log2_sizes().max(-1))
     # A matrix must pass beside each of the loops that it is paired with.
-    own = (1,) * (squares.ndim - values.ndim + 2) + values.shape[:-2]
-    shared = tuple(axis for axis in range(-squares.ndim, 0) if own[axis] == 1)
+    batch_shape = (1,) * (squares.ndim - values.ndim + 2) + values.shape[:-2]
+    shared = tuple(axis for axis in range(-squares.ndim, 0) if batch_shape[axis] == 1)
     least = squares.min(shared, keepdims=True)[..., None, None]
     return np.maximum(scales, least.reshape(least.shape[-values.ndim :]))
 
 
 def _tolerances(matrix: Matrix, values: Array, mirrors: Array, epsilon: float) -> Array:
-    """Half an entry's digits, and the noise that its row and column may leave on a zero."""
+    """Allow each entry half its digits, and the noise that its row and column leave on a zero."""
     sizes = np.maximum(abs(values), abs(mirrors))
     if isinstance(matrix, Sparse):
         largest = np.zeros(matrix.shape[0])

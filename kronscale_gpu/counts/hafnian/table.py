@@ -9,7 +9,7 @@ import numpy as np
 
 from ...backends.scratch import MOST_LANES
 from ...engine import Options, Plan, Request, Result, Session, Step
-from ...engine.domains import answering, in_each_ring, with_enough_primes
+from ...engine.domains import in_each_ring, plan_answer, with_enough_primes
 from ...engine.environment import with_default_arithmetic
 from ...engine.plan import planned_after
 from ...engine.tables import run_inline, run_table
@@ -40,7 +40,10 @@ def _small_table(
     shape = [cutoffs] * len(A) if type(cutoffs) is int else cutoffs
     if type(normalized) is not bool or type(shape) not in (list, tuple) or len(shape) != len(A):
         return None
-    if not all(type(own) is int and own > 1 for own in shape) or math.prod(shape) > _SMALL_SIZE:
+    if (
+        not all(type(cutoff) is int and cutoff > 1 for cutoff in shape)
+        or math.prod(shape) > _SMALL_SIZE
+    ):
         return None
     loops = np.zeros(len(A)) if loops is None else np.asarray(loops)
     ring = Floats(np.result_type(A, loops))
@@ -99,12 +102,14 @@ def hafnian_table(
     step = _plan_filling(request, domain.ring, numbers, shape, normalized)
 
     def log2_bound() -> float:
-        """There are at most (1 + sqrt(N))^N ways to pair up or loop N vertices."""
+        """Bound the entries. There are at most (1 + sqrt(N))^N ways to pair up or loop N
+        vertices.
+        """
         return degree * (max(0, numbers.log2_largest()) + math.log2(1 + math.sqrt(degree)))
 
     degree = sum(shape) - len(shape)
     domain = with_enough_primes(request, domain, lambda: step, [(numbers, degree)], log2_bound)
-    return Plan(request, answering(request, domain, in_each_ring(domain.rings, step), [], shape))
+    return Plan(request, plan_answer(request, domain, in_each_ring(domain.rings, step), [], shape))
 
 
 def _shape(arguments: Arguments, cutoffs: Any) -> tuple[int, ...]:
@@ -130,7 +135,7 @@ def _shape(arguments: Arguments, cutoffs: Any) -> tuple[int, ...]:
 def _plan_filling(
     request: Request, ring: Ring, numbers: Numbers, shape: tuple[int, ...], normalized: bool
 ) -> Step:
-    """`numbers` is the matrix and then the loops."""
+    """Return the step that fills the table. `numbers` is the matrix and then the loops."""
     kept = [mode for mode, cutoff in enumerate(shape) if cutoff > 1]
     cutoffs, size, modes = [shape[mode] for mode in kept], math.prod(shape), len(kept)
     is_native = request.devices.cpu.name == "native" and not ring.is_exact
@@ -183,7 +188,7 @@ def _plan_filling(
 def _fields(
     ring: Ring, matrix: Array, loops: Array, cutoffs: Sequence[int], normalized: bool
 ) -> dict[str, Any]:
-    """For the kernel, which reads the matrix's lower triangle."""
+    """Return the fields of the kernel, which reads the matrix's lower triangle."""
     return {
         "matrix": np.ascontiguousarray(matrix, ring.dtype),
         "loops": np.ascontiguousarray(loops, ring.dtype),

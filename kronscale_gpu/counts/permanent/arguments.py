@@ -15,12 +15,14 @@ from .problem import Permanents
 
 class Arguments:
     def __init__(self, A: Any, rows: Any, cols: Any) -> None:
-        self.matrix, own_shape, self.given = as_matrix(A)
+        self.matrix, matrix_batch, self.given = as_matrix(A)
         self.rows = multiplicities(rows, "rows", self.matrix.shape[0])
         self.columns = multiplicities(cols, "cols", self.matrix.shape[1])
-        self.batch = Batch(A=own_shape, rows=self.rows.shape[:-1], cols=self.columns.shape[:-1])
+        self.batch = Batch(A=matrix_batch, rows=self.rows.shape[:-1], cols=self.columns.shape[:-1])
         self.heights, self.widths = totals(self.rows), totals(self.columns)
-        self.height, self.width = (int(own.max(initial=0)) for own in (self.heights, self.widths))
+        self.height, self.width = (
+            int(totals.max(initial=0)) for totals in (self.heights, self.widths)
+        )
 
     def require_finite(self) -> None:
         if self.given:
@@ -45,8 +47,14 @@ class PermanentFamily(Family):
         )
 
     def identity(self) -> Any:
-        own = self.arguments
-        return "permanent", self.wanted.name, vars(own.matrix), own.rows, own.columns
+        arguments = self.arguments
+        return (
+            "permanent",
+            self.wanted.name,
+            vars(arguments.matrix),
+            arguments.rows,
+            arguments.columns,
+        )
 
     def density(self) -> float:
         return self.arguments.matrix.density()
@@ -57,10 +65,11 @@ class PermanentFamily(Family):
         return bool(is_plain) and arguments.matrix.is_mostly_full()
 
     def separated(self, request: Request, items: Array | None) -> Problem:
-        """A derivative is the ways to pick the copies that it matches, times the rest's value."""
-        own, batch, shape = self.arguments, self.arguments.batch, self.arguments.matrix.shape
+        """Express each derivative as the ways to pick the copies that it matches, times a minor."""
+        arguments, batch, shape = self.arguments, self.arguments.batch, self.arguments.matrix.shape
         items, places = batch.split(request, items, self.outputs, sum(shape))
-        rows, columns = batch.rows("rows", own.rows, items), batch.rows("cols", own.columns, items)
+        rows = batch.rows("rows", arguments.rows, items)
+        columns = batch.rows("cols", arguments.columns, items)
         weights, every = np.ones(len(items), int), np.arange(len(items))
         i, j = np.divmod(places, max(1, shape[1]))
         if self.wanted == Wanted.MINORS:
@@ -68,7 +77,7 @@ class PermanentFamily(Family):
         elif self.wanted == Wanted.GRADIENT:
             weights = rows[every, i] * columns[every, j]
             rows, columns = without(rows, i), without(columns, j)
-        numbers, matrices = own.matrix.dense(), batch.owners("A", items)
+        numbers, matrices = arguments.matrix.dense(), batch.owners("A", items)
 
         def part(values: Array, down: Selection, across: Selection) -> Problem:
             picked = submatrices(numbers, matrices[values], down, across)

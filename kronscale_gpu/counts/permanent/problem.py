@@ -21,13 +21,13 @@ from ..reductions import irreducible_blocks, merge_small
 
 
 def point_count(copies: Array) -> int:
-    """The ways to choose how many of each line's copies are taken."""
+    """Count the ways to choose how many of each line's copies are taken."""
     repeated = copies[copies > 1]
     return math.prod((repeated + 1).tolist()) << len(copies) - len(repeated)
 
 
 class Permanents(Problem):
-    """Every multiplicity is positive, and the rows are the side that the sieve goes over."""
+    """A batch of permanents with positive multiplicities. The sieve goes over the rows."""
 
     def __init__(self, matrix: Matrix, rows: Array, columns: Array) -> None:
         if not (rows.all() and columns.all()):
@@ -97,8 +97,11 @@ class Permanents(Problem):
                 sum(entries.shape), entries.rows, height + entries.columns
             )
         down, across = (
-            np.bincount(own, copies, groups.max() + 1)
-            for own, copies in ((groups[:height], self.rows), (groups[height:], self.columns))
+            np.bincount(side_groups, copies, groups.max() + 1)
+            for side_groups, copies in (
+                (groups[:height], self.rows),
+                (groups[height:], self.columns),
+            )
         )
         if (down > across).any():
             return None

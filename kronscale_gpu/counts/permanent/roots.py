@@ -48,7 +48,7 @@ class PermanentRoots(Method):
         return roots if roots.products else None
 
     def _mean_products(self) -> int:
-        """0 if some pattern is beyond the kernel."""
+        """The products in an average item, or 0 if some pattern is beyond the kernel."""
         sides, order = list(self._patterns.values()), self.problem.degree + 1
         if order <= _SHORT_ORDER:
             sides = [side[:: max(1, self._batch.items // _SAMPLE)] for side in sides]

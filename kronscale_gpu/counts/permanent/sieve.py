@@ -41,7 +41,7 @@ def inner_rows(copies: tuple[int, ...], columns: int, items: int) -> int:
 
 
 class PermanentSieve(SignedSum):
-    """Rows with one copy come first. Columns are expanded, which costs only a longer product."""
+    """The sum over the rows, single ones first. Columns are expanded into a longer product."""
 
     spreads_nan = True
     problem: Permanents
@@ -62,7 +62,9 @@ class PermanentSieve(SignedSum):
 
     @cached_property
     def _group(self) -> int:
-        """How many column sums multiply exactly in a double; 0 if that is no use here."""
+        """The number of column sums that multiply exactly in a double, or 0 if that is no
+        use here.
+        """
         problem, sizes = self.problem, self._sizes
         is_plain = problem.is_plain and problem.is_square and problem.degree < 64
         is_plain &= problem.numbers.kind == "integer"
@@ -172,8 +174,10 @@ def _modulus(ring: Any) -> int:
 
 
 def _typical_term(matrices: Array, degree: int) -> Array:
-    """Of wide matrices, were each column sum of random sign and 0.7 times its largest entry: a
-    floor for the terms, whose own sizes miss what cancels inside them. The kernel sees to the rest.
+    """Return a floor for the size of a Glynn term of an m x n matrix with m < n.
+
+    Each column sum is modelled as 0.7 times its largest entry, with a random sign. The kernel makes
+    the floor for other shapes.
     """
     with np.errstate(all="ignore"):
         squares = 2 * np.log(0.7 * abs(matrices).max(1))
@@ -185,8 +189,10 @@ def _typical_term(matrices: Array, degree: int) -> Array:
 
 
 def _divided_by_a_row(session: Session, matrices: Array) -> tuple[Array, Array] | None:
-    """The other rows, once each column is divided to make one row all ones, and the product of
-    the divisors. A row of ones leaves a rectangle's permanent, which is a quarter cheaper."""
+    """Divide the columns so that one row is all ones. Return the other rows and the scale.
+
+    A row of ones leaves the permanent of a rectangle, which is a quarter cheaper.
+    """
     magnitudes, items = session.numbering.magnitudes, np.arange(len(matrices))
     sizes = magnitudes(matrices)
     with np.errstate(all="ignore"):
