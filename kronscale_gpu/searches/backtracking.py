@@ -20,7 +20,7 @@ def with_rotations(portfolio: Portfolio, state: SearchState) -> Strategy:
 
 
 def along_the_heaviest_chain(portfolio: Portfolio, state: SearchState) -> Strategy:
-    """The chain bounds a path, and shows the way through a tree or an acyclic graph."""
+    """Bound a path by the chain of components, and search along that chain."""
     yield from portfolio.waiting(_CHAIN_SECONDS[state.graph.is_directed] * len(state.graph.tails))
     groups = heaviest_chain(state.graph)
     stages = {v: stage for stage, group in enumerate(groups) for v in group}

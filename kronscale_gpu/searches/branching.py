@@ -26,7 +26,7 @@ def by_branching(portfolio: Portfolio, state: SearchState) -> Strategy:
 
 
 def _breadth_first(graph: Graph) -> Graph:
-    """Renumbered, since the search takes the lowest of equal vertices, and should stay local."""
+    """Renumber the graph, so that the search stays local as it takes the lowest vertex."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     order = reverse_cuthill_mckee(structure.adjacency(len(graph), graph.tails, graph.heads), True)[

@@ -25,7 +25,7 @@ class CycleSieve:
     def __init__(self, field: SearchField, rank: int, cut: Cut | None) -> None:
         self.rank, self._cut, self._field = rank, cut, field
 
-    def finding(self, request: Request, graph: Graph) -> Step:
+    def plan_witness(self, request: Request, graph: Graph) -> Step:
         oriented = graph.edges
         is_reversed = graph.sides()[oriented[:, 0]] == 1
         oriented[is_reversed] = oriented[is_reversed, ::-1]
@@ -56,7 +56,9 @@ class CycleSieve:
         )
 
     def _useful(self, request: Request, edges: Array) -> Step:
-        """It gives none of them if there is no long cycle, and else at least those on long ones."""
+        """Return a step that keeps at least the edges on long cycles, and none if there is no such
+        cycle.
+        """
         edges = _without_leaves(edges, request.keep_time)
         vertices, ends = np.unique(edges, return_inverse=True)
         if len(vertices) < 2 * self.rank:
@@ -82,7 +84,9 @@ class CycleSieve:
         return Step("random forms", action, [sieve])
 
     def _adjugate(self, order: int, s: Array, t: Array) -> Step:
-        """The sieved adjugate is z^rank times a polynomial of degree below order - rank."""
+        """Return the step that sieves the adjugate: z^rank times a polynomial of degree below order
+        - rank.
+        """
         ring, rank = self._field.ring, self.rank
         sizes = DeterminantJob(
             ring=ring, items=order - rank, order=order, variables=rank, places=s * order + t
@@ -113,14 +117,14 @@ def _without_leaves(edges: Array, poll: Poll) -> Array:
 
 
 def _lowest_term(ring: BinaryField, points: Array, power: int) -> Array:
-    """Lagrange's weights for Q(0), up to one factor, from the values of z^power Q(z)."""
+    """Return Lagrange's weights for Q(0), up to one factor, from the values of z^power Q(z)."""
     gaps = points[:, None] ^ points
     gaps[np.diag_indices(len(points))] = points
     return ring.inverse(ring.product(np.hstack([gaps, points[:, None].repeat(power, 1)])))
 
 
 def _paths_program(order: int, s: Array, t: Array, poll: Poll) -> Program:
-    """The adjugate's entries at the edges, added up: the slope of det(M + eE) in e."""
+    """Build the sum of the adjugate's entries at the edges, as e's coefficient in det(M + eE)."""
     tape = Tape()
     entries, marks = np.eye(order, dtype=int) * ONE, np.zeros((order, order), int)
     entries[s, t] = entries[t, s] = [tape.variable(edge) for edge in range(len(s))]
@@ -129,7 +133,7 @@ def _paths_program(order: int, s: Array, t: Array, poll: Poll) -> Program:
 
 
 def _minimal(items: Array, useful: Callable[[Array], Array]) -> Array:
-    """Deletes blocks of edges, halving those that it cannot, until only cycles remain."""
+    """Delete blocks of edges, halving those that are needed, until only cycles remain."""
     keys = items[:, 0] * (scale := items.max() + 1) + items[:, 1]
     blocks = np.array_split(keys, 2)
     while blocks and np.bincount(items.ravel()).max() > 2:

@@ -63,16 +63,18 @@ def find_cycle(
     """
     whole, k = as_graph(graph, directed), None if k is None else whole_number(k, "k")
     method, cut = resolve_method(method, decomposition, layout, longest.METHODS)
-    is_bipartite = cache(lambda own: not own.is_directed and (own.sides() >= 0).all())
+    is_bipartite = cache(
+        lambda candidate: not candidate.is_directed and (candidate.sides() >= 0).all()
+    )
     if method in ("sieve", "tensor") and len(whole) and not is_bipartite(whole):
         _refuse_odd_cycle(whole)
     wanted = "a longest cycle" if k is None else f"a cycle of k = {k} vertices or more"
     request = Request(f"finding {wanted}", options)
     field, least = SearchField(request), max(k or 0, 2 if whole.is_directed else 3)
 
-    def finding(own: Request, part: Graph, size: int) -> Step:
+    def plan_witness(call: Request, part: Graph, size: int) -> Step:
         sieve = CycleSieve(field, -(-size // 2), cut)
-        return sieve.finding(own, part) if 2 * sieve.rank <= len(part) else settled(None)
+        return sieve.plan_witness(call, part) if 2 * sieve.rank <= len(part) else settled(None)
 
     def seconds(part: Graph, size: int) -> float:
         points = 2.0 ** min(-(-size // 2), 800) if is_bipartite(part) else np.inf
@@ -80,8 +82,8 @@ def find_cycle(
 
     step = settled(None)
     if least <= len(whole):
-        enough, sieve = len(whole) if k is None else least, longest.Sieve(finding, seconds)
-        step = longest.finding(request, whole, True, least, enough, method, sieve)
+        enough, sieve = len(whole) if k is None else least, longest.Sieve(plan_witness, seconds)
+        step = longest.plan_witness(request, whole, True, least, enough, method, sieve)
     step = step.then(lambda cycle: whole.checked(cycle, least, is_cycle=True))
     return Plan(request, step, (whole.identity, method, cut and cut.identity), is_shardable=False)
 
@@ -97,7 +99,7 @@ def _refuse_odd_cycle(graph: Graph) -> NoReturn:
     depths = networkx.shortest_path_length(tree, root)
     u, v = next((u, v) for u in depths for v in graph.neighbours[u] if depths[u] == depths[v])
     cycle = graph.named(networkx.shortest_path(tree.to_undirected(), u, v)) or []
-    shown = ", ".join(map(brief, cycle[:30])) + ", ..." * (len(cycle) > 30)
+    shown = ", ".join(map(brief, cycle[:30])) + (", ..." if len(cycle) > 30 else "")
     raise InputError(
         f"the graph is not bipartite: it has the odd cycle {shown}; the sieve for long cycles "
         'holds for bipartite graphs only, where method="auto" takes any'

@@ -29,5 +29,5 @@ def search_step(
 
 
 def seed_of(request: Request) -> int:
-    """For a search whose answer is certain, and so needs no fresh randomness."""
+    """Return the seed of a search whose answer is certain, and so needs no fresh randomness."""
     return (request.settings.seed or 0) % 2**62

@@ -1,4 +1,4 @@
-"""What paths and cycles share: parts, a portfolio on each, and a sieve for what is left."""
+"""What paths and cycles share: components, a portfolio on each, and a sieve for what is left."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -18,13 +18,13 @@ METHODS = ("auto", "backtracking", "assignment", "treewidth", "sieve", "tensor")
 
 
 class Sieve(NamedTuple):
-    """For a graph and k."""
+    """A randomised search of a graph for a walk of k vertices."""
 
-    finding: Callable[[Request, Graph, int], Step]
+    plan_witness: Callable[[Request, Graph, int], Step]
     seconds: Callable[[Graph, int], float]  # by a model; infinite where it does not apply
 
 
-def finding(
+def plan_witness(
     request: Request,
     whole: Graph,
     is_cycle: bool,
@@ -33,10 +33,12 @@ def finding(
     method: str,
     sieve: Sieve,
 ) -> Step:
-    """A walk of `enough` vertices or more, or else a longest one, if that has `least`."""
+    """Plan the search for a walk of `enough` vertices, or else a longest one if that has
+    `least`.
+    """
     is_sieve = method in ("sieve", "tensor")
     if is_sieve and least == enough:
-        return sieve.finding(request, whole, least)
+        return sieve.plan_witness(request, whole, least)
     if method != "auto" and not is_sieve:
         require_tables(request, method)
     if request.settings.checkpoint and least < enough:
@@ -83,7 +85,7 @@ def _by_parts(session: Session, whole: SearchState, method: str, sieve: Sieve) -
 
 
 def _parts(state: SearchState) -> Iterable[list[int]]:
-    """No walk leaves its component, nor a cycle its strong component or its block."""
+    """Return the parts that no walk leaves: components, or for a cycle strong ones or blocks."""
     graph = state.graph
     if not state.is_cycle or graph.is_directed:
         return grouped(graph.components("strong" if state.is_cycle else "weak"), state.min_length)
@@ -93,9 +95,9 @@ def _parts(state: SearchState) -> Iterable[list[int]]:
 
 
 def _by_sieve(session: Session, state: SearchState, sieve: Sieve) -> None:
-    """Each k costs as much as all before it."""
+    """Sieve for ever longer walks. Each length costs as much as all those before it."""
     while not state.is_settled:
-        if found := session.follow(sieve.finding(session, state.graph, state.min_length)):
+        if found := session.follow(sieve.plan_witness(session, state.graph, state.min_length)):
             state.update_incumbent(found)
         else:
             state.tighten_bound(state.min_length - 1)

@@ -23,7 +23,7 @@ from ..tensors.kronecker.products import multiply
 
 
 def contract(ring: BinaryField, matrix: Array, column: int) -> Array:
-    """What is left of the columns, modulo this one, which is not zero."""
+    """Return the columns modulo the given one, which is not zero."""
     pivot = np.flatnonzero(matrix[:, column])[0]
     others = np.delete(matrix, pivot, 0)
     rows = np.flatnonzero(others[:, column])
@@ -33,7 +33,7 @@ def contract(ring: BinaryField, matrix: Array, column: int) -> Array:
 
 
 def greedy(ring: BinaryField, matrices: Sequence[Array], k: int, order: Array) -> list[int]:
-    """Up to k columns that are independent in every matrix, taking the first that fits."""
+    """Pick up to k columns that are independent in every matrix, taking the first that fits."""
     chosen: list[int] = []
     while len(chosen) < k:
         fits = order[np.logical_and.reduce([matrix.any(0) for matrix in matrices])[order]]
@@ -49,12 +49,12 @@ class MatroidSieve:
         self.field, self._cut = field, cut
 
     def times(self, session: Session, left: Array, right: Array) -> Array:
-        """left @ right.T"""
+        """Return left @ right.T in the field."""
         rows = np.ascontiguousarray(left)
         return apply_factors(session, self.field.ring, [right], rows, is_auxiliary=True)
 
-    def finding(self, request: Request, k: int, columns: int) -> Step:
-        """From three matrices of k rows to a common basis, or None.
+    def plan_witness(self, request: Request, k: int, columns: int) -> Step:
+        """Return a step from three matrices of k rows to a common basis, or None.
 
         Each round finds the last column of the shortest prefix that holds a basis, and contracts
         it, which halves the cost of the next.
@@ -100,7 +100,9 @@ class MatroidSieve:
         return Step("Cauchy and Binet", action, [sieve], seconds=seconds, held_bytes=held_bytes)
 
     def _determinant(self, request: Request, k: int) -> Step:
-        """From k matrices, the coefficient of the product of all y in det(sum of y[i] steps[i])."""
+        """Return a step from k matrices to the coefficient of y_1 ... y_k in det(sum of y_i
+        steps[i]).
+        """
         ring = self.field.ring
         if self._cut:
             self._cut.require_feasible(request, ring, k)

@@ -94,17 +94,17 @@ def find_common_independent_set(
 
 def _sieve_step(request: Request, sieve: MatroidSieve, numbers: list[Numbers], k: int) -> Step:
     field, trials = sieve.field, sieve.field.trials(4 * k)
-    finding = sieve.finding(request, k, numbers[0].array.shape[1]).repeated(trials)
+    search = sieve.plan_witness(request, k, numbers[0].array.shape[1]).repeated(trials)
 
     def action(session: Session) -> list[int] | None:
         embedded = [field.embed(matrix).T.copy() for matrix in numbers]
         for _ in range(trials):  # random combinations of the rows keep rank k
             rows = [sieve.times(session, field.draw(session, k, m.shape[1]), m) for m in embedded]
-            if found := session.run(finding, rows):
+            if found := session.run(search, rows):
                 return found
         return None
 
-    return Step("random trials", action, [finding])
+    return Step("random trials", action, [search])
 
 
 def _greedy_or_sieve(

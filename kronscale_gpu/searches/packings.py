@@ -36,7 +36,7 @@ class Packing:
                 self._owners.update(dict.fromkeys(self._rows[index], index))
 
     def exchange(self) -> int:
-        """Takes a random triple for its one rival, or seldom for more. It gives its steps."""
+        """Swap a random triple in for its one rival, or seldom for more. Return the steps taken."""
         rows, owners = self._rows, self._owners
         index = self._chance.randrange(len(rows))
         rivals = {owners[label] for label in rows[index] if label in owners}
@@ -61,7 +61,7 @@ def by_exchanges(portfolio: Portfolio, packing: Packing, wanted: int) -> Strateg
 
 
 def by_backtracking(portfolio: Portfolio, packing: Packing, wanted: int) -> Strategy:
-    """An exact cover, in which each coordinate may leave its surplus of labels out."""
+    """Search for an exact cover in which each coordinate may leave its surplus of labels out."""
     triples = packing.triples
     classes = np.zeros(triples.max() + 1, int)
     classes[triples] = range(3)
@@ -84,7 +84,7 @@ def by_backtracking(portfolio: Portfolio, packing: Packing, wanted: int) -> Stra
 
 
 def by_fractions(portfolio: Portfolio, packing: Packing) -> Strategy:
-    """Weights on the labels that give every triple at least 1 add up to a bound."""
+    """Bound the matching by the total of weights on the labels that give each triple at least 1."""
     triples = packing.triples
     yield from portfolio.waiting(_PROGRAMME_SECONDS * (1000 + len(triples)))
     from scipy.optimize import linprog

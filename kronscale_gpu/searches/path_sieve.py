@@ -19,13 +19,13 @@ _ARC_SECONDS, _VERTEX_SECONDS = 1e-10, 1e-9  # at one point and level
 
 
 def model_seconds(graph: Graph, k: int) -> float:
-    """Alike on every machine."""
+    """Estimate the sieve's time by a model that is the same on every machine."""
     each = len(graph.tails) * _ARC_SECONDS + len(graph) * _VERTEX_SECONDS
     return 2.0 ** min(k, 900) * k * each
 
 
 class PathSieve:
-    """Sums over walks of the product of their vertices' forms, in which only paths survive.
+    """The sum, over walks, of the product of their vertices' forms, in which only paths survive.
 
     Each vertex's form has a random factor of its own on each level. That tells all paths apart,
     a path from its reverse too, so the arcs need no weights and cost one addition each.
@@ -35,8 +35,10 @@ class PathSieve:
         self.extraction, self._field = extraction, field
         self._is_summed = not isinstance(extraction, Sieve)  # the cut has one output
 
-    def finding(self, request: Request, graph: Graph, k: int) -> Step:
-        """Grows the path from its end. Each step has a variable less, and half the points."""
+    def plan_witness(self, request: Request, graph: Graph, k: int) -> Step:
+        """Return a step that grows the path from its end, each round with half the points of the
+        last.
+        """
         if k > MOST_VARIABLES:
             request.require_seconds(model_seconds(graph, k), "at least")
         if k > MOST_VARIABLES or self._is_summed:  # else the job itself is quickly costed
@@ -68,7 +70,7 @@ class PathSieve:
         return Step("deciding, and tracing a path if there is one", action, [first])
 
     def _end(self, sums: Callable[[Sequence[int]], Array], ends: Sequence[int]) -> int | None:
-        """One of `ends` at which a path ends."""
+        """Return one of `ends` at which a path ends, or None."""
         if not self._is_summed:
             return next((ends[place] for place in np.flatnonzero(sums(ends)).tolist()), None)
         if not sums(ends).any():
@@ -99,7 +101,9 @@ class PathSieve:
 def _walks(
     count: int, tails: Array, heads: Array, k: int, ends: Sequence[int], is_summed: bool
 ) -> LevelledGraph:
-    """The source, a node for each vertex on level 1, and more that all later levels share."""
+    """Build the graph of walks: the source, a node for each vertex, and nodes that later levels
+    share.
+    """
     vertices = np.arange(count)
     degrees: list[Any] = [
         [0],

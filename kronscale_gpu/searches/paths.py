@@ -73,8 +73,8 @@ def find_path(
     elif enough > len(whole) or enough < 2:
         step = settled(None if enough > len(whole) else range(enough))
     else:
-        by_sieve = longest.Sieve(sieve.finding, model_seconds)
-        step = longest.finding(request, whole, False, least, enough, method, by_sieve)
+        by_sieve = longest.Sieve(sieve.plan_witness, model_seconds)
+        step = longest.plan_witness(request, whole, False, least, enough, method, by_sieve)
         step = step.then(lambda path: path[:k] if path else [0] if k is None else None)
     identity = whole.identity, method, sieve.extraction.identity
     return Plan(
@@ -85,7 +85,9 @@ def find_path(
 def _between(
     request: Request, graph: Graph, ends: Any, least: int, enough: int, method: str
 ) -> Step:
-    """A way back, through more new vertices than the graph has, is on every long cycle."""
+    """Reduce an s-t path to a cycle: join t to s through n new vertices, which long cycles must
+    use.
+    """
     pair, count = labels_in_order(ends, "ends", 2), len(graph)
     numbers = {label: number for number, label in enumerate(graph.labels)}
     if not pair or pair[0] == pair[1] or not all(end in numbers for end in pair):
@@ -106,6 +108,6 @@ def _between(
         return cycle[:-count]
 
     no_sieve = longest.Sieve(lambda *_: settled(None), lambda *_: np.inf)
-    return longest.finding(
+    return longest.plan_witness(
         request, closed, True, count + least, count + enough, method, no_sieve
     ).then(opened)

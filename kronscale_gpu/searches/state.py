@@ -42,7 +42,7 @@ class SearchState:
 
     @cached_property
     def closed(self) -> Graph:
-        """Its cycles are the walks; a path's has the apex too."""
+        """The graph whose cycles are the wanted walks. For a path it has an apex."""
         return self.graph if self.is_cycle else self.graph.with_apex()
 
     def closed_length(self, length: int) -> int:
@@ -67,9 +67,10 @@ class SearchState:
         length: Callable[[int], int] = int,
         while_true: Callable[[], bool] = lambda: True,
     ) -> Generator[Sequence[Runner], None, bool]:
-        """Runs a kernel with a Record, as in kernels/common/walks.h, and tells whether it ended.
+        """Run a kernel with a Record, as in kernels/common/walks.h, and return whether it ended.
 
-        `read` makes one of our walks of one of its own, and `length` one of its lengths of ours.
+        `read` maps the kernel's walk to one in `self.graph`, and `length` maps our count of
+        vertices to the kernel's.
         """
         least, found, walk = (np.zeros(size, np.int32) for size in (1, 1, len(graph)))
         shared = {
@@ -93,6 +94,6 @@ class SearchState:
         return runner.is_done
 
     def exhausted(self, search: Generator[Sequence[Runner], None, bool]) -> Strategy:
-        """For a search that ends only when it has seen all."""
+        """Run an exhaustive search, and tighten the bound if it ends."""
         if (yield from search):
             self.tighten_bound(self.min_length - 1)

@@ -97,7 +97,7 @@ def find_3d_matching(
 
 
 def _numbered(triples: Any) -> Array:
-    """No number is in two coordinates."""
+    """Number the labels, so that no number occurs in two coordinates."""
     numbers: dict[Any, int] = {}
     rows = []
     for index, triple in enumerate(rows_of_labels(triples, "triples")):
@@ -111,14 +111,14 @@ def _numbered(triples: Any) -> Array:
 
 
 def _sieve_step(request: Request, sieve: MatroidSieve, triples: Array, k: int) -> Step:
-    """Each label is a random column, so distinct ones are independent."""
-    finding = sieve.finding(request, k, len(triples))
+    """Return the sieve's step. Each label is a random column, so distinct ones are independent."""
+    search = sieve.plan_witness(request, k, len(triples))
 
     def action(session: Session) -> list[int] | None:
         columns = sieve.field.draw(session, k, triples.max() + 1)
-        return session.run(finding, [columns.take(labels, 1) for labels in triples.T])
+        return session.run(search, [columns.take(labels, 1) for labels in triples.T])
 
-    return Step("random columns", action, [finding])
+    return Step("random columns", action, [search])
 
 
 def _by_parts(
@@ -134,9 +134,9 @@ def _by_parts(
     )
     parts = []
     for indices in map(np.array, structure.grouped(groups[triples[:, 0]])):
-        own = np.unique(triples[indices], return_inverse=True)[1].reshape(-1, 3)
-        packing = whole if len(own) == len(triples) else Packing(session, own)
-        packing.upper_bound = _bound(session, own, len(packing.best))
+        renumbered = np.unique(triples[indices], return_inverse=True)[1].reshape(-1, 3)
+        packing = whole if len(renumbered) == len(triples) else Packing(session, renumbered)
+        packing.upper_bound = _bound(session, renumbered, len(packing.best))
         parts.append((indices, packing))
     packings = sorted((packing for _, packing in parts), key=lambda packing: packing.upper_bound)
     lacking = k - sum(len(packing.best) for packing in packings)
@@ -148,10 +148,8 @@ def _by_parts(
             and (had := len(packing.best)) < (most := packing.upper_bound)
         ):
             _decide(session, sieve, packing, max(had + 1, most - spare), is_brief)
-            lacking, spare = (
-                lacking - (len(packing.best) - had),
-                spare - (most - packing.upper_bound),
-            )
+            lacking = lacking - (len(packing.best) - had)
+            spare = spare - (most - packing.upper_bound)
             if (len(packing.best), packing.upper_bound) == (had, most):
                 break
     found = (int(indices[i]) for indices, packing in parts for i in packing.best)
@@ -161,7 +159,7 @@ def _by_parts(
 def _decide(
     session: Session, sieve: MatroidSieve | None, packing: Packing, wanted: int, is_brief: bool
 ) -> None:
-    """Finds so many disjoint triples, or lowers the bound. A brief try may do neither."""
+    """Find `wanted` disjoint triples, or lower the bound. A brief try may do neither."""
     seconds = 2.0 ** min(wanted, 800) * wanted**3 * _PRODUCT_SECONDS
     with Portfolio(session) as portfolio:
         strategies = {}
@@ -187,7 +185,7 @@ def _decide(
 
 
 def _bound(session: Session, triples: Array, maximal: int) -> int:
-    """A matching is one in each pair of coordinates, and meets a maximal one in every triple."""
+    """Bound a matching by those in each pair of coordinates, and by three times a maximal one."""
     if len(triples) == maximal:
         return maximal
     pairs = itertools.combinations(triples.T, 2)

@@ -38,7 +38,9 @@ class _Node(NamedTuple):
 
 
 class Programme:
-    """It keeps every table, to find the cycle afterwards. An edge is a join with a tiny table."""
+    """The tables of the programme, all kept to find the cycle. An edge is a join with a
+    tiny table.
+    """
 
     def __init__(self, session: Session, by_scaling: bool, advice: str) -> None:
         self._session, self._by_scaling, self._advice = session, by_scaling, advice
@@ -90,7 +92,7 @@ class Programme:
         return joins.by_pairs(step, left, right, self._poll)
 
     def _witness(self, top: _Node) -> list[int]:
-        """Runs `_split` down the tree, with a list for its stack."""
+        """Return the edges of a cycle, by running `_split` down the tree without recursion."""
         assert top.step
         edges: list[int] = []
         stack = [self._split(top, (0, top.step.live), lambda paths, cycles: cycles == 1)]
@@ -115,7 +117,7 @@ class Programme:
     def _split(
         self, node: _Node, degrees: Degrees, worth: Callable[[Matching, int], int]
     ) -> Generator[tuple[int, Degrees, list[int]], Matching, Matching]:
-        """Finds paths of these degrees whose worth is not zero, given that their sum is not.
+        """Find paths of these degrees whose worth is not zero, given that their sum is not.
 
         It asks each child in turn for paths, with the worth of each of its basis matchings.
         """
@@ -128,8 +130,8 @@ class Programme:
             def with_each(paths: Matching, others: list[Matching] = others) -> list[int]:
                 return [worth(*glue(paths + other)) for other in others]
 
-            own = (basis_matching(first[0], a) for a in range(basis_size(first[0])))
-            weights = [_dot(right[second], with_each(paths)) for paths in own]
+            matchings = (basis_matching(first[0], a) for a in range(basis_size(first[0])))
+            weights = [_dot(right[second], with_each(paths)) for paths in matchings]
             if _dot(xs, weights):
                 paths = yield node.left, first, weights
                 return glue(paths + (yield node.right, second, with_each(paths)))[0]
@@ -153,7 +155,7 @@ def _functional(weights: Sequence[int]) -> Callable[[Matching, int], int]:
 
 
 def _difference(total: Degrees, part: Degrees) -> Degrees:
-    """(-1, -1) if some degree would be negative."""
+    """Subtract degrees, or return (-1, -1) if one would be negative."""
     if part[1] & ~total[1] or part[0] & ~(total[0] | total[1]):
         return -1, -1
     return total[0] ^ part[0], total[1] & ~(part[0] | part[1])

@@ -59,7 +59,7 @@ def by_pairs(step: Step, left: Table, right: Table, poll: Callable[[int], None])
 
 
 class _Vectors:
-    """Tables as arrays over the fingerprints of the live slots alone."""
+    """A converter between tables and arrays over the fingerprints of the live slots."""
 
     def __init__(self, step: Step) -> None:
         self.step, self.q = step, step.live.bit_count()
@@ -72,15 +72,17 @@ class _Vectors:
         index, packed = places(self.q), self._packed
         entries = {
             index[packed[ones], packed[twos], number]: value
-            for (ones, twos), own in table.items()
-            for number, value in own.items()
+            for (ones, twos), values in table.items()
+            for number, value in values.items()
         }
         vector = FIELD.zeros(len(index))
         vector[list(entries)] = spread.to_bits(entries.values())
         return vector
 
     def table(self, vector: Array) -> Table:
-        """From values at the opposite matchings, as a test for one cycle gives them."""
+        """Make a table from values at the opposite matchings, as a test for one cycle
+        gives them.
+        """
         masks = self._masks
         entries = zip(places(self.q), spread.from_bits(vector), strict=True)
         return tidied(
@@ -94,7 +96,7 @@ class _Vectors:
 
 
 def by_scaling(session: Session, step: Step, left: Table, right: Table) -> Table:
-    """As the paper does: an evaluation of H_q, through its Kronecker scaling."""
+    """Join as the paper does, by evaluating H_q through its Kronecker scaling."""
     vectors = _Vectors(step)
     x, y = vectors.vector(left), vectors.vector(right)
     scaled = scaling(vectors.q, min(3, -(-vectors.q // 2)), session.keep_time)
@@ -106,8 +108,10 @@ def dense_bytes(q: int) -> int:
 
 
 def by_transforms(session: Session, step: Step, left: Table, right: Table) -> Table:
-    """Subset convolution over two generators a slot. A path is s_u t_v + t_u s_v, so a cycle
-    arises in both directions and cancels."""
+    """Join by a subset convolution over two generators for each slot.
+
+    A path is s_u t_v + t_u s_v, so a cycle arises in both directions and cancels.
+    """
     vectors = _Vectors(step)
     q, (owners, monomials, has_first) = vectors.q, _embedding(vectors.q)
     ranks = np.bitwise_count(monomials) // 2
@@ -126,7 +130,7 @@ def by_transforms(session: Session, step: Step, left: Table, right: Table) -> Ta
 
 @lru_cache(4)
 def _embedding(q: int) -> tuple[Array, Array, Array]:
-    """Each fingerprint's monomials, and which of them have s at its first end."""
+    """Return each fingerprint's monomials, and which of them have s at its first end."""
     rows = []
     for place, (ones, twos, number) in enumerate(places(q)):
         monomials = [sum(3 << 2 * slot for slot in members(twos))]

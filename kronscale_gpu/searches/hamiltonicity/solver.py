@@ -93,7 +93,7 @@ def hamiltonian_cycle(
 
 
 def _is_plainly_hopeless(graph: Graph) -> bool:
-    """The walk needs a connected graph, with two edges at every vertex."""
+    """Say whether the graph is disconnected, or has a vertex with too few edges."""
     least = 1 if graph.is_directed else 2
     if len(graph) <= least or min(map(len, graph.neighbours)) < least:
         return True
@@ -148,10 +148,8 @@ def _table(request: Request, whole: Graph, walk: Walk, method: str) -> Step:
             run_table(session, "treewidth", fields := table.fields(walk), advice=advice_on(walk))
             table.conclude(walk, np.flatnonzero(fields["is_used"]).tolist())
         else:
-            programme, (steps, edges) = (
-                Programme(session, method == "tensor", advice_on(walk)),
-                walk.steps,
-            )
+            programme = Programme(session, method == "tensor", advice_on(walk))
+            (steps, edges) = walk.steps
             table.conclude(walk, programme.cycle_edges(steps, len(edges)))
         return state.incumbent or None
 

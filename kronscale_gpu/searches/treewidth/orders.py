@@ -35,7 +35,7 @@ class Orders:
         return self.best.cost * self._entry_seconds
 
     def improve(self, most_seconds: float) -> float:
-        """For at most a fifth of what the walk would take. It gives the time that it has used."""
+        """Look for a better order, for at most a fifth of the walk's time. Return the time used."""
         request, graph, used = self._request, self._graph, 0.0
         overhead = len(graph.tails) * ARC_SECONDS
 
@@ -70,10 +70,10 @@ class Orders:
 def _by_heuristic(graph: Graph, name: str, poll: Poll) -> Any:
     from networkx.algorithms.approximation import treewidth
 
-    own = graph.as_networkx()
+    as_networkx = graph.as_networkx()
     is_by_degree = name == "least degree"
     pick = (
-        treewidth.MinDegreeHeuristic(own).best_node
+        treewidth.MinDegreeHeuristic(as_networkx).best_node
         if is_by_degree
         else treewidth.min_fill_in_heuristic
     )
@@ -82,13 +82,13 @@ def _by_heuristic(graph: Graph, name: str, poll: Poll) -> Any:
         poll()
         return pick(rest)
 
-    return treewidth.treewidth_decomp(own, polling)[1]
+    return treewidth.treewidth_decomp(as_networkx, polling)[1]
 
 
 def _by_least_degree(graph: Graph, poll: Poll) -> list[int]:
-    """In linear time at a fixed width. It gives up once every degree is too high."""
+    """Order by least degree, in linear time at a fixed width. Stop once all degrees are high."""
     neighbours = dict(enumerate(map(set, graph.neighbours)))
-    heap = sorted((len(own), vertex) for vertex, own in neighbours.items())
+    heap = sorted((len(adjacent), vertex) for vertex, adjacent in neighbours.items())
     order = []
     while heap and heap[0][0] <= MOST_SLOTS:
         degree, vertex = heapq.heappop(heap)

@@ -29,7 +29,7 @@ class Table:
             self._rules = Rules(apex, state.graph.is_directed)
 
     def along(self, order: list[int], is_path: bool = False) -> Walk:
-        """For an order without the apex."""
+        """Return the walk along an order that leaves out the apex."""
         order = [*order, *range(len(order), len(self.graph))]
         if self._rules and self._rules.is_split:
             places = np.argsort(order).reshape(-1, 3) * 2
@@ -58,7 +58,7 @@ class Table:
         }
 
     def conclude(self, walk: Walk, used: list[int]) -> None:
-        """From the numbers of the best cycle's edges."""
+        """Update the search's state from the numbers of the best cycle's edges."""
         state = self._state
         if used:
             cycle = cycle_through([walk.steps[1][number] for number in used])
@@ -66,7 +66,7 @@ class Table:
         state.tighten_bound(state.min_length - 1)
 
     def running(self, portfolio: Portfolio, walk: Walk) -> Strategy:
-        """It drops out if it outgrows the memory."""
+        """Run the table in turns. It drops out if it outgrows the memory."""
         state, fields = self._state, self.fields(walk)
         runner = portfolio.enter("treewidth", fields)
         runner.share, portfolio.has_complete_method = _TABLE_SHARE, True
@@ -81,7 +81,7 @@ class Table:
 def by_treewidth(
     portfolio: Portfolio, state: SearchState, order: list[int] | None = None
 ) -> Strategy:
-    """It looks for a narrow order as long as its rivals search, and begins once it has one."""
+    """Look for a narrow order while the rivals search, and run the table once there is one."""
     yield from portfolio.waiting(ARC_SECONDS * len(state.graph.tails) / 4)
     table = Table(state)
     if order:
@@ -112,10 +112,11 @@ def by_treewidth_alone(portfolio: Portfolio, state: SearchState) -> Strategy:
 
 def require_width(request: Request, walk: Walk, method: str, most_slots: int) -> None:
     if walk.slots > most_slots:
+        or_more = " or more" if walk.slots > MOST_SLOTS else ""
         raise BudgetError(
-            f"{request.label} has a decomposition of width {walk.slots - 1}"
-            f'{" or more" * (walk.slots > MOST_SLOTS)}, but method="{method}" takes width up to '
-            f'{most_slots - 1}; method="auto" also has searches that need no decomposition'
+            f"{request.label} has a decomposition of width {walk.slots - 1}{or_more}, but "
+            f'method="{method}" takes width up to {most_slots - 1}; method="auto" also has '
+            "searches that need no decomposition"
         )
 
 

@@ -41,7 +41,7 @@ class Step(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """For a cycle that may leave vertices out: these finish with degree 0."""
+    """The rules for a cycle that may leave vertices out, which then finish with degree 0."""
 
     apex: int | None  # it must be on the cycle
     is_split: bool  # an in or an out vertex takes one arc, and its edge to the middle comes last
@@ -54,7 +54,7 @@ def _degrees(dealt: int, left: int) -> range:
 
 @cache
 def waiting_bits(dealt: int, left: int) -> float:
-    """What a vertex adds to the logarithm of a table's size."""
+    """Return what a vertex adds to the logarithm of a table's size."""
     return log2(len(_degrees(dealt, left))) + _MATCHING_BITS if dealt and left else 0.0
 
 
@@ -67,18 +67,20 @@ def _pair_bits(first: int, second: int, left: int) -> float:
 
 
 class Walk:
-    """For a connected graph whose degrees are at least 2. `cost` estimates the entries handled."""
+    """The steps for a connected graph of degree at least 2. `cost` estimates the entries
+    handled.
+    """
 
     def __init__(
         self, graph: Graph, order: Sequence[int], is_path: bool = False, rules: Rules | None = None
     ) -> None:
         self._graph, self._order, self.rules = graph, order, rules
-        spare = 2 * bool(rules)  # as with edges to come, any degree is still good
+        spare = 2 if rules else 0  # as with edges to come, any degree is still good
         self._places = places = dict(zip(order, itertools.count()))
         self._degree = degree = list(map(len, graph.neighbours))
         self._children: dict[int, list[int]] = defaultdict(list)
         self._passed: dict[int, dict[int, int]] = {}  # by node: its live vertices' edges so far
-        self._own: dict[int, list[int]] = {}  # by node: the vertices that finish there
+        self._finishing: dict[int, list[int]] = {}  # by node: the vertices that finish there
         self.slots, self.cost = 0, 0.0
         for vertex in order:
             dealt: dict[int, int] = {}
@@ -99,7 +101,7 @@ class Walk:
             if self.slots > MOST_SLOTS:
                 self.cost = math.inf
                 return
-            self._own[vertex] = [v for v, count in dealt.items() if count == degree[v]]
+            self._finishing[vertex] = [v for v, count in dealt.items() if count == degree[v]]
             self._passed[vertex] = live = {v: c for v, c in dealt.items() if c < degree[v]}
             self.cost += len(later) * 2.0 ** sum(
                 waiting_bits(min(c, 2), min(degree[v] - c + spare, 2)) for v, c in live.items()
@@ -121,13 +123,13 @@ class Walk:
         masks: dict[int, int] = {}
         for vertex in reversed(self._order):
             taken = sum(masks[v] for v in self._passed[vertex])
-            for v in self._own[vertex]:
+            for v in self._finishing[vertex]:
                 masks[v] = ~taken & taken + 1
                 taken |= masks[v]
         return masks
 
     def _events(self) -> Iterator[tuple[int, int, int]]:
-        """Depth first, without recursion: each step's kind, and an edge's ends."""
+        """Yield each step's kind, and an edge's ends, depth first and without recursion."""
         stack = [(self._root, 0)]
         while stack:
             vertex, done = stack.pop()
@@ -144,7 +146,7 @@ class Walk:
 
     @cached_property
     def steps(self) -> tuple[list[Step], list[tuple[int, int]]]:
-        """And the edges, by their numbers."""
+        """Return the steps, and the edges in the order of their numbers."""
         masks, degree = self._slot_masks(), self._degree
         rules = self.rules
         apex, is_split = rules or (None, False)
@@ -162,10 +164,8 @@ class Walk:
             has_apex = apex in dealt or apex in more
             for w, count in more.items():
                 dealt[w] = dealt.get(w, 0) + count
-                live, needy = (
-                    live | masks[w],
-                    needy & ~masks[w] | masks[w] * (degree[w] - dealt[w] == 1),
-                )
+                live = live | masks[w]
+                needy = needy & ~masks[w] | (masks[w] if degree[w] - dealt[w] == 1 else 0)
                 if dealt[w] == degree[w]:
                     finished |= masks[w]
                     del dealt[w]
@@ -178,5 +178,5 @@ class Walk:
                 Step(kind, len(edges), touched, live, needy, finished, *closing, capped, forgotten)
             )
             tables.append((dealt, live & ~finished, needy, seen))
-            edges += [(u, v)] * (kind == EDGE)
+            edges += [(u, v)] if kind == EDGE else []
         return steps, edges
