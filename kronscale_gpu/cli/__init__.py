@@ -20,7 +20,7 @@ from .command import Answer, Command, add_shared_options
 from .messages import say, tell
 from .output import print_answer
 
-_MODULES = ("tensors", "counts", "searches", "hunting", "circuit", "merge", "doctor")
+_MODULES = ("tensors", "counts", "searches", "rank_search", "circuit", "merge", "doctor")
 
 
 class Exit(IntEnum):
@@ -32,13 +32,13 @@ class Exit(IntEnum):
 
 
 def commands() -> Iterator[Command]:
-    """Each module loads only when its turn comes."""
+    """Yield the subcommands, importing each module only when its turn comes."""
     for module in _MODULES:
         yield from import_module(f".{module}", __name__).COMMANDS
 
 
 def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
-    """Of just the command that `argv` opens with, if it does: that starts sooner."""
+    """Build the parser, for only the command that `argv` opens with if it can: that is quicker."""
     parser = argparse.ArgumentParser(
         prog="kronscale",
         description="Kronecker scaling of tensors, and the problems that it serves.",
@@ -47,7 +47,7 @@ def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    chosen = next((own for own in commands() if own.name in argv[:1]), None)
+    chosen = next((command for command in commands() if command.name in argv[:1]), None)
     for command in [chosen] if chosen else commands():
         subparser = subparsers.add_parser(
             command.name,

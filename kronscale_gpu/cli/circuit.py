@@ -33,7 +33,7 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def _ryser_arcs(problem: str, n: int) -> int:
-    """Of inclusion and exclusion, at two arcs an operation."""
+    """Count the arcs of a circuit by inclusion and exclusion, at two for each operation."""
     if problem == "permanent":  # along a Gray code: n sums, n - 1 products and the total
         return 4 * n * (2**n - 1)
     if problem == "P":  # three subset-sum transforms, two products and the total

@@ -43,7 +43,7 @@ def one_plan(plan: Plan[Any], present: Callable[[Any], Answer] = Answer) -> Work
 def unplanned(
     answer: Callable[[argparse.Namespace], Answer],
 ) -> Callable[[argparse.Namespace], Work]:
-    """For a short command, with nothing to estimate."""
+    """Make a short command, which has nothing to estimate, from the function that answers it."""
     return lambda arguments: Work([], lambda _: answer(arguments))
 
 
@@ -57,12 +57,12 @@ class Command(NamedTuple):
 
     @property
     def is_resumable(self) -> bool:
-        """One sum of tasks, which can be checkpointed and shared out."""
+        """Whether the command is one sum of tasks, which can be checkpointed and shared out."""
         return "checkpoint" in self.uses
 
 
 def add_shared_options(parser: argparse.ArgumentParser, uses: Collection[str]) -> None:
-    """Those that a command cannot use are accepted, so that a script can pass one set to all."""
+    """Add the shared flags. All commands accept all, so that a script can pass one set."""
     group = parser.add_argument_group("shared options")
 
     def add(flag: str, help: str, **how: Any) -> None:
@@ -151,7 +151,7 @@ def hints_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    """For a problem."""
+    """Return the shared options with `method`, `decomposition` and `layout`."""
     route = {
         "method": arguments.method,
         "decomposition": decomposition_from(arguments.decomposition),

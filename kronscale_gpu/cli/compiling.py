@@ -37,7 +37,7 @@ RINGS: list[Ring] = [
 
 def main_job(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Job:
     steps = (
-        own.step for own in plan(function, *arguments, **keywords, backend="numpy").cost.walk()
+        cost.step for cost in plan(function, *arguments, **keywords, backend="numpy").cost.walk()
     )
     jobs = [step.job for step in steps if isinstance(step, JobStep) and not step.is_auxiliary]
     return max(jobs, key=lambda job: job.operations)
@@ -50,7 +50,7 @@ def job_of_P(n: int, *arguments: Any, **keywords: Any) -> Job:
 
 
 def reference_jobs() -> dict[str, Job]:
-    """The sizes at which docs/gpus.md counts the kernels, in float64."""
+    """Return the jobs, in float64, at whose sizes docs/gpus.md counts the kernels."""
     kron = KronJob(ring=Floats(float), shapes=((8, 8),) * 8, outer=1, inner=1, span=1)
     return {
         "scaled": job_of_P(9, Decomposition.pratt(3)),
@@ -70,18 +70,22 @@ def sample_modules() -> list[Module]:
 
 
 def compile_all(architecture: str, output: str | None) -> Answer:
-    """With an output, only the reference sizes' modules, whose cubins go there."""
+    """Compile every module or, with `output`, write the cubins of the reference sizes there."""
     named = reference_modules()
     modules = list(dict.fromkeys([*named.values(), *(() if output else sample_modules())]))
     with ThreadPoolExecutor(available_threads()) as pool:
-        built = list(pool.map(lambda own: compiling.compile_module(own, architecture), modules))
+        built = list(
+            pool.map(lambda module: compiling.compile_module(module, architecture), modules)
+        )
     if output:
-        _write(Path(output), {name: built[modules.index(own)][0] for name, own in named.items()})
-    kernels = sorted({kernel for _, own in built for kernel in own})
+        _write(
+            Path(output), {name: built[modules.index(module)][0] for name, module in named.items()}
+        )
+    kernels = sorted({kernel for _, resources in built for kernel in resources})
     lines = [f"{'kernel':<27}{'ring':<12}{'registers':>10}{'spills':>8}{'stack':>7}"]
     lines += [
-        f"{own.kernel:<27}{own.ring:<12}{own.registers:>10}{own.spill_bytes:>8}{own.stack_bytes:>7}"
-        for own in kernels
+        f"{kernel.kernel:<27}{kernel.ring:<12}{kernel.registers:>10}{kernel.spill_bytes:>8}{kernel.stack_bytes:>7}"
+        for kernel in kernels
     ]
     say("nothing was added to CuPy's cache; `kronscale doctor` on the card fills it")
     return Answer([kernel._asdict() for kernel in kernels], "\n".join(lines))

@@ -84,7 +84,7 @@ def _partitions(arguments: Namespace) -> Work:
     note_read(
         arguments,
         f"{counted(len(family['sets']), 'set')}, {counted(items, 'item')}"
-        + f", and {len(family['optional']):,} optional" * bool(family["optional"]),
+        + (f", and {len(family['optional']):,} optional" if family["optional"] else ""),
     )
     return one_plan(plan(count_set_partitions, **family, **keywords_from(arguments)))
 

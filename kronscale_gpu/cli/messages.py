@@ -18,7 +18,7 @@ _KEYWORD = re.compile(
 
 
 def tell(kind: str, message: object) -> None:
-    """The library's messages name keywords; here the remedy is a flag."""
+    """Print one of the library's messages, with the keywords that it names turned into flags."""
     text = (
         str(message)
         .replace('ring="exact"', "--exact")
@@ -33,7 +33,7 @@ def tell(kind: str, message: object) -> None:
 def _as_flag(keyword: re.Match[str]) -> str:
     name, value = _RENAMED.get(keyword[1], keyword[1]).replace("_", "-"), keyword[2] or ""
     if value in ("True", "False"):
-        return f"--{'no-' * (value == 'False')}{name}"
+        return f"--{'no-' if value == 'False' else ''}{name}"
     return f"--{name} {value.strip(chr(34))}".rstrip()
 
 
@@ -43,7 +43,7 @@ def say(text: str) -> None:
 
 
 def note_read(arguments: Namespace, what: str) -> None:
-    """For --json, and at once for a person, who can then stop a run on a misread file."""
+    """Record what was read for --json, and tell a person at once, who can stop a misread run."""
     arguments.read = what
     if sys.stderr and sys.stderr.isatty():
         say(f"read {what}")

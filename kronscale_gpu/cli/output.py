@@ -29,14 +29,14 @@ def print_answer(
 
 
 def _text(value: Any) -> str:
-    """A batch gives a value a line."""
+    """Format a value, or a batch with a value on each line."""
     if isinstance(value, np.ndarray):
         return "\n".join(map(_text, value.flat))
     return str(value.item() if isinstance(value, np.complex128) else value).strip("()")
 
 
 def _jsonable(value: Any) -> Any:
-    """Integers that a double would round become strings, and complex numbers [re, im]."""
+    """Convert for JSON. Long integers become strings, and complex numbers [re, im]."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):

@@ -50,7 +50,7 @@ def _add_directed(parser: ArgumentParser) -> None:
 
 
 def _largest(find: Find, given: Any, keywords: dict[str, Any]) -> Plan[Any]:
-    """Leaps while the answers are quick. Then it goes up by one, each step costing all before."""
+    """Plan the search for the largest k: in leaps while answers are quick, and then one by one."""
     plan(find, given, 0, **keywords)  # refuses bad input and options now
 
     def attempt(session: Session, k: int, seconds: float) -> list[Any] | None:
@@ -87,7 +87,7 @@ def _search(arguments: Namespace, find: Find, keywords: dict[str, Any], given: A
 
 
 def _word(label: Any) -> str:
-    """A label that could be misread, or could steer a terminal, is quoted."""
+    """Format a label, in quotes if it could be misread or could steer a terminal."""
     text = str(label)
     is_plain = text.isprintable() and re.fullmatch(r'[^\s",]+', text) and text != "none"
     escaped = (json.dumps(c, ensure_ascii=not c.isprintable())[1:-1] for c in text)
@@ -100,7 +100,7 @@ def _line(arguments: Namespace, words: list[str] | None) -> str:
 
 
 def _graphs(arguments: Namespace) -> Iterable[Any]:
-    """A list, or else a stream."""
+    """Read the command's graphs, as a stream if they come on standard input."""
     how = arguments.format, arguments.directed, Hints.checked(**hints_from(arguments))
     if arguments.file == "-" and not (arguments.json or arguments.checkpoint):
         read = graphs.stream_graphs(*how)

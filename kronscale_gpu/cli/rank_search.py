@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import InputError
 from ..tensors.decompositions.files import suffix_of
 from ..tensors.decompositions.search.findings import Finding
-from ..tensors.decompositions.search.hunting import searching
+from ..tensors.decompositions.search.public import plan_search
 from .command import SEARCHING, Answer, Command, Work, decomposition_from, one_plan, options_from
 
 
@@ -37,7 +37,9 @@ def _search(arguments: Namespace) -> Work:
         return Answer(found.rank, text, True, facts)
 
     start = decomposition_from(arguments.start)
-    return one_plan(searching(arguments.d, arguments.rank, start, options_from(arguments)), answer)
+    return one_plan(
+        plan_search(arguments.d, arguments.rank, start, options_from(arguments)), answer
+    )
 
 
 def _evidence(facts: dict[str, Any]) -> str:
