@@ -42,7 +42,7 @@ _LATER = {
     "find_common_independent_set": ".searches.matroids",
     "find_path": ".searches.paths",
     "find_3d_matching": ".searches.triples",
-    "search_decomposition": ".tensors.decompositions.search.hunting",
+    "search_decomposition": ".tensors.decompositions.search.public",
 }
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ if TYPE_CHECKING:
     from .searches.matroids import find_common_independent_set
     from .searches.paths import find_path
     from .searches.triples import find_3d_matching
-    from .tensors.decompositions.search.hunting import search_decomposition
+    from .tensors.decompositions.search.public import search_decomposition
 else:
 
     def __getattr__(name: str) -> Any:

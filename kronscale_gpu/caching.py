@@ -10,7 +10,7 @@ if TYPE_CHECKING or sys.version_info >= (3, 12):
 else:
 
     class cached_property(functools.cached_property):  # noqa: TID251
-        """Python 3.11 has one lock for all instances, which a forked child can inherit held."""
+        """A cached property without a lock. A forked child can inherit Python 3.11's held."""
 
         def __init__(self, function: object) -> None:
             super().__init__(function)

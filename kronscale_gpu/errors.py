@@ -80,7 +80,7 @@ def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
 
 
 def whole_number(value: Any, name: str, least: int = 0, most: int | None = None) -> int:
-    """`value` as an int, refused unless it is a whole number in the range."""
+    """Return `value` as an int, or refuse it unless it is a whole number in the range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be an integer, not {brief(value)}")
     number = operator.index(value)
@@ -107,7 +107,7 @@ def true_or_false(value: Any, name: str, remedy: str = "") -> bool:
 
 
 class _BriefRepr(reprlib.Repr):
-    """It stops early in values of any length or depth, and shows integers of any size."""
+    """A repr that stops early in long or deep values, and shows integers of any size."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -19,7 +19,7 @@ FilePath = str | os.PathLike[str]
 
 @contextmanager
 def naming(path: FilePath) -> Iterator[None]:
-    """Turns whatever a damaged file causes into an InputError that names it."""
+    """Turn whatever a damaged file causes into an InputError that names the file."""
     try:
         yield
     except KeyError as missing:
@@ -53,7 +53,7 @@ def require_pickle_version(state: dict[str, Any], newest: int) -> None:
 
 
 def to_json(value: Any) -> Any:
-    """Numbers that JSON would round or lacks become text: "1/4", "(1+2j)", long integers."""
+    """Convert numbers that JSON lacks or would round to text: "1/4", "(1+2j)", long integers."""
     if isinstance(value, list):
         return [to_json(entry) for entry in value]
     if isinstance(value, np.longdouble):

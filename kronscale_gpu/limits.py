@@ -31,7 +31,7 @@ def available_threads() -> int:
 
 
 def available_memory() -> int:
-    """Most of what is free now, within the limit of every control group above this process."""
+    """Return most of what is free now, within the limits of this process's control groups."""
     free = [1024 * size for size in _numbers_in(PROC / "meminfo", r"MemAvailable: *(\d+)")]
     free = free or [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2]
     for group, limit in memory_limits():
@@ -48,26 +48,26 @@ def memory_limits() -> list[tuple[Path, int]]:
 
 
 def mappable_memory(threads: int) -> float:
-    """What `ulimit -v` and `ulimit -d` leave, once so many threads have started."""
-    room = math.inf
+    """Return what `ulimit -v` and `ulimit -d` leave, once so many threads have started."""
+    available = math.inf
     for kind, use in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             left = limit - 1024 * sum(_numbers_in(PROC / "self/status", rf"{use}:\s*(\d+)"))
             # Where no arena fits, malloc does without.
-            room = min(room, _USABLE * max(left - threads * _THREAD_BYTES, left / 4, 0))
-    return room
+            available = min(available, _USABLE * max(left - threads * _THREAD_BYTES, left / 4, 0))
+    return available
 
 
 def _control_groups(controller: str) -> Iterator[Path]:
-    """This process's own and all above it, in either version of the hierarchy."""
+    """Yield this process's control group and all above it, in either version of the hierarchy."""
     try:
         lines = (PROC / "self/cgroup").read_text().splitlines()
     except OSError:
         return
     for _, controllers, path in (line.split(":", 2) for line in lines):
         if not controllers or controller in controllers.split(","):
-            own = Path(path.lstrip("/"))
-            yield from (CGROUPS / controllers / group for group in (own, *own.parents))
+            innermost = Path(path.lstrip("/"))
+            yield from (CGROUPS / controllers / group for group in (innermost, *innermost.parents))
 
 
 def _numbers_in(path: Path, pattern: str = r"\d+") -> list[int]:
@@ -81,14 +81,14 @@ def _numbers_in(path: Path, pattern: str = r"\d+") -> list[int]:
 planning_budget: ContextVar[int | None] = ContextVar("planning_budget", default=None)
 
 
-def require_room(what: str, count: float) -> None:
+def require_memory(what: str, count: float) -> None:
     """Refuse to read or plan with so many bytes, if they are many and the budget lacks them."""
     if count <= ALWAYS_FREE:
         return
     budget, free = planning_budget.get(), min(available_memory(), mappable_memory(1))
-    if count > (room := min(budget or free, mappable_memory(1))):
-        limit = "allowed; raise memory=" if room == budget else "free; pass a smaller instance"
+    if count > (available := min(budget or free, mappable_memory(1))):
+        limit = "allowed; raise memory=" if available == budget else "free; pass a smaller instance"
         raise BudgetError(
-            f"{what} needs about {format_bytes(count)} of memory, but {format_bytes(room)} is "
+            f"{what} needs about {format_bytes(count)} of memory, but {format_bytes(available)} is "
             f"{limit}"
         )

@@ -16,7 +16,7 @@ def _is_the_command() -> bool:
 
 
 def finish() -> None:
-    """From here on the command catches KeyboardInterrupt itself."""
+    """Restore Python's handler, since from here on the command catches KeyboardInterrupt itself."""
     if signal.getsignal(signal.SIGINT) is _interrupted:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 

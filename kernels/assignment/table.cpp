@@ -60,7 +60,7 @@ class Assignment {
 
   int loop(int v) const { return arcs_.bounds[arcs_.count] + v; }
 
-  // False if no assignment is left.
+  // Returns false if no assignment is left.
   bool forbid(int tail, int head) {
     set(is_forbidden_[tail == head ? loop(tail) : arcs_.find(tail, head)], true);
     if (heads_[tail] != head) return true;
@@ -145,19 +145,19 @@ class Assignment {
     return most >= record_.least();
   }
 
-  // The tails of the arcs that are not fixed, on the cycle that has fewest.
+  // Lists the tails of the arcs that are not fixed, on the cycle that has fewest of them.
   List<int> loosest_cycle(int anchor) {
     cover_.next = heads_, cover_.label();
-    List<int> best, own;
+    List<int> best, unfixed;
     bool has_any = false;
     for (int root = 0; root < arcs_.count; ++root) {
       if (heads_[root] == root || cover_.root(root) != root || root == cover_.root(anchor))
         continue;
-      own.clear();
+      unfixed.clear();
       for (int v = root, left = cover_.size(root); left--; v = heads_[v]) {
-        if (!is_fixed_[heads_[v]]) own.push_back(v);
+        if (!is_fixed_[heads_[v]]) unfixed.push_back(v);
       }
-      if (!std::exchange(has_any, true) || own.size() < best.size()) best.swap(own);
+      if (!std::exchange(has_any, true) || unfixed.size() < best.size()) best.swap(unfixed);
     }
     return best;
   }

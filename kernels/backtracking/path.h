@@ -43,7 +43,7 @@ class Path {
   }
 
  private:
-  // The path itself, or the longest cycle through its end. Copying it can wait while it grows.
+  // Reports the path, or the longest cycle through its end. The copy can wait while the path grows.
   void consider_end() {
     if (size() < record.least()) return;
     int first = is_cycle_ ? size() : 0;

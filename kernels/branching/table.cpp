@@ -83,7 +83,7 @@ class Brancher {
     settle(arc, dropped);
   }
 
-  // Both its ends must need an edge.
+  // Takes an edge. Both its ends must still need one.
   void take(int arc) {
     const int a = vertices_[tail(arc)].mate, b = vertices_[arcs_.heads[arc]].mate;
     trail_.push_back({arc, a, b});
@@ -104,15 +104,15 @@ class Brancher {
   bool propagate() {
     while (!queue_.empty()) {
       const int v = queue_.back();
-      const Vertex& own = vertices_[v];
+      const Vertex& vertex = vertices_[v];
       queue_.pop_back();
       call_.spend(20);
-      if (own.open < own.needs) return fail(v);
-      if (!own.open || (own.needs && own.open > own.needs)) continue;
+      if (vertex.open < vertex.needs) return fail(v);
+      if (!vertex.open || (vertex.needs && vertex.open > vertex.needs)) continue;
       call_.spend(arcs_.degree(v));
       for (int arc = arcs_.bounds[v]; arc < arcs_.bounds[v + 1]; ++arc) {
         if (states_[arc] != open) continue;
-        if (!own.needs) drop(arc);
+        if (!vertex.needs) drop(arc);
         else if (vertices_[arcs_.heads[arc]].needs) take(arc);
         else return fail(v);
       }
@@ -124,7 +124,7 @@ class Brancher {
     queue_.clear();
     blame(v);
     if ((blame_ *= 1.01f) > 1e20f) {
-      for (Vertex& own : vertices_) own.failures = greater(own.failures * 1e-20f, 1e-10f);
+      for (Vertex& vertex : vertices_) vertex.failures = greater(vertex.failures * 1e-20f, 1e-10f);
       blame_ *= 1e-20f;
     }
     return false;
@@ -155,7 +155,7 @@ class Brancher {
     return best;
   }
 
-  // To the neighbour with the fewest edges to spare.
+  // Picks the edge to the neighbour with the fewest edges to spare.
   int choose_arc(int v) {
     int best = nobody, fewest = 0;
     call_.spend(4 * arcs_.degree(v));

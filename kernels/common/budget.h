@@ -61,7 +61,7 @@ struct Budgeted {
 template <class T>
 using List = std::vector<T, Budgeted<T>>;
 
-// In pieces, so that Ctrl-C need not wait for gigabytes of fresh pages.
+// Clears memory in pieces, so that Ctrl-C need not wait for gigabytes of fresh pages.
 inline KS_OUTLINE void clear_memory(const Call& call, void* memory, std::size_t bytes) {
   constexpr std::size_t piece = 1 << 24;
   for (std::size_t done = 0; done < bytes; done += piece) {
@@ -93,7 +93,7 @@ class Zeroed {
   std::size_t size_ = 0;
 };
 
-// It must not be linear: tables are read in the order of their hashes, to fill other tables.
+// The hash must not be linear: tables are read in the order of their hashes, to fill other tables.
 inline u64 mix(u64 word) {
   word = (word ^ word >> 32) * 0x9e3779b97f4a7c15;
   word = (word ^ word >> 29) * 0xbf58476d1ce4e5b9;

@@ -22,7 +22,7 @@ struct Call {
   long long first_item, end_item, first_task, end_task;
   char *scratch, *scratch_end;
   const volatile char* cancelled;
-  // In a race it waits for the kernel's next turn, and gives that turn's work.
+  // In a portfolio this waits for the kernel's next turn, and returns that turn's work.
   long long (*next_turn)(void*) = nullptr;
   void* runner = nullptr;
 
@@ -51,7 +51,7 @@ struct Call {
   __attribute__((always_inline)) void poll() const {
     if (*cancelled) cancel();
   }
-  // The same, for so much counted work: about a nanosecond a unit. See engine/portfolio.py.
+  // Polls, and charges counted work of about a nanosecond a unit. See engine/portfolio.py.
   __attribute__((always_inline)) void spend(long long work) const {
     if ((credit_ -= work) < 0) wait_for_turn();
     poll();

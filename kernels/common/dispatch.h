@@ -10,11 +10,11 @@ struct InstructionSet {
   const Kernel* kernels;
 };
 
-// Those that were built and that this processor can run, best first.
+// Lists the instruction sets that were built and that this processor can run, best first.
 const std::vector<InstructionSet>& instruction_sets();
 
-// The best set for this processor, if it was not built, or only as a spare. Otherwise "".
+// Names this processor's best set if it was not built, or only as a spare. Otherwise it is "".
 const char* lacking_set();
 
-// Null if there is no such kernel for this processor.
+// Returns null if there is no such kernel for this processor.
 const Kernel* find_kernel(const char* instruction_set, const char* name);

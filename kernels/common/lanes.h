@@ -145,7 +145,7 @@ void with_double_ring(Call& call, Kernel kernel) {
   call.fail("this kernel is not built for the ring");
 }
 
-// The same, for the kernels that also keep single precision.
+// Like the above, for the kernels that also keep single precision.
 template <class Kernel>
 void with_ring(Call& call, Kernel kernel) {
 #ifndef KS_BINARY_ONLY

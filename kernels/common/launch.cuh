@@ -5,7 +5,7 @@
 #pragma once
 
 #include "../rings/scalar.h"
-// In this order: the headers include nothing themselves.
+// The order matters, since these headers include nothing themselves.
 #include "strided.h"
 #include "sums.h"
 #include "../rings/barrett.h"
@@ -58,17 +58,17 @@ KS_INLINE Sum<Ring> warp_sum(const Ring& ring, Sum<Ring> sum) {
   return sum;
 }
 
-// The whole block's sum, in thread 0. `room` is shared memory for two values a warp; the block
+// The whole block's sum, in thread 0. `buffer` is shared memory for two values a warp; the block
 // may have been using it, and may use it again at once.
-KS_INLINE Sum<Ring> block_sum(const Ring& ring, Sum<Ring> sum, Value* room) {
+KS_INLINE Sum<Ring> block_sum(const Ring& ring, Sum<Ring> sum, Value* buffer) {
   const int warp = threadIdx.x / warp_size, warps = blockDim.x / warp_size;
   sum = warp_sum(ring, sum);
   __syncthreads();
-  if (threadIdx.x % warp_size == 0) room[2 * warp] = sum.value, room[2 * warp + 1] = sum.size;
+  if (threadIdx.x % warp_size == 0) buffer[2 * warp] = sum.value, buffer[2 * warp + 1] = sum.size;
   __syncthreads();
   if (threadIdx.x == 0) {
     for (int other = 1; other < warps; ++other) {
-      sum.add(ring, Sum<Ring>{room[2 * other], room[2 * other + 1]});
+      sum.add(ring, Sum<Ring>{buffer[2 * other], buffer[2 * other + 1]});
     }
   }
   __syncthreads();

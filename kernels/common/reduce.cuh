@@ -15,7 +15,7 @@ KS_KERNEL(256) clear(Value* values, i64 count) {
 KS_KERNEL(256)
 reduce(const u64* constants, int constants_stride, const Value* partials, i64 first, i64 end,
        i64 units_per_item, i64 outputs, const Value* weights, i64 weight, Value* totals) {
-  KS_SHARED(Value, room);
+  KS_SHARED(Value, buffer);
   const i64 first_item = first / units_per_item;
   const i64 segments = ((end - 1) / units_per_item + 1 - first_item) * outputs;
   for (i64 segment = blockIdx.x; segment < segments; segment += gridDim.x) {
@@ -28,7 +28,7 @@ reduce(const u64* constants, int constants_stride, const Value* partials, i64 fi
       const i64 index = output * (end - first) + unit - first;
       total.add(ring, {partials[2 * index], partials[2 * index + 1]});
     }
-    Sum<Ring> sum = block_sum(ring, total.result(ring), room);
+    Sum<Ring> sum = block_sum(ring, total.result(ring), buffer);
     if (threadIdx.x == 0) {
       if (weights) sum = sum.times(ring, weights[weight]);
       const i64 index = item * outputs + output;

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "lanes.h"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../rings/sieve_polynomial.h"
 
 namespace KS_TARGET {

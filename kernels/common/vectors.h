@@ -115,7 +115,7 @@ KS_INLINE void store_bytes(void* to, V vector, int bytes) {
 #endif
 }
 
-// Past the cache, which then need not read the line first. `to` is aligned.
+// Stores past the cache, which then need not read the line first. `to` is aligned.
 template <class V>
 KS_INLINE void store_uncached(void* to, V vector) {
 #ifdef __SSE2__

@@ -1,4 +1,4 @@
-// What the searches for paths and cycles share; searches/hunt.py is their other side.
+// What the searches for paths and cycles share. searches/state.py is their side in Python.
 #pragma once
 
 #include <algorithm>
@@ -9,7 +9,7 @@ namespace KS_TARGET {
 
 constexpr int nobody = -1;
 
-// Sorted by tail and then by head. An undirected edge is two arcs.
+// A graph's arcs, sorted by tail and then by head. An undirected edge is two arcs.
 struct Arcs {
   const int count;  // of vertices
   const int *const bounds, *const heads;
@@ -46,7 +46,7 @@ class Record {
   bool suffices(int length) const { return length >= enough_; }
   bool is_enough() const { return suffices(*length_); }
 
-  // Gives the room for its vertices.
+  // Records a walk of this length, and returns the array for its vertices.
   int* begin(int length) {
     *length_ = length, *least_ = greater(*least_, length + 1);
     return walk_;

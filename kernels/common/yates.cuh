@@ -6,7 +6,7 @@
 
 namespace KS_TARGET {
 
-constexpr int factor_room = 512;  // values of shared memory for the factor in use
+constexpr int factor_capacity = 512;  // values of shared memory for the factor in use
 
 template <class Word>
 KS_INLINE bool same(Word a, Word b) {
@@ -39,7 +39,7 @@ KS_INLINE Value* apply_modes(const Ring& ring, const Value* factors, const i64* 
   for (int mode = 0; mode < count; ++mode) {
     const int rows = int(modes[3 * mode]), columns = int(modes[3 * mode + 1]);
     const Value* factor = factors + modes[3 * mode + 2];
-    if (rows * columns <= factor_room) {
+    if (rows * columns <= factor_capacity) {
       for (int i = threadIdx.x; i < rows * columns; i += blockDim.x) staged[i] = factor[i];
       factor = staged;
     }

@@ -107,7 +107,7 @@ void apply_narrow(const Ring ring, const Factor<Ring> factor, const Value* in, i
   for (; first < rest; ++first) strip(first, std::integral_constant<int, 1>{});
 }
 
-// From [columns][rest] to [rest][rows]. The next mode then leads, so each is one long loop, and
+// Maps [columns][rest] to [rest][rows]. The next mode then leads, so each is one long loop, and
 // the modes are back in order after the last.
 template <class Ring, class Value>
 KS_OUTLINE void apply_factor(const Ring ring, const Factor<Ring> factor, const Value* in, i64 rest,

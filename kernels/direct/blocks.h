@@ -51,7 +51,7 @@ class Blocks {
     list_lines(call, table);
   }
 
-  // From a block of this table on or, past its last, of the following one.
+  // Starts fetching at a block of this table or, past its last, of the following table.
   Lookahead ahead(int block, const Element* table, const Element* following) const {
     return {reinterpret_cast<const char*>(block < count ? table : following),
             first_lines_[block & (count - 1)]};
@@ -91,7 +91,7 @@ class Blocks {
     return ahead;
   }
 
-  // The transpose of scatter, adding into the table.
+  // Applies the transpose of scatter, adding into the table.
   void gather(int block, const Value* dense, Element* table) const {
     const Ring ring = ring_;
     for (int degree = 0; degree <= bits; ++degree) {

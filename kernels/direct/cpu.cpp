@@ -32,21 +32,23 @@ class Sweep {
       at.pass = Step(call, table, child, expanded, tile, zeros_);
       for (int side = 0; side < 3; ++side) {
         at.children[side] = call.take<Element>(at.pass.child_stride << expanded);
-        if (differentiating) at.slopes[side] = call.take<Element>(at.pass.child_stride << expanded);
+        if (differentiating)
+          at.derivatives[side] = call.take<Element>(at.pass.child_stride << expanded);
       }
       table = child;
     }
   }
 
-  // Adds the call's tasks under `node` to the total, or their derivatives to the slopes if given.
-  void descend(int level, u64 node, Tables& tables, Slopes& slopes, Total<Ring>& total) {
+  // Adds the call's tasks under `node` to the total, or their derivatives to the derivatives if
+  // given.
+  void descend(int level, u64 node, Tables& tables, Slopes& derivatives, Total<Ring>& total) {
     if (level == depth_) {
       call_.poll();
       const i64 next = depth_ ? levels_[depth_ - 1].pass.child_stride : 0;
       const i64 all = i64(1) << (leaf_elements_ - leaf_bits_), before = node * all;
       const typename Leaf<Ring, Signs>::Tasks tasks{greater<i64>(0, call_.first_task - before),
                                                     lesser(all, call_.end_task - before), all};
-      if (slopes[0]) leaf_.differentiate(tables, tasks, is_odd_set(node), slopes);
+      if (derivatives[0]) leaf_.differentiate(tables, tasks, is_odd_set(node), derivatives);
       else total.add(ring_, leaf_.sum(tables, tasks, next), is_odd_set(node));
       return;
     }
@@ -59,16 +61,17 @@ class Sweep {
       const u64 point = next >> pass.expanded;
       for (int side = 0; side < 3; ++side) {
         pass.down(ring_, point, tables[side], at.children[side]);
-        if (slopes[0]) clear(at.slopes[side], pass.child_stride << pass.expanded);
+        if (derivatives[0]) clear(at.derivatives[side], pass.child_stride << pass.expanded);
       }
       for (; next < end && next >> pass.expanded == point; ++next) {
         const i64 offset = (next - (point << pass.expanded)) * pass.child_stride;
         auto part = [&](Element* whole) { return whole ? whole + offset : nullptr; };
         descend(level + 1, next, {part(at.children[0]), part(at.children[1]), part(at.children[2])},
-                {part(at.slopes[0]), part(at.slopes[1]), part(at.slopes[2])}, total);
+                {part(at.derivatives[0]), part(at.derivatives[1]), part(at.derivatives[2])}, total);
       }
-      if (!slopes[0]) continue;
-      for (int side = 0; side < 3; ++side) pass.up(ring_, point, at.slopes[side], slopes[side]);
+      if (!derivatives[0]) continue;
+      for (int side = 0; side < 3; ++side)
+        pass.up(ring_, point, at.derivatives[side], derivatives[side]);
     }
   }
 
@@ -81,7 +84,7 @@ class Sweep {
 
   struct Level {
     Step pass;
-    Element *children[3], *slopes[3] = {};
+    Element *children[3], *derivatives[3] = {};
   };
 
   static void clear(Element* data, i64 count) { std::memset(data, 0, count * sizeof(Element)); }

@@ -31,7 +31,7 @@ class Leaf {
     }
   }
 
-  // The weighted sum of x * y * z over the tasks' points. The next leaf's tables lie `next`
+  // Returns the weighted sum of x * y * z over the tasks' points. The next leaf's tables lie `next`
   // elements further on.
   Sum<Ring> sum(const Element* const (&tables)[3], Tasks tasks, i64 next) {
     const bool is_fused = tasks.end - tasks.first == tasks.all && bits_ >= fused_bits;
@@ -53,16 +53,16 @@ class Leaf {
 
   // Adds the derivatives of that sum, or subtracts them.
   void differentiate(const Element* const (&tables)[3], Tasks tasks, bool negate,
-                     Element* const (&slopes)[3]) {
+                     Element* const (&derivatives)[3]) {
     for (int side = 0; side < 3; ++side) {
-      transform(bits_, tables[side], side < 2 ? tables[side + 1] : slopes[0], dense_[side]);
+      transform(bits_, tables[side], side < 2 ? tables[side + 1] : derivatives[0], dense_[side]);
     }
     for (int block = 0; block < blocks_.count; ++block) {
       if (is_among(block, tasks)) cross_products(block * stride_, negate ^ is_odd_set(block));
       else clear(block * stride_);
     }
     for (int side = 0; side < 3; ++side) {
-      transform_back(dense_[side], slopes[side], slopes[lesser(side + 1, 2)]);
+      transform_back(dense_[side], derivatives[side], derivatives[lesser(side + 1, 2)]);
     }
   }
 
@@ -77,13 +77,13 @@ class Leaf {
     return tasks.first <= task && task < tasks.end;
   }
 
-  // Over the lowest `bits` of the vectors' numbers. Blocks are joined as soon as they are ready.
+  // Transforms the lowest `bits` of the vectors' numbers, joining blocks as soon as they are ready.
   void transform(int bits, const Element* table, const Element* following, Value* dense) {
-    Value* const room = blocks_.count > 1 ? block_ : dense;  // which stays in the first level
+    Value* const buffer = blocks_.count > 1 ? block_ : dense;  // which stays in the first level
     for (int block = 0; block < blocks_.count; ++block) {
       Lookahead ahead = blocks_.ahead(block + lead, table, following);
-      ahead = blocks_.scatter(block, table, room, ahead);
-      transform_block(lesser(bits, blocks_.bits), room, dense + block * stride_, ahead);
+      ahead = blocks_.scatter(block, table, buffer, ahead);
+      transform_block(lesser(bits, blocks_.bits), buffer, dense + block * stride_, ahead);
       for (int low = 0; low < bits - blocks_.bits; low += radix_bits) {
         const int high = lesser(low + radix_bits, bits - blocks_.bits);
         if ((block + 1) & ((1 << high) - 1)) break;
@@ -92,15 +92,15 @@ class Leaf {
     }
   }
 
-  // The transpose of the whole transform, adding into the table.
+  // Applies the transpose of the whole transform, adding into the table.
   void transform_back(Value* dense, Element* table, const Element* following) {
     for (int block = 0; block < blocks_.count; ++block) {
-      Value* const own = dense + block * stride_;
+      Value* const values = dense + block * stride_;
       for (int high = bits_ - blocks_.bits; high > 0; high -= radix_bits) {
-        if (!(block & ((1 << high) - 1))) join_blocks(greater(0, high - radix_bits), high, own);
+        if (!(block & ((1 << high) - 1))) join_blocks(greater(0, high - radix_bits), high, values);
       }
-      transform_block(blocks_.bits, own, own, blocks_.ahead(block + lead, table, following));
-      blocks_.gather(block, own, table);
+      transform_block(blocks_.bits, values, values, blocks_.ahead(block + lead, table, following));
+      blocks_.gather(block, values, table);
     }
   }
 
@@ -121,7 +121,7 @@ class Leaf {
     }
   }
 
-  // Over the bits [low, high) of the numbers of 2^high blocks.
+  // Transforms the bits [low, high) of the numbers of 2^high blocks.
   KS_OUTLINE void join_blocks(int low, int high, Value* dense) const {
     const Ring ring = ring_;
     const i64 length = 1 << blocks_.bits, stride = stride_ << low;
@@ -142,7 +142,7 @@ class Leaf {
     for (int j = 0; j < 1 << Bits; ++j, out += stride) *out = values[j];
   }
 
-  // The top Bits of the transform, fused with the product and the sum.
+  // Does the top Bits of the transform, fused with the product and the sum.
   template <int Bits>
   KS_OUTLINE Sum<Ring> products(i64 first, int length) const {
     const Ring ring = ring_;

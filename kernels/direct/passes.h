@@ -2,7 +2,7 @@
 #pragma once
 
 #include "../common/lanes.h"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../common/butterfly.h"
 
 namespace KS_TARGET {
@@ -31,7 +31,7 @@ struct DegreeTable {
 
   i64 length(int degree) const { return binomials[elements * binomial_stride + degree]; }
 
-  // The run of sets with `below` elements under `first` and `subset` from there up, or -1.
+  // Finds the run of sets with `below` elements under `first` and `subset` from there up, or -1.
   i64 stream(int first, int below, u64 subset) const {
     const int degree = below + count_bits(subset);
     if (degree < lowest || degree > highest || subset >> (elements - first)) return -1;
@@ -119,7 +119,7 @@ class Pass {
     bool negate;
   };
 
-  // For each subset of the expanded elements, the parent's runs that the point folds into it.
+  // Lists, for each subset of the expanded elements, the parent's runs that are folded into it.
   void list_streams(u64 point, int degree) {
     Stream* next = streams_;
     for (u64 low = 0; low < 1ull << expanded; ++low) {
@@ -160,7 +160,7 @@ class Pass {
     stage(ring, expanded - first, first, first ? tile : in, out, count, is_uncached);
   }
 
-  // Butterflies on `bits` of the streams' numbers, from bit `shift` up.
+  // Applies butterflies to `bits` of the streams' numbers, from bit `shift` up.
   KS_OUTLINE void stage(const Ring& ring, int bits, int shift, const Element* const* in,
                         Element* const* out, i64 count, bool is_uncached) const {
     with_constant<0, 3>(bits, [&](auto radix_bits) {
@@ -177,7 +177,8 @@ class Pass {
     const Element* from[1 << Bits];
     Element* to[1 << Bits];
     for (int j = 0; j < 1 << Bits; ++j) from[j] = in[j << shift], to[j] = out[j << shift];
-    // A cache line at a time: parts of many lines would crowd each other out on the way to memory.
+    // Stores whole cache lines, since parts of many would crowd each other out on the way to
+    // memory.
     constexpr int steps = (63 + sizeof(Value)) / sizeof(Value);
     for (i64 i = 0; i < count; i += steps * Ring::width) {
       // There are too many streams for the processor to follow by itself.

@@ -1,5 +1,6 @@
 // Exact covers, depth first, always by an item with the fewest options left; see
-// counts/covers/backtracking.py. Each item's options are a sparse set, so undoing only restores sizes.
+// counts/covers/backtracking.py. Each item's options are a sparse set, so undoing only restores
+// sizes.
 #include <algorithm>
 #include <functional>
 
@@ -52,9 +53,9 @@ class Options {
     }
     call_.spend(30 + 2 * looked_at);
     if (spares_[classes_[best]]) choices.push_back(no_option);
-    const Item& own = items_[best];
-    for (int i = own.size; i--;) choices.push_back(owners_[sets_[own.first + i]]);
-    if (is_canonical) std::sort(choices.end() - own.size, choices.end(), std::greater<>());
+    const Item& state = items_[best];
+    for (int i = state.size; i--;) choices.push_back(owners_[sets_[state.first + i]]);
+    if (is_canonical) std::sort(choices.end() - state.size, choices.end(), std::greater<>());
     if (fewest) cover(best);
     return best;
   }
@@ -78,15 +79,15 @@ class Options {
   void shrink(int& size) { --size, trail_.push_back(&size); }
 
   void cover(int item) {
-    const Item& own = items_[item];
+    const Item& state = items_[item];
     const std::size_t before = mark();
     if (classes_[item] >= 0) {
       shrink(live_);
       const int last = waiting_[live_];
-      std::swap(waiting_[own.place], waiting_[live_]),
+      std::swap(waiting_[state.place], waiting_[live_]),
           std::swap(items_[item].place, items_[last].place);
     }
-    for (int i = own.first, end = i + own.size; i < end; ++i) {
+    for (int i = state.first, end = i + state.size; i < end; ++i) {
       const int option = owners_[sets_[i]];
       for (int member = bounds_[option], last = bounds_[option + 1]; member < last; ++member) {
         if (member != sets_[i]) remove(member);

@@ -14,11 +14,11 @@ class Walk {
   int rank;
 
   Walk(Call call, u64 seed) : rank(call.integer("rank")), state_(seed) {
-    const int room = rank + call.integer("margin");
-    pairs_ = call.take<Pair>(3 * room * room / 2);
+    const int capacity = rank + call.integer("margin");
+    pairs_ = call.take<Pair>(3 * capacity * capacity / 2);
     const char* terms = call.array<const char, u64>("terms");
     for (int side = 0; side < 3; ++side) {
-      factors_[side] = call.take<Factor>(room), hashes_[side] = call.take<u32>(room + 16);
+      factors_[side] = call.take<Factor>(capacity), hashes_[side] = call.take<u32>(capacity + 16);
       for (int i = 0; i < rank; ++i)
         std::memcpy(&factors_[side][i], terms + 16 * (3 * i + side), 16);
     }
@@ -72,13 +72,13 @@ class Walk {
   KS_INLINE void add_to(short i, short side, Factor change) {
     using Hashes = Vector<u32>;
     constexpr int width = lanes_of<Hashes>;
-    const Factor own = factors_[side][i] ^= change;
+    const Factor factor = factors_[side][i] ^= change;
     int count = 0;
     for (int at = 0; at < pair_count_; ++at) {
       const Pair pair = pairs_[count] = pairs_[at];
       count += (pair.side != side) | ((pair.i != i) & (pair.j != i));
     }
-    const u32 wanted = hash(own);
+    const u32 wanted = hash(factor);
     for (short first = 0; first < rank; first += width) {
       Hashes hashes;
       std::memcpy(&hashes, hashes_[side] + first, sizeof hashes);
@@ -87,7 +87,7 @@ class Walk {
       KS_UNROLL
       for (int lane = 0; lane < width / 2; ++lane) any |= matches[lane];
       for (short j = first; any && j < lesser(rank, first + width); ++j) {
-        if (j != i && factors_[side][j] == own) pairs_[count++] = {side, i, j};
+        if (j != i && factors_[side][j] == factor) pairs_[count++] = {side, i, j};
       }
     }
     hashes_[side][i] = wanted, pair_count_ = count;
@@ -107,13 +107,13 @@ class Walk {
     }
   }
 
-  // In the entries of term i's factor, if term j's is added to it.
+  // Returns the change in the entries of term i's factor, if term j's is added to it.
   KS_INLINE int growth_by(int side, int i, int j) const {
     auto entries = [](Factor factor) { return count_bits(factor) + count_bits(factor >> 64); };
     return entries(factors_[side][i] ^ factors_[side][j]) - entries(factors_[side][i]);
   }
 
-  // If they share a second factor too.
+  // Merges two terms if they share a second factor too.
   KS_INLINE bool merges(Pair pair) {
     for (int turn = 1; turn <= 2; ++turn) {
       Factor *second = factors_[(pair.side + turn) % 3],

@@ -107,7 +107,7 @@ class Frontier {
     u64 hash;
   };
 
-  // For many states and options: which of each 64 options clash with each value of a state's byte.
+  // Tabulates which of each 64 options clash with each value of a state's byte, for wide steps.
   KS_OUTLINE void tabulate_clashes(i64 step, std::size_t states) {
     const i64 first = option_bounds_[step], count = option_bounds_[step + 1] - first;
     const bool pays = Words <= most_tabulated && count > 2 * bytes && states > 500;
@@ -115,9 +115,9 @@ class Frontier {
     for (i64 option = 0; pays && option < count; ++option) {
       u64* table = &clashes_[option / 64 * bytes * 256];
       for (int byte = 0; byte < bytes; ++byte, table += 256) {
-        const int own = singles_[first + option].byte(byte);
-        for (int value = 0; own && value < 256; ++value)
-          table[value] |= u64(!!(own & value)) << option % 64;
+        const int bits = singles_[first + option].byte(byte);
+        for (int value = 0; bits && value < 256; ++value)
+          table[value] |= u64(!!(bits & value)) << option % 64;
       }
     }
   }
@@ -203,7 +203,7 @@ class Frontier {
     table.entries = std::move(larger);
   }
 
-  // For an estimate: keeps about `beam` states, drawn by weight, and returns the total weight.
+  // Thins an estimate to about `beam` states, drawn by weight, and returns the total weight.
   static double thin(Table& table, std::size_t beam) {
     double total = 0, position = 0.5;
     for (const Entry& entry : table.entries) total += entry.value;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "../common/task_lanes.h"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "polynomials.h"
 #include "state.h"
 
@@ -45,7 +45,7 @@ class Contractions {
     }
   }
 
-  // At a depth above `outer`.
+  // Whether a lane's task takes the second point, at a depth above `outer`.
   bool takes_minus(const TaskLanes<Ring::width>& lanes, int lane, int depth) const {
     return lanes.task[lane] >> (outer_ - 1 - depth) & 1;
   }
@@ -87,7 +87,7 @@ class Contractions {
     return (loop_ ? 1 : pair_slot(u, u - 1)) * (depth + 1);
   }
 
-  // They match each other, or their loops.
+  // The last two vertices match each other, or take their loops.
   const Value* closing_weight(int depth, Value* state) const {
     const int length = depth + 1, u = vertices(depth) - 1, v = u - 1;
     auto at = [&](int j, int k) { return state + pair_slot(j, k) * length; };
@@ -127,13 +127,13 @@ class Contractions {
     const Ring ring = ring_;
     Value a[max_pairs], b[max_pairs], surplus[max_pairs];
     for (int j = 0; j < count; ++j) {
-      const int own = j * length;
-      add_products<Ring, 1>(ring, length, {{by_u + own}, {by_v + own}, zeros_, diagonal_ + own});
+      const int row = j * length;
+      add_products<Ring, 1>(ring, length, {{by_u + row}, {by_v + row}, zeros_, diagonal_ + row});
       for (int k = 0; k < j; ++k) {
         for (int i = 0, other = k * length; i < length; ++i) {
-          a[i] = ring.add(by_u[own + i], by_u[other + i]);
-          b[i] = ring.add(by_v[own + i], by_v[other + i]);
-          surplus[i] = ring.add(diagonal_[own + i], diagonal_[other + i]);
+          a[i] = ring.add(by_u[row + i], by_u[other + i]);
+          b[i] = ring.add(by_v[row + i], by_v[other + i]);
+          surplus[i] = ring.add(diagonal_[row + i], diagonal_[other + i]);
         }
         fill(pair_slot(j, k), Products<Value, 1>{{a}, {b}, nullptr, nullptr, nullptr, surplus});
       }

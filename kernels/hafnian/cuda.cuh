@@ -3,7 +3,7 @@
 #pragma once
 
 #include "../common/launch.cuh"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "point.h"
 
 namespace KS_TARGET {

@@ -25,13 +25,13 @@ KS_INLINE bool has_signs(bool chosen) {
 // The coefficients [first, first + Tile). Each is reduced once, and folded after every second
 // product, which keeps it below 2m * 2^32 < 2^64 for a modulus m < 2^31.
 template <int Tile, class Ring, int Count>
-KS_INLINE void add_tile(const Ring& ring, const Products<typename Ring::Value, Count>& own,
+KS_INLINE void add_tile(const Ring& ring, const Products<typename Ring::Value, Count>& operands,
                         int first, int length) {
   using Value = typename Ring::Value;
   static_assert(Count <= 2);
   typename Ring::Wide sums[Tile] = {};
   auto add_term = [&](int i, int p, i64 k) KS_INLINE_LAMBDA {
-    sums[i] = ring.mul_add(own.a[p][k], own.b[p][first - k + i], sums[i]);
+    sums[i] = ring.mul_add(operands.a[p][k], operands.b[p][first - k + i], sums[i]);
   };
   auto add_terms = [&](int least, i64 k) KS_INLINE_LAMBDA {
     KS_UNROLL
@@ -65,31 +65,31 @@ KS_INLINE void add_tile(const Ring& ring, const Products<typename Ring::Value, C
     }
   }
 
-  const Value* const kept = own.kept + first;
-  Value *const plus = own.plus + first, *const minus = own.minus;
-  const bool lacks_last = own.lacks_top && first + Tile == length;
-  const bool signs = has_signs<Ring>(own.signs);
+  const Value* const kept = operands.kept + first;
+  Value *const plus = operands.plus + first, *const minus = operands.minus;
+  const bool lacks_last = operands.lacks_top && first + Tile == length;
+  const bool signs = has_signs<Ring>(operands.signs);
   KS_UNROLL
   for (int i = 0; i < Tile; ++i) {
     const Value old = i == Tile - 1 && lacks_last ? Value{} : kept[i];
     Value change = ring.narrow(sums[i]);
-    if (!Ring::is_float && own.surplus) change = ring.sub(change, own.surplus[first + i]);
+    if (!Ring::is_float && operands.surplus) change = ring.sub(change, operands.surplus[first + i]);
     plus[i] = ring.add(old, change);
     if (minus) minus[first + i] = signs ? ring.sub(old, change) : old;
   }
 }
 
-// Modulo t^length. The lowest tile is the short one, so that no product is wasted.
+// Works modulo t^length. The lowest tile is the short one, so that no product is wasted.
 template <class Ring, int Count>
 KS_OUTLINE void add_products(const Ring& shared, int length,
                              const Products<typename Ring::Value, Count>& products) {
   constexpr int tile = Ring::cheap_product ? 8 : Ring::half == Half::always ? 4 : 2;
   const Ring ring = shared;
-  const auto own = products;
+  const auto operands = products;
   int first = (length - 1) % tile + 1;
   with_constant<1, tile>(
-      first, [&](auto size) KS_INLINE_LAMBDA { add_tile<size()>(ring, own, 0, length); });
-  for (; first < length; first += tile) add_tile<tile>(ring, own, first, length);
+      first, [&](auto size) KS_INLINE_LAMBDA { add_tile<size()>(ring, operands, 0, length); });
+  for (; first < length; first += tile) add_tile<tile>(ring, operands, first, length);
 }
 
 }  // namespace KS_TARGET

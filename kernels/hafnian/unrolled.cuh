@@ -4,7 +4,7 @@
 #pragma once
 
 #include "cuda.cuh"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../common/constants.h"
 
 namespace KS_TARGET {
@@ -140,26 +140,26 @@ KS_KERNEL(128)
 hafnian_subtree(const u64* constants, const Value* states, int signs, i64 nodes_per_item, i64 first,
                 i64 end, Value* partials) {
   const Ring ring(constants);
-  KS_SHARED(Value, room);
+  KS_SHARED(Value, buffer);
   using Root = Level<KS_SUBTREE>;
   using Last = Level<1>;
   for (i64 node = blockIdx.x; node < end - first; node += gridDim.x) {
     for (u32 i = threadIdx.x; i < Root::slots * Root::length; i += blockDim.x) {
       const u32 slot = i / Root::length, place = i + (slot ? Root::length : 0);
-      room[slot * Root::step + i % Root::length] = states[place * (end - first) + node];
+      buffer[slot * Root::step + i % Root::length] = states[place * (end - first) + node];
     }
     __syncthreads();
     for_constants<KS_SUBTREE - 1>([&](auto depth) {
-      contract_in_block<KS_SUBTREE - decltype(depth)::value>(ring, signs, room);
+      contract_in_block<KS_SUBTREE - decltype(depth)::value>(ring, signs, buffer);
     });
-    Last::add_loops(ring, room);
+    Last::add_loops(ring, buffer);
     Sum<Ring> sum;
     for (u32 i = threadIdx.x; i < Last::nodes * Last::length; i += blockDim.x) {
       const int leaf = i % Last::nodes, k = i / Last::nodes;
-      const Value weight = Last::closing(room, leaf)[Last::length - 1 - k];
-      sum.add(ring, ring.mul(Last::at(room, leaf, 0, 0)[k], weight), is_odd_set(leaf));
+      const Value weight = Last::closing(buffer, leaf)[Last::length - 1 - k];
+      sum.add(ring, ring.mul(Last::at(buffer, leaf, 0, 0)[k], weight), is_odd_set(leaf));
     }
-    sum = block_sum(ring, sum, room);
+    sum = block_sum(ring, sum, buffer);
     if (threadIdx.x == 0)
       store_sum(partials, node, sum, ring, is_odd_set((first + node) & (nodes_per_item - 1)));
   }

@@ -1,7 +1,7 @@
 // The hafnian's sieve, run forwards and back; HafnianGradientJob in
 // kronscale_gpu/jobs/hafnian_gradient/job.py.
 //
-// Beside each state lie its slopes: the derivatives of the sum below it. Their polynomials are
+// Beside each state lie its derivatives: the derivatives of the sum below it. Their polynomials are
 // reversed, which turns the transpose of a product into a product.
 #include "../hafnian/contractions.h"
 
@@ -17,32 +17,32 @@ class Slopes : Contractions<Ring> {
 
  public:
   Slopes(Call& call, const Ring& ring) : Tree(call, ring) {
-    Tree::take_states(call, slopes_), Tree::take_states(call, changes_);
+    Tree::take_states(call, derivatives_), Tree::take_states(call, changes_);
   }
 
-  // Adds to each lane's item: the value, then the slopes after the spare's place.
+  // Adds to each lane's item: the value, then the derivatives after the spare's place.
   void add(const TaskLanes<Ring::width>& lanes, Sum<typename Ring::Scalar>* out, i64 first_item) {
     Tree::go_to(lanes);
-    const Sum<Ring> value = descend(outer_, states_[outer_][0], slopes_[outer_][0]);
+    const Sum<Ring> value = descend(outer_, states_[outer_][0], derivatives_[outer_][0]);
     for (int depth = outer_ - 1; depth >= 0; --depth) {
-      const Value sign = point(lanes, depth), *kept = slopes_[depth + 1][0];
+      const Value sign = point(lanes, depth), *kept = derivatives_[depth + 1][0];
       Value* change = changes_[depth + 1][0];
       for (int i = 0; i < Tree::state_size(depth + 1); ++i) change[i] = ring_.mul(sign, kept[i]);
-      pull_back(depth, states_[depth][0], kept, change, slopes_[depth][0]);
+      pull_back(depth, states_[depth][0], kept, change, derivatives_[depth][0]);
     }
     const int slots = state_slots(vertices(0));
     for (int lane = 0; lane < lanes.count; ++lane) {
-      auto* own = out + (lanes.item[lane] - first_item) * slots;
+      auto* item_sums = out + (lanes.item[lane] - first_item) * slots;
       const bool is_odd = is_odd_set(lanes.task[lane]);
-      own[0].add(ring_.scalar, ring_.lane(value, lane), is_odd);
+      item_sums[0].add(ring_.scalar, ring_.lane(value, lane), is_odd);
       for (int slot = 2; slot < slots; ++slot) {
-        own[slot].add(ring_.scalar, ring_.get(slopes_[0][0][slot], lane), is_odd);
+        item_sums[slot].add(ring_.scalar, ring_.get(derivatives_[0][0][slot], lane), is_odd);
       }
     }
   }
 
  private:
-  // The tasks' own point at a depth above `outer`.
+  // Returns each lane's point, at a depth above `outer`.
   Value point(const TaskLanes<Ring::width>& lanes, int depth) const {
     const auto one = ring_.scalar.one(), minus_one = ring_.scalar.sub({}, one);
     Value sign{};
@@ -53,21 +53,21 @@ class Slopes : Contractions<Ring> {
     return sign;
   }
 
-  Sum<Ring> descend(int depth, Value* state, Value* slopes) {
+  Sum<Ring> descend(int depth, Value* state, Value* derivatives) {
     const Ring ring = ring_;
     if (depth == pairs_ - 1) {
       const Sum<Ring> sum = Tree::close_last_pair(state);
       const Value* weight = state + Tree::closing_place(depth);
-      Value* edge = slopes + pair_slot(1 + loop_, loop_) * pairs_;
-      for (int i = 0; i < pairs_; ++i) slopes[i] = weight[i], edge[i] = state[i];
+      Value* edge = derivatives + pair_slot(1 + loop_, loop_) * pairs_;
+      for (int i = 0; i < pairs_; ++i) derivatives[i] = weight[i], edge[i] = state[i];
       for (int end = 1; loop_ && end <= 2; ++end) {
         multiply(pairs_, state, state + pair_slot(3 - end, 0) * pairs_, zeros_,
-                 slopes + pair_slot(end, 0) * pairs_);
+                 derivatives + pair_slot(end, 0) * pairs_);
       }
       return sum;
     }
     Tree::branch(depth, state);
-    Value *const plus = slopes_[depth + 1][0], *const minus = slopes_[depth + 1][1];
+    Value *const plus = derivatives_[depth + 1][0], *const minus = derivatives_[depth + 1][1];
     Sum<Ring> sum = descend(depth + 1, states_[depth + 1][0], plus);
     sum.add(ring, descend(depth + 1, states_[depth + 1][1], minus), true);
     const bool signs = has_signs<Ring>(Tree::signs_);
@@ -75,7 +75,7 @@ class Slopes : Contractions<Ring> {
       const Value a = plus[i], b = minus[i];
       plus[i] = ring.sub(a, b), minus[i] = signs ? ring.add(a, b) : a;
     }
-    pull_back(depth, state, plus, minus, slopes);
+    pull_back(depth, state, plus, minus, derivatives);
     return sum;
   }
 
@@ -83,21 +83,21 @@ class Slopes : Contractions<Ring> {
     add_products<Ring, 1>(ring_, length, {{a}, {b}, plus, out});
   }
 
-  // From the slopes by what `branch` kept, and by what it changed.
+  // Computes a state's derivatives from those by what `branch` kept, and by what it changed.
   void pull_back(int depth, const Value* state, const Value* kept, const Value* change,
-                 Value* slopes) const {
+                 Value* derivatives) const {
     const int length = depth + 1, u = vertices(depth) - 1, v = u - 1;
     for (int slot = 2; slot < state_slots(v); ++slot) {
       for (int i = 0; i < length; ++i)
-        slopes[slot * length + i] = kept[slot * (length + 1) + i + 1];
+        derivatives[slot * length + i] = kept[slot * (length + 1) + i + 1];
     }
-    multiply(length, change, state + Tree::closing_place(depth), kept + 1, slopes);
-    Value* const edge = slopes + pair_slot(u, v) * length;
+    multiply(length, change, state + Tree::closing_place(depth), kept + 1, derivatives);
+    Value* const edge = derivatives + pair_slot(u, v) * length;
     multiply(length, change, state, zeros_, edge);
     for (int end = v; end <= u; ++end) {
       const Value* const partners = state + pair_slot(u + v - end, 0) * length;
       for (int j = 0; j < v; ++j) {
-        Value* const out = slopes + pair_slot(end, j) * length;
+        Value* const out = derivatives + pair_slot(end, j) * length;
         Products<Value, 2> two = {{}, {}, zeros_, out};
         int count = 0;
         for (int k = 0; k < v; ++k) {
@@ -112,7 +112,7 @@ class Slopes : Contractions<Ring> {
     }
   }
 
-  Value *slopes_[Tree::max_pairs][2], *changes_[Tree::max_pairs][2];
+  Value *derivatives_[Tree::max_pairs][2], *changes_[Tree::max_pairs][2];
 };
 
 }  // namespace
@@ -120,10 +120,10 @@ class Slopes : Contractions<Ring> {
 void hafnian_gradient(Call& call) {
   with_double_ring(call, [&](auto ring) {
     using Ring = decltype(ring);
-    Slopes<Ring> slopes(call, ring);
+    Slopes<Ring> derivatives(call, ring);
     auto* out = call.array<Sum<typename Ring::Scalar>, typename Ring::Element>("out");
-    for_lanes<Ring::width>(call,
-                           [&](const auto& lanes) { slopes.add(lanes, out, call.first_item); });
+    for_lanes<Ring::width>(
+        call, [&](const auto& lanes) { derivatives.add(lanes, out, call.first_item); });
   });
 }
 

@@ -23,7 +23,7 @@ class HermiteSum {
     }
   }
 
-  // Over the points from `first` to `end`. A row is the loops, and then the lower triangle.
+  // Sums over the points from `first` to `end`. A row is the loops, and then the lower triangle.
   Sum<Ring::Scalar> evaluate(const Element* row, i64 first, i64 end) {
     digits_[0] = 0;
     for (i64 i = 1, rest = first; i < count_; rest /= repeats_[i++] + 1) {
@@ -39,7 +39,7 @@ class HermiteSum {
   }
 
  private:
-  // Gives the product of the roots, which is 0 in spare lanes.
+  // Sets each lane's point, and returns the product of its roots, which is 0 in spare lanes.
   Value next_points(int lanes, Value* x) {
     Value weight = {};
     for (int i = 0; i < count_; ++i) x[i] = Value{};

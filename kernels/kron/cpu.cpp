@@ -39,7 +39,7 @@ class Tiles {
     }
   }
 
-  // Zero, unless a result was not finite.
+  // This stays zero, unless a result was not finite.
   Sum<Ring> probe;
 
  private:
@@ -77,15 +77,15 @@ class Tiles {
     for (i64 top = 0; top < rows_; top += block_rows) {
       const i64 bottom = lesser<i64>(top + block_rows, rows_);
       for (i64 v = 0; v < vectors; ++v) {
-        Value own{};
+        Value residue{};
         for (i64 row = top; row < bottom; ++row) {
           Element* const to = target_ + (outer * rows_ + row) * inner_ + first + v * Ring::width;
           const Value value = result[v * rows_ + row];
           __builtin_prefetch(to + block_rows * inner_, 1);
           ring.store(to, value, count - v * Ring::width);
-          own = ring.add(own, ring.sub(value, value));
+          residue = ring.add(residue, ring.sub(value, value));
         }
-        check = ring.add(check, own);
+        check = ring.add(check, residue);
       }
     }
     probe.add(ring, check);

@@ -19,7 +19,7 @@ yates(const u64* constants, const Value* factors, const i64* modes, i64 first_mo
       int tile_lines, Value* probe) {
   const Ring ring(constants);
   KS_SHARED(Value, staged);
-  Value *const tile = staged + factor_room, *const spare = tile + widest * tile_lines;
+  Value *const tile = staged + factor_capacity, *const spare = tile + widest * tile_lines;
   for (i64 first = i64(blockIdx.x) * tile_lines; first < outer * inner;
        first += i64(gridDim.x) * tile_lines) {
     const int lines = int(lesser<i64>(tile_lines, outer * inner - first));

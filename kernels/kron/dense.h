@@ -5,7 +5,7 @@
 
 namespace KS_TARGET {
 
-// So many rows of the factor, times so many vectors of the table.
+// Multiplies a tile of the factor's rows by a tile of the table's vectors.
 template <int Rows, int Vectors, class Ring, class Value>
 KS_INLINE void apply_tile(const Ring& ring, const Factor<Ring>& factor, int row, const Value* in,
                           i64 rest, Value* __restrict out) {
@@ -31,7 +31,7 @@ KS_INLINE void apply_tile(const Ring& ring, const Factor<Ring>& factor, int row,
   }
 }
 
-// As apply_factor. A tile's sums and its values fill the registers.
+// Does what apply_factor does, in tiles whose sums and values fill the registers.
 template <class Ring, class Value>
 KS_OUTLINE void apply_dense(const Ring ring, const Factor<Ring> factor, const Value* in, i64 rest,
                             Value* __restrict out) {

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "cuda.cuh"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../common/constants.h"
 
 namespace KS_TARGET {
@@ -13,7 +13,7 @@ struct Factors {
   Value entries[KS_ENTRIES];
 };
 
-// Sizes are each mode's rows and columns. Its axis has room for either, so it works in place.
+// Sizes are each mode's rows and columns. Its axis is as long as the larger, so it works in place.
 template <int OuterLines, int InnerLines, int... Sizes>
 struct Tile {
   static constexpr int modes = sizeof...(Sizes) / 2;
@@ -24,7 +24,7 @@ struct Tile {
   }
   static KS_INLINE constexpr int rows(int mode) { return size(2 * mode); }
   static KS_INLINE constexpr int columns(int mode) { return size(2 * mode + 1); }
-  // While the modes from `done` on have been applied.
+  // The length of a mode's axis once the modes from `done` on have been applied.
   static KS_INLINE constexpr int extent(int mode, int done) {
     return mode < done ? columns(mode) : rows(mode);
   }
@@ -48,7 +48,7 @@ struct Tile {
     return first;
   }
 
-  // Of the value with this number, or of the fibre if a mode is left out.
+  // The place of the value with this number, or of the fibre if a mode is left out.
   template <int Done, int LeftOut>
   static KS_INLINE u32 place(u32 index) {
     u32 at = index % InnerLines;
@@ -124,9 +124,10 @@ KS_KERNEL(256)
 yates_unrolled(const u64* constants, const Factors factors, int kind, const Value* source,
                Value* target, i64 outer, i64 inner, Value* probe) {
   const Ring ring(constants);
-  KS_SHARED(Value, room);
-  with_tile<KS_TILES>(
-      kind, [&](auto tile) { tile.run(ring, factors, source, target, outer, inner, probe, room); });
+  KS_SHARED(Value, buffer);
+  with_tile<KS_TILES>(kind, [&](auto tile) {
+    tile.run(ring, factors, source, target, outer, inner, probe, buffer);
+  });
 }
 
 }  // namespace KS_TARGET

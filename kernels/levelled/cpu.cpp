@@ -1,6 +1,6 @@
 // The sieve on a levelled graph, with a task in each lane.
 #include "../common/sieve_field.h"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "point.h"
 
 namespace KS_TARGET {

@@ -1,10 +1,10 @@
 // The sieve on a levelled graph. A block takes some points at once, and a thread is a node and a
-// point. Two levels lie as [node][point], in shared memory if KS_IN_SHARED, and else in `rooms`.
+// point. Two levels lie as [node][point], in shared memory if KS_IN_SHARED, and else in `buffers`.
 // KS_SIEVE_FIELD says that the ring is the searches' field.
 #pragma once
 
 #include "../common/launch.cuh"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../rings/sieve_polynomial.h"
 #include "point.h"
 
@@ -40,20 +40,20 @@ KS_KERNEL(256)
 levelled(const u64* constants, const int* stages, int stage_count, const int* nodes,
          const int* quads, const int* sources, const Value* weights, const Value* tables,
          int table_count, int digit_bits, i64 form_count, const int* ends, int outputs, int widest,
-         int point_bits, i64 first, i64 end, Value* rooms, i64 units, Value* partials) {
+         int point_bits, i64 first, i64 end, Value* buffers, i64 units, Value* partials) {
   const Field ring(constants);
   const int lane = threadIdx.x & ((1 << point_bits) - 1), level_values = (widest + 1) << point_bits;
 #if KS_IN_SHARED
-  KS_SHARED(Value, room);
+  KS_SHARED(Value, buffer);
 #else
-  Value* const room = rooms + i64(blockIdx.x) * 2 * level_values;
+  Value* const buffer = buffers + i64(blockIdx.x) * 2 * level_values;
 #endif
   auto at = [&](u32 place) -> Value& {
-    return *reinterpret_cast<Value*>(reinterpret_cast<char*>(room) + place);
+    return *reinterpret_cast<Value*>(reinterpret_cast<char*>(buffer) + place);
   };
   u32 current = lane * sizeof(Value), previous = current + level_values * sizeof(Value);
   if (threadIdx.x == lane) {  // the place that pads a quad; the first stage reads none
-    room[(widest << point_bits) + lane] = room[level_values + (widest << point_bits) + lane] =
+    buffer[(widest << point_bits) + lane] = buffer[level_values + (widest << point_bits) + lane] =
         Value{};
   }
   const int row = threadIdx.x >> point_bits, rows = blockDim.x >> point_bits;

@@ -62,7 +62,7 @@ class Orderer {
     for (int start : {sparsest, spread.front(), spread.back()}) {
       for (bool by_width : {false, true}) consider(greedy(natural, start, by_width));
     }
-    // Ever longer anneals, each from the best order so far, while they are worth their time.
+    // Runs ever longer anneals, each from the best order so far, while they are worth their time.
     for (int sweeps = 1, idle = 0; idle < 4 && has_time(); sweeps *= 2) {
       const double before = best_cost_;
       Order current = best_;
@@ -158,7 +158,7 @@ class Orderer {
     return order.size() == all.size() ? order : all;
   }
 
-  // The item that leaves the least width, or whose sets are most nearly dealt with.
+  // Always takes the item that leaves the least width, or whose sets are most nearly dealt with.
   Order greedy(const Order& all, int start, bool by_width) {
     return grow(all, start, [&](Order& frontier) {
       auto best = frontier.begin();

@@ -17,7 +17,7 @@ class CycleCover {
         roots_(arcs.count),
         sizes_(arcs.count) {}
 
-  // Gives the number of cycles. It must follow any change to `next`.
+  // Numbers the cycles, and returns how many there are. Call it after any change to `next`.
   int label() {
     int cycles = 0;
     call_.spend(5ll * arcs_.count);
@@ -43,7 +43,7 @@ class CycleCover {
     for (int v = start, left = size(start); left--; v = before_[v]) std::swap(next[v], before_[v]);
   }
 
-  // Gives the number of merges. The smaller cycle looks for each.
+  // Merges cycles, and returns how often. The search for each merge runs along the smaller cycle.
   int merge() {
     int merges = 0;
     call_.spend(4ll * arcs_.count);
@@ -51,10 +51,10 @@ class CycleCover {
       if (next[a] == a || 2 * size(a) > arcs_.count) continue;
       call_.spend(15 * arcs_.degree(a));
       for (int head : arcs_.from(a)) {
-        const int b = before_[head], own = root(a), other = root(b);
-        if (b == head || own == other || arcs_.find(b, next[a]) == nobody) continue;
+        const int b = before_[head], cycle = root(a), other = root(b);
+        if (b == head || cycle == other || arcs_.find(b, next[a]) == nobody) continue;
         std::swap(next[a], next[b]), std::swap(before_[next[a]], before_[next[b]]);
-        roots_[own] = other, sizes_[other] += sizes_[own], ++merges;
+        roots_[cycle] = other, sizes_[other] += sizes_[cycle], ++merges;
       }
     }
     return merges;

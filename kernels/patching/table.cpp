@@ -40,7 +40,7 @@ class Patcher {
   }
 
  private:
-  // The vertices outside the largest cycle.
+  // Lists the vertices outside the largest cycle.
   void list_strays() {
     call_.spend(6ll * arcs_.count);
     int largest = 0;

@@ -1,8 +1,8 @@
 // The permanent's sieve.
 #include "../common/task_lanes.h"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../rings/double_modular.h"
-// Two columns a round, which spares the moves between rounds.
+// The loops take two columns a round, which spares the moves between rounds.
 #define KS_UNROLL_SHAPE _Pragma("GCC unroll 2")
 #define KS_READ_AGAIN
 #include "paired.h"
@@ -17,12 +17,12 @@ struct MatrixRows {
   i64 negated;  // where the inner rows lie again: an offset, so that no loop branches on `down`
   int columns;
 
-  // Of its rows, the first `inner` take steps.
+  // Only the first `inner` rows of the matrix take steps.
   static MatrixRows take(Call& call, int rows, int inner, int columns) {
     return {call.take<Value>((rows + greater(1, inner)) * columns), rows * columns, columns};
   }
 
-  // Once those rows are written.
+  // Call this once those rows are written.
   template <class Ring>
   KS_INLINE void negate(const Ring& ring, int inner) const {
     for (int i = 0; i < greater(1, inner) * columns; ++i) {
@@ -95,16 +95,16 @@ template <class Ring>
 constexpr int square_bits = Ring::is_float ? 3 - Ring::split : 1;
 template <class Ring>
 constexpr int but_one_bits = Ring::is_float ? 2 + (Ring::registers >= 32) - Ring::split : 1;
-constexpr int least_paired = 7;  // inner rows; a shorter walk does not repay its slopes
+constexpr int least_paired = 7;  // inner rows; a shorter walk does not repay its derivatives
 
-// Its own function, so that the registers are the loops' alone.
+// This is a function of its own, so that its loops have all the registers.
 template <class Ring, class Value>
 KS_OUTLINE Sum<Ring> walk(const Ring ring, const PermanentShape shape,
                           const MatrixRows<Value> matrix, Value* __restrict sums,
-                          const MatrixRows<Value> slopes, Value* __restrict rises) {
+                          const MatrixRows<Value> derivatives, Value* __restrict rises) {
   if constexpr (Ring::split) {
     if (shape.degree + 1 == shape.columns && shape.inner >= least_paired) {
-      return sum_paired_products<but_one_bits<Ring>>(ring, shape, matrix, sums, slopes, rises);
+      return sum_paired_products<but_one_bits<Ring>>(ring, shape, matrix, sums, derivatives, rises);
     }
   }
   return sum_task<square_bits<Ring>, but_one_bits<Ring>>(ring, shape, matrix, sums);
@@ -117,16 +117,16 @@ void permanent(Call& call) {
     using Ring = decltype(ring);
     using Value = typename Ring::Value;
     Tasks<Ring> tasks(call, ring);
-    const double tame = __builtin_ldexp(1, call.integer("tame_exponent"));
+    const double safe_size = __builtin_ldexp(1, call.integer("safe_exponent"));
     auto* out = call.array<Sum<typename Ring::Scalar>, typename Ring::Element>("out");
     const PermanentShape shape = tasks.shape;
     const int pairs = Ring::split ? shape.columns / 2 : 0;
-    const auto slopes = MatrixRows<Value>::take(call, shape.inner, shape.inner, pairs);
+    const auto derivatives = MatrixRows<Value>::take(call, shape.inner, shape.inner, pairs);
     Value* const rises = call.take<Value>(pairs);
     auto sums = [&](const TaskLanes<Ring::width>& lanes) {
       const auto weight = tasks.begin(lanes);
-      Sum<Ring> sum = walk(ring, shape, tasks.matrix, tasks.sums, slopes, rises);
-      add_size_floor(shape, tasks.matrix, tame, sum);
+      Sum<Ring> sum = walk(ring, shape, tasks.matrix, tasks.sums, derivatives, rises);
+      add_size_floor(shape, tasks.matrix, safe_size, sum);
       return sum.times(ring, weight);
     };
     for_task_lanes(call, ring, sums, [&](i64 item, auto sum) { out[item] = sum; });
@@ -142,12 +142,12 @@ void permanent_grouped(Call& call) {
   auto rings = [=](int prime) {
     return DoubleModular<Word>(moduli[2 * prime], moduli[2 * prime + 1]);
   };
-  Word *const room = call.take<Word>(tasks.shape.columns << bits), *const totals =
-                                                                       call.take<Word>(primes);
+  Word *const buffer = call.take<Word>(tasks.shape.columns << bits), *const totals =
+                                                                         call.take<Word>(primes);
   for_lanes<width>(call, [&](const TaskLanes<width>& lanes) {
     const Word sign = tasks.begin(lanes);
     sum_grouped_products<bits, Word>(rings, primes, tasks.shape, group, tasks.matrix, tasks.sums,
-                                     room, totals);
+                                     buffer, totals);
     for (int lane = 0; lane < lanes.count; ++lane) {
       u64* const out = call.row<u64>("out", lanes.item[lane] - call.first_item);
       for (int prime = 0; prime < primes; ++prime) {

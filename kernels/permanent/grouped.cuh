@@ -5,16 +5,16 @@
 
 namespace KS_TARGET {
 
-// A thread's room holds its column sums, its totals and its groups' products.
+// A thread's buffer holds its column sums, its totals and its groups' products.
 KS_KERNEL(128)
 permanent_grouped(const double* moduli, int primes, const double* matrices, i64 matrix_stride,
                   int rows, int columns, int group, int inner, const int* digit_starts,
                   const double* coefficients, const double* weights, i64 tasks, i64 first, i64 end,
                   double* spilled, Value* partials) {
   const Real<double> exact({});
-  KS_SHARED(double, room);
+  KS_SHARED(double, buffer);
   const PermanentShape shape = {rows, columns, columns, inner};
-  const Strided<double> sums = column_sums(room, spilled), totals = sums + columns;
+  const Strided<double> sums = column_sums(buffer, spilled), totals = sums + columns;
   auto rings = [&](int prime) {
     return DoubleModular<double>(moduli[2 * prime], moduli[2 * prime + 1]);
   };

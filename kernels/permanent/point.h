@@ -25,7 +25,7 @@ KS_INLINE int next_digit(u64& task, u32 radix) {
   return digit;
 }
 
-// The column sums at the task's first point.
+// Sets the column sums at the task's first point.
 template <class Ring, class Matrix, class Sums>
 KS_INLINE void add_row(const Ring& ring, const Matrix& matrix, int row, int columns,
                        typename Ring::Value coefficient, Sums sums) {
@@ -36,7 +36,7 @@ KS_INLINE void add_row(const Ring& ring, const Matrix& matrix, int row, int colu
   }
 }
 
-// A column's sums at the 2^Bits points that differ in the first rows. On the way it moves the
+// Gives a column's sums at the 2^Bits points that differ in the first rows. On the way it moves the
 // column to the next point of the Gray code.
 template <int Bits, class Ring, class Matrix, class Sums>
 KS_INLINE void visit_column(const Ring& ring, const Matrix& matrix, Sums sums, int column,
@@ -51,7 +51,7 @@ KS_INLINE void visit_column(const Ring& ring, const Matrix& matrix, Sums sums, i
   }
 }
 
-// The products of those sums over the columns [first, end).
+// Multiplies those sums over the columns [first, end).
 template <int Bits, class Ring, class Matrix, class Sums>
 KS_INLINE void multiply_columns(const Ring& ring, const Matrix& matrix, Sums sums, int first,
                                 int end, int next_row, bool down,
@@ -129,10 +129,10 @@ KS_INLINE Sum<Ring> sum_products_but_one(const Ring& ring, const PermanentShape&
 }
 
 // Small integers: `group` sums multiply exactly in doubles. Those products are made once, in
-// `room`, and then multiplied modulo each prime, whose sum goes to `totals`.
+// `buffer`, and then multiplied modulo each prime, whose sum goes to `totals`.
 template <int Bits, class Word, class Matrix, class Sums, class Rings>
 KS_INLINE void sum_grouped_products(Rings rings, int primes, const PermanentShape& shape, int group,
-                                    const Matrix& matrix, Sums sums, Sums room, Sums totals) {
+                                    const Matrix& matrix, Sums sums, Sums buffer, Sums totals) {
   static_assert(Bits <= 3, "eight residues below 2^50 add up exactly");
   const Real<Word> exact({});
   KS_UNROLL_SHAPE
@@ -145,17 +145,17 @@ KS_INLINE void sum_grouped_products(Rings rings, int primes, const PermanentShap
       const int end = lesser(first + group, shape.columns);
       multiply_columns<Bits>(exact, matrix, sums, first, end, row, down, terms);
       KS_UNROLL
-      for (int i = 0; i < 1 << Bits; ++i) room[count + i] = terms[i];
+      for (int i = 0; i < 1 << Bits; ++i) buffer[count + i] = terms[i];
     }
     KS_UNROLL_SHAPE
     for (int prime = 0; prime < primes; ++prime) {
       const DoubleModular<Word> ring = rings(prime);
       KS_UNROLL
-      for (int i = 0; i < 1 << Bits; ++i) terms[i] = room[i];
+      for (int i = 0; i < 1 << Bits; ++i) terms[i] = buffer[i];
       KS_UNROLL_SHAPE
       for (int next = 1 << Bits; next < count; next += 1 << Bits) {
         KS_UNROLL
-        for (int i = 0; i < 1 << Bits; ++i) terms[i] = ring.mul(terms[i], room[next + i]);
+        for (int i = 0; i < 1 << Bits; ++i) terms[i] = ring.mul(terms[i], buffer[next + i]);
       }
       KS_UNROLL
       for (int bit = Bits - 1; bit >= 0; --bit) {
@@ -168,7 +168,7 @@ KS_INLINE void sum_grouped_products(Rings rings, int primes, const PermanentShap
 }
 
 // A wide matrix: a term is the elementary symmetric polynomial of the column sums whose degree is
-// the number of rows. `symmetric` has room for those of every lower degree.
+// the number of rows. `symmetric` holds those of every lower degree.
 template <class Ring, class Matrix, class Sums>
 KS_INLINE Sum<Ring> sum_symmetric(const Ring& ring, const PermanentShape& shape,
                                   const Matrix& matrix, Sums sums, Sums symmetric) {
@@ -188,7 +188,7 @@ KS_INLINE Sum<Ring> sum_symmetric(const Ring& ring, const PermanentShape& shape,
   });
 }
 
-// Bits for a square, and Fewer where there are twice the chains.
+// A square takes the points of Bits rows at once. With twice the chains, Fewer rows are taken.
 template <int Bits, int Fewer, class Ring, class Matrix, class Sums>
 KS_INLINE Sum<Ring> sum_task(const Ring& ring, const PermanentShape& shape, const Matrix& matrix,
                              Sums sums) {
@@ -224,7 +224,7 @@ KS_INLINE Word& real_part(Parts<Word>& value) {
 // mean size of a (halved) sum. A column so far from 1 that a partial product could leave the float
 // range makes the size infinite, and Python then rescales.
 template <class Ring, class Matrix>
-KS_INLINE void add_size_floor(const PermanentShape& shape, const Matrix& matrix, double tame,
+KS_INLINE void add_size_floor(const PermanentShape& shape, const Matrix& matrix, double safe_size,
                               Sum<Ring>& sum) {
   if constexpr (Ring::is_float) {
     using Word = decltype(largest_part(sum.size));
@@ -241,8 +241,8 @@ KS_INLINE void add_size_floor(const PermanentShape& shape, const Matrix& matrix,
     }
     if (shape.degree == shape.columns) real_part(sum.size) += floor;
     if (shape.degree + 1 == shape.columns) real_part(sum.size) += but_one;
-    const Word wild = greater<Word>(highest, 1 / lowest);
-    real_part(sum.size) += wild > tame ? wild * 1e308 * 1e308 : Word{};
+    const Word out_of_range = greater<Word>(highest, 1 / lowest);
+    real_part(sum.size) += out_of_range > safe_size ? out_of_range * 1e308 * 1e308 : Word{};
   }
 }
 

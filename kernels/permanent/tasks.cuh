@@ -2,7 +2,7 @@
 #pragma once
 
 #include "../common/launch.cuh"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../rings/double_modular.h"
 #include "point.h"
 
@@ -44,7 +44,7 @@ KS_INLINE Entry begin_task(const MatrixRows<Arithmetic>& matrix, const Permanent
   return weight;
 }
 
-// Each prime's total, as a sum of its own.
+// Stores each prime's total as a sum of its own.
 template <class Totals>
 KS_INLINE void store_residues(const double* moduli, int primes, double sign, Totals totals,
                               i64 task, i64 count, u64* partials) {

@@ -4,7 +4,7 @@
 #pragma once
 
 #define KS_UNROLL_SHAPE KS_UNROLL
-// Or the compiler would try to keep the first rows in registers too.
+// Without this, the compiler would try to keep the first rows in registers too.
 #define KS_READ_AGAIN asm volatile("" ::: "memory")
 #include "tasks.cuh"
 
@@ -32,18 +32,18 @@ struct Steps {
 KS_KERNEL(128)
 permanent_unrolled(const u64* constants, const double* moduli, const Entry* matrices, int rows,
                    int inner, const int* digit_starts, const Entry* coefficients,
-                   const Entry* weights, double tame, i64 first, i64 end, Value* partials) {
+                   const Entry* weights, double safe_size, i64 first, i64 end, Value* partials) {
 #if KS_PRIMES
   const Arithmetic ring({});
 #else
   const Arithmetic ring(constants);
 #endif
-  KS_SHARED(Entry, room);
+  KS_SHARED(Entry, buffer);
   const PermanentShape shape = {rows, KS_COLUMNS, KS_DEGREE, inner};
   const MatrixRows<Arithmetic> matrix = {ring, matrices, KS_COLUMNS};
   for (int row = 0; row < 2 * inner; ++row) {
     for (int column = threadIdx.x; column < KS_COLUMNS; column += blockDim.x) {
-      room[row * Steps::stride + column] = matrix.step(row >> 1, column, row & 1);
+      buffer[row * Steps::stride + column] = matrix.step(row >> 1, column, row & 1);
     }
   }
   __syncthreads();
@@ -51,7 +51,7 @@ permanent_unrolled(const u64* constants, const double* moduli, const Entry* matr
     Entry sums[KS_COLUMNS];
     const Entry weight =
         begin_task(matrix, shape, digit_starts, coefficients, weights, task, +sums);
-    const Steps steps = {room};
+    const Steps steps = {buffer};
 #if KS_PRIMES
     double totals[KS_PRIMES], products[(KS_COLUMNS + KS_GROUP - 1) / KS_GROUP << KS_BITS];
     auto rings = [&](int prime) {
@@ -64,7 +64,7 @@ permanent_unrolled(const u64* constants, const double* moduli, const Entry* matr
     Sum<Ring> sum = KS_DEGREE == KS_COLUMNS
                         ? sum_products<KS_BITS>(ring, shape, steps, +sums)
                         : sum_products_but_one<KS_BITS>(ring, shape, steps, +sums);
-    add_size_floor(shape, matrix, tame, sum);
+    add_size_floor(shape, matrix, safe_size, sum);
     store_sum(partials, task - first, sum.times(ring, weight), ring, false);
 #endif
   }

@@ -75,7 +75,7 @@ void with_patterns(Call& call, const small::Permanents& batch, bool is_real, Ker
 #endif
 }
 
-// Then the roots are 1 and -1.
+// Without repeats the roots are 1 and -1.
 bool has_no_repeats(small::Counts counts, int length, i64 items) {
   for (i64 at = 0; at < (items - 1) * counts.step + length; ++at) {
     if (counts.first[at] > 1) return false;
@@ -115,7 +115,7 @@ void permanent_roots(Call& call) {
 }
 
 void small_permanents(Call& call) {
-  // In points times columns. Past these the planner's jobs are faster.
+  // These limits are in points times columns. Past them the planner's jobs are faster.
   constexpr double most_plain_work = 1 << 19, most_work = 1 << 25, setup_work = 300;
   const auto& batch = *call.array<const small::SmallPermanents>("batch");
   const bool stays_real = batch.is_real && has_no_repeats(batch.rows, batch.height, batch.items) &&

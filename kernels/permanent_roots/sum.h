@@ -27,9 +27,9 @@ struct Side {
     }
     for (int i = 1; i < count && total > count; ++i) {
       for (int j = i; j && copies[j - 1] > copies[j]; --j) {
-        const int index = indices[j], own = copies[j];
+        const int index = indices[j], repeats = copies[j];
         indices[j] = indices[j - 1], copies[j] = copies[j - 1];
-        indices[j - 1] = index, copies[j - 1] = own;
+        indices[j - 1] = index, copies[j - 1] = repeats;
       }
     }
     for (int i = 1; i < count; ++i) points *= copies[i] + 1;
@@ -60,7 +60,7 @@ class RootsOfUnity {
         inner_x_(call.take<Value>(most_inner * most_vectors)),
         weights_(call.take<Value>(most_vectors)) {}
 
-  // For all sums until the next call. The tasks share out the choices for the last few rows.
+  // Prepares all sums until the next call. The tasks share out the choices for the last few rows.
   void take_rows(const Number* matrix, const Side& rows, i64 tasks) {
     matrix_ = matrix, rows_ = &rows, tasks_ = tasks, choices_ = 1, known_columns_ = 0;
     int shared_out = rows.count;
@@ -139,8 +139,8 @@ class RootsOfUnity {
   const Circle& circle(int row) const { return circles_[rows_->copies[row]]; }
   Element root(int row, int k) const { return element(circle(row).roots[k]); }
   Element x(int row, int k) const {
-    const Circle& own = circle(row);
-    return element({own.radius * own.roots[k].re, own.radius * own.roots[k].im});
+    const Circle& roots = circle(row);
+    return element({roots.radius * roots.roots[k].re, roots.radius * roots.roots[k].im});
   }
 
   // The inner rows' x at each point, and the product of their roots. Spare lanes weigh 0.
@@ -173,7 +173,7 @@ class RootsOfUnity {
     return matrix_[rows_->indices[i] * rows_->step + columns_->indices[j] * columns_->step];
   }
 
-  // A column's inner sums are kept for later patterns, if each of the matrix's has room.
+  // A column's inner sums are kept for later patterns, if those of all the matrix's columns fit.
   void fill_tables() {
     const int count = columns_->count;
     for (int i = 0; i < rows_->count; i += i ? 1 : 1 + inner_) {
@@ -197,17 +197,19 @@ class RootsOfUnity {
     for (int v = 0; v < vectors_; v += group) {
       Value sums[group] = {};
       for (int i = 0; i < inner_; ++i) {
-        const Value own = Ring::splat(element(entry(1 + i, j))), *xs = inner_x_ + i * vectors_ + v;
+        const Value weight = Ring::splat(element(entry(1 + i, j))),
+                    *xs = inner_x_ + i * vectors_ + v;
         KS_UNROLL
-        for (int g = 0; g < group; ++g) sums[g] = ring_.mul_add(own, xs[g], sums[g]);
+        for (int g = 0; g < group; ++g) sums[g] = ring_.mul_add(weight, xs[g], sums[g]);
       }
       KS_UNROLL
       for (int g = 0; g < group; ++g) inner_sums(j, v)[g] = sums[g];
     }
     double largest = 0;
     for (int i = 0; i < rows_->count; ++i) {
-      const Number own = entry(i, j);
-      largest = greater(largest, circle(i).radius * greater(absolute(own.re), absolute(own.im)));
+      const Number number = entry(i, j);
+      largest =
+          greater(largest, circle(i).radius * greater(absolute(number.re), absolute(number.im)));
     }
     least_sums_[slots_[j]] = 0.7 * largest;
   }
@@ -232,16 +234,16 @@ class RootsOfUnity {
     Value next[row_vectors], parts[wanted == Wanted::value ? 1 : most_indices];
     for (int k = 0; k <= rows_->copies[row]; ++k, first += step) {
       if (step && (first + step <= first_choice_ || first >= end_choice_)) continue;
-      const Value own = Ring::splat(x(row, k));
+      const Value x_row = Ring::splat(x(row, k));
       for (int v = 0; v * width < columns_->count; ++v) {
-        next[v] = ring_.mul_add(own, entries_[row][v], sums[v]);
+        next[v] = ring_.mul_add(x_row, entries_[row][v], sums[v]);
       }
       for (int j = 0; j < outputs(); ++j) parts[j] = Value{};
       descend(row - 1, first, step, next, ring_.scalar.mul(weight, root(row, k)), parts);
       Value* gradient = by_row_ + row * outputs();
       for (int j = 0; j < outputs(); ++j) {
         totals[j] = ring_.add(totals[j], parts[j]);
-        if (wanted == Wanted::gradient) gradient[j] = ring_.mul_add(own, parts[j], gradient[j]);
+        if (wanted == Wanted::gradient) gradient[j] = ring_.mul_add(x_row, parts[j], gradient[j]);
       }
     }
   }
@@ -277,7 +279,7 @@ class RootsOfUnity {
         (size_of(terms[0]) + size_of(terms[1])) + (size_of(terms[2]) + size_of(terms[3]));
   }
 
-  // For one group of vectors. A minor is a prefix times a suffix, since a column sum may be 0.
+  // Adds one group of vectors. A minor is a prefix times a suffix, since a column sum may be 0.
   void add_terms(int vector, const Value* sums, Element weight, Value* totals) {
     const int count = columns_->count, *copies = columns_->copies;
     Value products[group], prefixes[wanted == Wanted::value ? 1 : most_indices][group];

@@ -96,13 +96,13 @@ class Pfaffian {
       *out = {column, value};
       out += value && !is_gone_[column] && column != i;
     };
-    auto own = row.begin();
+    auto next = row.begin();
     for (const auto [column, value] : other) {
-      for (; own < row.end() && own->column < column; ++own) keep(own->column, own->value);
-      const bool is_shared = own < row.end() && own->column == column;
-      keep(column, ring.mul_add(factor, value, is_shared ? own++->value : 0));
+      for (; next < row.end() && next->column < column; ++next) keep(next->column, next->value);
+      const bool is_shared = next < row.end() && next->column == column;
+      keep(column, ring.mul_add(factor, value, is_shared ? next++->value : 0));
     }
-    for (; own < row.end(); ++own) keep(own->column, own->value);
+    for (; next < row.end(); ++next) keep(next->column, next->value);
     const std::size_t before = row.size();
     row.assign(sum_.data(), out);
     if (row.size() != before) enqueue(i);

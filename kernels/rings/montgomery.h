@@ -25,7 +25,7 @@ struct Montgomery {
   KS_INLINE Value mul_add(Value a, Value b, Value c) const { return add(mul(a, b), c); }
   KS_INLINE Value add_size(Value size, Value) const { return size; }
 
-  // Folded, its high half is below m. Two more products keep that below 2m.
+  // A folded sum has its high half below m. Two more products keep that below 2m.
   using Wide = decltype(widening_product(Word{}, Word{}));
   KS_INLINE Wide mul_add(Value a, Value b, Wide sum) const { return widening_product(a, b) + sum; }
   KS_INLINE Wide fold(Wide sum) const { return high_half_below(sum, modulus); }

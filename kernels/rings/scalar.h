@@ -67,7 +67,7 @@ KS_INLINE Word greater(Word a, Word b) {
 KS_INLINE u64 widening_product(u32 a, u32 b) { return u64(a) * b; }
 KS_INLINE u64 low_product(u64 a, u64 b) { return u64(u32(a)) * u32(b); }
 KS_INLINE u32 high_half(u64 a) { return u32(a >> 32); }
-// For a high half below twice the modulus.
+// The high half must be below twice the modulus.
 KS_INLINE u64 high_half_below(u64 a, u32 modulus) {
   return u64(lesser(high_half(a), high_half(a) - modulus)) << 32 | u32(a);
 }

@@ -5,7 +5,7 @@
 namespace KS_TARGET {
 namespace {
 
-// Of the first few free neighbours, one with the fewest ways on.
+// Picks, of the first few free neighbours, one with the fewest ways on.
 int next_vertex(const Call& call, const Path& path, Random& random) {
   int best = nobody, fewest = 0, looked_at = 0;
   for (int vertex : path.arcs.from(path.end())) {

@@ -1,6 +1,6 @@
 // The scaled route: types of one signature fill the lanes, each gathered by its tau-restriction.
 #include "contraction.h"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "point.h"
 
 namespace KS_TARGET {
@@ -31,7 +31,7 @@ class Signature {
     places_ = call.take<Places>(longest);
   }
 
-  // One lane each for the `count` arrangements from `first`. Spare lanes repeat the last.
+  // Gives a lane to each of the `count` arrangements from `first`. Spare lanes repeat the last.
   Sum<Ring> sum(const Element* const (&operands)[3], i64 first, int count) {
     for (int lane = 0; lane < Ring::width; ++lane) {
       ranks_[lane] = first + lesser(lane, count - 1);

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "../kron/cuda.cuh"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "point.h"
 
 namespace KS_TARGET {
@@ -60,7 +60,7 @@ product(const u64* constants, const Value* factors, const i64* modes, i64 first_
         i64 group_lines, int terms, int widest, int tile_lines, Value* partials) {
   const Ring ring(constants);
   KS_SHARED(Value, staged);
-  Value *const tile = staged + factor_room, *const spare = tile + widest * tile_lines;
+  Value *const tile = staged + factor_capacity, *const spare = tile + widest * tile_lines;
   Value* const products = spare + widest * tile_lines;
   const i64 tiles = (group_lines + tile_lines - 1) / tile_lines;
   for (i64 index = blockIdx.x; index < groups * tiles; index += gridDim.x) {
@@ -68,13 +68,13 @@ product(const u64* constants, const Value* factors, const i64* modes, i64 first_
     const int lines = int(lesser<i64>(tile_lines, group_lines - within));
     Sum<Ring> sum;
     for (int side = 0; side < 3; ++side) {
-      const i64* own = modes + 3 * (first_mode + side * side_modes);
+      const i64* its_modes = modes + 3 * (first_mode + side * side_modes);
       int columns = 1;
-      for (int mode = 0; mode < mode_count; ++mode) columns *= int(own[3 * mode + 1]);
+      for (int mode = 0; mode < mode_count; ++mode) columns *= int(its_modes[3 * mode + 1]);
       const Value* source = side == 0 ? x : side == 1 ? y : z;
       each_entry(first, lines, columns, 1, [&](int near, i64 far) { tile[near] = source[far]; });
       const Value* result =
-          apply_modes(ring, factors, own, mode_count, columns, lines, tile, spare, staged);
+          apply_modes(ring, factors, its_modes, mode_count, columns, lines, tile, spare, staged);
       for (int i = threadIdx.x; i < terms * lines; i += blockDim.x) {
         const Value value = side ? ring.mul(products[i], result[i]) : result[i];
         if (side < 2) products[i] = value;

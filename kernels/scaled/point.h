@@ -1,5 +1,5 @@
 // From a task number to an intersection type, and from the type to its gather tables.
-// The tables are described at ScaledJob in kronscale_gpu/backends/jobs.py.
+// The tables are described at ScaledJob in kronscale_gpu/jobs/scaled/job.py.
 #pragma once
 
 namespace KS_TARGET {

@@ -37,7 +37,7 @@ inline bool is_list(nanobind::handle object) {
 
 inline double size_of(Number number) { return std::abs(number.re) + std::abs(number.im); }
 
-// Finite doubles, real or complex.
+// A vector or a matrix of finite doubles, real or complex.
 struct Numbers {
   static constexpr Py_ssize_t most_entries = 1 << 16;
 
@@ -64,8 +64,8 @@ struct Numbers {
     }
     for (int i = 0; i < height; ++i) {
       for (int j = 0; j < width; ++j) {
-        const auto own = reinterpret_cast<const double*>(buffer.at(i, j));
-        entries[i * width + j] = {own[0], is_real ? 0 : own[1]};
+        const auto parts = reinterpret_cast<const double*>(buffer.at(i, j));
+        entries[i * width + j] = {parts[0], is_real ? 0 : parts[1]};
       }
     }
     return is_finite();
@@ -91,18 +91,18 @@ struct Numbers {
     std::uint64_t carries = 0, bits[2];
     for (const Number& entry : entries) {
       std::memcpy(bits, &entry, sizeof bits);
-      for (const std::uint64_t own : bits) carries |= (own & 0x7ffull << 52) + (1ull << 52);
+      for (const std::uint64_t word : bits) carries |= (word & 0x7ffull << 52) + (1ull << 52);
     }
     return !(carries >> 63);
   }
 };
 
-// One pattern, or an array with one an item. The kernel checks their range.
+// One pattern, or an array with one for each item. The kernel checks their range.
 class Patterns {
  public:
   bool read(nanobind::handle object, int length, Py_ssize_t items) {
-    own_.assign(length, 1);
-    counts = {own_.data(), 0};
+    copied_.assign(length, 1);
+    counts = {copied_.data(), 0};
     if (object.is_none()) return true;
     if (is_list(object)) return read_list(object.ptr(), length);
     const Buffer buffer(object);
@@ -114,7 +114,7 @@ class Patterns {
       return PyBuffer_IsContiguous(&buffer, 'C');
     }
     if (buffer.ndim != 1) return false;
-    for (int j = 0; j < length; ++j) std::memcpy(&own_[j], buffer.at(0, j), sizeof(long long));
+    for (int j = 0; j < length; ++j) std::memcpy(&copied_[j], buffer.at(0, j), sizeof(long long));
     return true;
   }
 
@@ -127,12 +127,12 @@ class Patterns {
       PyObject* entry = PySequence_Fast_GET_ITEM(list, j);
       if (!PyLong_CheckExact(entry)) return false;
       int overflow;  // it gives -1, which no kernel takes
-      own_[j] = PyLong_AsLongLongAndOverflow(entry, &overflow);
+      copied_[j] = PyLong_AsLongLongAndOverflow(entry, &overflow);
     }
     return true;
   }
 
-  std::vector<long long> own_;
+  std::vector<long long> copied_;
 };
 
 }  // namespace small

@@ -14,7 +14,7 @@ namespace nb = nanobind;
 namespace small {
 namespace {
 
-// Kept between calls, so that a small one allocates nothing.
+// The buffers are kept between calls, so that a small call allocates nothing.
 struct Workspace {
   Numbers matrix, loops;
   Patterns rows, columns;
@@ -22,8 +22,8 @@ struct Workspace {
 };
 
 Workspace& workspace() {
-  thread_local Workspace own;
-  return own;
+  thread_local Workspace buffers;
+  return buffers;
 }
 
 const Kernel* permanent_kernel_for(const char* set) {
@@ -55,23 +55,24 @@ bool run_permanents(nb::handle A, nb::handle rows, nb::handle columns, Wanted wa
                     Tolerance tolerance, Number* out, Py_ssize_t items) {
   static const char never_cancelled = 0;
   const DefaultFloatMode mode;
-  Workspace& own = workspace();
-  const Numbers& matrix = own.matrix;
+  Workspace& buffers = workspace();
+  const Numbers& matrix = buffers.matrix;
   const Kernel* kernel = permanent_kernel();
-  if (!kernel || !own.matrix.read_array(A, 2) || !own.rows.read(rows, matrix.height, items) ||
-      !own.columns.read(columns, matrix.width, items)) {
+  if (!kernel || !buffers.matrix.read_array(A, 2) ||
+      !buffers.rows.read(rows, matrix.height, items) ||
+      !buffers.columns.read(columns, matrix.width, items)) {
     return false;
   }
-  SmallPermanents batch = {
-      {matrix.height, matrix.width, own.rows.counts, own.columns.counts, items ? items : 1, wanted},
-      matrix.entries.data(),
-      matrix.is_real,
-      tolerance,
-      out};
+  SmallPermanents batch = {{matrix.height, matrix.width, buffers.rows.counts,
+                            buffers.columns.counts, items ? items : 1, wanted},
+                           matrix.entries.data(),
+                           matrix.is_real,
+                           tolerance,
+                           out};
   Call call;
   call.fields[call.field_count++] = {"batch", &batch, sizeof batch, 1, 1};
   call.cancelled = &never_cancelled;
-  call.scratch = own.scratch.get(), call.scratch_end = call.scratch + scratch_bytes;
+  call.scratch = buffers.scratch.get(), call.scratch_end = call.scratch + scratch_bytes;
   return run_without_gil(*kernel, call);
 }
 
@@ -82,7 +83,7 @@ nb::object permanent(nb::handle A, nb::handle rows, nb::handle columns, double r
   return ran && !std::isnan(value.re) ? to_python(value, workspace().matrix.is_real) : nb::none();
 }
 
-// `out` is complex zeros, with room for what is wanted of each item.
+// `out` holds complex zeros, one for each value that is wanted of each item.
 bool permanents(nb::handle A, nb::handle rows, nb::handle columns, double relative, double absolute,
                 int wanted, nb::handle out, Py_ssize_t items) {
   const Buffer buffer(out);
@@ -91,7 +92,7 @@ bool permanents(nb::handle A, nb::handle rows, nb::handle columns, double relati
                         static_cast<Number*>(buffer.buf), items);
 }
 
-// Stricter than counts/hafnian/symmetry.py, which has the last word.
+// This test is stricter than counts/hafnian/symmetry.py, which decides what it rejects.
 bool is_symmetric(const Numbers& matrix, double largest_loop) {
   const double noise = 0x1p-41 * std::max(matrix.largest(), largest_loop * largest_loop / 2);
   for (int i = 0; i < matrix.height; ++i) {
@@ -108,11 +109,11 @@ nb::object hafnian(nb::handle A, bool loop, nb::handle repeats, nb::handle given
                    double relative, double absolute) {
   const DefaultFloatMode mode;
   if (!permanent_kernel()) return nb::none();  // The planner names what is wrong in KRONSCALE_ISA.
-  Workspace& own = workspace();
-  Numbers &matrix = own.matrix, &loops = own.loops;
+  Workspace& buffers = workspace();
+  Numbers &matrix = buffers.matrix, &loops = buffers.loops;
   const bool is_apart = !given_loops.is_none();
   if (!matrix.read_array(A, 2) || matrix.height != matrix.width ||
-      !own.rows.read(repeats, matrix.width, 0) ||
+      !buffers.rows.read(repeats, matrix.width, 0) ||
       (is_apart && !(loops.read_vector(given_loops) && loops.width == matrix.width)) ||
       !is_symmetric(matrix, is_apart ? loops.largest() : 0)) {
     return nb::none();
@@ -123,7 +124,7 @@ nb::object hafnian(nb::handle A, bool loop, nb::handle repeats, nb::handle given
       loops.entries[i] = matrix.entries[i * (matrix.width + 1)];
   }
   Hafnian sum(matrix.entries.data(), matrix.width,
-              loop || is_apart ? loops.entries.data() : nullptr, own.rows.counts.first);
+              loop || is_apart ? loops.entries.data() : nullptr, buffers.rows.counts.first);
   Number value;
   if (!sum.evaluate({relative, absolute}, value)) return nb::none();
   return to_python(value, matrix.is_real && (!is_apart || loops.is_real));

@@ -29,7 +29,7 @@ class Hafnian {
     }
   }
 
-  // False if it is too large, or in doubt.
+  // Returns false if the hafnian is too large for a small call, or its value may be inaccurate.
   bool evaluate(Tolerance tolerance, Number& value) {
     if (!fits_) return false;
     if (order_ % 2 && !has_loops_) return value = {}, true;

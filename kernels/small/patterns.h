@@ -18,10 +18,10 @@ __attribute__((always_inline)) inline double error_of(double size, double degree
 struct Tolerance {
   double relative, absolute;
 
-  // It fails on whatever is not finite.
+  // A value or an error that is not finite never passes.
   __attribute__((always_inline)) bool admits(Number value, double error) const {
-    const double own = __builtin_fabs(value.re) + __builtin_fabs(value.im);
-    return own < 1e305 && (error <= relative * own || error <= absolute);
+    const double magnitude = __builtin_fabs(value.re) + __builtin_fabs(value.im);
+    return magnitude < 1e305 && (error <= relative * magnitude || error <= absolute);
   }
 };
 

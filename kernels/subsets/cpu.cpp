@@ -1,6 +1,6 @@
-// The subset programme on a levelled graph; SubsetsJob in kronscale_gpu/backends/sieve_jobs.py.
+// The subset programme on a levelled graph; SubsetsJob in kronscale_gpu/jobs/subsets/job.py.
 #include "../common/lanes.h"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../common/butterfly.h"
 #include "../levelled/point.h"
 
@@ -29,7 +29,7 @@ class Tables {
     mixed_ = call.take<Element>(longest_);
   }
 
-  // From one node of the level before the first, or from the source if `start` is negative.
+  // Runs from one node of the level before the first, or from the source if `start` is negative.
   void run(int start, const int* ends, int outputs, Element* target) {
     Level previous = levels_[0], current = levels_[1];
     std::memset(previous.is_reached, 0, widest_);

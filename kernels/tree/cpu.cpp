@@ -14,7 +14,7 @@ class Walk {
       : call_(call),
         ring_(ring),
         n_(call.integer("n")),
-        depth_(call.integer("rooms")),
+        depth_(call.integer("buffers")),
         levels_(call.array<const int>("levels")),
         splits_(call.array<const Split, int>("splits")),
         rows_{call.array<const Bounds, int>("bounds"), call.array<const Element>("entries"),
@@ -25,7 +25,7 @@ class Walk {
         binomials_(call.array<const i64>("binomials")),
         leaves_(call, ring) {
     for (int level = 0; level < depth_ - 1; ++level) {
-      rooms_[level] = call.take<Element>(call.array<const i64>("rooms")[level]);
+      buffers_[level] = call.take<Element>(call.array<const i64>("buffers")[level]);
     }
   }
 
@@ -51,12 +51,12 @@ class Walk {
       for (i64 turn = greater<i64>(0, call_.first_task - first) / each; turn < end; ++turn) {
         const int term = split.first_term + turn;
         if (level + 1 < depth_) {
-          make(child, node, term, rooms_[level], false);
+          make(child, node, term, buffers_[level], false);
           descend(level + 1, child, first + turn * each);
         } else {
           auto& queue = leaves_.queue(child.counts);
           const bool is_kept = queue.count + end - turn < Ring::width;
-          make(child, node, term, leaves_.room(queue, is_kept), is_kept);
+          make(child, node, term, leaves_.buffer(queue, is_kept), is_kept);
           leaves_.add(queue, child);
         }
       }
@@ -64,7 +64,7 @@ class Walk {
     }
   }
 
-  void make(Node<Element>& child, const Node<Element>& parent, int term, Element* room,
+  void make(Node<Element>& child, const Node<Element>& parent, int term, Element* buffer,
             bool is_kept) {
     const int elements = child.counts[0] + child.counts[1] + child.counts[2];
     child.weight = ring_.scalar.mul(parent.weight, weights_[term]);
@@ -77,14 +77,14 @@ class Walk {
         from += rows_.offset(row.first, below);
         child.tables[side] = from;
         if (!is_kept) continue;
-        std::memcpy(room, from, length * sizeof(Element));
+        std::memcpy(buffer, from, length * sizeof(Element));
       } else if (length >= strip * Ring::width) {
-        combine<strip>(row, below, from, length, room);
+        combine<strip>(row, below, from, length, buffer);
       } else {
-        combine<1>(row, below, from, length, room);
+        combine<1>(row, below, from, length, buffer);
       }
-      child.tables[side] = room;
-      room += length;
+      child.tables[side] = buffer;
+      buffer += length;
     }
   }
 
@@ -133,7 +133,7 @@ class Walk {
   const Element* weights_;
   const i64 *leaf_counts_, *binomials_;
   Leaves<Ring> leaves_;
-  Element* rooms_[most_levels];
+  Element* buffers_[most_levels];
 };
 
 }  // namespace

@@ -3,13 +3,13 @@
 #pragma once
 
 #include "../common/launch.cuh"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../common/butterfly.h"
 #include "point.h"
 
 namespace KS_TARGET {
 
-// Elements of a leaf: fewer where a product takes more registers and code.
+// The unrolled elements of a leaf. They are fewer where a product takes more registers and code.
 constexpr int unrolled = Ring::cheap_product ? 6 : Ring::is_float || sizeof(Value) == 4 ? 4 : 3;
 
 struct Node {
@@ -18,24 +18,24 @@ struct Node {
   unsigned char counts[4];
   int term;
 };
-static_assert(sizeof(Node) == 80, "Python makes room for them");
+static_assert(sizeof(Node) == 80, "Python makes buffer for them");
 
-// Makes the nodes [first, end) of a level, numbered across the items. `own_level` and
+// Makes the nodes [first, end) of a level, numbered across the items. `this_level` and
 // `parents_level` are Tree.descendants of this level and of the one above.
 KS_KERNEL(128)
 tree_gather(const u64* constants, const Value* x, const Value* y, const Value* z, i64 x_stride,
             i64 y_stride, i64 z_stride, int n, const int* levels, const int* splits,
             const int* bounds, const int* slices, const i64* offsets, const Value* weights,
-            const i64* binomials, int level, const i64* own_level, const i64* parents_level,
+            const i64* binomials, int level, const i64* this_level, const i64* parents_level,
             i64 first, i64 end, i64 first_parent, const i64* parents, const Value* parent_weights,
-            Value* rooms, i64 room, i64* nodes, Value* node_weights) {
+            Value* buffers, i64 buffer_size, i64* nodes, Value* node_weights) {
   const Ring ring(constants);
   const TermRows<Value> rows = {reinterpret_cast<const Bounds*>(bounds), nullptr, slices, offsets,
                                 n};
   for (i64 i = first_index(); i < end - first; i += index_step()) {
     const int root = n * (n + 1) + n;
-    const i64 item = (first + i) / own_level[root];
-    i64 rank = first + i - item * own_level[root],
+    const i64 item = (first + i) / this_level[root];
+    i64 rank = first + i - item * this_level[root],
         parent = item * parents_level[root] - first_parent;
     int counts[3] = {n, n, n}, term = 0;
     for (int above = 1; above <= level; ++above) {
@@ -44,7 +44,7 @@ tree_gather(const u64* constants, const Value* x, const Value* y, const Value* z
         const int a = counts[0] - split->counts[0], b = counts[1] - split->counts[1];
         const int c = counts[2] - split->counts[2], at = (above * (n + 1) + a) * (n + 1) + b;
         if ((a | b | c) < 0) continue;
-        const i64 terms = split->end_term - split->first_term, each = own_level[at];
+        const i64 terms = split->end_term - split->first_term, each = this_level[at];
         const i64 passed = rank >= terms * each ? terms : each > 1 ? rank / each : rank;
         rank -= passed * each;
         if (above < level) parent += passed * parents_level[at];
@@ -56,7 +56,7 @@ tree_gather(const u64* constants, const Value* x, const Value* y, const Value* z
     Node& node = reinterpret_cast<Node*>(nodes)[i];
     const Value* const roots[3] = {x + item * x_stride, y + item * y_stride, z + item * z_stride};
     const i64* lengths = binomials + (counts[0] + counts[1] + counts[2]) * binomial_stride;
-    i64 used = i * room;
+    i64 used = i * buffer_size;
     KS_UNROLL
     for (int side = 0; side < 3; ++side) {
       const Value* source =
@@ -64,9 +64,9 @@ tree_gather(const u64* constants, const Value* x, const Value* y, const Value* z
       const Bounds row = rows.of(term, side);
       const bool is_slice = row.end - row.first == 1;
       node.sources[side] = source;
-      node.tables[side] = is_slice ? source + rows.offset(row.first, counts[side])
-                          : rooms  ? rooms + used
-                                   : nullptr;
+      node.tables[side] = is_slice  ? source + rows.offset(row.first, counts[side])
+                          : buffers ? buffers + used
+                                    : nullptr;
       used += node.lengths[side] = lengths[counts[side]];
       node.counts[side] = counts[side];
     }
@@ -75,7 +75,7 @@ tree_gather(const u64* constants, const Value* x, const Value* y, const Value* z
   }
 }
 
-// One side of a node's table, from `first` on in steps of so many blocks. All access is coalesced.
+// Fills one side of a node's table from `first` on, striding over blocks. All access is coalesced.
 KS_INLINE void combine(const Ring& ring, const TermRows<Value>& rows, const Node& node, int side,
                        i64 first, i64 blocks, Value* to) {
   constexpr int strip = 4;
@@ -138,10 +138,10 @@ tree_products(const u64* constants, int n, int leaf, const int* bounds, const Va
       combine(ring, rows, node, side, 0, 1, table + start);
     }
     __syncthreads();
-    const Bounds own =
+    const Bounds leaf_runs =
         reinterpret_cast<const Bounds*>(run_bounds)[node.counts[0] * (leaf + 1) + node.counts[1]];
     Sum<Ring> sum;
-    for (int number = own.first + threadIdx.x; number < own.end; number += blockDim.x) {
+    for (int number = leaf_runs.first + threadIdx.x; number < leaf_runs.end; number += blockDim.x) {
       const Run run = reinterpret_cast<const Run*>(runs)[number];
       sum.add(ring, sum_run<unrolled, 1>(ring, table, run, reinterpret_cast<const Pair*>(pairs)));
     }

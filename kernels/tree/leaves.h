@@ -2,7 +2,7 @@
 #pragma once
 
 #include "../common/lanes.h"
-// After the rings.
+// These need the rings, and must not be sorted above them.
 #include "../common/butterfly.h"
 #include "point.h"
 
@@ -53,8 +53,8 @@ class Leaves {
     return made;
   }
 
-  // Where the next leaf's tables go. One that is soon summed takes a place that stays in cache.
-  Element* room(const Queue& queue, bool is_kept) const {
+  // Returns where the next leaf's tables go. A leaf that is soon summed gets a place in cache.
+  Element* buffer(const Queue& queue, bool is_kept) const {
     return (is_kept ? queue.kept : passing_) + queue.count * queue.entries;
   }
 
@@ -110,9 +110,9 @@ class Leaves {
   }
 
   KS_OUTLINE static Sum<Ring> sum_runs(const Ring ring, const Value* table, const Run* runs,
-                                       Bounds own, const Pair* pairs) {
+                                       Bounds run_pairs, const Pair* pairs) {
     Sum<Ring> sum;
-    for (int run = own.first; run < own.end; ++run) {
+    for (int run = run_pairs.first; run < run_pairs.end; ++run) {
       sum.add(ring, sum_run<unrolled, sizeof(Value)>(ring, table, runs[run], pairs));
     }
     return sum;

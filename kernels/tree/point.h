@@ -55,7 +55,7 @@ KS_INLINE constexpr int rank_of(int set) {
   return rank;
 }
 
-// How many sets of that size come before the one of this rank, and miss `taken`.
+// Counts the sets of that size that come before the one of this rank, and miss `taken`.
 KS_INLINE constexpr int turn_of(int size, int rank, int taken) {
   int turn = 0;
   for (int earlier = 0; earlier < rank; ++earlier) turn += !(set_at(size, earlier) & taken);

@@ -9,7 +9,7 @@
 
 namespace KS_TARGET {
 
-// How many forgotten vertices a partial solution leaves out. A Hamiltonian one needs no room for
+// How many forgotten vertices a partial solution leaves out. A Hamiltonian one does not store
 // it.
 template <bool MaySkip>
 struct Skips {

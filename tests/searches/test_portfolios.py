@@ -88,9 +88,14 @@ def test_the_rank_filter_keeps_the_longest(random):
 @pytest.mark.parametrize("method", [by_branching, by_patching])
 def test_each_half_of_branching_finds_cycles(method, random):
     for graph in (shuffled(nx.grid_2d_graph(30, 30), random), planted(300, 900, random, True)):
-        hunt = SearchState(as_graph(graph, None), True, len(graph), len(graph))
-        settle(Session(Request("a test", {"max_seconds": 20}), None), hunt, [method], None)
-        assert len(hunt.best) == len(graph) and oracles.is_walk(graph, hunt.best, closed=True)
+        state = SearchState(as_graph(graph, None), True, len(graph), len(graph))
+        settle(
+            Session(Request("a test", {"max_seconds": 20}), None),
+            state,
+            [("branching", method)],
+            None,
+        )
+        assert len(state.best) == len(graph) and oracles.is_walk(graph, state.best, closed=True)
 
 
 def test_triples_by_backtracking(random):

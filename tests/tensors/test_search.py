@@ -17,7 +17,7 @@ from kronscale_gpu.engine import Request
 from kronscale_gpu.jobs.flips.job import FlipsJob
 from kronscale_gpu.jobs.flips.reference import packed, unpacked
 from kronscale_gpu.rings import Modular
-from kronscale_gpu.tensors.decompositions.search import by_fits, fitting, hunting, lifting, rounding
+from kronscale_gpu.tensors.decompositions.search import by_fits, fitting, lifting, public, rounding
 
 
 def no_poll():
@@ -179,7 +179,7 @@ def test_a_search_that_fails_gives_none_and_resumes(path):
     assert ks.search_decomposition(1, 3, **options, progress=seen.append) is None
     assert seen == sorted(seen) and seen[-1] == 1
     first, second = (
-        hunting.searching(1, 3, None, options | {"max_seconds": own}).run().facts
+        public.plan_search(1, 3, None, options | {"max_seconds": own}).run().facts
         for own in (0.2, 1e-9)
     )
     assert 0 < first["starts"] <= second["starts"] and first["seed"] == second["seed"]

@@ -101,8 +101,8 @@ CONSTANTS = [
     ("tensors.tripartition.by_tree._WIDEST_TRIED", 2, 9, w.tripartition(5, float, TRIMMED)),
     ("tensors.tripartition.by_tree._LARGEST_COMPARED", 4, 15, w.tripartition(5, float, TRIMMED)),
     ("tensors.tripartition.gradient._CHUNK", 16, 1 << 15, w.tripartition_gradient(1)),
-    ("tensors.tripartition.slopes._CHUNK", 40, 1 << 18, w.tripartition_gradient(0.2)),
-    ("tensors.tripartition.slopes._LEAST_TERMS", 0, 3e6, w.tripartition_gradient(0.2)),
+    ("tensors.tripartition.gradient_check._CHUNK", 40, 1 << 18, w.tripartition_gradient(0.2)),
+    ("tensors.tripartition.gradient_check._LEAST_TERMS", 0, 3e6, w.tripartition_gradient(0.2)),
 ]
 
 # The kernels' own thresholds, and those that one constant does not set, with sizes on both sides.
