@@ -35,6 +35,12 @@ def by_exqalibur(suite: Suite, matrix: np.ndarray) -> Any:
     return partial(permanent, ptype="glynn")
 
 
+def by_qc_permanent(matrix: np.ndarray) -> Any:
+    import permanent
+
+    return permanent.opt(matrix)
+
+
 def by_thewalrus(matrix: np.ndarray) -> Any:
     import thewalrus
 
@@ -46,24 +52,31 @@ def permanents(suite: Suite) -> None:
     for kind, operations in (("real", 3), ("complex", 10)):  # for each column at a point
         matrix = gaussian(suite, (n, n), kind)
         peers = {"exqalibur": lambda A=matrix: by_exqalibur(suite, A)(A)}
+        peers["qc-permanent"] = partial(by_qc_permanent, matrix)
         work = partial(ks.permanent, matrix, **NATIVE)
         ours = suite.beside(f"permanent, n = {n}, {kind}", work, peers, 20, 1e-6).seconds
         suite.share("arithmetic", operations * n * 2 ** (n - 2) / ours)
 
 
 def small_permanents(suite: Suite) -> None:
+    import permanent
+
     batch = gaussian(suite, (suite.size(100_000, 100), 8, 8), "complex")
     peer = by_exqalibur(suite, batch)
     peers = {
         name: lambda p=p: np.array([p(matrix) for matrix in batch])
-        for name, p in {"exqalibur, Glynn": peer, "exqalibur": peer.func}.items()
+        for name, p in {
+            "exqalibur, Glynn": peer,
+            "exqalibur": peer.func,
+            "qc-permanent": permanent.opt,
+        }.items()
     }
     job = f"{len(batch):,} complex permanents of order 8"
     suite.beside(job, partial(ks.permanent, batch), peers, 5)
 
 
 def by_flint(suite: Suite, matrix: np.ndarray) -> int:
-    """python-flint has no permanent, but the library in its wheel does."""
+    """Call the library in its wheel, since python-flint has no permanent."""
     import flint
 
     path = next(Path(flint.__file__).parents[1].glob("python_flint.libs/libflint*"))
@@ -104,7 +117,7 @@ def hafnians(suite: Suite) -> None:
 
 
 def modular_hafnians(suite: Suite) -> None:
-    """Of rank one, for a closed form."""
+    """Time a matrix of rank one, whose hafnian has a closed form."""
     order, prime = suite.size(44, 12), 2**31 - 1
     weights = suite.random.integers(1, 1000, order)
     matrix, exact = np.outer(weights, weights), math.prod([*range(1, order, 2), *weights.tolist()])

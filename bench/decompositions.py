@@ -6,10 +6,10 @@ from functools import partial
 from harness import Suite
 
 import kronscale_gpu as ks
-from kronscale_gpu.tensors.decompositions.search.hunting import searching
+from kronscale_gpu.tensors.decompositions.search.public import plan_search
 
 
-def hunts(suite: Suite) -> None:
+def rank_searches(suite: Suite) -> None:
     for ring, (d, rank), limit in (
         (None, suite.size((2, 29), (1, 4)), 20),
         (2, suite.size((2, 43), (1, 5)), 60),
@@ -21,7 +21,7 @@ def hunts(suite: Suite) -> None:
                 times.append(time.perf_counter() - began)
         suite.record(job, found=len(times), mean=sum(times) / len(times), slowest=max(times))
         options = {"ring": ring, "seed": 0, "max_seconds": suite.size(10, 0.3)}
-        (_, facts), *_, seconds = searching(d, rank - 1, None, options).execute()
+        (_, facts), *_, seconds = plan_search(d, rank - 1, None, options).execute()
         rates = {
             f"{name}_a_second": facts[name] / seconds for name in facts.keys() & {"starts", "flips"}
         }
@@ -46,4 +46,4 @@ def verification(suite: Suite) -> None:
             suite.record(f"verifying rank {formula.rank} of P_{d}, {name}", seconds=seconds)
 
 
-BENCHMARKS = [hunts, verification]
+BENCHMARKS = [rank_searches, verification]

@@ -18,7 +18,7 @@ import kronscale_gpu as ks
 ESTIMATES = (
     "tripartition.direct.estimated",
     "tripartition.scaled.estimated",
-    "tripartition.gradient.checked_slopes",
+    "tripartition.gradient.checked_gradient",
     "kronecker.apply.with_underflow",
     "kronecker.power.power_errors",
 )

@@ -137,15 +137,18 @@ def searches() -> dict[str, Callable[[int], Call]]:
 
 
 def measured(suite: Suite, name: str, call: Callable[[int], Call]) -> Iterator[float]:
-    """At the first size that takes over half a second."""
+    """Yield the time over its estimate at the first size where either is long.
+
+    A long estimate is run too, so that an overestimate shows.
+    """
     for size in itertools.count():
         *arguments, keywords = call(size)
         plan = ks.plan(*arguments, **keywords)
-        if plan.seconds > 30 or plan.peak_bytes > 4e9:
-            return
+        if plan.peak_bytes > 4e9:
+            return suite.record(f"estimate: {name}", skipped="it needs over 4 GB")
         began = time.perf_counter()
         plan.run()
-        if (seconds := time.perf_counter() - began) > suite.size(0.5, 0):
+        if (seconds := time.perf_counter() - began) > suite.size(0.5, 0) or plan.seconds > 30:
             suite.record(f"estimate: {name}", seconds=seconds, over_estimate=seconds / plan.seconds)
             yield seconds / plan.seconds
             return

@@ -52,18 +52,35 @@ class Suite:
         return quick if self.quick else full
 
     def time(self, work: Callable[[], Any], expected: Any = None, rtol: float = 1e-8) -> Timing:
-        """The best of five runs: fewer past 6 s, and more within 1 s. A wrong answer is fatal."""
+        """Return the best of five runs: fewer past 6 s, more within 1 s. A wrong answer raises."""
+        timing = self._best(work, lambda times: sum(times) < (6 if len(times) < 5 else 1))
+        if expected is not None:
+            require_equal(timing.value, expected, rtol)
+        return timing
+
+    def _best(self, work: Callable[[], Any], goes_on: Callable[[list[float]], bool]) -> Timing:
         times: list[float] = []
         used = time.process_time()
-        while not times or (not self.quick and sum(times) < (6 if len(times) < 5 else 1)):
+        while not times or (not self.quick and goes_on(times)):
             value = None  # frees the last result before the clock starts
             began = time.perf_counter()
             value = work()
             times.append(time.perf_counter() - began)
-        cores = (time.process_time() - used) / sum(times)
-        if expected is not None:
-            require_equal(value, expected, rtol)
-        return Timing(min(times), value, cores)
+        return Timing(min(times), value, (time.process_time() - used) / sum(times))
+
+    def alternate(self, sides: dict[str, Callable[[], Any]]) -> dict[str, Timing]:
+        """Time the sides in turns, so that a change in the machine's pace touches all alike.
+
+        Each gets three turns of at least one run and 0.3 s, and its best run counts.
+        """
+        best: dict[str, Timing] = {}
+        for _ in range(self.size(3, 1)):
+            for name, work in sides.items():
+                timing = self._best(work, lambda times: sum(times) < 0.3)
+                best[name] = min(best.get(name, timing), timing, key=lambda run: run.seconds)
+                if timing.cores > ONE_CORE:
+                    time.sleep(self.size(0.3, 0))  # BLAS threads spin for a while
+        return best
 
     def beside(
         self,
@@ -73,37 +90,31 @@ class Suite:
         target: float,
         rtol: float = 1e-8,
     ) -> Timing:
-        """Ours, which takes `threads=`, beside the best peer: on all cores, and on one."""
-        mine, alone = (self.time(partial(ours, threads=count)) for count in (self.threads, 1))
-        require_equal(alone.value, mine.value, rtol)
-        theirs, theirs_alone = {}, {}
-        for name, peer in peers.items():
-            timing = theirs[name] = self.time(peer, mine.value, rtol)._replace(value=None)
-            if timing.cores > ONE_CORE:
-                with self._on_one_thread():
-                    timing = self.time(peer, mine.value, rtol)
-            # A peer that keeps its threads is charged their time.
-            theirs_alone[name] = timing.seconds * (timing.cores if timing.cores > ONE_CORE else 1)
-        time.sleep(self.size(0.3, 0))  # BLAS threads spin for a while
-        # A virtual machine's pace changes over seconds, which the slower side's runs span.
-        mine, alone = (
-            min(before, self.time(partial(ours, threads=count)), key=lambda own: own.seconds)
-            for before, count in ((mine, self.threads), (alone, 1))
+        """Time ours, which takes `threads=`, beside the best peer: on all cores, and on one."""
+        theirs = self.alternate({"ours": partial(ours, threads=self.threads)} | peers)
+        with self.on_one_thread():
+            theirs_alone = self.alternate({"ours": partial(ours, threads=1)} | peers)
+        mine, alone = theirs.pop("ours"), theirs_alone.pop("ours")
+        for timing in (alone, *theirs.values(), *theirs_alone.values()):
+            require_equal(timing.value, mine.value, rtol)
+        # A peer that keeps its threads is charged their time.
+        least = min(
+            run.seconds * (run.cores if run.cores > ONE_CORE else 1)
+            for run in theirs_alone.values()
         )
         best = min(theirs, key=lambda name: theirs[name].seconds)
         more = {
             "peer_cores": theirs[best].cores,
             "one_core_seconds": alone.seconds,
-            "one_core_speedup": min(theirs_alone.values()) / alone.seconds,
+            "one_core_speedup": least / alone.seconds,
         }
         self.faster(job, mine.seconds, best, theirs[best].seconds, target, **more)
         return mine
 
     @contextmanager
-    def _on_one_thread(self) -> Iterator[None]:
+    def on_one_thread(self) -> Iterator[None]:
         from threadpoolctl import threadpool_limits
 
-        time.sleep(self.size(0.3, 0))
         threads, self.threads = self.threads, 1
         with threadpool_limits(1):
             yield
@@ -128,7 +139,7 @@ class Suite:
         return limits.probes(self.threads, self.quick)
 
     def share(self, limit: str, rate: float) -> None:
-        """Adds to the last row how much of one of the machine's limits its kernel reached."""
+        """Add to the last row how much of one of the machine's limits its kernel reached."""
         if limit in self._probes:  # afresh, since a shared machine's limits move
             self.limits[limit] = max(self.limits.get(limit, 0), self._probes[limit]())
         if peak := self.limits.get(limit):
@@ -138,13 +149,13 @@ class Suite:
     def faster(
         self, job: str, ours: float, peer: str, theirs: float, target: float, **more: float
     ) -> None:
-        """Our speed as a multiple of the peer's, which should be at least `target`."""
+        """Record our speed as a multiple of the peer's, which should be at least `target`."""
         ratio = theirs / ours
         figures = {"seconds": ours, "peer": peer, "peer_seconds": theirs, "speedup": ratio}
         self.record(job, **figures, **more, at_least=target, **self._verdict(ratio >= target))
 
     def within(self, job: str, ours: float, unit: str, length: float, target: float) -> None:
-        """Our time as a multiple of another, which should be at most `target`."""
+        """Record our time as a multiple of another, which should be at most `target`."""
         ratio = ours / length
         figures = {"seconds": ours, "unit": unit, "multiple": ratio}
         self.record(job, **figures, at_most=target, **self._verdict(ratio <= target))
@@ -163,7 +174,7 @@ def require_equal(found: Any, expected: Any, rtol: float = 1e-8) -> None:
 
 
 def peak_bytes(work: Callable[[], Any]) -> tuple[int, Any]:
-    """The most that `work` allocates through Python and numpy, which is all a job's memory."""
+    """Return the peak of what Python and numpy allocate for `work`, which is all a job uses."""
     tracemalloc.start()
     try:
         value = work()

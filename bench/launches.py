@@ -37,9 +37,9 @@ def _contraction(k: Any) -> int:
 
 def _tree_nodes(k: Any) -> int:
     """With their tables, which a later launch writes and another reads, and the inputs."""
-    return 2 * (k.nodes.size + k.node_weights.size + k.room * (k.end - k.first)) + 3 * k.x.size * (
-        k.level == 1
-    )
+    return 2 * (
+        k.nodes.size + k.node_weights.size + k.buffer_size * (k.end - k.first)
+    ) + 3 * k.x.size * (k.level == 1)
 
 
 # The values that a launch moves through global memory: each buffer, as often as it is read or

@@ -53,7 +53,7 @@ def checkpoints(suite: Suite) -> None:
             job, seconds=seconds, plain_seconds=plain, seconds_a_write=float(np.mean(writes))
         )
         suite.within(
-            "a checkpoint's write", float(np.mean(writes)), "the default interval", 60, 0.01
+            "a checkpoint's write", float(np.mean(writes)), "the default interval", 60, 2e-4
         )
         if not suite.quick:
             suite.record(

@@ -1,4 +1,4 @@
-"""The calls of photonic simulators, on one core, beside the faster of exqalibur and thewalrus."""
+"""The calls of photonic simulators, on one core, beside the fastest of four peers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.stats
 from counts import gaussian
-from harness import Suite
+from harness import Suite, require_equal
 
 import kronscale_gpu as ks
 
@@ -30,14 +30,16 @@ def compare(
     expected: Work | None = None,
 ) -> None:
     """`expected` is for work on which the peers lose their digits."""
-    calls, timings = suite.size(calls, 1), {}
-    for name, work in peers.items():
+    calls = suite.size(calls, 1)
+    for work in peers.values():
         work()  # it may compile
-        timings[name] = suite.time(partial(repeated, work, calls))
+    sides = {"ours": ours} | peers
+    with suite.on_one_thread():
+        timings = suite.alternate({name: partial(repeated, sides[name], calls) for name in sides})
+    seconds, value, _ = timings.pop("ours")
     peer = min(timings, key=lambda name: timings[name].seconds)
-    value = expected() if expected else timings[peer].value
-    seconds = suite.time(partial(repeated, ours, calls), value, 1e-7).seconds
     theirs = timings[peer]
+    require_equal(value, expected() if expected else theirs.value, 1e-7)
     suite.faster(
         job, seconds / calls, peer, theirs.seconds / calls, target, peer_cores=theirs.cores
     )
@@ -56,13 +58,29 @@ def photons(suite: Suite, count: int, modes: int, patterns: int | None = None) -
     return suite.random.multinomial(count, np.ones(modes) / modes, patterns)
 
 
+def by_piquasso(U: np.ndarray, rows: Any, cols: Any) -> Work:
+    from piquasso._math.permanent import permanent
+
+    return partial(permanent, U, np.array(rows, np.int32), np.array(cols, np.int32))
+
+
+def loop_hafnian_by_piquasso(A: np.ndarray, repeats: np.ndarray, loops: np.ndarray) -> Work:
+    from piquasso._math.hafnian import loop_hafnian_with_reduction
+
+    return partial(loop_hafnian_with_reduction, A, loops, repeats)
+
+
 def fock_amplitudes(suite: Suite) -> None:
     import exqalibur
+    import permanent as qc_permanent
 
     exqalibur.Config.compute_max_thread_count = 1
 
     def expanded(U: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> Any:
         return exqalibur.permanent_cx(U.repeat(rows, 0).repeat(cols, 1))
+
+    def by_qc(U: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> Any:
+        return qc_permanent.opt(U.repeat(rows, 0).repeat(cols, 1))
 
     def sub_permanents(A: np.ndarray) -> Any:
         return exqalibur.sub_permanents_cx(A).ravel()
@@ -72,18 +90,27 @@ def fock_amplitudes(suite: Suite) -> None:
         cols = photons(suite, order, 2 * order)
         ours = partial(ks.permanent, U, rows=rows, cols=cols)
         peers = {"exqalibur": partial(expanded, U, rows, cols)}
+        peers |= {
+            "qc-permanent": partial(by_qc, U, rows, cols),
+            "piquasso": by_piquasso(U, rows, cols),
+        }
         compare(suite, f"one amplitude, {order} photons", 500, ours, peers, 1 + (order == 12))
     U = unitary(suite, 12)
-    peers = {"exqalibur": partial(exqalibur.permanent_cx, U)}
+    peers = {
+        "exqalibur": partial(exqalibur.permanent_cx, U),
+        "qc-permanent": partial(qc_permanent.opt, U),
+    }
     compare(suite, "a plain permanent of order 12", 200, partial(ks.permanent, U), peers, 2)
 
     rows, patterns = np.arange(12) // 6, photons(suite, 6, 12, suite.size(10_000, 10))
     peers = {"exqalibur": lambda: np.array([expanded(U, rows, cols) for cols in patterns])}
+    peers["qc-permanent"] = lambda: np.array([by_qc(U, rows, cols) for cols in patterns])
     ours = partial(ks.permanent, U, rows=rows, cols=patterns)
     compare(suite, f"{len(patterns):,} patterns of 6 photons", 1, ours, peers, 10)
 
     fourier = np.exp(2j * np.pi * np.outer(range(12), range(12)) / 12) / 12**0.5
     peers = {"exqalibur": lambda: 1 + exqalibur.permanent_cx(fourier)}
+    peers["qc-permanent"] = lambda: 1 + qc_permanent.opt(fourier)
     zero = partial(ks.permanent, fourier, atol=1e-13)
     compare(suite, "a Fourier matrix's zero, order 12", 200, lambda: 1 + zero(), peers, 2)
 
@@ -109,12 +136,14 @@ def gaussian_amplitudes(suite: Suite) -> None:
         compare(suite, f"one hafnian of order {order}", 100, partial(ks.hafnian, A), peers, 3)
         repeats = photons(suite, order, order)
         peers = {"thewalrus": partial(thewalrus.hafnian_repeated, A, repeats, loops, loop=True)}
+        peers["piquasso"] = loop_hafnian_by_piquasso(A, repeats, loops)
         ours = partial(ks.hafnian, A, repeats=repeats, loops=loops)
         compare(suite, f"the same with repeats and loops, order {order}", 100, ours, peers, 3)
 
     splitter, both = np.array([[1, 1j], [1j, 1]]) / 2**0.5, [32, 32]
     ours = partial(ks.permanent, splitter, rows=both, cols=both)
     peers = {"thewalrus": partial(thewalrus.permanent_repeated, splitter, both)}
+    peers["piquasso"] = by_piquasso(splitter, both, both)
     compare(suite, "64 photons on a beam splitter", 5, ours, peers, 2, partial(ours, ring="exact"))
 
     A, loops, cutoff = symmetric(suite, 4), gaussian(suite, (4,), "complex"), suite.size(12, 3)
@@ -124,6 +153,20 @@ def gaussian_amplitudes(suite: Suite) -> None:
     ours = partial(ks.hafnian_table, A, cutoff, loops=loops, normalized=True)
     compare(suite, f"a table of 4 modes at cutoff {cutoff}", 10, ours, {"thewalrus": theirs}, 2)
     numba.set_num_threads(threads)
+
+
+def multiplicities(suite: Suite) -> None:
+    for modes, each in suite.size([(14, 2), (15, 2), (11, 3), (12, 3)], [(3, 2)]):
+        U, both = unitary(suite, modes), np.full(modes, each)
+        ours = partial(ks.permanent, U, rows=both, cols=both, threads=1)
+        peers = {"piquasso": by_piquasso(U, both, both)}
+        compare(suite, f"permanent, {modes} modes of {each} photons", 1, ours, peers, 1)
+    for modes, each in suite.size([(12, 2), (8, 4), (10, 4)], [(3, 2)]):
+        A, loops = symmetric(suite, modes), gaussian(suite, (modes,), "complex")
+        repeats = np.full(modes, each)
+        ours = partial(ks.hafnian, A, repeats=repeats, loops=loops, threads=1)
+        peers = {"piquasso": loop_hafnian_by_piquasso(A, repeats, loops)}
+        compare(suite, f"loop hafnian, {modes} modes of {each} photons", 1, ours, peers, 1)
 
 
 def gradients(suite: Suite) -> None:
@@ -137,4 +180,4 @@ def gradients(suite: Suite) -> None:
         suite.within(job, by_row.seconds, "one value", one.seconds, target)
 
 
-BENCHMARKS = [fock_amplitudes, gaussian_amplitudes, gradients]
+BENCHMARKS = [fock_amplitudes, gaussian_amplitudes, multiplicities, gradients]

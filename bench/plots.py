@@ -9,13 +9,13 @@ Rows = list[dict[str, Any]]
 
 def draw(rows: Rows, stem: Path, title: str) -> None:
     ratios = _beside_the_best_peer(rows)
-    for name, plot, own in (
+    for name, plot, chosen in (
         ("speedups", _speedups, ratios),
         ("sweep", _sweep, [row for row in rows if row["job"] == "sweep"]),
         ("routes", _routes, [row for row in rows if row["job"] == "routes"]),
     ):
-        if own:
-            plot(own, title).savefig(f"{stem}-{name}.png", dpi=110)
+        if chosen:
+            plot(chosen, title).savefig(f"{stem}-{name}.png", dpi=110)
 
 
 def _figure(width: float, height: float) -> Any:
@@ -36,9 +36,9 @@ def _points(rows: Rows, key: str) -> Any:
 
 
 def _beside_the_best_peer(rows: Rows) -> Rows:
-    """The jobs that were timed on one core and on all, and the searches, which take one."""
-    own = [r for r in rows if "peer" in r and {"one_core_speedup", "finished"} & r.keys()]
-    return [min(peers, key=lambda r: r["peer_seconds"]) for peers in _series(own, "job").values()]
+    """Pick the jobs that were timed on one core and on all, and the searches, which take one."""
+    timed = [r for r in rows if "peer" in r and {"one_core_speedup", "finished"} & r.keys()]
+    return [min(peers, key=lambda r: r["peer_seconds"]) for peers in _series(timed, "job").values()]
 
 
 def _times(ratio: float) -> str:
@@ -75,9 +75,12 @@ def _speedups(ratios: Rows, title: str) -> Any:
 def _sweep(rows: Rows, title: str) -> Any:
     figure, rings = _figure(9, 4.2), list(dict.fromkeys(row["ring"] for row in rows))
     for axes, key in zip(figure.subplots(1, 2), ("seconds", "peak_MB"), strict=True):
-        for (route, ring), own in _series(rows, "route", "ring").items():
-            style = {"color": f"C{rings.index(ring)}", "label": ring * (route == rows[0]["route"])}
-            axes.semilogy(*_points(own, key), "o-" if route == "direct" else "s--", **style)
+        for (route, ring), series in _series(rows, "route", "ring").items():
+            style = {
+                "color": f"C{rings.index(ring)}",
+                "label": ring if route == rows[0]["route"] else "",
+            }
+            axes.semilogy(*_points(series, key), "o-" if route == "direct" else "s--", **style)
         axes.set(xlabel="n", ylabel={"peak_MB": "peak MB beyond the inputs"}.get(key, key))
     axes.legend(fontsize="small")
     figure.suptitle(f"P_n by the direct route (solid) and the scaled one (dashed)\n{title}")
@@ -87,8 +90,8 @@ def _sweep(rows: Rows, title: str) -> Any:
 def _routes(rows: Rows, title: str) -> Any:
     figure = _figure(9, 4.6)
     for axes, key in zip(figure.subplots(1, 2), ("seconds", "operations"), strict=True):
-        for (route,), own in _series(rows, "route").items():
-            axes.semilogy(*_points(own, key), "o-", label=route, linewidth=1.2, markersize=3)
+        for (route,), series in _series(rows, "route").items():
+            axes.semilogy(*_points(series, key), "o-", label=route, linewidth=1.2, markersize=3)
         axes.set(xlabel="n", ylabel=key, xticks=sorted({row["n"] for row in rows}))
     axes.legend(fontsize="small")
     figure.suptitle(f"P_n in float64\n{title}")

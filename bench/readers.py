@@ -1,4 +1,4 @@
-"""The readers beside numpy's and networkx's own, on clean files."""
+"""The readers beside numpy's, scipy's and networkx's own, on clean files."""
 
 import gzip
 import tempfile
@@ -16,6 +16,11 @@ from harness import Suite, peak_bytes
 import kronscale_gpu as ks
 
 
+def by_scipy(path: Path) -> Any:
+    with path.open("rb") as file:
+        return scipy.io.mmread(file)
+
+
 def readers(suite: Suite, scale: int = 1) -> None:
     order, entries, edges = (
         int(size)
@@ -25,7 +30,8 @@ def readers(suite: Suite, scale: int = 1) -> None:
         path = Path(folder, "file")
 
         def compare(job: str, read: Any, peer: str, theirs: Any) -> None:
-            ours, others = (suite.time(partial(own, path)).seconds for own in (read, theirs))
+            sides = {"ours": partial(read, path), peer: partial(theirs, path)}
+            ours, others = (run.seconds for run in suite.alternate(sides).values())
             suite.within(f"reading {job}", ours, peer, others, 2)
             suite.record(f"reading {job}", peak_MB=peak_bytes(partial(read, path))[0] / 1e6)
 
@@ -47,12 +53,7 @@ def readers(suite: Suite, scale: int = 1) -> None:
         with path.open("wb") as file:
             scipy.io.mmwrite(file, sparse)
         assert not (scipy.sparse.csr_array(ks.read_matrix(path)) != sparse).nnz
-        compare(
-            f"Matrix Market, {entries:,} entries",
-            ks.read_matrix,
-            "np.loadtxt",
-            partial(np.loadtxt, comments="%"),
-        )
+        compare(f"Matrix Market, {entries:,} entries", ks.read_matrix, "mmread", by_scipy)
         np.savetxt(path, suite.random.integers(edges // 5, size=(edges, 2)), "%d")
         compare(
             f"{edges:,} edges", ks.read_graph, "networkx", partial(nx.read_edgelist, nodetype=int)

@@ -1,8 +1,9 @@
-"""Runs the benchmarks: python bench/run.py [--quick] [NAME ...]
+"""Run the benchmarks: python bench/run.py [--quick] [NAME ...]
 
-Peers that are missing are installed first. Figures go to the screen, a JSON file and plots.
-KRONSCALE_ISA=avx2 measures the build that most laptops run. The name gpu stands for all the
-benchmarks on a card. The exit code is 1 if a benchmark failed, and 3 if one needs a missing GPU.
+Install the peers first, by `uv pip install --group peers`. Figures go to the screen, a JSON file
+and plots. KRONSCALE_ISA=avx2 measures the build that most laptops run. The name gpu stands for all
+the benchmarks on a card, which need no peers. The exit code is 1 if a benchmark failed, 3 if one
+needs a missing GPU, and 4 if all ran but a target was missed.
 """
 
 import argparse
@@ -10,7 +11,6 @@ import importlib.util
 import json
 import math
 import signal
-import subprocess
 import sys
 import traceback
 from pathlib import Path
@@ -53,43 +53,11 @@ BENCHMARKS = {
 }
 ON_A_CARD = [benchmark.__name__ for benchmark in gpus.BENCHMARKS]
 
-# By benchmark: each peer's module and its distribution.
-PEERS = {
-    "direct": {"fht_cpu": "fht_cpu"},
-    "kron": {
-        "pykronecker": "pykronecker",
-        "lazy_importer": "lazy-importer",
-        "pyfastkron": "pyfastkron",
-    },
-    "sweep": {"galois": "galois"},
-    "scaled_sweep": {"galois": "galois"},
-    "permanents": {"exqalibur": "exqalibur"},
-    "small_permanents": {"exqalibur": "exqalibur"},
-    "exact_permanents": {"flint": "python-flint"},
-    "hafnians": {"thewalrus": "thewalrus"},
-    "fock_amplitudes": {"exqalibur": "exqalibur"},
-    "gaussian_amplitudes": {"thewalrus": "thewalrus"},
-    "covers": {"xcover": "xcover"},
-    "accuracy": {"exqalibur": "exqalibur", "thewalrus": "thewalrus"},
-    "solver": {"ortools": "ortools"},
-    "walks": {"ortools": "ortools", "graphillion": "graphillion"},
-    "packings": {"ortools": "ortools", "graphillion": "graphillion", "xcover": "xcover"},
-    "verification": {"galois": "galois"},
-    "estimates": {"galois": "galois"},
-    "gpu_counts": {"nvidia-cuda-nvdisasm": "nvidia-cuda-nvdisasm"},
-    "dask": {"distributed": "distributed"},
-}
-
-
-def install(peers: dict[str, str]) -> None:
-    for module, distribution in peers.items():
-        if importlib.util.find_spec(module) is None:
-            flags = ["--no-deps"] * (module == "pyfastkron")  # it would pull in torch, unused
-            pip = [sys.executable, "-m", "pip", "install", "--quiet"]
-            if importlib.util.find_spec("uv"):  # far quicker, and its environments have no pip
-                pip.insert(2, "uv")
-            subprocess.run([*pip, *flags, distribution], check=True)
-    importlib.invalidate_caches()
+# The distributions whose versions a report records.
+PEERS = (
+    "exqalibur fht-cpu galois graphillion ortools piquasso pyfastkron pykronecker python-flint "
+    "qc-permanent thewalrus torch xcover"
+)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -100,6 +68,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--seconds", type=float, default=math.inf, help="start no benchmark after so long"
     )
+    parser.add_argument("--allow-misses", action="store_true", help="exit 0 on a missed target")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*BENCHMARKS, "gpu"}:
         parser.error(f"unknown: {', '.join(unknown)}; choose from gpu, {', '.join(BENCHMARKS)}")
@@ -137,11 +106,10 @@ def main() -> int:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     asked = [part for name in arguments.names for part in (ON_A_CARD if name == "gpu" else [name])]
     names = asked or list(BENCHMARKS)
-    peers = {module: name for key in names for module, name in PEERS.get(key, {}).items()}
-    is_gpu_only = set(names) <= set(ON_A_CARD)  # Such a run needs no package beyond our own.
-    if not is_gpu_only:
-        install(peers | {name: name for name in ("matplotlib", "threadpoolctl")})
-    machine = hardware([*peers.values(), "torch"])
+    is_gpu_only = set(names) <= set(ON_A_CARD)
+    if not is_gpu_only and not importlib.util.find_spec("threadpoolctl"):
+        sys.exit("the peers are not installed; run `uv pip install --group peers` in a clone")
+    machine = hardware(PEERS.split())
     print(json.dumps(machine))
     arguments.output.mkdir(parents=True, exist_ok=True)
     path = arguments.output / f"{'gpu-report' if is_gpu_only else machine['instruction_set']}.json"
@@ -163,7 +131,11 @@ def main() -> int:
         )
     if set(asked) & set(ON_A_CARD) and missing_gpu():
         return 3
-    return any("failed" in row for row in suite.rows)
+    if missed := [row["job"] for row in suite.rows if row.get("met") is False]:
+        print("missed targets:", *missed, sep="\n  ")
+    if any("failed" in row for row in suite.rows):
+        return 1
+    return 4 if missed and not arguments.allow_misses else 0
 
 
 if __name__ == "__main__":

@@ -124,10 +124,11 @@ def solver(suite: Suite) -> None:
         if verdict is not None:
             require_equal(figures["cycle"], verdict, 0)
         suite.record(
-            f"Hamiltonian cycle, {name}",
+            f"Hamiltonian cycle by treewidth, {name}",
             **figures,
             peer="CP-SAT",
             peer_seconds=theirs,
+            finished=True,
             peer_finished=verdict is not None,
         )
 

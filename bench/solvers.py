@@ -18,7 +18,10 @@ LIMIT = 10.0  # seconds, for either side
 
 
 def _in_time(work: Callable[[], Any]) -> tuple[float, Any]:
-    """In a process of its own, since not every peer can be stopped. None if it did not finish."""
+    """Time `work` in a process of its own, since not every peer can be stopped.
+
+    Its value is None if it ran out of time or refused. A crash raises, and is never a time.
+    """
 
     def timed(results: Any) -> None:
         began = time.perf_counter()
@@ -31,32 +34,60 @@ def _in_time(work: Callable[[], Any]) -> tuple[float, Any]:
     ours, theirs = multiprocessing.Pipe()
     process = multiprocessing.get_context("fork").Process(target=timed, args=[theirs])
     process.start()
-    result = ours.recv() if ours.poll(LIMIT) else (LIMIT, None)
-    process.kill()
-    process.join()
-    return result
+    theirs.close()  # so that the child's death ends the wait
+    try:
+        return ours.recv() if ours.poll(LIMIT) else (LIMIT, None)
+    except EOFError:
+        process.join()
+        raise ChildProcessError(f"it crashed with exit code {process.exitcode}") from None
+    finally:
+        process.kill()
+        process.join()
 
 
 def compare(suite: Suite, job: str, ours: Callable[[], Any], **peers: Callable[[], Any]) -> None:
-    seconds, value = _in_time(ours)
-    for peer, work in peers.items():
-        theirs, expected = _in_time(work)
+    """Give each side three runs in turns, or only one if that takes over a second."""
+    best: dict[str, tuple[float, Any]] = {}
+    sides = {"ours": ours} | peers
+    for _ in range(suite.size(3, 1)):
+        for name, work in list(sides.items()):
+            try:
+                run = _in_time(work)
+            except ChildProcessError as crash:
+                if name == "ours":
+                    raise
+                suite.record(job, crashed=name, cause=str(crash))
+                del sides[name]
+                continue
+            best[name] = min(best.get(name, run), run, key=lambda pair: pair[0])
+            if run[0] > 1:
+                del sides[name]
+    seconds, value = best.pop("ours")
+    for peer, (theirs, expected) in best.items():
         if None not in (value, expected):
             require_equal(value, expected, 0)
         ends = {"finished": value is not None, "peer_finished": expected is not None}
         suite.record(job, seconds=seconds, peer=peer, peer_seconds=theirs, **ends)
 
 
-def _optimum(model: Any) -> int:
+def with_workers(solve: Callable[..., int], *instance: Any) -> dict[str, Callable[[], int]]:
+    """Return CP-SAT with one worker, and with the eight for which its portfolio is built."""
+    return {
+        "CP-SAT": partial(solve, *instance, 1),
+        "CP-SAT, 8 workers": partial(solve, *instance, 8),
+    }
+
+
+def _optimum(model: Any, workers: int) -> int:
     from ortools.sat.python import cp_model
 
     solver = cp_model.CpSolver()
-    solver.parameters.num_workers = 1
+    solver.parameters.num_workers = workers
     return round(solver.objective_value) if solver.solve(model) == cp_model.OPTIMAL else 0
 
 
-def walk_by_cp_sat(graph: nx.Graph, kind: str) -> int:
-    """The circuit constraint: a loop leaves its vertex out, and an apex closes a path."""
+def walk_by_cp_sat(graph: nx.Graph, kind: str, workers: int) -> int:
+    """Use the circuit constraint: a loop leaves its vertex out, and an apex closes a path."""
     from ortools.sat.python import cp_model
 
     model, count = cp_model.CpModel(), len(graph)
@@ -65,7 +96,7 @@ def walk_by_cp_sat(graph: nx.Graph, kind: str) -> int:
     loops = [(v, v, model.new_bool_var("")) for v in range(count) if kind != "tour"]
     model.add_circuit([(u, v, model.new_bool_var("")) for u, v in arcs] + loops)
     model.maximize(count - sum(loop for _, _, loop in loops))
-    return _optimum(model)
+    return _optimum(model, workers)
 
 
 def walk_by_graphillion(graph: nx.Graph, kind: str) -> int:
@@ -112,7 +143,7 @@ def walks(suite: Suite) -> None:
         return len(finders[kind](graph, threads=1) or ())
 
     for kind, name, graph in suite.size(instances, instances[:2]):
-        peers = {"CP-SAT": partial(walk_by_cp_sat, graph, kind)}
+        peers = with_workers(walk_by_cp_sat, graph, kind)
         if not graph.is_directed() and len(graph) < 1000:  # beyond, it only fills the memory
             peers["graphillion"] = partial(walk_by_graphillion, graph, kind)
         job = "Hamiltonian cycle" if kind == "tour" else f"longest {kind}"
@@ -134,7 +165,7 @@ def sudoku(suite: Suite, box: int, given: float) -> list[list[int]]:
     ]
 
 
-def triples_by_cp_sat(triples: np.ndarray, k: int) -> int:
+def triples_by_cp_sat(triples: np.ndarray, k: int, workers: int) -> int:
     from ortools.sat.python import cp_model
 
     model = cp_model.CpModel()
@@ -144,7 +175,7 @@ def triples_by_cp_sat(triples: np.ndarray, k: int) -> int:
             model.add_at_most_one(taken[labels == label])
     model.add(sum(taken) >= k)
     model.maximize(1)
-    return _optimum(model)
+    return _optimum(model, workers)
 
 
 def matchings_by_graphillion(graph: nx.Graph) -> int:
@@ -173,7 +204,7 @@ def packings(suite: Suite) -> None:
         compare(suite, f"sudoku {box**2} x {box**2}", ours, xcover=partial(by_xcover, sets))
     for labels, k in suite.size([(40, 28), (100, 70)], [(10, 7)]):
         triples = np.random.default_rng(labels).integers(labels, size=(2 * labels, 3))
-        peer = {"CP-SAT": partial(triples_by_cp_sat, triples, k)}
+        peer = with_workers(triples_by_cp_sat, triples, k)
         compare(
             suite,
             f"{k} of {len(triples)} random triples",
@@ -183,6 +214,8 @@ def packings(suite: Suite) -> None:
     for side in suite.size([16, 30], [4]):
         board = nx.grid_2d_graph(side, side)
         ours = partial(ks.hafnian, nx.to_scipy_sparse_array(board), threads=1)
+        squares = 4 * np.cos(np.pi * np.arange(1, side // 2 + 1) / (side + 1)) ** 2
+        require_equal(float(ours()), np.add.outer(squares, squares).prod())  # Kasteleyn's formula
         theirs = partial(matchings_by_graphillion, board)
         compare(suite, f"domino tilings of {side} x {side}", ours, graphillion=theirs)
 

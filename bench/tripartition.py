@@ -176,8 +176,10 @@ def large_factor(suite: Suite) -> None:
     factor = suite.random.normal(size=(suite.size(2000, 100),) * 2)
     for batch in (1, 16, 1000):
         x = suite.random.normal(size=(batch, len(factor)))
-        theirs = suite.time(partial(np.matmul, x, factor.T))
-        ours = suite.time(partial(ks.kron_apply, [factor], x, backend="native"), theirs.value)
+        work = partial(ks.kron_apply, [factor], x, backend="native")
+        sides = {"ours": work, "numpy": partial(np.matmul, x, factor.T)}
+        ours, theirs = suite.alternate(sides).values()
+        require_equal(ours.value, theirs.value)
         job = f"kron_apply, one factor of order {len(factor)}, batch {batch}"
         suite.record(job, seconds=ours.seconds, times_numpy=ours.seconds / theirs.seconds)
 

@@ -48,3 +48,25 @@ def test_the_script_for_a_card_fails_at_once_without_one(tmp_path):
     command = [sys.executable, ROOT / ".ci" / "gpu", "--output", tmp_path / "results"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 3 and "NVIDIA" in done.stderr and not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("flags", "code"), [([], 4), (["--allow-misses"], 0)])
+def test_a_missed_target_fails_the_run(flags, code, tmp_path):
+    preamble = """
+import gpus
+gpus.ks.backends.cuda.driver.device_count = lambda: 1
+def slow(suite): suite.faster("a job", 2.0, "a peer", 1.0, target=1)
+gpus.BENCHMARKS[:] = [slow]
+"""
+    assert benchmark(tmp_path, preamble, "gpu", *flags)[0] == code
+
+
+def test_a_peer_that_crashes_is_not_timed():
+    script = """
+import os, harness, solvers
+suite = harness.Suite(True, 60, lambda _: None)
+solvers.compare(suite, "a job", lambda: 1, broken=lambda: 1 / 0, killed=os.abort, good=lambda: 1)
+print([row.get("crashed") or row["peer_finished"] for row in suite.rows])
+"""
+    done = subprocess.run([sys.executable, "-c", BARE_INSTALL + script], capture_output=True)
+    assert done.stdout.splitlines()[-1] == b"['broken', 'killed', True]"
