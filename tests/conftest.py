@@ -156,7 +156,7 @@ def batches(monkeypatch):
     monkeypatch.setattr(
         "kronscale_gpu.engine.session.batch_size", lambda job, *_: -(-job.tasks // 5)
     )
-    monkeypatch.setattr("kronscale_gpu.tensors.tripartition.scaled.checking", lambda *_: None)
+    monkeypatch.setattr("kronscale_gpu.tensors.tripartition.scaled.plan_check", lambda *_: None)
     return Batches
 
 

@@ -4,6 +4,7 @@ import inspect
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -78,3 +79,13 @@ def test_the_listed_methods_are_those_that_are_taken(name):
 def test_the_package_works_without_docstrings():
     code = "import kronscale_gpu as ks; print(ks.permanent.__doc__, ks.permanent([[2]]))"
     assert subprocess.check_output([sys.executable, "-OO", "-c", code], text=True) == "None 2\n"
+
+
+def test_the_manual_leads_from_each_function_to_its_module_and_kernel():
+    root = Path(__file__).parents[1]
+    manual = (root / "docs" / "extending.md").read_text()
+    table = manual.split("## From function to kernel")[1].split("\n## ")[0]
+    modules = re.findall(r"`([\w/]+\.py)`", table)
+    assert len(modules) > 30 and all((root / "kronscale_gpu" / path).exists() for path in modules)
+    kernels = re.findall(r"^KS_\w+\((\w+)\)", (root / "kernels" / "kernels.def").read_text(), re.M)
+    assert len(kernels) > 30 and set(kernels) <= set(re.findall(r"`(\w+)`", table))

@@ -9,7 +9,7 @@ class Sweep {
  public:
   using Element = typename Ring::Element;
   using Tables = const Element* const[3];
-  using Slopes = Element* const[3];
+  using Derivatives = Element* const[3];
 
   Sweep(Call& call, const Ring& ring, bool differentiating)
       : ring_(ring),
@@ -39,9 +39,9 @@ class Sweep {
     }
   }
 
-  // Adds the call's tasks under `node` to the total, or their derivatives to the derivatives if
+  // Adds the call's tasks under `node` to the total, or their gradient to `derivatives` if
   // given.
-  void descend(int level, u64 node, Tables& tables, Slopes& derivatives, Total<Ring>& total) {
+  void descend(int level, u64 node, Tables& tables, Derivatives& derivatives, Total<Ring>& total) {
     if (level == depth_) {
       call_.poll();
       const i64 next = depth_ ? levels_[depth_ - 1].pass.child_stride : 0;

@@ -1,7 +1,7 @@
 // The hafnian's sieve, run forwards and back; HafnianGradientJob in
 // kronscale_gpu/jobs/hafnian_gradient/job.py.
 //
-// Beside each state lie its derivatives: the derivatives of the sum below it. Their polynomials are
+// Beside each state lie the derivatives, by it, of the sum below it. Their polynomials are
 // reversed, which turns the transpose of a product into a product.
 #include "../hafnian/contractions.h"
 
@@ -9,14 +9,14 @@ namespace KS_TARGET {
 namespace {
 
 template <class Ring>
-class Slopes : Contractions<Ring> {
+class ReverseMode : Contractions<Ring> {
   using Tree = Contractions<Ring>;
   using Value = typename Ring::Value;
   using Tree::loop_, Tree::outer_, Tree::pairs_, Tree::ring_, Tree::states_, Tree::vertices;
   using Tree::zeros_;
 
  public:
-  Slopes(Call& call, const Ring& ring) : Tree(call, ring) {
+  ReverseMode(Call& call, const Ring& ring) : Tree(call, ring) {
     Tree::take_states(call, derivatives_), Tree::take_states(call, changes_);
   }
 
@@ -120,7 +120,7 @@ class Slopes : Contractions<Ring> {
 void hafnian_gradient(Call& call) {
   with_double_ring(call, [&](auto ring) {
     using Ring = decltype(ring);
-    Slopes<Ring> derivatives(call, ring);
+    ReverseMode<Ring> derivatives(call, ring);
     auto* out = call.array<Sum<typename Ring::Scalar>, typename Ring::Element>("out");
     for_lanes<Ring::width>(
         call, [&](const auto& lanes) { derivatives.add(lanes, out, call.first_item); });

@@ -18,7 +18,7 @@ struct Node {
   unsigned char counts[4];
   int term;
 };
-static_assert(sizeof(Node) == 80, "Python makes buffer for them");
+static_assert(sizeof(Node) == 80, "Python allocates them");
 
 // Makes the nodes [first, end) of a level, numbered across the items. `this_level` and
 // `parents_level` are Tree.descendants of this level and of the one above.

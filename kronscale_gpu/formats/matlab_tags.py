@@ -48,7 +48,7 @@ def _elements(data: memoryview, order: str, is_padded: bool) -> Iterator[tuple[i
         else:
             _require(8 + size <= len(data))
             yield code, data[8 : 8 + size]
-        data = data[8 + size + (is_padded if -size % 8 else 0) :]
+        data = data[8 + size + (-size % 8 if is_padded else 0) :]
 
 
 def _check_matrix(body: memoryview, order: str, depth: int) -> None:

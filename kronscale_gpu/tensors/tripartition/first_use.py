@@ -50,7 +50,7 @@ def plan_check(request: Request, decomposition: Decomposition, ring: Ring) -> St
         "checking the decomposition",
         action,
         [points],
-        seconds=1e-3 + 6e-8 * entries if str(ring) not in decomposition._valid_in else 0,
+        seconds=0 if str(ring) in decomposition._valid_in else 1e-3 + 6e-8 * entries,
         held_bytes=2 * entries * trial.dtype.itemsize,
     )
 
