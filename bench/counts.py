@@ -35,12 +35,6 @@ def by_exqalibur(suite: Suite, matrix: np.ndarray) -> Any:
     return partial(permanent, ptype="glynn")
 
 
-def by_qc_permanent(matrix: np.ndarray) -> Any:
-    import permanent
-
-    return permanent.opt(matrix)
-
-
 def by_thewalrus(matrix: np.ndarray) -> Any:
     import thewalrus
 
@@ -48,11 +42,14 @@ def by_thewalrus(matrix: np.ndarray) -> Any:
 
 
 def permanents(suite: Suite) -> None:
+    import permanent
+
     n = suite.size(27, 12)
     for kind, operations in (("real", 3), ("complex", 10)):  # for each column at a point
         matrix = gaussian(suite, (n, n), kind)
         peers = {"exqalibur": lambda A=matrix: by_exqalibur(suite, A)(A)}
-        peers["qc-permanent"] = partial(by_qc_permanent, matrix)
+        for name in ("glynn", "ryser"):  # Its `opt` picks one of these by a table.
+            peers[f"qc-permanent, {name}"] = partial(getattr(permanent, name), matrix)
         work = partial(ks.permanent, matrix, **NATIVE)
         ours = suite.beside(f"permanent, n = {n}, {kind}", work, peers, 20, 1e-6).seconds
         suite.share("arithmetic", operations * n * 2 ** (n - 2) / ours)

@@ -99,6 +99,13 @@ def walk_by_cp_sat(graph: nx.Graph, kind: str, workers: int) -> int:
     return _optimum(model, workers)
 
 
+def _load_graphillion() -> None:
+    """Hold it to one thread. OpenMP's pool hangs in a forked child, which would count as slow."""
+    import graphillion
+
+    graphillion.GraphSet.omp_set_num_threads(1)
+
+
 def walk_by_graphillion(graph: nx.Graph, kind: str) -> int:
     from graphillion import GraphSet, Universe
 
@@ -119,7 +126,7 @@ def heavy_hexagons(side: int) -> nx.Graph:
 
 
 def walks(suite: Suite) -> None:
-    import graphillion  # noqa: F401  (no side is charged for an import)
+    _load_graphillion()  # No side is charged for an import.
     import ortools.sat.python.cp_model  # noqa: F401
     import scipy.sparse.csgraph  # noqa: F401
 
@@ -186,7 +193,7 @@ def matchings_by_graphillion(graph: nx.Graph) -> int:
 
 
 def packings(suite: Suite) -> None:
-    import graphillion  # noqa: F401
+    _load_graphillion()
     import ortools.sat.python.cp_model  # noqa: F401
     import scipy.optimize  # noqa: F401
     import xcover

@@ -95,7 +95,9 @@ def test_each_half_of_branching_finds_cycles(method, random):
             [("branching", method)],
             None,
         )
-        assert len(state.incumbent) == len(graph) and oracles.is_walk(graph, state.best, closed=True)
+        assert len(state.incumbent) == len(graph) and oracles.is_walk(
+            graph, state.incumbent, closed=True
+        )
 
 
 def test_triples_by_backtracking(random):
