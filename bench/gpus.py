@@ -14,7 +14,7 @@ from tripartition import PRIME, inputs
 
 import kronscale_gpu as ks
 from kronscale_gpu.errors import format_bytes, format_seconds
-from kronscale_gpu.jobs.direct.job import table_size
+from kronscale_gpu.jobs.direct.job import table_sizes
 from kronscale_gpu.limits import available_memory
 
 _HOST_SIDES, _CARD_SIDES = 6, 4  # of memory, to make the inputs of P_n and to compute on them
@@ -72,7 +72,9 @@ def _tripartition(suite: Suite, job: str, n: int, decomposition: Any, ring: Any)
         return
     peers, tables = None, 0
     if not decomposition:
-        tables = sum(table_size(n, left) * 2 ** (3 * n - 1 - left) for left in range(12, 3 * n, 4))
+        tables = sum(
+            table_sizes(n, left)[0] * 2 ** (3 * n - 1 - left) for left in range(12, 3 * n, 4)
+        )
         if n <= _MOST_PEER_N and (found := libraries_of(suite)):
             peers = partial(gpu_peers.tripartition, found[0], n, suite.size(28, 9))
     moved = 3 * 2 * 8 * tables  # Each table of each side is written once and read once.

@@ -48,7 +48,7 @@ _VALUES: dict[str, Callable[[Any], int]] = {
     "clear": lambda k: k.count,
     "reduce": lambda k: 2 * k.partials.size,
     "direct_pass": _direct_pass,
-    "direct_leaf": lambda k: 3 * k.size * (k.end - k.first),
+    "direct_leaf": lambda k: (k.x_size + k.y_size + k.z_size) * (k.end - k.first),
     "yates_unrolled": lambda k: k.source.size + k.target.size,
     "hafnian_begin": lambda k: 2 * k.states.size,
     "hafnian_contract": _contraction,

@@ -28,6 +28,7 @@ import readers
 import searches
 import solvers
 import tripartition
+import unbalanced
 from harness import Suite, hardware
 
 from kronscale_gpu import BackendError
@@ -37,6 +38,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for module in (
         tripartition,
+        unbalanced,
         decompositions,
         counts,
         optics,

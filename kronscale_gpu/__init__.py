@@ -27,6 +27,7 @@ from .tensors.kronecker.power import evaluate_kron_power
 from .tensors.subsets import subsets
 from .tensors.tripartition.evaluate import evaluate_P
 from .tensors.tripartition.gradient import gradient_P
+from .tensors.tripartition.intersections import intersection_types
 from .tensors.tripartition.layout import Layout
 from .tensors.tripartition.route_costs import plan_P
 from .version import __version__ as __version__
@@ -42,6 +43,7 @@ _LATER = {
     "find_common_independent_set": ".searches.matroids",
     "find_path": ".searches.paths",
     "find_3d_matching": ".searches.triples",
+    "find_tripartition": ".searches.tripartitions",
     "search_decomposition": ".tensors.decompositions.search.public",
 }
 
@@ -54,6 +56,7 @@ if TYPE_CHECKING:
     from .searches.hamiltonicity import hamiltonian_cycle
     from .searches.matroids import find_common_independent_set
     from .searches.paths import find_path
+    from .searches.tripartitions import find_tripartition
     from .searches.triples import find_3d_matching
     from .tensors.decompositions.search.public import search_decomposition
 else:
@@ -86,12 +89,14 @@ __all__ = [
     "find_common_independent_set",
     "find_cycle",
     "find_path",
+    "find_tripartition",
     "fingerprints",
     "gradient_P",
     "hafnian",
     "hafnian_gradient",
     "hafnian_table",
     "hamiltonian_cycle",
+    "intersection_types",
     "kron_apply",
     "merge",
     "permanent",

@@ -66,7 +66,8 @@ def test_the_listed_methods_are_those_that_are_taken(name):
         "matrix": [[1, 1]],
         "circuit": x * y,
         "k": 1,
-    }
+        "n": 0,
+    } | dict.fromkeys("xyz", (1,))
     function = PUBLIC[name]
     needed = arguments.keys() & inspect.signature(function).parameters
     with pytest.raises(ks.InputError, match="choose from") as refusal:

@@ -52,9 +52,10 @@ class Blocks {
   }
 
   // Starts fetching at a block of this table or, past its last, of the following table.
-  Lookahead ahead(int block, const Element* table, const Element* following) const {
-    return {reinterpret_cast<const char*>(block < count ? table : following),
-            first_lines_[block & (count - 1)]};
+  Lookahead ahead(int block, const Element* table, const Blocks& next,
+                  const Element* following) const {
+    if (block < count) return {reinterpret_cast<const char*>(table), first_lines_[block]};
+    return {reinterpret_cast<const char*>(following), next.first_lines_[block & (count - 1)]};
   }
 
   KS_OUTLINE Lookahead scatter(int block, const Element* table, Value* __restrict dense,

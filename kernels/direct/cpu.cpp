@@ -14,28 +14,31 @@ class Sweep {
   Sweep(Call& call, const Ring& ring, bool differentiating)
       : ring_(ring),
         call_(call),
-        n_(call.integer("n")),
+        counts_(call.array<const i64>("counts")),
+        elements_(counts_[0] + counts_[1] + counts_[2]),
         leaf_bits_(call.integer("leaf_bits")),
         leaf_elements_(call.integer("leaf_elements")),
         depth_(call.integer("passes")),
         binomials_(call.array<const i64>("binomials")),
         zeros_(call.take<Element>(zero_count)),
-        leaf_(call, ring, DegreeTable(binomials_, n_, leaf_elements_), zeros_) {
+        levels_(call.take<Level>(depth_)),
+        leaf_(call, ring,
+              {table(0, leaf_elements_), table(1, leaf_elements_), table(2, leaf_elements_)},
+              zeros_) {
     std::memset(zeros_, 0, zero_count * sizeof(Element));
     const i64* plan = call.array<const i64>("passes");  // rows of (folded, expanded)
     Element* tile = depth_ ? call.take<Element>(Step::tile_stride << Step::max_expanded) : nullptr;
-    DegreeTable table(binomials_, n_, 3 * n_);
-    for (int level = 0; level < depth_; ++level) {
-      const int folded = plan[2 * level], expanded = plan[2 * level + 1];
-      const DegreeTable child(binomials_, n_, table.elements - folded - expanded);
-      Level& at = levels_[level];
-      at.pass = Step(call, table, child, expanded, tile, zeros_);
+    for (int level = 0, left = elements_; level < depth_; ++level) {
+      const int expanded = plan[2 * level + 1], below = left - plan[2 * level] - expanded;
+      Level& at = *new (levels_ + level) Level;
       for (int side = 0; side < 3; ++side) {
-        at.children[side] = call.take<Element>(at.pass.child_stride << expanded);
-        if (differentiating)
-          at.derivatives[side] = call.take<Element>(at.pass.child_stride << expanded);
+        at.passes[side] = Step(call, table(side, left), table(side, below), expanded, tile, zeros_,
+                               side ? at.passes : nullptr);
+        const i64 size = at.passes[side].child_stride << expanded;
+        at.children[side] = call.take<Element>(size);
+        if (differentiating) at.derivatives[side] = call.take<Element>(size);
       }
-      table = child;
+      left = below;
     }
   }
 
@@ -44,7 +47,7 @@ class Sweep {
   void descend(int level, u64 node, Tables& tables, Derivatives& derivatives, Total<Ring>& total) {
     if (level == depth_) {
       call_.poll();
-      const i64 next = depth_ ? levels_[depth_ - 1].pass.child_stride : 0;
+      const i64 next = depth_ ? levels_[depth_ - 1].passes[0].child_stride : 0;
       const i64 all = i64(1) << (leaf_elements_ - leaf_bits_), before = node * all;
       const typename Leaf<Ring, Signs>::Tasks tasks{greater<i64>(0, call_.first_task - before),
                                                     lesser(all, call_.end_task - before), all};
@@ -53,49 +56,60 @@ class Sweep {
       return;
     }
     Level& at = levels_[level];
-    Step& pass = at.pass;
+    const Step& pass = at.passes[0];
     const int below = pass.child.elements - leaf_bits_, bits = pass.folded + pass.expanded;
     const u64 first = greater<u64>(node << bits, call_.first_task >> below);
     const u64 end = lesser<u64>((node + 1) << bits, ((call_.end_task - 1) >> below) + 1);
     for (u64 next = first; next < end;) {
       const u64 point = next >> pass.expanded;
       for (int side = 0; side < 3; ++side) {
-        pass.down(ring_, point, tables[side], at.children[side]);
-        if (derivatives[0]) clear(at.derivatives[side], pass.child_stride << pass.expanded);
+        Step& step = at.passes[side];
+        step.down(ring_, point, tables[side], at.children[side]);
+        if (derivatives[0]) clear(at.derivatives[side], step.child_stride << pass.expanded);
       }
       for (; next < end && next >> pass.expanded == point; ++next) {
-        const i64 offset = (next - (point << pass.expanded)) * pass.child_stride;
-        auto part = [&](Element* whole) { return whole ? whole + offset : nullptr; };
-        descend(level + 1, next, {part(at.children[0]), part(at.children[1]), part(at.children[2])},
-                {part(at.derivatives[0]), part(at.derivatives[1]), part(at.derivatives[2])}, total);
+        Element *children[3], *by_child[3] = {};
+        for (int side = 0; side < 3; ++side) {
+          const i64 offset = (next - (point << pass.expanded)) * at.passes[side].child_stride;
+          children[side] = at.children[side] + offset;
+          if (derivatives[0]) by_child[side] = at.derivatives[side] + offset;
+        }
+        descend(level + 1, next, {children[0], children[1], children[2]}, by_child, total);
       }
       if (!derivatives[0]) continue;
-      for (int side = 0; side < 3; ++side)
-        pass.up(ring_, point, at.derivatives[side], derivatives[side]);
+      for (int side = 0; side < 3; ++side) {
+        at.passes[side].up(ring_, point, at.derivatives[side], derivatives[side]);
+      }
     }
   }
 
-  i64 side_length() const { return binomials_[3 * n_ * binomial_stride + n_]; }
+  i64 side_length(int side) const {
+    return binomials_[elements_ * binomial_stride + counts_[side]];
+  }
 
  private:
   using Step = Pass<Ring, Signs>;
-  static constexpr int max_depth = 50;
   static constexpr i64 zero_count = Step::chunk;  // which is above a block's longest run
 
   struct Level {
-    Step pass;
+    Step passes[3];
     Element *children[3], *derivatives[3] = {};
   };
+
+  DegreeTable table(int side, int left) const {
+    return DegreeTable(binomials_, counts_[side], elements_ - left, left);
+  }
 
   static void clear(Element* data, i64 count) { std::memset(data, 0, count * sizeof(Element)); }
 
   const Ring ring_;
   Call& call_;
-  int n_, leaf_bits_, leaf_elements_, depth_;
+  const i64* counts_;
+  int elements_, leaf_bits_, leaf_elements_, depth_;
   const i64* binomials_;
   Element* zeros_;
+  Level* levels_;
   Leaf<Ring, Signs> leaf_;
-  Level levels_[max_depth];
 };
 
 void sweep_items(Call& call, bool differentiating) {
@@ -104,7 +118,7 @@ void sweep_items(Call& call, bool differentiating) {
     using Element = typename Ring::Element;
     with_signs<Ring>(call.integer("signs"), [&](auto signs) {
       Sweep<Ring, signs()> sweep(call, ring, differentiating);
-      const i64 side = sweep.side_length();
+      const i64 y_start = sweep.side_length(0), z_start = y_start + sweep.side_length(1);
       Element* out = call.array<Element>("out");
       for (i64 item = call.first_item; item < call.end_item; ++item) {
         const Element* const tables[3] = {call.row<Element>("x", item),
@@ -112,8 +126,8 @@ void sweep_items(Call& call, bool differentiating) {
                                           call.row<Element>("z", item)};
         Total<Ring> total;
         if (differentiating) {
-          sweep.descend(0, 0, tables, {out, out + side, out + 2 * side}, total);
-          out += 3 * side;
+          sweep.descend(0, 0, tables, {out, out + y_start, out + z_start}, total);
+          out += z_start + sweep.side_length(2);
         } else {
           sweep.descend(0, 0, tables, {}, total);
           const auto sum = ring.across(total.result(ring));

@@ -17,16 +17,17 @@ KS_INLINE void butterfly_in_ring(const Ring& ring, bool signs, Value (&values)[1
   }
 }
 
-// Makes the nodes [first, end) from their parents, `node_bits` up; a node's three tables lie end
-// to end. It substitutes `folded` elements at the node's own point and `expanded` (up to 4) at all
-// points, so a thread reads one entry of up to 16 contiguous streams for each folded subset, and
-// writes a group of 16 children. A group takes 2^chunk_bits blocks.
+// Makes the first `sides` tables of the nodes [first, end) from their parents, `node_bits` up; a
+// node's three tables lie end to end. It substitutes `folded` elements at the node's own point and
+// `expanded` (up to 4) at all points, so a thread reads one entry of up to 16 contiguous streams
+// for each folded subset, and writes a group of 16 children. A group takes 2^chunk_bits blocks.
 // streams[degree][folded subset][expanded subset] is a place in the parent's table, or -1.
 KS_KERNEL(256)
 direct_pass(const u64* constants, const Value* x, i64 x_stride, const Value* y, i64 y_stride,
-            const Value* z, i64 z_stride, i64 first_parent, Value* children,
-            const i64* degree_starts, i64 child_size, int chunk_bits, const i64* streams,
-            int folded, int expanded, int node_bits, int signs, i64 first, i64 end) {
+            const Value* z, i64 z_stride, int sides, i64 first_parent, Value* children,
+            const i64* degree_starts, i64 child_size, i64 node_size, int chunk_bits,
+            const i64* streams, int folded, int expanded, int node_bits, int signs, i64 first,
+            i64 end) {
   const Ring ring(constants);
   const i64 first_group = first >> expanded, groups = ((end - 1) >> expanded) + 1 - first_group;
   for (i64 index = blockIdx.x; index < groups << chunk_bits; index += gridDim.x) {
@@ -38,7 +39,7 @@ direct_pass(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
     int degree = 0;
     while (degree_starts[degree + 1] <= entry) ++degree;
     KS_ROLLED
-    for (int side = 0; side < 3; ++side) {
+    for (int side = 0; side < sides; ++side) {
       const Value* parent = side == 0   ? x + row * x_stride
                             : side == 1 ? y + row * y_stride
                                         : z + row * z_stride;
@@ -58,7 +59,7 @@ direct_pass(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
       KS_UNROLL
       for (int j = 0; j < 16; ++j) {
         if (j < 1 << expanded && first <= node + j && node + j < end) {
-          children[(3 * (node + j - first) + side) * child_size + entry] = values[j];
+          children[(node + j - first) * node_size + side * child_size + entry] = values[j];
         }
       }
     }
@@ -92,11 +93,13 @@ KS_INLINE void transform_leaf(const Ring& ring, bool signs, const Value* table, 
 }
 
 // A block for each of the nodes [first, end): the dense transform of the last `bits` elements,
-// fused with the product and the sum. `places` lists the subsets of the table, then all others.
+// fused with the product and the sum. For each side, `places` lists the subsets of its table, then
+// all others.
 KS_KERNEL(512)
 direct_leaf(const u64* constants, const Value* x, i64 x_stride, const Value* y, i64 y_stride,
-            const Value* z, i64 z_stride, i64 first_stored, int size, const int* places, int bits,
-            int signs, i64 nodes_per_item, i64 first, i64 end, Value* partials) {
+            const Value* z, i64 z_stride, i64 first_stored, int x_size, int y_size, int z_size,
+            const int* places, int bits, int signs, i64 nodes_per_item, i64 first, i64 end,
+            Value* partials) {
   const Ring ring(constants);
   KS_SHARED(Value, dense);
   const int rounds = greater(1, (bits + 2) / 3);
@@ -108,7 +111,9 @@ direct_leaf(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
                            : side == 1 ? y + row * y_stride
                                        : z + row * z_stride;
       Value values[8] = {};
-      transform_leaf(ring, signs, table, size, places, rounds, dense, values);
+      const int size = side == 0 ? x_size : side == 1 ? y_size : z_size;
+      transform_leaf(ring, signs, table, size, places + (side << 3 * rounds), rounds, dense,
+                     values);
       KS_UNROLL
       for (int j = 0; j < 8; ++j) terms[j] = side ? ring.mul(terms[j], values[j]) : values[j];
     }

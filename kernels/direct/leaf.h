@@ -2,6 +2,8 @@
 // finished in the first level before any butterfly crosses blocks, and the last ones feed the sum.
 #pragma once
 
+#include <new>
+
 #include "blocks.h"
 
 namespace KS_TARGET {
@@ -16,17 +18,23 @@ class Leaf {
     i64 first, end, all;
   };
 
-  Leaf(Call& call, const Ring& ring, const DegreeTable& table, const Element* zeros)
+  Leaf(Call& call, const Ring& ring, const DegreeTable (&tables)[3], const Element* zeros)
       : ring_(ring),
-        blocks_(call, ring, table, zeros),
+        blocks_(call, ring, tables[0], zeros),
         bits_(blocks_.bits + lowest_bit(u32(blocks_.count))),
         // Blocks are kept apart in the cache's sets, unless the fused butterflies enter them.
         stride_((1 << blocks_.bits) + (blocks_.count >> fused_bits ? 2 : 0)),
         block_(call.take<Value>(1 << blocks_.bits)) {
     for (Value*& dense : dense_) dense = call.take<Value>(stride_ * blocks_.count + 6);  // likewise
+    for (int side = 1; side < 3; ++side) {
+      const bool is_like_x =
+          tables[side].lowest == tables[0].lowest && tables[side].highest == tables[0].highest;
+      sides_[side] =
+          is_like_x ? &blocks_ : new (call.take<Side>(1)) Side(call, ring, tables[side], zeros);
+    }
     // With fewer elements than lane bits, the spare lanes weigh nothing.
     const Element one = ring.scalar.one(), minus_one = ring.scalar.sub(Element{}, one);
-    for (int lane = 0; lane < lesser(Ring::width, 1 << table.elements); ++lane) {
+    for (int lane = 0; lane < lesser(Ring::width, 1 << tables[0].elements); ++lane) {
       ring.set(lane_weights_, lane, is_odd_set(lane) ? minus_one : one);
     }
   }
@@ -37,8 +45,7 @@ class Leaf {
     const bool is_fused = tasks.end - tasks.first == tasks.all && bits_ >= fused_bits;
     const int unfused = bits_ - is_fused * fused_bits;
     for (int side = 0; side < 3; ++side) {
-      transform(unfused, tables[side], side < 2 ? tables[side + 1] : tables[0] + next,
-                dense_[side]);
+      transform(side, unfused, tables[side], side < 2 ? tables[side + 1] : tables[0] + next);
     }
     Sum<Ring> sum;
     const int length = 1 << lesser(unfused, blocks_.bits);
@@ -55,18 +62,19 @@ class Leaf {
   void differentiate(const Element* const (&tables)[3], Tasks tasks, bool negate,
                      Element* const (&derivatives)[3]) {
     for (int side = 0; side < 3; ++side) {
-      transform(bits_, tables[side], side < 2 ? tables[side + 1] : derivatives[0], dense_[side]);
+      transform(side, bits_, tables[side], side < 2 ? tables[side + 1] : derivatives[0]);
     }
     for (int block = 0; block < blocks_.count; ++block) {
       if (is_among(block, tasks)) cross_products(block * stride_, negate ^ is_odd_set(block));
       else clear(block * stride_);
     }
     for (int side = 0; side < 3; ++side) {
-      transform_back(dense_[side], derivatives[side], derivatives[lesser(side + 1, 2)]);
+      transform_back(side, derivatives[side], derivatives[(side + 1) % 3]);
     }
   }
 
  private:
+  using Side = Blocks<Ring, Signs>;
   static constexpr int radix_bits = Ring::registers >= 32 ? 4 : 3;
   static constexpr int fused_bits = Ring::registers >= 16 ? 3 : 2;
   static constexpr int lead = 2;  // in blocks, of what is fetched over what is read
@@ -78,11 +86,13 @@ class Leaf {
   }
 
   // Transforms the lowest `bits` of the vectors' numbers, joining blocks as soon as they are ready.
-  void transform(int bits, const Element* table, const Element* following, Value* dense) {
+  void transform(int side, int bits, const Element* table, const Element* following) {
+    const Side &blocks = *sides_[side], &next = *sides_[(side + 1) % 3];
+    Value* const dense = dense_[side];
     Value* const buffer = blocks_.count > 1 ? block_ : dense;  // which stays in the first level
     for (int block = 0; block < blocks_.count; ++block) {
-      Lookahead ahead = blocks_.ahead(block + lead, table, following);
-      ahead = blocks_.scatter(block, table, buffer, ahead);
+      Lookahead ahead = blocks.ahead(block + lead, table, next, following);
+      ahead = blocks.scatter(block, table, buffer, ahead);
       transform_block(lesser(bits, blocks_.bits), buffer, dense + block * stride_, ahead);
       for (int low = 0; low < bits - blocks_.bits; low += radix_bits) {
         const int high = lesser(low + radix_bits, bits - blocks_.bits);
@@ -93,14 +103,17 @@ class Leaf {
   }
 
   // Applies the transpose of the whole transform, adding into the table.
-  void transform_back(Value* dense, Element* table, const Element* following) {
+  void transform_back(int side, Element* table, const Element* following) {
+    const Side &blocks = *sides_[side], &next = *sides_[(side + 1) % 3];
+    Value* const dense = dense_[side];
     for (int block = 0; block < blocks_.count; ++block) {
       Value* const values = dense + block * stride_;
       for (int high = bits_ - blocks_.bits; high > 0; high -= radix_bits) {
         if (!(block & ((1 << high) - 1))) join_blocks(greater(0, high - radix_bits), high, values);
       }
-      transform_block(blocks_.bits, values, values, blocks_.ahead(block + lead, table, following));
-      blocks_.gather(block, values, table);
+      transform_block(blocks_.bits, values, values,
+                      blocks.ahead(block + lead, table, next, following));
+      blocks.gather(block, values, table);
     }
   }
 
@@ -188,7 +201,8 @@ class Leaf {
   }
 
   const Ring ring_;
-  const Blocks<Ring, Signs> blocks_;
+  const Side blocks_;  // x's, and every side has as many blocks of the same size
+  const Side* sides_[3] = {&blocks_};
   const int bits_;  // of the vectors' numbers
   const i64 stride_;
   Value lane_weights_{};

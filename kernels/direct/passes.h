@@ -10,7 +10,7 @@ namespace KS_TARGET {
 // The coefficients left when all but `elements` have been substituted: one run per degree, each
 // in colex order and starting on a multiple of `alignment`.
 struct DegreeTable {
-  static constexpr int max_degree = 21;
+  static constexpr int max_degree = 63;
   static constexpr int alignment = 16;
 
   const i64* binomials;
@@ -18,11 +18,12 @@ struct DegreeTable {
   i64 start[max_degree + 1], size = 0;
 
   DegreeTable() = default;
-  DegreeTable(const i64* binomials, int n, int elements)
+  // The side has sets of `set_size`, and `substituted` elements are gone.
+  DegreeTable(const i64* binomials, int set_size, int substituted, int elements)
       : binomials(binomials),
         elements(elements),
-        lowest(greater(0, elements - 2 * n)),
-        highest(lesser(n, elements)) {
+        lowest(greater(0, set_size - substituted)),
+        highest(lesser(set_size, elements)) {
     for (int degree = lowest; degree <= highest; ++degree) {
       start[degree] = size;
       size += round_up(length(degree), alignment);
@@ -58,8 +59,9 @@ class Pass {
   i64 child_stride;
 
   Pass() = default;
+  // The sides' passes take turns, so each after the first borrows the list of streams of `earlier`.
   Pass(Call& call, const DegreeTable& parent, const DegreeTable& child, int expanded, Element* tile,
-       const Element* zeros)
+       const Element* zeros, const Pass* earlier)
       : parent(parent),
         child(child),
         folded(parent.elements - child.elements - expanded),
@@ -69,7 +71,7 @@ class Pass {
         call_(&call),
         tile_(tile),
         zeros_(zeros),
-        streams_(call.take<Stream>(i64(1) << (folded + expanded))) {}
+        streams_(earlier ? earlier->streams_ : call.take<Stream>(i64(1) << (folded + expanded))) {}
 
   void down(const Ring& ring, u64 point, const Element* from, Element* children) {
     const int fan = 1 << expanded;

@@ -30,7 +30,8 @@ class Walk {
   }
 
   auto sum(const Element* x, const Element* y, const Element* z) {
-    descend(0, {{n_, n_, n_}, {x, y, z}, ring_.scalar.one()}, 0);
+    const int a = call_.integer("x_size"), b = call_.integer("y_size"), c = call_.integer("z_size");
+    descend(0, {{a, b, c}, {x, y, z}, ring_.scalar.one()}, 0);
     return leaves_.finish();
   }
 
@@ -125,7 +126,7 @@ class Walk {
 
   Call& call_;
   const Ring ring_;
-  const int n_, depth_;
+  const int n_, depth_;  // n_ is the largest of the three sizes
   const int* levels_;
   const Split* splits_;
   const TermRows<Element> rows_;

@@ -24,20 +24,21 @@ static_assert(sizeof(Node) == 80, "Python allocates them");
 // `parents_level` are Tree.descendants of this level and of the one above.
 KS_KERNEL(128)
 tree_gather(const u64* constants, const Value* x, const Value* y, const Value* z, i64 x_stride,
-            i64 y_stride, i64 z_stride, int n, const int* levels, const int* splits,
-            const int* bounds, const int* slices, const i64* offsets, const Value* weights,
-            const i64* binomials, int level, const i64* this_level, const i64* parents_level,
-            i64 first, i64 end, i64 first_parent, const i64* parents, const Value* parent_weights,
-            Value* buffers, i64 buffer_size, i64* nodes, Value* node_weights) {
+            i64 y_stride, i64 z_stride, int x_size, int y_size, int z_size, int n,
+            const int* levels, const int* splits, const int* bounds, const int* slices,
+            const i64* offsets, const Value* weights, const i64* binomials, int level,
+            const i64* this_level, const i64* parents_level, i64 first, i64 end, i64 first_parent,
+            const i64* parents, const Value* parent_weights, Value* buffers, i64 buffer_size,
+            i64* nodes, Value* node_weights) {
   const Ring ring(constants);
   const TermRows<Value> rows = {reinterpret_cast<const Bounds*>(bounds), nullptr, slices, offsets,
                                 n};
   for (i64 i = first_index(); i < end - first; i += index_step()) {
-    const int root = n * (n + 1) + n;
+    const int root = x_size * (n + 1) + y_size;
     const i64 item = (first + i) / this_level[root];
     i64 rank = first + i - item * this_level[root],
         parent = item * parents_level[root] - first_parent;
-    int counts[3] = {n, n, n}, term = 0;
+    int counts[3] = {x_size, y_size, z_size}, term = 0;
     for (int above = 1; above <= level; ++above) {
       for (const Split* split = reinterpret_cast<const Split*>(splits) + levels[above - 1];;
            ++split) {

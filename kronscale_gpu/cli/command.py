@@ -1,7 +1,9 @@
 """What a subcommand is, and the options that all of them share."""
 
 import argparse
+import os
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -91,8 +93,9 @@ def add_input(
     formats: Collection[str],
     methods: Collection[str],
     takes_decomposition: bool = True,
+    files: int | None = None,
 ) -> None:
-    parser.add_argument("file", metavar="FILE", help=f"{holding}; - is standard input")
+    parser.add_argument("file", nargs=files, metavar="FILE", help=f"{holding}; - is standard input")
     parser.add_argument("--format", choices=formats, type=str.lower, help="default: by the content")
     parser.add_argument(
         "--header",
@@ -109,7 +112,8 @@ def add_input(
         action=argparse.BooleanOptionalAction,
         help="whether lines that open with #, %% or // are; default: by the content",
     )
-    parser.add_argument("--method", choices=methods, default="auto")
+    if methods:
+        parser.add_argument("--method", choices=methods, default="auto")
     if takes_decomposition:
         add_decomposition_option(parser)
 
@@ -131,7 +135,7 @@ def add_decomposition_option(parser: argparse.ArgumentParser) -> None:
         "--decomposition",
         metavar="SPEC",
         help="take the scaled route, with trimmed-pratt:D, trimmed-ryser:D, pratt:D, ryser:D, "
-        "naive:D or a .json or .npz file",
+        "naive:D, a .json or .npz file, or U.csv,V.csv,W.csv[,SCALE]",
     )
     parser.add_argument(
         "--layout", type=integers, metavar="BLOCK[,GROUP]", help="default: the cheapest"
@@ -166,7 +170,22 @@ def decomposition_from(spec: str | None) -> Any:
     pattern = rf"({'|'.join(FORMULAS)})(?:[:(]?(\d+)\)?)?"
     if formula := re.fullmatch(pattern, spec.replace("trimmed-", "trimmed_")):
         return getattr(Decomposition, formula[1])(int(formula[2] or 3))
-    return Decomposition.load(spec)
+    if len(parts := spec.split(",")) not in (3, 4) or os.path.exists(spec):
+        return Decomposition.load(spec)
+    from ..formats.cells import parse
+    from ..formats.matrices import read_matrix
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*, not square")
+        u, v, w = map(read_matrix, parts[:3])
+        scale = parse(parts[3]) if parts[3:] else 1
+        return Decomposition(
+            u, v, w, scale=read_matrix(parts[3]).ravel() if scale is None else scale
+        )
+
+
+def sizes(text: str) -> int | list[int]:
+    return integers(text) if "," in text else int(text)
 
 
 def layout_from(arguments: argparse.Namespace) -> Layout | None:

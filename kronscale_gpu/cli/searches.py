@@ -1,4 +1,4 @@
-"""The subcommands that find a witness: path, cycle, matching and hamiltonian."""
+"""The subcommands that find a witness: path, cycle, matching, tripartition and hamiltonian."""
 
 import json
 import math
@@ -14,11 +14,13 @@ from ..engine.plan import Outcome, plan
 from ..errors import BudgetError, InputError
 from ..formats import graphs
 from ..formats.hints import Hints
-from ..formats.sets import read_triples
+from ..formats.sets import FORMATS as SET_FORMATS
+from ..formats.sets import read_sets, read_triples
 from ..searches import longest
 from ..searches.cycles import find_cycle
 from ..searches.hamiltonicity.solver import METHODS, hamiltonian_cycle
 from ..searches.paths import find_path
+from ..searches.tripartitions import find_tripartition
 from ..searches.triples import METHODS as MATCHING_METHODS
 from ..searches.triples import find_3d_matching
 from .command import (
@@ -36,7 +38,7 @@ from .command import (
 from .messages import counted, note_read
 
 Find = Callable[..., list[Any] | None]
-_GLANCE_SECONDS = 0.05
+_LEAP_SECONDS = 0.05
 
 
 def _add_k(parser: ArgumentParser, meaning: str) -> None:
@@ -66,7 +68,7 @@ def _largest(find: Find, given: Any, keywords: dict[str, Any]) -> Plan[Any]:
             found = None
             if leap > 1:
                 with suppress(BudgetError):
-                    found = attempt(session, len(best) + leap, _GLANCE_SECONDS)
+                    found = attempt(session, len(best) + leap, _LEAP_SECONDS)
             elif not (found := attempt(session, len(best) + 1, math.inf)):
                 return best or None
             best, leap = (found, 2 * leap) if found else (best, leap // 4 or 1)
@@ -158,6 +160,28 @@ def _matching(arguments: Namespace) -> Work:
     return one_plan(_search(arguments, find_3d_matching, keywords_from(arguments), triples), answer)
 
 
+def _tripartition_arguments(parser: ArgumentParser) -> None:
+    add_input(parser, "three families of sets", SET_FORMATS, (), takes_decomposition=False, files=3)
+
+
+def _tripartition(arguments: Namespace) -> Work:
+    how = {"format": arguments.format, **hints_from(arguments)}
+    read = {path: read_sets(path, **how)["sets"] for path in dict.fromkeys(arguments.file)}
+    families = [read[path] for path in arguments.file]
+    note_read(arguments, ", ".join(counted(len(family), "set") for family in families))
+    # A file's labels are integers only if all of them are, and the files must agree.
+    if len({type(label) for family in read.values() for row in family for label in row}) > 1:
+        families = [[list(map(str, row)) for row in family] for family in families]
+
+    def answer(found: tuple[frozenset[Any], ...] | None) -> Answer:
+        if found is None:
+            return Answer(None, "none")
+        parts = list(map(sorted, found))
+        return Answer(parts, "\n".join(" ".join(map(_word, part)) for part in parts))
+
+    return one_plan(plan(find_tripartition, *families, **options_from(arguments)), answer)
+
+
 def _hamiltonian_arguments(parser: ArgumentParser) -> None:
     add_input(parser, "a graph", graphs.FORMATS, METHODS, takes_decomposition=False)
     parser.add_argument("--td", metavar="FILE", help="a tree decomposition in PACE's format")
@@ -195,6 +219,14 @@ COMMANDS = [
         _matching_arguments,
         _matching,
         SEARCHING,
+    ),
+    Command(
+        "tripartition",
+        "Find a set in each of three files such that the three partition all the elements.",
+        "first.txt second.txt third.txt",
+        _tripartition_arguments,
+        _tripartition,
+        COMPUTING,
     ),
     Command(
         "hamiltonian",

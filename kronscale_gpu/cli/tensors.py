@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from ..engine import Request
 from ..engine.plan import Outcome, plan
-from ..errors import InputError, format_count, whole_number
+from ..errors import BudgetError, InputError, format_count, whole_number
 from ..formats.arrays import read_arrays
 from ..tensors.decompositions.decomposition import MOST_D, Decomposition
+from ..tensors.decompositions.formulas import FORMULAS
 from ..tensors.decompositions.worth import Worth
 from ..tensors.subsets import MOST_N
+from ..tensors.tripartition.choosing import METHODS
 from ..tensors.tripartition.evaluate import evaluate_P
 from ..tensors.tripartition.layout import Layout
+from ..tensors.tripartition.peeling import engine_base
 from ..tensors.tripartition.rank_one import P_of_products, products_over_sets
 from ..tensors.tripartition.route_costs import plan_P
 from .command import (
@@ -29,8 +33,10 @@ from .command import (
     layout_from,
     one_plan,
     options_from,
+    sizes,
     unplanned,
 )
+from .messages import tell
 
 
 def _demo_arguments(parser: ArgumentParser) -> None:
@@ -72,7 +78,10 @@ def _evaluate_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="three .npy files; or one .npz with x, y and z; or one .npy with three rows",
     )
-    parser.add_argument("-n", "--n", type=int, help="default: from the arrays' length")
+    parser.add_argument(
+        "-n", "--n", type=sizes, metavar="N|A,B,C", help="default: N from the arrays' length"
+    )
+    parser.add_argument("--method", choices=METHODS, default="auto")
     parser.add_argument("--order", choices=("colex", "lex"), default="colex")
     add_ring_options(parser)
     add_decomposition_option(parser)
@@ -80,15 +89,15 @@ def _evaluate_arguments(parser: ArgumentParser) -> None:
 
 def _evaluate(arguments: Namespace) -> Work:
     x, y, z = _read_sides(arguments.files)
-    sizes = {math.comb(3 * n, n): n for n in range(MOST_N + 1)}
-    n = sizes.get(x.shape[-1] if x.ndim else 0) if arguments.n is None else arguments.n
+    by_length = {math.comb(3 * n, n): n for n in range(MOST_N + 1)}
+    n = by_length.get(x.shape[-1] if x.ndim else 0) if arguments.n is None else arguments.n
     if n is None:
         raise InputError(
             f"x has shape {x.shape}, but its last axis must have C(3n, n) values: "
-            "1, 3, 15, 84, 495, 3003, ..."
+            "1, 3, 15, 84, 495, 3003, ...; for unequal sizes pass -n A,B,C"
         )
     decomposition, layout = decomposition_from(arguments.decomposition), layout_from(arguments)
-    options = options_from(arguments)
+    options = options_from(arguments) | {"method": arguments.method}
     return one_plan(
         plan(evaluate_P, n, x, y, z, decomposition, layout=layout, order=arguments.order, **options)
     )
@@ -110,7 +119,9 @@ def _read_sides(paths: list[str]) -> list[Any]:
 
 
 def _plan_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("-n", "--n", type=int, help="plan an evaluation of P_n")
+    parser.add_argument(
+        "-n", "--n", type=sizes, metavar="N|A,B,C", help="plan an evaluation of that P"
+    )
     add_ring_options(parser)
     add_decomposition_option(parser)
     parser.add_argument("--d", type=int, help="with --rank: what that rank of P_D would be worth")
@@ -123,20 +134,33 @@ def _plan(arguments: Namespace) -> Answer:
         worth = Worth(
             whole_number(arguments.d, "d", 1, MOST_D * 100), whole_number(arguments.rank, "rank", 1)
         )
-        return Answer(worth.summary(), str(worth))
+        if arguments.n is not None:
+            tell("warning", "-n is not used with --d and --rank; pass --decomposition to cost it")
+        formulas = (getattr(Decomposition, name)(worth.d) for name in FORMULAS if worth.d <= MOST_D)
+        return _worth(worth, next((f for f in formulas if f.rank == worth.rank), None))
     if arguments.n is not None and arguments.d is None and arguments.rank is None:
         layout = layout_from(arguments)
         costs = plan_P(arguments.n, decomposition, layout=layout, **options_from(arguments))
         names = ("types", "signatures", "terms", "operations", "peak_bytes", "seconds")
         return Answer({name: getattr(costs, name) for name in names}, str(costs))
     if decomposition is not None:
-        worth = Worth(decomposition.d, decomposition.rank)
-        return Answer(worth.summary(), str(worth))
+        return _worth(Worth(decomposition.d, decomposition.rank), decomposition)
     raise InputError("give --n, or --d together with --rank, or --decomposition")
 
 
+def _worth(worth: Worth, decomposition: Decomposition | None) -> Answer:
+    """Add the engine's own base, which depends on the restrictions and not on the rank alone."""
+    base, text = None, "it depends on the restrictions; pass --decomposition"
+    if decomposition is not None:
+        base, block = engine_base(Request("the engine's base", {}), decomposition)
+        text = f"{base:.4f} for {decomposition!r} in blocks of {block}: the scaled route's growth"
+    return Answer(worth.summary() | {"engine_base": base}, f"{worth}\n{'engine base':<18}{text}")
+
+
 def _verify_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("decomposition", metavar="SPEC", help="a .json or .npz file, or pratt:D")
+    parser.add_argument(
+        "decomposition", metavar="SPEC", help="a .json or .npz file, U.csv,V.csv,W.csv or pratt:D"
+    )
     parser.add_argument("--rtol", type=float, help="for float entries; default: 1e-9")
     add_ring_options(parser)
 
@@ -145,6 +169,11 @@ def _verify(arguments: Namespace) -> Work:
     decomposition = decomposition_from(arguments.decomposition)
 
     def verdict(holds: bool) -> Answer:
+        if not holds:
+            try:
+                decomposition.verify(arguments.ring, arguments.rtol, strict=True, **budgets)
+            except (InputError, BudgetError) as fault:
+                tell("note", fault)
         opening, rank = "valid: a" if holds else "invalid: not a", format_count(decomposition.rank)
         return Answer(
             holds, f"{opening} decomposition of P_{decomposition.d} of rank {rank}", holds

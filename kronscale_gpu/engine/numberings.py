@@ -21,6 +21,7 @@ class Numbering(NamedTuple):
     scales_factors: bool  # of a Kronecker power
     reduces_restrictions: bool  # and shares work between types, or else has a task for each
     has_passes: bool  # over roots of unity, or for a whole gradient
+    has_join: bool  # for sparse sides of P, which are otherwise written out as tables
     search_draws: int  # that a search took from the run's generator before its sieve drew points
 
 
@@ -33,7 +34,7 @@ def _first_log2_magnitudes(values: Array) -> Array:
 
 
 CURRENT = Numbering(
-    2,
+    3,
     reproducible.magnitudes,
     reproducible.log2_magnitudes,
     reproducible.log2,
@@ -42,6 +43,7 @@ CURRENT = Numbering(
     scales_factors=True,
     reduces_restrictions=True,
     has_passes=True,
+    has_join=True,
     search_draws=0,
 )
 NUMBERINGS = {
@@ -55,7 +57,9 @@ NUMBERINGS = {
         scales_factors=False,
         reduces_restrictions=False,
         has_passes=False,
+        has_join=False,
         search_draws=1,
     ),
-    2: CURRENT,
+    2: CURRENT._replace(version=2, has_join=False),
+    3: CURRENT,
 }

@@ -63,7 +63,7 @@ def _chose_alike(a: State, b: State) -> bool:
     """Compare two shards' choices. Numbering 1 recorded none, but its jobs' hashes cover them."""
     if 1 in (a.numbering, b.numbering):
         return a.jobs.keys() == b.jobs.keys()
-    return (a.numbering, a.choices) == (b.numbering, b.choices)
+    return a.choices == b.choices  # Numbering 3 differs from 2 only in calls of another identity.
 
 
 def _complete_set(paths: Sequence[FilePath]) -> list[State]:

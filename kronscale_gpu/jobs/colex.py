@@ -9,12 +9,21 @@ import numpy as np
 from ..rings import Array
 
 Counts = tuple[int, int, int]  # how many elements go to x, to y and to z
+Sizes = int | Counts  # of a tripartition's parts; n stands for (n, n, n), and is hashed as n
 
 
-def splits_of(elements: int, most: int) -> list[Counts]:
+def counts_of(sizes: Sizes) -> Counts:
+    return sizes if isinstance(sizes, tuple) else (sizes, sizes, sizes)
+
+
+def sizes_from(counts: Counts) -> Sizes:
+    return counts[0] if len(set(counts)) == 1 else counts
+
+
+def splits_of(elements: int, most: Sizes) -> list[Counts]:
     """List the ways to share out so many elements, with at most `most` for each side."""
-    takes = range(min(elements, most) + 1)
-    return [(a, b, elements - a - b) for a in takes for b in takes if elements - a - b in takes]
+    x, y, z = (range(min(elements, count) + 1) for count in counts_of(most))
+    return [(a, b, elements - a - b) for a in x for b in y if elements - a - b in z]
 
 
 def tripartition_count(counts: Counts) -> int:
@@ -55,3 +64,13 @@ def colex_ranks(masks: Array, first: int = 0, before: Any = 0) -> Array:
         seen = seen + member
         ranks += member * binomial_table()[first + bit, np.minimum(seen, 63)]
     return ranks
+
+
+def masks_at(ranks: Array, size: int) -> Array:
+    """Return the sets of this size that have these places in colex order."""
+    masks = np.zeros(ranks.shape, np.int64)
+    for left in range(size, 0, -1):
+        starts = binomial_table()[:, left]
+        top = np.searchsorted(starts, ranks, "right") - 1
+        masks, ranks = masks | 1 << top, ranks - starts[top]
+    return masks

@@ -240,3 +240,13 @@ def test_a_worker_gives_back_its_gpus_memory_when_the_job_ends(gpus, open_here):
         if thread.name == "kronscale":
             thread.join()
     assert card.free_bytes == card.capacity
+
+
+@pytest.mark.parametrize("method", ["direct", "join", "auto"])
+def test_unequal_sizes(method, client, random):
+    sides = [random.integers(-9, 10, math.comb(21, size)) for size in (3, 14, 4)]
+    scaled = {"decomposition": ks.Decomposition.pratt(2)} if method == "auto" else {}
+    plan = ks.plan(ks.evaluate_P, (3, 14, 4), *sides, method=method, client=client, **scaled)
+    outcome = plan.execute()
+    assert outcome.value == ks.evaluate_P((3, 14, 4), *sides)
+    assert any(backend.startswith("dask") for backend in outcome.backends)

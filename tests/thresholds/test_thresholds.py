@@ -98,7 +98,7 @@ CONSTANTS = [
     ("tensors.norms._CHUNK", 16, 1 << 17, w.tripartition(4, items=(3,), backend="numpy")),
     ("tensors.norms._THREAD_BYTES", 64, inf, w.tripartition(5, items=(3,))),
     ("tensors.tripartition.by_tree._SHORT", 0, inf, w.tripartition(5, float, TRIMMED)),
-    ("tensors.tripartition.by_tree._WIDEST_TRIED", 2, 9, w.tripartition(5, float, TRIMMED)),
+    ("tensors.tripartition.by_tree.WIDEST_BLOCK", 2, 9, w.tripartition(5, float, TRIMMED)),
     ("tensors.tripartition.by_tree._LARGEST_COMPARED", 4, 15, w.tripartition(5, float, TRIMMED)),
     ("tensors.tripartition.gradient._CHUNK", 16, 1 << 15, w.tripartition_gradient(1)),
     ("tensors.tripartition.gradient_check._CHUNK", 40, 1 << 18, w.tripartition_gradient(0.2)),

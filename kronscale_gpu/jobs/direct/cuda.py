@@ -1,5 +1,6 @@
 """The direct route on a GPU: passes of four elements, then leaves in shared memory."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -24,11 +25,13 @@ from ...backends.interface import BATCH_SECONDS, Batch
 from ...caching import cached_property
 from ...rings import Array, Ring
 from ..colex import binomial_table
-from .job import DirectJob, kept_degrees, table_size
+from .job import DirectJob, kept_degrees, table_sizes
 
 _MOST_FOLDED = 10  # the first pass's table of streams has 2^folded rows
 _EXPANDED = 4  # elements, as in kernels/direct/cuda.cuh
 _GROUP_BITS = 5  # so many folded elements always leave enough batches
+
+Side = tuple[DeviceArray, int]  # its tables, and the stride from one node's to the next
 
 
 class DirectProgram(Program):
@@ -47,13 +50,13 @@ class DirectProgram(Program):
         The first pass reads the inputs once for each group of its children. Folding more elements
         makes a group smaller, in bytes and in time.
         """
-        job, top = self.job, 3 * self.job.n - self.bits
+        job, top = self.job, self.job.elements - self.bits
         points = BATCH_SECONDS * self.rate / job.task_operations * 2**job.leaf_bits
-        least = max(job.signs, min(3 * job.n - int(points).bit_length() + 1, _GROUP_BITS, top))
+        least = max(job.signs, min(job.elements - int(points).bit_length() + 1, _GROUP_BITS, top))
         passes: list[tuple[int, int, int]] = []
         for folded in range(least, min(top, _MOST_FOLDED) + 1) if top else ():
             expanded = (top - folded) % _EXPANDED or min(_EXPANDED, top - folded)
-            left = 3 * job.n - folded - expanded
+            left = job.elements - folded - expanded
             passes = [(folded, expanded, left)]
             passes += [(0, _EXPANDED, rest) for rest in range(self.bits, left, _EXPANDED)[::-1]]
             if 2 * self._node_bytes(left) << expanded <= self.workspace:
@@ -61,7 +64,7 @@ class DirectProgram(Program):
         return passes
 
     def _node_bytes(self, elements: int) -> int:
-        return (3 * table_size(self.job.n, elements) + 2) * self.itemsize
+        return (sum(table_sizes(self.job.n, elements)) + 2) * self.itemsize
 
     @property
     def least_bytes(self) -> int:
@@ -72,20 +75,23 @@ class DirectProgram(Program):
         """The tasks of one whole group of the first pass."""
         return 1 << max(0, sum(self.passes[0][1:]) - self.job.leaf_bits) if self.passes else 1
 
-    def degree_starts(self, elements: int) -> Array:
-        return np.cumsum([0, *(math.comb(elements, k) for k in kept_degrees(self.job.n, elements))])
+    def degrees(self, size: int, left: int) -> range:
+        return kept_degrees(size, self.job.elements, left)
 
-    def streams(self, folded: int, expanded: int, left: int) -> Array:
+    def degree_starts(self, size: int, left: int) -> Array:
+        return np.cumsum([0, *(math.comb(left, k) for k in self.degrees(size, left))])
+
+    def streams(self, size: int, folded: int, expanded: int, left: int) -> Array:
         """Return where a parent's sets begin, for each subset of the substituted elements."""
         before = left + folded + expanded
         subsets = np.arange(2 ** (folded + expanded)).reshape(1, -1, 2**expanded)
-        degree = np.array(kept_degrees(self.job.n, left))[:, None, None]
+        degree = np.array(self.degrees(size, left))[:, None, None]
         offset = np.zeros(1, np.int64)
         for bit in range(folded + expanded):
             degree = degree + (member := subsets >> bit & 1)
             offset = offset + member * binomial_table()[left + bit, degree]
-        kept = kept_degrees(self.job.n, before)
-        starts = self.degree_starts(before)[np.clip(degree - kept.start, 0, len(kept))]
+        kept = self.degrees(size, before)
+        starts = self.degree_starts(size, before)[np.clip(degree - kept.start, 0, len(kept))]
         places = np.where((kept.start <= degree) & (degree < kept.stop), starts + offset, -1)
         return np.pad(places, [(0, 0), (0, 0), (0, 2**_EXPANDED - 2**expanded)], constant_values=-1)
 
@@ -96,18 +102,19 @@ class DirectProgram(Program):
 
     def resident(self) -> dict[str, Any]:
         masks = np.arange(self.points, dtype=np.int32)
-        sizes = np.bitwise_count(masks)
-        is_stored = (masks < 2**self.bits) & np.isin(sizes, kept_degrees(self.job.n, self.bits))
-        tables = {"places": masks[np.lexsort((sizes, ~is_stored))]}
-        for level, (folded, expanded, left) in enumerate(self.passes):
-            tables[f"streams {level}"] = self.streams(folded, expanded, left)
-            tables[f"degree starts {level}"] = self.degree_starts(left)
+        degrees, places, tables = np.bitwise_count(masks), [], {}
+        for size in self.job.counts:
+            is_stored = (masks < 2**self.bits) & np.isin(degrees, self.degrees(size, self.bits))
+            places.append(masks[np.lexsort((degrees, ~is_stored))])
+        tables["places"] = np.concatenate(places)
+        for size, level in itertools.product(set(self.job.counts), range(len(self.passes))):
+            tables[f"streams {size} {level}"] = self.streams(size, *self.passes[level])
+            tables[f"starts {size} {level}"] = self.degree_starts(size, self.passes[level][2])
         return self.job.operands | tables
 
     def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
         job, passes = self.job, self.passes
         finer = job.leaf_bits - self.bits
-        sizes = [table_size(job.n, left) for *_, left in passes]
         leaves = units_of(batch, job.tasks, finer)
         bits = [
             folded + expanded - (job.signs and not i)
@@ -121,41 +128,49 @@ class DirectProgram(Program):
             ),
         )
 
-        def expand(level: int, sides: Any, parents: range, nodes: range) -> Any:
-            (folded, expanded, _), size = passes[level], sizes[level]
-            children = stream.empty(3 * len(nodes) * size)
+        def expand(level: int, sides: list[Side], parents: range, nodes: range) -> list[Side]:
+            folded, expanded, left = passes[level]
+            sizes = table_sizes(job.n, left)
+            children = stream.empty(len(nodes) * sum(sizes))
+            made = [(children[sum(sizes[:side]) :], sum(sizes)) for side in range(3)]
             groups = (nodes[-1] >> expanded) - (nodes[0] >> expanded) + 1
-            chunk_bits = (blocks_for(size, 256) - 1).bit_length()
-            stream.launch(
-                "direct_pass",
-                groups << chunk_bits,
-                256,
-                **sides,
-                first_parent=parents.start,
-                children=children,
-                degree_starts=stream.resident[f"degree starts {level}"],
-                child_size=size,
-                chunk_bits=chunk_bits,
-                streams=stream.resident[f"streams {level}"],
-                folded=folded,
-                expanded=expanded,
-                node_bits=bits[level],
-                signs=job.signs,
-                first=nodes.start,
-                end=nodes.stop,
-            )
-            return _named([(children[side * size :], 3 * size) for side in range(3)])
+            together = 3 if len(set(job.counts)) == 1 else 1  # Like sides share a launch.
+            for side in range(0, 3, together):
+                chunk_bits = (blocks_for(sizes[side], 256) - 1).bit_length()
+                stream.launch(
+                    "direct_pass",
+                    groups << chunk_bits,
+                    256,
+                    **_named(sides[side:] + sides[:side]),
+                    sides=together,
+                    first_parent=parents.start,
+                    children=made[side][0],
+                    degree_starts=stream.resident[f"starts {job.counts[side]} {level}"],
+                    child_size=sizes[side],
+                    node_size=sum(sizes),
+                    chunk_bits=chunk_bits,
+                    streams=stream.resident[f"streams {job.counts[side]} {level}"],
+                    folded=folded,
+                    expanded=expanded,
+                    node_bits=bits[level],
+                    signs=job.signs,
+                    first=nodes.start,
+                    end=nodes.stop,
+                )
+            return made
 
-        def finish(sides: Any, nodes: range) -> None:
+        def finish(sides: list[Side], nodes: range) -> None:
             partials = stream.empty(2 * len(nodes))
             stream.launch(
                 "direct_leaf",
                 len(nodes),
                 max(32, self.points // 8),
                 self.points // 8 * 9 * self.itemsize,
-                **sides,
+                **_named(sides),
                 first_stored=nodes.start,
-                size=table_size(job.n, self.bits),
+                **dict(
+                    zip(("x_size", "y_size", "z_size"), table_sizes(job.n, self.bits), strict=True)
+                ),
                 bits=self.bits,
                 signs=job.signs,
                 nodes_per_item=job.tasks << finer,
@@ -168,13 +183,11 @@ class DirectProgram(Program):
         strides = {name: self.row_stride(name) for name in "xyz"}
         inputs = [(stream.resident[name][batch.first_item * s :], s) for name, s in strides.items()]
         items = range(batch.first_item, batch.end_item)
-        walk_tree(
-            leaves, list(zip(bits, held, strict=True)), expand, finish, (_named(inputs), items)
-        )
+        walk_tree(leaves, list(zip(bits, held, strict=True)), expand, finish, (inputs, items))
 
 
-def _named(sides: list[tuple[DeviceArray, int]]) -> dict[str, Any]:
-    """Name each side's tables, and the stride between them, as the kernels' arguments."""
+def _named(sides: list[Side]) -> dict[str, Any]:
+    """Name the sides as the kernels' arguments."""
     tables, strides = zip(*sides, strict=True)
     names = "x", "y", "z", "x_stride", "y_stride", "z_stride"
     return dict(zip(names, tables + strides, strict=True))
@@ -186,6 +199,10 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
     program.bits, program.passes = 4, [(1, 4, 4)]
     yield Trial(program)
     yield Trial(DirectProgram(job, SMALL))
+    uneven = DirectJob(ring=ring, n=(1, 5, 3)).bind(x=draw(1, 9), y=draw(1, 126), z=draw(1, 84))
+    program = DirectProgram(uneven, SMALL)
+    program.bits, program.passes = 4, [(1, 4, 4)]
+    yield Trial(program)
 
 
 PROGRAM = DirectProgram

@@ -5,17 +5,22 @@ from dataclasses import dataclass
 from functools import cache
 
 from ...backends.job import Job
+from ..colex import Counts, Sizes, counts_of
 
 
-def kept_degrees(n: int, elements: int) -> range:
-    """Return the degrees that can still occur while `elements` of the 3n are left."""
-    return range(max(0, elements - 2 * n), n + 1)
+def kept_degrees(size: int, elements: int, left: int) -> range:
+    """Return the degrees that a side of this size still has while `left` of the elements remain."""
+    return range(max(0, size - (elements - left)), min(size, left) + 1)
 
 
 @cache
-def table_size(n: int, elements: int) -> int:
-    """Count the coefficients that the direct route keeps while `elements` of the 3n are left."""
-    return sum(math.comb(elements, k) for k in kept_degrees(n, elements))
+def table_sizes(n: Sizes, left: int) -> tuple[int, ...]:
+    """Count the coefficients that each side keeps while `left` of the elements remain."""
+    counts = counts_of(n)
+    return tuple(
+        sum(math.comb(left, degree) for degree in kept_degrees(size, sum(counts), left))
+        for size in counts
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,7 +33,15 @@ class DirectJob(Job):
 
     kernel = "direct"
     large_operands = ("x", "y", "z")
-    n: int
+    n: Sizes
+
+    @property
+    def counts(self) -> Counts:
+        return counts_of(self.n)
+
+    @property
+    def elements(self) -> int:
+        return sum(self.counts)
 
     @property
     def signs(self) -> bool:
@@ -36,11 +49,11 @@ class DirectJob(Job):
 
     @property
     def leaf_bits(self) -> int:
-        return min(14, 3 * self.n - self.signs)
+        return min(14, self.elements - self.signs)
 
     @property
     def tasks(self) -> int:
-        return 2 ** (3 * self.n - self.signs - self.leaf_bits)
+        return 2 ** (self.elements - self.signs - self.leaf_bits)
 
     @property
     def task_operations(self) -> float:
@@ -48,5 +61,5 @@ class DirectJob(Job):
 
 
 @cache
-def _operations_per_point(n: int) -> float:
-    return 3 * sum(table_size(n, left) / 2**left for left in range(3 * n)) + 3
+def _operations_per_point(n: Sizes) -> float:
+    return sum(sum(table_sizes(n, left)) / 2**left for left in range(sum(counts_of(n)))) + 3

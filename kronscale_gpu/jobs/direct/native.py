@@ -7,8 +7,8 @@ import numpy as np
 
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement
 from ...backends.speeds import prices
-from ..colex import binomial_table
-from .job import DirectJob, table_size
+from ..colex import Sizes, binomial_table, counts_of
+from .job import DirectJob, table_sizes
 
 _MOST_EXPANDED = 6  # Pass::max_expanded
 _MOST_LEAF_BYTES = 1 << 20  # of one side; all three stay in a core's share of the last cache
@@ -24,41 +24,44 @@ def arrange(job: DirectJob, workers: int, memory: int, copies: int = 1) -> Arran
     passes, scratch_bytes = _best_passes(
         job.n, job.signs, job.leaf_bits, job.ring.dtype.itemsize, copies, sharers, memory
     )
-    grain = 2 ** (3 * job.n - (passes[0][0] if passes else 0) - job.leaf_bits)
+    grain = 2 ** (job.elements - (passes[0][0] if passes else 0) - job.leaf_bits)
     fields = {
         "passes": np.array(passes, np.int64).reshape(-1, 2),
+        "counts": np.array(job.counts, np.int64),
         "binomials": binomial_table(),
         "signs": job.signs,
         "leaf_bits": job.leaf_bits,
-        "leaf_elements": 3 * job.n - sum(map(sum, passes)),
+        "leaf_elements": job.elements - sum(map(sum, passes)),
     }
     return Arrangement(scratch_bytes, grain, fields)
 
 
 @lru_cache(256)
 def _best_passes(
-    n: int, signs: bool, leaf_bits: int, itemsize: int, copies: int, sharers: int, memory: int
+    n: Sizes, signs: bool, leaf_bits: int, itemsize: int, copies: int, sharers: int, memory: int
 ) -> tuple[Passes, int]:
     """Return the passes that move the least data, and the bytes of scratch that they need.
 
     The first pass reads the whole input once for each point of its folded elements, and keeps a
     table for each point of its expanded ones: there lies the trade of time against memory.
     """
-    least_folded = min(3 * n - leaf_bits, signs + (sharers - 1).bit_length())
-    largest_leaf = min(3 * n - least_folded, (_MOST_LEAF_BYTES // itemsize).bit_length() - 1)
+    elements, shapes = sum(counts_of(n)), len(set(counts_of(n)))
+    least_folded = min(elements - leaf_bits, signs + (sharers - 1).bit_length())
+    largest_leaf = min(elements - least_folded, (_MOST_LEAF_BYTES // itemsize).bit_length() - 1)
     plans = []
     for leaf in {leaf_bits, largest_leaf}:
         fixed = (3 * max(2**leaf, 2 * MOST_LANES) + 4096) * (itemsize + 2) + 2 * SLACK
-        for passes in _every_passes(3 * n - leaf, least_folded):
-            left, moved, kept, size = 3 * n, 0.0, 0, fixed
+        fixed += (shapes - 1) * (2**leaf + 8192)  # for the gather tables of unlike sides
+        for passes in _every_passes(elements - leaf, least_folded):
+            left, moved, kept, size = elements, 0.0, 0, fixed
             if passes:
-                moved = table_size(n, left) * 2.0 ** (passes[0][0] - signs)
-                size += 64 * (4096 + 16 * itemsize) + 16 * 2 ** sum(passes[0]) + 2048 * len(passes)
+                moved = sum(table_sizes(n, left)) * 2.0 ** (passes[0][0] - signs)
+                size += 64 * (4096 + 16 * itemsize) + 16 * 2 ** sum(passes[0]) + 8192 * len(passes)
             for folded, expanded in passes:
                 left -= folded + expanded
-                moved += _STORE_COST * table_size(n, left) * 2.0 ** (3 * n - signs - left)
-                kept += (table_size(n, left) + 16 * (n + 2)) * 2**expanded
-            size += 3 * copies * kept * itemsize
+                moved += _STORE_COST * sum(table_sizes(n, left)) * 2.0 ** (elements - signs - left)
+                kept += (sum(table_sizes(n, left)) + 16 * (elements + 6)) * 2**expanded
+            size += copies * kept * itemsize
             cost = moved + _FRESH_PAGE_COST * kept * sharers
             plans.append((max(size, memory), cost, passes, size))
     return min(plans)[2:]

@@ -8,9 +8,9 @@ import numpy as np
 from ...backends.interface import Batch
 from ...backends.reference import negate_odd, rows_of
 from ...rings import Array, Poll
-from .job import DirectJob, table_size
+from .job import DirectJob, table_sizes
 
-Tables = dict[int, Array]  # by degree: (side, item, set in colex order)
+Tables = dict[int, Array]  # of one side, by degree: (item, set in colex order)
 
 
 def children_of(job: DirectJob, batch: Batch, node: int, left: int) -> Iterator[int]:
@@ -45,42 +45,44 @@ def substitute(job: DirectJob, child: int, left: int, tables: Tables) -> Tables:
 
 def transform(job: DirectJob, dense: Array) -> Array:
     for bit in range(job.leaf_bits):
-        pairs = dense.reshape(*dense.shape[:2], -1, 2, 1 << bit)
+        pairs = dense.reshape(len(dense), -1, 2, 1 << bit)
         without, within = pairs[..., 0, :], pairs[..., 1, :]
         second = job.ring.sub(without, within) if job.signs else without
         dense = np.stack([job.ring.add(without, within), second], -2).reshape(dense.shape)
     return dense
 
 
-def leaf_values(job: DirectJob, task: int, tables: Tables) -> tuple[Array, Array]:
+def leaf_values(job: DirectJob, task: int, sides: list[Tables]) -> tuple[Array, list[Array]]:
     """Return the task's points, and x, y and z at each."""
-    points = np.arange(1 << job.leaf_bits)
-    dense = job.ring.zeros((*next(iter(tables.values())).shape[:2], len(points)))
-    for degree, table in tables.items():
-        dense[..., np.bitwise_count(points) == degree] = table
-    return points + (task << job.leaf_bits), transform(job, dense)
+    points, values = np.arange(1 << job.leaf_bits), []
+    for tables in sides:
+        dense = job.ring.zeros((len(next(iter(tables.values()))), len(points)))
+        for degree, table in tables.items():
+            dense[:, np.bitwise_count(points) == degree] = table
+        values.append(transform(job, dense))
+    return points + (task << job.leaf_bits), values
 
 
-def input_tables(job: DirectJob, batch: Batch) -> Tables:
-    return {job.n: np.stack([rows_of(job, name, batch) for name in "xyz"])}
+def input_tables(job: DirectJob, batch: Batch) -> list[Tables]:
+    return [{size: rows_of(job, name, batch)} for name, size in zip("xyz", job.counts, strict=True)]
 
 
 def run(job: DirectJob, batch: Batch, poll: Poll) -> Array:
     ring = job.ring
 
-    def descend(node: int, left: int, tables: Tables) -> Array:
+    def descend(node: int, left: int, sides: list[Tables]) -> Array:
         poll()
         if left == job.leaf_bits:
-            points, (x, y, z) = leaf_values(job, node, tables)
+            points, (x, y, z) = leaf_values(job, node, sides)
             return ring.total(negate_odd(ring, ring.mul(ring.mul(x, y), z), points))
         sums = [
-            descend(child, left - 1, substitute(job, child, left, tables))
+            descend(child, left - 1, [substitute(job, child, left, side) for side in sides])
             for child in children_of(job, batch, node, left)
         ]
         return ring.sum(np.stack(sums), 0)
 
-    return descend(0, 3 * job.n, input_tables(job, batch))
+    return descend(0, job.elements, input_tables(job, batch))
 
 
 def values_per_task(job: DirectJob) -> int:
-    return 2 * table_size(job.n, 3 * job.n) + 2 * 2**job.leaf_bits
+    return 2 * sum(table_sizes(job.n, job.elements)) // 3 + 2 * 2**job.leaf_bits

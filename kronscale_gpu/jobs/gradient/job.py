@@ -19,4 +19,4 @@ class GradientJob(DirectJob):
 
     @property
     def width(self) -> int:
-        return 3 * math.comb(3 * self.n, self.n)
+        return sum(math.comb(self.elements, size) for size in self.counts)

@@ -48,7 +48,7 @@ class TreeProgram(FieldProgram):
         return sum(self._node_bytes)
 
     def _count(self, level: int) -> int:
-        return int(self._descendants[level][0, -1, -1])
+        return int(self._descendants[level][0][self.job.tree.root[:2]])
 
     @property
     def least_tasks(self) -> int:
@@ -69,7 +69,7 @@ class TreeProgram(FieldProgram):
         there.
         """
         tree, (item, rank) = self.job.tree, divmod(node, self._count(level))
-        counts, found = np.full(3, tree.n), item * self._count(other)
+        counts, found = np.array(tree.root), item * self._count(other)
         for above, block in enumerate(tree.blocks[: min(level, other)], 1):
             is_open = (block.splits <= counts).all(1)
             rest, ranks = counts - block.splits[is_open], block.ranks[is_open]

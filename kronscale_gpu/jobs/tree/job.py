@@ -32,4 +32,6 @@ class TreeJob(Job):
         return self.items * self.tree.operations
 
     def fields(self) -> dict[str, Any]:
-        return super().fields() | self.tree.tables | {"n": self.tree.n, "leaf": self.tree.leaf}
+        a, b, c = root = self.tree.root
+        sizes = {"x_size": a, "y_size": b, "z_size": c, "n": max(root), "leaf": self.tree.leaf}
+        return super().fields() | self.tree.tables | sizes

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rings import Array
-from ..colex import Counts, colex_ranks, masks_of_size, splits_of, tripartition_count
+from ..colex import Counts, Sizes, colex_ranks, masks_of_size, splits_of, tripartition_count
 
 MOST_LEAF = 12  # elements; a vector of such leaves about fills the first-level cache
 UNROLLED = 5  # elements, on a CPU: their sums fill 16 registers
@@ -67,7 +67,7 @@ class Runs(NamedTuple):
 
 
 @cache
-def runs_of(leaf: int, n: int, unrolled: int) -> Runs:
+def runs_of(leaf: int, n: Sizes, unrolled: int) -> Runs:
     bounds, runs, pairs = np.zeros((leaf + 1, leaf + 1, 2), np.int32), [], []
     run_count = pair_count = 0
     for counts in splits_of(leaf, n):

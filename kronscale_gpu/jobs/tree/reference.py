@@ -41,13 +41,13 @@ def run(job: TreeJob, batch: Batch, poll: Poll) -> Array:
                     parts.append(ring.mul(node(level + 1, rest, children, start), weights[term]))
         return ring.total(np.stack(parts, -1))[:, [0, 1], [0, 1]]  # the value, and the sizes' size
 
-    return node(0, (tree.n, tree.n, tree.n), [rows_of(job, name, batch) for name in "xyz"], 0)
+    return node(0, tree.root, [rows_of(job, name, batch) for name in "xyz"], 0)
 
 
 def values_per_task(job: TreeJob) -> int:
     """Bound the values held at once. A term's slices are stacked, and no two overlap."""
     tree = job.tree
-    stacked = max(lengths_of((tree.n, tree.n, tree.n))) if any(tree.buffer_sizes) else 0
+    stacked = max(lengths_of(tree.root)) if any(tree.buffer_sizes) else 0
     return (stacked + sum(tree.buffer_sizes)) // 3 + max(
         map(tripartition_count, splits_of(tree.leaf, tree.n))
     )

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...caching import cached_property
 from ...rings import Array
-from ..colex import colex_ranks, splits_of, tripartition_count
+from ..colex import Counts, Sizes, colex_ranks, counts_of, splits_of, tripartition_count
 from .leaves import lengths_of, operation_count
 
 
@@ -81,9 +81,13 @@ class Work(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    n: int
+    n: Sizes
     leaf: int  # elements
     blocks: Sequence[Block]  # from the top
+
+    @property
+    def root(self) -> Counts:
+        return counts_of(self.n)
 
     @cached_property
     def elements(self) -> list[int]:
@@ -103,7 +107,7 @@ class Tree:
 
     def _over_leaves(self, value: Any, dtype: Any) -> Any:
         table = _table(value, self.leaf, self.n, dtype)
-        return self._upward(table, len(self.blocks))[0][-1, -1]
+        return self._upward(table, len(self.blocks))[0][self.root[:2]]
 
     def descendants(self, level: int) -> Array:
         """Count the nodes of `level` under a node, as [its higher level][its counts a][b]."""
@@ -119,7 +123,7 @@ class Tree:
 
     @cached_property
     def work(self) -> Work:
-        combining = np.zeros((self.n + 1, self.n + 1))
+        combining = np.zeros((max(self.root) + 1,) * 2)
         for block, below in zip(self.blocks[::-1], self.elements[::-1], strict=False):
             nodes = _table(_one, below, self.n, float)  # each multiplies its weight
             combining = block.above(combining + nodes, block.ranks)
@@ -127,7 +131,7 @@ class Tree:
                 lengths = _table(lengths_of, below, self.n, float)
                 combining += sum(map(block.above, np.moveaxis(lengths, 2, 0), block.combined))
         leaves = (self._over_leaves(value, float) for value in (_weighted_sum, _entries))
-        return Work(float(combining[-1, -1]), *map(float, leaves))
+        return Work(float(combining[self.root[:2]]), *map(float, leaves))
 
     @property
     def operations(self) -> float:
@@ -155,7 +159,7 @@ class Tree:
             used = np.concatenate([terms.subsets for terms in block.restrictions])
             subsets, numbers = np.unique(used, return_inverse=True)
             slices.append(numbers + sum(map(len, offsets)))
-            offsets.append(colex_ranks(subsets[:, None], below, np.arange(self.n + 1)))
+            offsets.append(colex_ranks(subsets[:, None], below, np.arange(max(self.root) + 1)))
         return {
             "levels": np.cumsum([0, *(len(block.splits) for block in self.blocks)], dtype=np.int32),
             "splits": splits.astype(np.int32),
@@ -187,10 +191,10 @@ def _children(splits: tuple[tuple[int, ...], ...], n: int) -> Array:
 
 
 @cache
-def _table(value: Any, elements: int, n: int, dtype: Any) -> Array:
+def _table(value: Any, elements: int, n: Sizes, dtype: Any) -> Array:
     """Tabulate `value` at each split [a][b] of so many elements, with 0 where there is none."""
-    splits = splits_of(elements, n)
+    splits, most = splits_of(elements, n), max(counts_of(n))
     values = np.array([value(counts) for counts in splits], dtype)
-    table = np.zeros((n + 1, n + 1, *values.shape[1:]), dtype)
+    table = np.zeros((most + 1, most + 1, *values.shape[1:]), dtype)
     table[tuple(np.array(splits).T[:2])] = values
     return table

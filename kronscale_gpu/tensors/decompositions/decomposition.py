@@ -9,12 +9,13 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 
 from ...caching import cached_property
-from ...engine import Plan, Request, Session, planned
+from ...engine import Plan, Request, Session, Step, planned
 from ...engine.environment import with_default_arithmetic
 from ...engine.numberings import CURRENT, Numbering
-from ...errors import BudgetError, InputError, brief, format_count, whole_number
+from ...engine.plan import plan
+from ...errors import BudgetError, InputError, brief, format_count, true_or_false, whole_number
 from ...files import FilePath, naming, require_pickle_version
-from ...jobs.colex import Counts, colex_ranks
+from ...jobs.colex import Counts, colex_ranks, tripartition_count
 from ...rings import Array, BinaryField, Modular, Numbers, Poll, Ring, as_numbers
 from ...rings.domain import finite_ring, named_ring
 from ...rings.primes import is_prime
@@ -31,6 +32,7 @@ from .restriction import (
     narrowed,
     normalise,
     padded_masks,
+    side_lengths,
     side_masks,
     simplify,
     totals,
@@ -41,6 +43,7 @@ T = TypeVar("T")
 PICKLE_VERSION = 2
 _PICKLED = ("d", "rank", "_formula", "_field", "_is_float")
 TOLERANCE = 1e-9  # for each entry of the tensor that float entries give
+_FINEST = 2.0**-24  # Floats that are no multiples of this are taken to have been rounded.
 MOST_D = 10_000
 MOST_ENTRIES = 2**25  # in the matrices built from a formula
 
@@ -56,8 +59,8 @@ class Decomposition:
     U, V, W : array_like of shape (C(3d, d), rank)
         A row for each of `subsets(d)` and a column for each term. The entries are integers,
         Fractions, floats, complex numbers or elements of a galois field.
-    scale : number
-        A factor of every term.
+    scale : number, or array_like of shape (rank,)
+        A factor of every term, or a weight for each, which is multiplied into W.
 
     Attributes
     ----------
@@ -84,8 +87,11 @@ class Decomposition:
         given = {"U": U, "V": V, "W": W, "scale": scale}
         *sides, factor = numbers = [_checked_copy(value, name) for name, value in given.items()]
         self.d, self.rank = _checked_shape(sides)
-        if factor.array.ndim:
-            raise InputError(f"scale has shape {factor.array.shape}; it must be one number")
+        if factor.array.shape not in ((), (self.rank,)):
+            raise InputError(
+                f"scale has shape {factor.array.shape}; it must be one number, or one for each of "
+                f"the {self.rank:,} terms"
+            )
         self._is_float = any(entries.is_float for entries in numbers)
         fields = {named_ring(entries.field) for entries in numbers if entries.field}
         if len(fields) > 1 or (fields and self._is_float):
@@ -94,7 +100,12 @@ class Decomposition:
         if fields:
             self._field = field = fields.pop()
             encoded = [field.encode(e) if e.field else field.lift(e.array) for e in numbers]
+            if factor.array.ndim:
+                encoded[2:] = field.mul(*encoded[2:]), field.lift(1)
             arrays = [narrowed(np.asarray(field.decode(e)).astype(object)) for e in encoded]
+        elif factor.array.ndim:
+            weighted = arrays[2].astype(object) * arrays[3].astype(object)
+            arrays[2:] = _checked_copy(weighted, "W times scale").array, np.array(1)
         self._matrices = (*arrays[:3], arrays[3].item())
         self._start_caches()
 
@@ -313,7 +324,9 @@ class Decomposition:
         return f"<Decomposition of P_{self.d}, rank {self.rank}>"
 
     @planned
-    def verify(self, ring: Any = None, rtol: float | None = None, **options: Any) -> Plan[bool]:
+    def verify(
+        self, ring: Any = None, rtol: float | None = None, *, strict: bool = False, **options: Any
+    ) -> Plan[bool]:
         """Compare every entry of the decomposition's tensor with that of P_d.
 
         Parameters
@@ -323,6 +336,9 @@ class Decomposition:
             own field. "exact" compares floats by their binary values.
         rtol : float, optional
             The greatest error in an entry for a decomposition of floats, 1e-9 by default.
+        strict : bool
+            Whether to raise an InputError in place of returning False. Its message names the first
+            wrong entry, and the right scale if only that is wrong.
 
         Returns
         -------
@@ -337,13 +353,32 @@ class Decomposition:
         """
         request = Request(f"verifying {self!r}", options)
         target = finite_ring(ring) or self._field
+        step = self._serving(target)._plan_verification(target, ring, rtol)
+        if not true_or_false(strict, "strict"):
+            return Plan(request, step)
+
+        def action(session: Session) -> bool:
+            if session.run(step):
+                return True
+            exactly = not self._is_float or isinstance(ring, str)
+            fault = self._serving(target)._first_fault(session, target, 0 if exactly else rtol)
+            raise InputError(f"{self!r} is not a decomposition of P_{self.d}: {fault}")
+
+        return Plan(request, Step("naming a wrong entry", action, [step]))
+
+    def _first_fault(self, session: Session, ring: Ring | None, rtol: float | None) -> str:
+        if ring is not None:
+            return verification.first_fault_in_ring(session, self.d, ring, self._elements(ring))
+        return verification.first_fault(
+            session, self.d, self._terms, TOLERANCE if rtol is None else rtol
+        )
+
+    def _plan_verification(self, target: Ring | None, ring: Any, rtol: float | None) -> Step:
         self._require_matrices()
         if target is not None:
             self._require_usable(target)
             u, v, *_ = self._matrices
-            return Plan(
-                request, verification.plan_comparison_in_ring(self.d, target, u, v, self._elements)
-            )
+            return verification.plan_comparison_in_ring(self.d, target, u, v, self._elements)
 
         def action(session: Session) -> bool:
             if self._is_float and isinstance(ring, str):
@@ -356,7 +391,7 @@ class Decomposition:
                 return self._residual(session) <= (TOLERANCE if rtol is None else rtol)
             return verification.holds_exactly(session, self.d, self._terms)
 
-        return Plan(request, verification.plan_comparison(self.d, self.rank, action))
+        return verification.plan_comparison(self.d, self.rank, action)
 
     @planned
     def reduced(self, ring: Any = None, **options: Any) -> Plan["Decomposition"]:
@@ -380,6 +415,8 @@ class Decomposition:
         """
         request = Request(f"reducing {self!r}", options)
         field = finite_ring(ring) or self._field
+        if (exact := self._serving(field)) is not self:
+            return plan(exact.reduced, ring, **options)
         if isinstance(field, Modular) and not is_prime(field.modulus):
             raise InputError(
                 f"elimination needs a field, but {field.modulus} is not prime; pass a prime"
@@ -396,6 +433,44 @@ class Decomposition:
             return Decomposition(*sides) if 0 < sides[0].shape[1] < self.rank else self
 
         return Plan(request, elimination.plan_elimination(self.d, self.rank, field, action))
+
+    @with_default_arithmetic
+    def restricted(self, a: int, b: int, c: int) -> tuple[Array, Array, Array]:
+        """Restrict the decomposition to P(a, b, c), and merge the terms that become alike.
+
+        Parameters
+        ----------
+        a, b, c : int
+            The sizes of the three parts, each from 0 to d.
+
+        Returns
+        -------
+        U, V, W : ndarray
+            They have a column for each term, and the scale is multiplied into W. The rows of U
+            follow ``subsets(a, of=a + b + c)``, and those of V and W likewise.
+
+        Examples
+        --------
+        >>> [factor.shape for factor in Decomposition.trimmed_pratt(3).restricted(2, 2, 2)]
+        [(15, 29), (15, 29), (15, 29)]
+        """
+        counts = (
+            whole_number(a, "a", most=self.d),
+            whole_number(b, "b", most=self.d),
+            whole_number(c, "c", most=self.d),
+        )
+        rank = self._most_terms((counts,)) if all(counts) else tripartition_count(counts)
+        if (entries := rank * sum(side_lengths((counts,)))) > MOST_ENTRIES:
+            raise BudgetError(
+                f"the restriction to {counts} has {format_count(entries)} entries, above the limit "
+                f"of {MOST_ENTRIES:,}; choose smaller sizes"
+            )
+        (u, v, w), coefficients = self._of_group((counts,), lambda: None)
+        weights = np.array(coefficients, object)
+        if field := self._field:
+            w = field.decode(field.mul(self._lift(field, w), self._lift(field, weights)))
+            return u.copy(), v.copy(), narrowed(w.astype(object))
+        return u.copy(), v.copy(), _checked_copy(w.astype(object) * weights, "W").array
 
     @classmethod
     def _over(cls, field: Ring, sides: Iterable[Array]) -> Self:
@@ -425,7 +500,9 @@ class Decomposition:
     @classmethod
     @with_default_arithmetic
     def load(cls, path: FilePath) -> Self:
-        """Read a file that `save` wrote, or one of the Complexity Pairs Dataset.
+        """Read a file that `save` wrote, or ``np.savez(path, U=U, V=V, W=W)``.
+
+        The latter may have a `scale` too. The files of the Complexity Pairs Dataset are also read.
 
         Parameters
         ----------
@@ -448,7 +525,7 @@ class Decomposition:
         with naming(path):
             stored = files.read(path)
             if stored.formula:
-                return cls._by_formula(stored.formula, stored.d)
+                return cls._by_formula(stored.formula, stored.d or 0)
             self = cls(*stored.matrices[:3], scale=stored.matrices[3])
             stored.require_matching(self.d, self.rank)
             self._field = stored.field
@@ -473,6 +550,21 @@ class Decomposition:
             sides[index] = narrowed(integers)
             coefficients = [Fraction(c, k) for c, k in zip(coefficients, common, strict=True)]
         return normalise(drop_vanishing(Terms(tuple(sides), coefficients)), CURRENT)
+
+    def _serving(self, ring: Ring | None) -> "Decomposition":
+        """Return the decomposition or, for an exact ring, its floats as fractions if they are."""
+        return self if ring is None or ring.takes_floats else self._as_fractions or self
+
+    @cached_property
+    def _as_fractions(self) -> "Decomposition | None":
+        """The floats as the short binary fractions that they are, if those are exactly right."""
+        if not self._is_float or self._is_complex:
+            return None
+        if any(np.any(np.asarray(entries, float) % _FINEST) for entries in self._matrices):
+            return None
+        *sides, scale = map(np.frompyfunc(Fraction, 1, 1), self._matrices)
+        exact = Decomposition(*sides, scale=scale)
+        return exact if exact.verify(progress=False) else None
 
     @cached_property
     def _denominator(self) -> int:
@@ -560,8 +652,8 @@ class Decomposition:
     def _require_usable(self, ring: Ring) -> None:
         if self._is_float and not ring.takes_floats:
             raise InputError(
-                f"{self!r} has float entries, so it serves floats only; give it integer or "
-                "Fraction entries, or pass float input"
+                f"{self!r} has float entries that do not give P_{self.d} exactly, so it serves "
+                f"floats only; search_decomposition({self.d}, {self.rank}, start=...) can round it"
             )
         is_binary = isinstance(self._field, Modular) and self._field.modulus == 2
         if self._field not in (None, ring) and not (is_binary and isinstance(ring, BinaryField)):

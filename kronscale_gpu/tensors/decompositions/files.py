@@ -19,14 +19,14 @@ _NAMES = ("U", "V", "W", "scale")
 
 
 class Stored(NamedTuple):
-    d: int
+    d: int | None  # None if the file has only the matrices
     rank: int | None
     formula: str | None
     field: Ring | None
     matrices: tuple[Any, ...] = ()  # U, V, W and the scale
 
     def require_matching(self, d: int, rank: int) -> None:
-        if self.d != d or self.rank not in (None, rank):
+        if self.d not in (None, d) or self.rank not in (None, rank):
             raise InputError(
                 f"it declares P_{self.d} and rank {self.rank}, but its matrices are for P_{d} and "
                 f"have rank {rank}"
@@ -63,7 +63,11 @@ def write(path: FilePath, stored: Stored) -> None:
 def read(path: FilePath) -> Stored:
     if zipfile.is_zipfile(path):
         with np.load(path, allow_pickle=False) as archive:
-            arrays = {name: archive[name] for name in _NAMES if name in archive}
+            arrays = {name: _array(archive, name) for name in _NAMES if name in archive}
+            if "header" not in archive and {"U", "V", "W"} <= arrays.keys():  # a plain np.savez
+                return Stored(
+                    None, None, None, None, (*map(arrays.get, "UVW"), arrays.get("scale", 1))
+                )
             header = json.loads(str(archive["header"]) if "header" in archive else "{}")
     else:
         header, arrays = json.loads(Path(path).read_bytes()), {}
@@ -81,6 +85,18 @@ def read(path: FilePath) -> Stored:
         field = BinaryField(int(header["polynomial"], 16))
     matrices = tuple(arrays[name] if name in arrays else from_json(header[name]) for name in _NAMES)
     return Stored(int(tensor[1]), header.get("rank"), None, field, matrices)
+
+
+def _array(archive: Any, name: str) -> Any:
+    try:
+        return archive[name]
+    except ValueError as error:
+        if "allow_pickle" not in str(error):
+            raise
+        raise InputError(
+            f"its array {name} holds Python objects such as Fractions, which are never unpickled; "
+            "write it by Decomposition(U, V, W).save(path)"
+        ) from None
 
 
 def _from_complexity_pairs(header: dict[str, Any]) -> dict[str, Any]:

@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ...engine import JobStep, Session, Step
+from ...files import as_text
 from ...jobs.colex import masks_of_size
 from ...jobs.entries.job import EntriesJob
 from ...rings import Array, Ring
@@ -116,3 +118,55 @@ def rational_parts(matrices: Sequence[Any]) -> list[list[Array]]:
     return [
         [left, right, last] for last in ([real, real + imaginary] if imaginary.any() else [real])
     ]
+
+
+def first_fault(session: Session, d: int, terms: Terms, tolerance: float) -> str:
+    """Describe the first wrong entry, and say so if all entries are off by one factor."""
+    (u, v, w), weights = terms.sides, np.array(terms.coefficients)
+    denominator, masks = 1, masks_of_size(3 * d, d)
+    if u.dtype.kind not in "fc":
+        denominator = math.lcm(*(c.denominator for c in terms.coefficients))
+        weights = np.array([int(c * denominator) for c in terms.coefficients], object)
+        largest = math.prod(int(abs(side).max(initial=0)) for side in terms.sides)
+        dtype = float if max(largest * abs(weights).sum(), denominator) < 2**53 else object
+        u, v, w, weights = (array.astype(dtype) for array in (u, v, w, weights))
+
+    def first_wrong(unit: Any) -> tuple[tuple[int, ...], Any, bool] | None:
+        slices = _slices(session, d, len(masks), lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
+        for a, (found, wanted) in enumerate(slices):
+            is_right = abs(
+                found - np.where(wanted, np.array(unit, found.dtype), 0)
+            ) <= tolerance * abs(unit)
+            if not is_right.all():
+                b, c = np.argwhere(~is_right)[0]
+                return (a, b, c), found[b, c], wanted[b, c]
+        return None
+
+    with np.errstate(all="ignore"):
+        if not (fault := first_wrong(denominator)):
+            return "its entries are right only up to rounding"
+        places, found, wanted = fault
+        is_scaled = wanted and found != 0 and not first_wrong(found)
+    value = found if terms.sides[0].dtype.kind in "fc" else Fraction(int(found), denominator)
+    text = _entry_text(masks, places, value, wanted)
+    if is_scaled:
+        return (
+            f"{text}. Every entry is off by that factor, so multiply scale= by {as_text(1 / value)}"
+        )
+    return text
+
+
+def first_fault_in_ring(session: Session, d: int, ring: Ring, elements: Sequence[Array]) -> str:
+    (u, v, w), masks = elements, masks_of_size(3 * d, d)
+    slices = _slices(session, d, len(masks), lambda a, b: ring.matmul(ring.mul(v[b], u[a]), w.T))
+    for a, (found, wanted) in enumerate(slices):
+        for b, c in np.argwhere(found != ring.lift(wanted))[:1]:
+            return (
+                f"{_entry_text(masks, (a, b, c), ring.decode(found)[b, c], wanted[b, c])} in {ring}"
+            )
+    raise AssertionError("no entry is wrong after all; please report this")
+
+
+def _entry_text(masks: Array, places: Sequence[int], found: Any, wanted: bool) -> str:
+    a, b, c = ({i for i in range(63) if masks[place] >> i & 1} for place in places)
+    return f"its entry at A = {a}, B = {b}, C = {c} is {as_text(found)}, and not {int(wanted)}"

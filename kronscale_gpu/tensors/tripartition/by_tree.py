@@ -6,16 +6,16 @@ import numpy as np
 
 from ...caching import cached_property
 from ...engine import Request, Session
+from ...jobs.colex import Sizes, counts_of, sizes_from
 from ...jobs.tree.job import TreeJob
 from ...jobs.tree.leaves import MOST_LEAF
 from ...jobs.tree.tree import Block, Tree
 from ...rings import Array, Ring
 from ..decompositions.decomposition import Decomposition
 from .layout import Layout
-from .peeling import Restrictions
+from .peeling import WIDEST_BLOCK, Restrictions
 from .route import Scaling
 
-_WIDEST_TRIED = 9  # elements; wider blocks take longer to restrict than they save
 _LEAVES_TRIED = 3
 _SHORT = 1e7  # operations; in so short a sum, wider blocks only grow dearer
 _LARGEST_COMPARED = 15  # n; a larger one takes the blocks of this
@@ -23,7 +23,7 @@ _LARGEST_COMPARED = 15  # n; a larger one takes the blocks of this
 
 class ByTree(Scaling):
     def __init__(
-        self, request: Request, n: int, decomposition: Decomposition, layout: Layout | None
+        self, request: Request, n: Sizes, decomposition: Decomposition, layout: Layout | None
     ) -> None:
         self._decomposition = decomposition
         self.layout = layout or Layout(_cheapest_block(request, decomposition, n))
@@ -55,11 +55,12 @@ class ByTree(Scaling):
         return np.array(list(seen), object), numbers
 
 
-def _cheapest_block(request: Request, decomposition: Decomposition, n: int) -> int:
+def _cheapest_block(request: Request, decomposition: Decomposition, n: Sizes) -> int:
     """Return the block size with the fewest operations, among those that use the decomposition."""
-    n = min(n, _LARGEST_COMPARED)
-    restrictions, whole = Restrictions(request, decomposition, n), 3 * min(n, decomposition.d)
-    sizes = filter(restrictions.applies, range(3, min(whole, _WIDEST_TRIED) + 1))
+    a, b, c = (min(size, _LARGEST_COMPARED) for size in counts_of(n))
+    n, whole = sizes_from((a, b, c)), 3 * max(1, min(a, b, c, decomposition.d))
+    restrictions = Restrictions(request, decomposition, n)
+    sizes = filter(restrictions.applies, range(3, min(whole, a + b + c, WIDEST_BLOCK) + 1))
 
     def cheapest() -> int:
         best, least = whole, math.inf
@@ -73,28 +74,27 @@ def _cheapest_block(request: Request, decomposition: Decomposition, n: int) -> i
     return decomposition._cached(("cheapest", n), cheapest)
 
 
-def _tree(request: Request, decomposition: Decomposition, n: int, block: int) -> Tree:
+def _tree(request: Request, decomposition: Decomposition, n: Sizes, block: int) -> Tree:
     """Build the cheapest tree. The lowest elements are a leaf, as nothing would share their
     transform.
     """
-    restrictions, block = Restrictions(request, decomposition, n), min(block, 3 * n)
+    elements = sum(counts_of(n))
+    restrictions, block = Restrictions(request, decomposition, n), min(block, elements)
 
     def blocks(size: int) -> list[Block]:
         """Return the blocks for `size` elements. Those beyond 3d are peeled singly, with
         no table.
         """
         extra = max(0, size - 3 * decomposition.d)
-        return [
-            restrictions.block(elements) for elements in [*[1] * extra, size - extra] if elements
-        ]
+        return [restrictions.block(width) for width in [*[1] * extra, size - extra] if width]
 
     def with_leaf(leaf: int) -> Tree:
-        full, short = divmod(3 * n - leaf, block)
+        full, short = divmod(elements - leaf, block)
         return Tree(n, leaf, blocks(short) + blocks(block) * full)
 
     def cheapest() -> Tree:
-        most = MOST_LEAF if n > 5 else 6  # more would take longer to lay out than the sum does
-        leaves = range(min(most, 3 * n - block), -1, -1)[:_LEAVES_TRIED]
+        most = MOST_LEAF if elements > 15 else 6  # More takes longer to lay out than to sum.
+        leaves = range(min(most, elements - block), -1, -1)[:_LEAVES_TRIED]
         return min(map(with_leaf, leaves), key=lambda tree: tree.operations)
 
     return decomposition._cached(("tree", n, block), cheapest)

@@ -5,8 +5,10 @@ from typing import Any
 
 from ...backends.job import Rows, row_count
 from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
+from ...jobs.colex import Sizes, counts_of
 from ...jobs.direct.job import DirectJob
 from ...rings import Ring
+from ..subsets import name_of_P
 from .estimates import estimated
 from .route import Route
 
@@ -14,11 +16,11 @@ from .route import Route
 class DirectRoute(Route):
     name = "direct"
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: Sizes) -> None:
         self.n = n
 
     def scale(self, ring: Ring) -> Fraction:
-        return Fraction(1, 2 ** (3 * self.n - 1) if ring.has_half else 1)
+        return Fraction(1, 2 ** (sum(counts_of(self.n)) - 1) if ring.has_half else 1)
 
     def step(self, request: Request, ring: Ring, items: int, on_device: bool = False) -> Step:
         points = JobStep(DirectJob(ring=ring, items=items, n=self.n), on_device=on_device)
@@ -30,4 +32,4 @@ class DirectRoute(Route):
             result = scaled_sums(ring, session.execute(points, job, origin), self.scale(ring))
             return estimated(session, ring, result, (x, y, z), is_direct=True)
 
-        return Step(f"P_{self.n} by the direct route", action, [points])
+        return Step(f"{name_of_P(self.n)} by the direct route", action, [points])

@@ -1,28 +1,31 @@
-"""The balanced tripartitioning polynomial P_n."""
+"""The tripartitioning polynomials P_n and P(a, b, c)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from ...backends.job import Rows, elements_of
 from ...engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
-from ...errors import whole_number
-from ...jobs.colex import tripartition_count
+from ...jobs.colex import Sizes, counts_of, tripartition_count
 from ...rings import Array, Ring, choose_domain, on_host
 from ...rings.reproducible import log2
 from ..decompositions.decomposition import Decomposition
 from ..operands import Operands
-from ..subsets import MOST_N
+from ..subsets import checked_sizes, name_of_P
+from .choosing import require_method, takes_join
+from .join import plan_join
 from .layout import Layout
 from .route import Route
 from .scaled import ring_hints, route_for
-from .sides import sides_of_P
+from .sides import Side, as_family, as_tables, read_sides
 
 
 @planned
 def evaluate_P(
-    n: int,
+    n: int | Sequence[int],
     x: Any,
     y: Any,
     z: Any,
@@ -30,28 +33,32 @@ def evaluate_P(
     *,
     layout: Layout | None = None,
     order: str = "colex",
+    method: str = "auto",
     **options: Unpack[Options],
 ) -> Plan[Any]:
-    """Evaluate the balanced tripartitioning tensor P_n.
+    """Evaluate the tripartitioning tensor P_n, or P(a, b, c).
 
-    That is the sum of x[A] y[B] z[C] over the partitions of {0, ..., 3n - 1} into three sets A, B
-    and C of n elements each.
+    P(a, b, c) is the sum of x[A] y[B] z[C] over the partitions of {0, ..., a + b + c - 1} into sets
+    A, B and C of those sizes, and P_n is P(n, n, n).
 
     Parameters
     ----------
-    n : int
-        The size of each of the three parts.
-    x, y, z : array_like of shape (..., C(3n, n)), or dict
-        A value for each n-set. Leading axes are a batch, and broadcast. A dict maps sets or
-        bitmasks to values, and what it leaves out is 0.
+    n : int or (int, int, int)
+        The size of all three parts, or of each. There may be up to 63 elements.
+    x, y, z : array_like, dict or collection of sets
+        An array has a value for each set of its size along the last axis. Its leading axes are a
+        batch, and broadcast. A dict maps sets or bitmasks to values, and a collection gives each
+        of its sets the value 1. What these leave out is 0.
     decomposition : Decomposition, optional
         With a decomposition of some P_d, the sum takes the scaled route through its Kronecker
-        powers. Without one it takes the direct route, which is faster for every known
-        decomposition.
+        powers. That is slower than the direct route for every known decomposition.
     layout : Layout, optional
         The blocks of the scaled route. By default the cheapest are taken.
     order : {"colex", "lex"}
         The order of the last axis: that of `subsets(n)`, or that of `itertools.combinations`.
+    method : {"auto", "direct", "join"}
+        "direct" takes about 2^(a + b + c) steps. "join" tries the pairs of sets of two sides
+        whose values are not zero, on the CPU. "auto" takes the cheaper.
 
     Returns
     -------
@@ -64,14 +71,27 @@ def evaluate_P(
     450
     >>> evaluate_P(2, [1] * 15, [1] * 15, [1] * 15, Decomposition.pratt(2))
     90
+    >>> evaluate_P((1, 2, 0), {(0,): 5, (1,): 7}, [{1, 2}, {0, 1}], [1])
+    5
     """
-    n = whole_number(n, "n", most=MOST_N)
-    request, route = Request(f"P_{n}", options), route_for(max(n, 1), decomposition, layout)
-    operands = sides_of_P(request, n, (x, y, z), order)
-    return Plan(request, _plan_value(request, n, operands, route), (operands.sides, route.identity))
+    n = checked_sizes(n)
+    require_method(method, decomposition)
+    request, route = Request(name_of_P(n), options), route_for(n or 1, decomposition, layout)
+    return Plan(request, *plan_sum(request, n, read_sides(n, (x, y, z), order), route, method))
 
 
-def _plan_value(request: Request, n: int, operands: Operands, route: Route) -> Step:
+def plan_sum(
+    request: Request, n: Sizes, sides: Sequence[Side], route: Route, method: str
+) -> tuple[Step, tuple[Any, ...]]:
+    """Return the step that computes the value, and what a checkpoint knows it by."""
+    if route.decomposition is None and takes_join(request, n, sides, method):
+        families = list(map(partial(as_family, request), counts_of(n), sides))
+        return plan_join(request, counts_of(n), families), (families, "join")
+    operands = as_tables(request, n, sides)
+    return _plan_value(request, n, operands, route), (operands.sides, route.identity)
+
+
+def _plan_value(request: Request, n: Sizes, operands: Operands, route: Route) -> Step:
     inputs = [*operands.sides, *ring_hints(route.decomposition, operands.sides)]
     domain = choose_domain(
         inputs, request.settings.ring, keep_single=not request.settings.is_repair
@@ -82,7 +102,9 @@ def _plan_value(request: Request, n: int, operands: Operands, route: Route) -> S
     step = operands.with_rows(ring, replace(step, method=route.name))
 
     def log2_bound() -> float:
-        return log2(tripartition_count((n, n, n))) + sum(s.log2_largest() for s in operands.sides)
+        return log2(tripartition_count(counts_of(n))) + sum(
+            s.log2_largest() for s in operands.sides
+        )
 
     def again(side: Request, items: Array) -> Step:
         return _plan_value(side, n, operands.select(items), route)

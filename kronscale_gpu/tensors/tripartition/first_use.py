@@ -17,6 +17,7 @@ from ..kronecker.passes import apply_factors
 from .direct import DirectRoute
 
 SINGLE_TOLERANCE = 1e-4  # in place of TOLERANCE, for input in single precision
+_NEAR_FIT = 1e-2  # A wrong scale or order of rows gives a larger residual.
 
 
 def plan_check(request: Request, decomposition: Decomposition, ring: Ring) -> Step | None:
@@ -40,7 +41,7 @@ def plan_check(request: Request, decomposition: Decomposition, ring: Ring) -> St
                 raise InputError(
                     f"{decomposition!r} is not a decomposition of P_{decomposition.d} in {ring}: "
                     "it gives wrong values at random points. Check its scale, and that its rows "
-                    f"follow subsets({decomposition.d}); verify() compares every entry"
+                    f"follow subsets({decomposition.d}); verify(strict=True) names a wrong entry"
                 )
             decomposition._valid_in.add(str(ring))
         return 0.0
@@ -62,10 +63,13 @@ def _entry_by_entry(decomposition: Decomposition) -> Step:
         residual = decomposition._residual(session)
         allowed = SINGLE_TOLERANCE if ring.is_single else TOLERANCE
         if not residual <= allowed:
+            remedy = f"Check its scale, and that its rows follow subsets({decomposition.d})"
+            if residual < _NEAR_FIT:
+                sizes = f"{decomposition.d}, {decomposition.rank}"
+                remedy = f"search_decomposition({sizes}, start=...) can make a close fit exact"
             raise InputError(
                 f"{decomposition!r} is not a decomposition of P_{decomposition.d} in {ring}: an "
-                f"entry is off by {residual:.2g}, above the limit of {allowed:g}. Check its scale, "
-                f"and that its rows follow subsets({decomposition.d})"
+                f"entry is off by {residual:.2g}, above the limit of {allowed:g}. {remedy}"
             )
         return residual
 

@@ -1,6 +1,7 @@
 """The gradient of P_n."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Unpack
@@ -9,32 +10,38 @@ import numpy as np
 
 from ...backends.job import elements_of
 from ...engine import JobStep, Options, Plan, Request, Result, Session, Step, in_domain, planned
-from ...errors import whole_number
+from ...jobs.colex import Sizes, counts_of
 from ...jobs.gradient.job import GradientJob
+from ...jobs.tree.leaves import lengths_of
 from ...rings import Array, Floats, Ring, choose_domain, on_host
 from ...rings.reproducible import log2
 from ..operands import Operands
-from ..subsets import MOST_N
+from ..subsets import checked_sizes, name_of_P
 from .direct import DirectRoute
-from .gradient_check import checked_gradient
-from .sides import sides_of_P
+from .gradient_check import checked_gradient, split_sides
+from .sides import as_tables, read_sides
 
 _CHUNK = 1 << 15  # entries, so that temporaries stay in cache
 
 
 @planned
 def gradient_P(
-    n: int, x: Any, y: Any, z: Any, *, order: str = "colex", **options: Unpack[Options]
+    n: int | Sequence[int],
+    x: Any,
+    y: Any,
+    z: Any,
+    *,
+    order: str = "colex",
+    **options: Unpack[Options],
 ) -> Plan[tuple[Array, Array, Array]]:
     """Differentiate P_n by every entry of x, of y and of z, by the direct route on the CPU.
 
     Parameters
     ----------
-    n : int
-        The size of each of the three parts.
-    x, y, z : array_like of shape (..., C(3n, n)), or dict
-        A value for each n-set. Leading axes are a batch, and broadcast. A dict maps sets or
-        bitmasks to values, and what it leaves out is 0.
+    n : int or (int, int, int)
+        The size of all three parts, or of each.
+    x, y, z : array_like, dict or collection of sets
+        A value for each set, as for `evaluate_P`. Leading axes are a batch, and broadcast.
     order : {"colex", "lex"}
         The order of the last axis: that of `subsets(n)`, or that of `itertools.combinations`.
 
@@ -49,22 +56,28 @@ def gradient_P(
     >>> gradient_P(1, [1, 2, 3], [4, 5, 6], [7, 8, 9])[2].tolist()
     [27, 18, 13]
     """
-    n = whole_number(n, "n", most=MOST_N)
-    request = Request(f"the gradient of P_{n}", options)
-    operands = sides_of_P(request, n, (x, y, z), order)
-    direction = -1 if order == "lex" else 1
-    step = _plan_gradient(request, n, operands)
-    step = step.then(lambda gradient: tuple(gradient[..., side, ::direction] for side in range(3)))
+    n = checked_sizes(n)
+    request = Request(f"the gradient of {name_of_P(n)}", options)
+    operands = as_tables(request, n, read_sides(n, (x, y, z), order))
+
+    def by_side(gradient: Array) -> tuple[Array, ...]:
+        sides = split_sides(n, gradient)
+        # Copies, since torch takes no array with negative strides.
+        return tuple(side[..., ::-1].copy() if order == "lex" else side for side in sides)
+
+    step = _plan_gradient(request, n, operands).then(by_side)
     return Plan(request, step, (operands.sides,), is_shardable=False)
 
 
-def _plan_gradient(request: Request, n: int, operands: Operands) -> Step:
-    settings, shape = request.settings, (*operands.shape, 3, math.comb(3 * n, n))
+def _plan_gradient(request: Request, n: Sizes, operands: Operands) -> Step:
+    settings, counts = request.settings, counts_of(n)
+    shape = *operands.shape, sum(lengths_of(counts))
     domain = choose_domain(operands.sides, settings.ring, keep_single=not settings.is_repair)
 
     def log2_bound() -> float:
         sizes = sorted(side.log2_largest() for side in operands.sides)
-        return log2(math.comb(2 * n, n)) + sizes[1] + sizes[2]
+        terms = max(math.comb(counts[side - 1] + counts[side], counts[side]) for side in range(3))
+        return log2(terms) + sizes[1] + sizes[2]
 
     def again(side: Request, items: Array) -> Step:
         return _plan_gradient(side, n, operands.select(items))
@@ -73,10 +86,11 @@ def _plan_gradient(request: Request, n: int, operands: Operands) -> Step:
     return in_domain(request, domain, step, degrees, log2_bound, shape, again)
 
 
-def _plan_sums(ring: Ring, n: int, operands: Operands) -> Step:
-    """Return the step that gives the derivatives as (item, side, subset)."""
-    shape = operands.items, 3, math.comb(3 * n, n)
-    points = JobStep(GradientJob(ring=ring, items=operands.items, n=max(n, 1)))
+def _plan_sums(ring: Ring, n: Sizes, operands: Operands) -> Step:
+    """Return the step that gives each item's derivatives by x, y and z, end to end."""
+    lengths = lengths_of(counts_of(n))
+    shape = operands.items, sum(lengths)
+    points = JobStep(GradientJob(ring=ring, items=operands.items, n=n or 1))
 
     def action(session: Session, ring: Ring) -> Result:
         if not operands.items:
@@ -88,15 +102,15 @@ def _plan_sums(ring: Ring, n: int, operands: Operands) -> Step:
         else:
             a, b, c = np.broadcast_arrays(*(on_host(elements_of(side, ring)) for side in (x, y, z)))
             with np.errstate(all="ignore"):
-                sums = np.stack([ring.mul(b, c), ring.mul(a, c), ring.mul(a, b)], 1)
-        result = Result(sums.reshape(shape))
+                sums = np.hstack([ring.mul(b, c), ring.mul(a, c), ring.mul(a, b)])
+        result = Result(sums)
         if isinstance(ring, Floats) and n:
             rows = [elements_of(side, ring) for side in (x, y, z)]
-            result = checked_gradient(session, ring, n, result.values, rows, points.job.operations)
+            result = checked_gradient(session, ring, n, sums, rows, points.job.operations)
         others = np.stack(
             [sum(exponents) - exponent + np.zeros(len(sums), int) for exponent in exponents], 1
         )
-        return result.shifted(others[..., None] if others.any() else 0)
+        return result.shifted(others.repeat(lengths, 1) if others.any() else 0)
 
     step = operands.packing_step(ring, action, points)
     scaling = math.prod(shape) * 1.5e-9 * ring.cost

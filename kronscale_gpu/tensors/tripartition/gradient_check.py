@@ -11,7 +11,8 @@ import numpy as np
 
 from ...engine import Result, Session
 from ...engine.accuracy import tolerance
-from ...jobs.colex import binomial_table, masks_of_size
+from ...jobs.colex import Counts, Sizes, binomial_table, counts_of, masks_at, masks_of_size
+from ...jobs.tree.leaves import lengths_of
 from ...rings import Array, Floats, on_host
 from ..norms import sizes_of, unevenness
 
@@ -20,17 +21,23 @@ _CHUNK, _IN_CACHE = 1 << 18, 1 << 15  # terms; entries
 _TERMS_AN_OPERATION, _LEAST_TERMS = 2e-3, 3e6  # that may be looked at, for each of the job's
 
 
+def split_sides(n: Sizes, array: Array) -> list[Array]:
+    """Return views of the three sides, which lie end to end along the last axis."""
+    return np.split(array, np.cumsum(lengths_of(counts_of(n))[:2]), -1)
+
+
 def checked_gradient(
     session: Session,
     ring: Floats,
-    n: int,
+    n: Sizes,
     gradient: Array,
     rows: Sequence[Array],
     operations: float,
 ) -> Result:
-    """Correct a gradient (item, side, subset) in place, and estimate the errors that remain."""
+    """Correct the gradient of each item in place, and estimate the errors that remain."""
     sizes, errors = sizes_of(session, rows), None
-    rows = [np.broadcast_to(on_host(side), gradient[:, 0].shape) for side in rows]
+    counts, by_side = counts_of(n), split_sides(n, gradient)
+    rows = [np.broadcast_to(on_host(side), (len(gradient), side.shape[1])) for side in rows]
     budget = max(_LEAST_TERMS, _TERMS_AN_OPERATION * operations) / 3
     for side in range(3):
         others, pair = [rows[side - 1], rows[side - 2]], [sizes[side - 1], sizes[side - 2]]
@@ -40,13 +47,14 @@ def checked_gradient(
         if ring.is_single:
             noise *= unevenness(pair)
         needed = noise / tolerance(ring.dtype)
-        items, places = _small_entries(gradient[:, side], needed)
+        turned = counts[side - 1], counts[side - 2], counts[side]
+        items, places = _small_entries(by_side[side], needed)
         items, places = _by_terms(
-            session, ring, n, gradient[:, side], others, needed, items, places, budget
+            session, ring, turned, by_side[side], others, needed, items, places, budget
         )
         if len(items):
             errors = np.zeros(gradient.shape) if errors is None else errors
-            errors[items, side, places] = noise[items]
+            split_sides(n, errors)[side][items, places] = noise[items]
     return Result(gradient, errors, is_sure=errors is None)
 
 
@@ -67,7 +75,7 @@ def _small_entries(gradient: Array, needed: Array) -> tuple[Array, Array]:
 def _by_terms(
     session: Session,
     ring: Floats,
-    n: int,
+    counts: Counts,
     gradient: Array,
     others: Sequence[Array],
     needed: Array,
@@ -78,13 +86,13 @@ def _by_terms(
     """Look at four times as many terms each round. Return the entries that may be inaccurate."""
     if not len(items):
         return items, places
-    halves = np.random.default_rng(0).permutation(masks_of_size(2 * n, n))
+    halves = np.random.default_rng(0).permutation(masks_of_size(counts[0] + counts[1], counts[0]))
     count = 4
     while len(items) and (budget := budget - len(items) * min(count, len(halves))) >= 0:
         step, parts = max(1, _CHUNK // count), []
         for chunk in (slice(first, first + step) for first in range(0, len(items), step)):
             session.keep_time()
-            parts.append(_sums(n, others, items[chunk], places[chunk], halves[:count]))
+            parts.append(_sums(counts, others, items[chunk], places[chunk], halves[:count]))
         values, sizes, is_empty = map(np.concatenate, zip(*parts, strict=True))
         is_sure = (sizes >= needed[items]) & np.isfinite(gradient[items, places])
         if count >= len(halves):
@@ -96,29 +104,21 @@ def _by_terms(
 
 
 def _sums(
-    n: int, others: Sequence[Array], items: Array, places: Array, halves: Array
+    counts: Counts, others: Sequence[Array], items: Array, places: Array, halves: Array
 ) -> tuple[Array, Array, Array]:
     """For each set C, sum x[A] y[B] over the splits (A, B) of its complement that `halves` gives.
 
     Return the sum, the sum of the absolute values, and whether every term has a factor 0.
     """
-    outside = np.nonzero(~_members(n, places))[1].reshape(len(places), -1)
-    is_first = halves[:, None] >> np.arange(2 * n) & 1 == 1
+    rest = counts[0] + counts[1]
+    is_member = masks_at(places, counts[2])[:, None] >> np.arange(sum(counts)) & 1 == 1
+    outside = np.nonzero(~is_member)[1].reshape(len(places), rest)
+    is_first = halves[:, None] >> np.arange(rest) & 1 == 1
     factors = []
-    for side, chosen in zip(others, (is_first, ~is_first), strict=True):
-        picks = np.nonzero(chosen)[1].reshape(len(halves), n)
-        ranks = sum(binomial_table()[outside, j + 1][:, picks[:, j]] for j in range(n))
+    for side, size, chosen in zip(others, counts, (is_first, ~is_first), strict=False):
+        picks = np.nonzero(chosen)[1].reshape(len(halves), size)
+        ranks = sum(binomial_table()[outside, j + 1][:, picks[:, j]] for j in range(size))
         factors.append(side[items[:, None], ranks].astype(np.result_type(side.dtype, float)))
     with np.errstate(all="ignore"):
         terms = factors[0] * factors[1]
         return terms.sum(1), abs(terms).sum(1), ((factors[0] == 0) | (factors[1] == 0)).all(1)
-
-
-def _members(n: int, ranks: Array) -> Array:
-    """Return the 0/1 matrix (set, element) of the sets at these places in colex order."""
-    members, every = np.zeros((len(ranks), 3 * n), bool), np.arange(len(ranks))
-    for size in range(n, 0, -1):
-        starts = binomial_table()[: 3 * n, size]
-        top = np.searchsorted(starts, ranks, "right") - 1
-        members[every, top], ranks = True, ranks - starts[top]
-    return members

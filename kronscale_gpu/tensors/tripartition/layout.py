@@ -1,9 +1,10 @@
 """How the 3n elements are cut into blocks, and the blocks dealt into groups."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
-from ...errors import whole_number
+from ...errors import InputError, brief, whole_number
+from ...jobs.colex import Sizes
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,13 @@ class Layout:
         Layout(block=3, group=2)
         """
         return cls(3 * whole_number(b, "b", 1), whole_number(g, "g", 1))
+
+
+def require_layout(layout: Any, n: Sizes) -> None:
+    if not isinstance(layout, Layout):
+        raise InputError(f"layout={brief(layout)}; pass a Layout, such as Layout(2, 3)")
+    if layout.group > 1 and isinstance(n, tuple):
+        raise InputError(
+            f"{layout} has groups, which balance only equal sizes and not {n}; pass "
+            f"Layout({layout.block})"
+        )

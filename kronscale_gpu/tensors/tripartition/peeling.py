@@ -10,7 +10,7 @@ import numpy as np
 
 from ...engine import Request
 from ...errors import BudgetError, format_count
-from ...jobs.colex import Counts, masks_of_size, splits_of, tripartition_count
+from ...jobs.colex import Counts, Sizes, counts_of, masks_of_size, splits_of, tripartition_count
 from ...jobs.tree.leaves import lengths_of
 from ...jobs.tree.tree import Block, SparseTerms
 from ..decompositions.decomposition import Decomposition
@@ -18,6 +18,7 @@ from ..decompositions.reduction import moved
 from ..decompositions.restriction import Terms
 
 MOST_FACTOR_ENTRIES = 2**25
+WIDEST_BLOCK = 9  # that is tried; wider ones take longer to restrict than they save
 _ENTRY_BYTES = 64  # with the temporaries of making one
 
 
@@ -42,9 +43,9 @@ _NOTHING = SparseTerms(
 class Restrictions:
     """The decomposition restricted to the blocks of P_n. It caches them on the decomposition."""
 
-    def __init__(self, request: Request, decomposition: Decomposition, n: int) -> None:
+    def __init__(self, request: Request, decomposition: Decomposition, n: Sizes) -> None:
         self._request, self._decomposition, self._n = request, decomposition, n
-        self._largest = min(n, decomposition.d)  # counts at which it is used however long it is
+        self._largest = min(*counts_of(n), decomposition.d)  # It is always used at these counts.
         self._made_entries = 0
 
     def block(self, size: int) -> Block:
@@ -52,7 +53,8 @@ class Restrictions:
             splits = splits_of(size, self._n)
             return Block(np.array(splits), [self._of(counts).terms for counts in splits])
 
-        return self._decomposition._cached(("block", size, min(size, self._n), self._largest), make)
+        most = tuple(min(size, count) for count in counts_of(self._n))
+        return self._decomposition._cached(("block", size, most, self._largest), make)
 
     def applies(self, size: int) -> bool:
         return any(self._of(counts).is_applied for counts in splits_of(size, self._n))
@@ -106,3 +108,13 @@ def _sparse(terms: Terms, counts: Counts) -> SparseTerms:
     bounds = np.stack([ends[:-1], ends[1:]], 1).reshape(-1, 3, 2)
     weights = np.array(terms.coefficients, object)
     return SparseTerms(bounds, masks[column], owners[column], rows[term, column], weights)
+
+
+def engine_base(request: Request, decomposition: Decomposition) -> tuple[float, int]:
+    """Return the base at which the tree's cost grows with each element, and its block size.
+
+    A block multiplies the number of nodes by the terms of all its splits.
+    """
+    restrictions = Restrictions(request, decomposition, WIDEST_BLOCK)
+    sizes = range(1, min(3 * decomposition.d, WIDEST_BLOCK) + 1)
+    return min((float(restrictions.block(size).ranks.sum()) ** (1 / size), size) for size in sizes)

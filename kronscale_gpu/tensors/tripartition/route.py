@@ -5,12 +5,13 @@ from typing import Any
 
 from ...backends.job import Job
 from ...engine import Request, Session, Step
+from ...jobs.colex import Sizes
 from ...rings import Ring
 from .layout import Layout
 
 
 class Route(ABC):
-    n: int  # at least 1
+    n: Sizes  # with at least one element
     name: str
     decomposition: Any = None
     denominator = 1  # an exact result's primes must not divide it

@@ -8,15 +8,17 @@ from ...backends.job import Rows, row_count
 from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
 from ...engine.steps import packing_seconds
 from ...errors import BudgetError, InputError, brief
+from ...jobs.colex import Sizes, counts_of
 from ...rings import Numbers, Ring, as_numbers
 from ..decompositions.decomposition import Decomposition
 from ..decompositions.merging import ROUNDING
+from ..subsets import name_of_P
 from .by_tree import ByTree
 from .by_types import ByTypes
 from .direct import DirectRoute
 from .estimates import estimated
 from .first_use import plan_check
-from .layout import Layout
+from .layout import Layout, require_layout
 from .peeling import TooLarge
 from .route import Route, Scaling
 from .types import Blocks
@@ -25,14 +27,14 @@ from .types import Blocks
 class ScaledRoute(Route):
     name = "scaled"
 
-    def __init__(self, n: int, decomposition: Any, layout: Any) -> None:
+    def __init__(self, n: Sizes, decomposition: Any, layout: Any) -> None:
         if not isinstance(decomposition, Decomposition):
             raise InputError(
                 f"decomposition={brief(decomposition)}; pass a Decomposition, such as "
                 "Decomposition.pratt(2) or Decomposition.load(path)"
             )
-        if layout is not None and not isinstance(layout, Layout):
-            raise InputError(f"layout={brief(layout)}; pass a Layout, such as Layout(2, 3)")
+        if layout is not None:
+            require_layout(layout, n)
         self.n, self.decomposition, self.layout = n, decomposition, layout
         self.denominator = decomposition._denominator
         self._first_layout = layout or Layout(decomposition.d)  # by which checkpoints know it
@@ -40,21 +42,29 @@ class ScaledRoute(Route):
         self._scalings: dict[int, Scaling] = {}
 
     def scaling(self, request: Request) -> Scaling:
-        numbering, problem = request.numbering, (request, self.n, self.decomposition)
+        numbering, n, decomposition = request.numbering, self.n, self.decomposition
         if numbering.version not in self._scalings:
-            is_tree = numbering.reduces_restrictions and self._first_layout.group == 1
-            made = (
-                ByTree(*problem, self.layout) if is_tree else ByTypes(*problem, self._first_layout)
-            )
+            if numbering.reduces_restrictions and self._first_layout.group == 1:
+                made: Scaling = ByTree(request, n, decomposition, self.layout)
+            else:
+                made = ByTypes(request, counts_of(n)[0], decomposition, self._first_layout)
             self._scalings[numbering.version] = made
         return self._scalings[numbering.version]
 
+    def serving(self, ring: Ring) -> "ScaledRoute":
+        """Return this route, or in an exact ring that of the decomposition's exact copy."""
+        decomposition = self.decomposition._serving(ring)
+        is_same = decomposition is self.decomposition
+        return self if is_same else ScaledRoute(self.n, decomposition, self.layout)
+
     def require_serving(self, request: Request, ring: Ring) -> None:
+        if (route := self.serving(ring)) is not self:
+            return route.require_serving(request, ring)
         self.decomposition._require_usable(ring)
         try:
             self.scaling(request)
         except TooLarge as obstacle:
-            blocks = Blocks(self.n, min(self._first_layout.block, 3 * self.n))
+            blocks = Blocks(self.n, min(self._first_layout.block, sum(counts_of(self.n))))
             request.require_seconds(blocks.count_types() * blocks.count * 1e-8 / request.threads)
             raise BudgetError(
                 f"{self.layout or self.decomposition} at n = {self.n} has {obstacle}; choose "
@@ -62,6 +72,8 @@ class ScaledRoute(Route):
             ) from None
 
     def step(self, request: Request, ring: Ring, items: int, on_device: bool = False) -> Step:
+        if (route := self.serving(ring)) is not self:
+            return route.step(request, ring, items, on_device)
         self.require_serving(request, ring)
         decomposition, scaling = self.decomposition, self.scaling(request)
         tasks = JobStep(scaling.job(ring, items), on_device=on_device)
@@ -85,7 +97,7 @@ class ScaledRoute(Route):
             )
 
         return Step(
-            f"P_{self.n} by {decomposition!r} with {scaling.layout}",
+            f"{name_of_P(self.n)} by {decomposition!r} with {scaling.layout}",
             action,
             [check, tasks] if check else [tasks],
             seconds=packing_seconds(ring, scaling.entries) + 3e-4,
@@ -93,7 +105,7 @@ class ScaledRoute(Route):
         )
 
 
-def route_for(n: int, decomposition: Any, layout: Any = None) -> Route:
+def route_for(n: Sizes, decomposition: Any, layout: Any = None) -> Route:
     if decomposition is not None:
         return ScaledRoute(n, decomposition, layout)
     if layout is not None:

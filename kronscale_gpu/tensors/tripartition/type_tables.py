@@ -25,7 +25,7 @@ class TypeTables:
     def __init__(
         self, blocks: Blocks, deals: list[Signature], restrict: Callable[[Group], Restricted]
     ) -> None:
-        self.n, self.blocks, self._deals = blocks.n, blocks, deals
+        self.n, self.blocks, self._deals = blocks.elements // 3, blocks, deals
         groups = {group for signature in deals for group in signature.groups}
         self.restricted = {group: restrict(group) for group in groups}
 

@@ -12,25 +12,29 @@ from typing import Any
 import numpy as np
 
 from ...caching import cached_property
-from ...jobs.colex import Counts, splits_of
+from ...jobs.colex import Counts, Sizes, counts_of, splits_of
 from ...rings import Array
 from ..decompositions.restriction import Group
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """The 3n elements, in `full` blocks of `size` and one of `rest` if that is not zero."""
+    """The elements, in `full` blocks of `size` and one of `rest` if that is not zero."""
 
-    n: int
+    n: Sizes
     size: int
 
     @property
+    def elements(self) -> int:
+        return sum(counts_of(self.n))
+
+    @property
     def full(self) -> int:
-        return 3 * self.n // self.size
+        return self.elements // self.size
 
     @property
     def rest(self) -> int:
-        return 3 * self.n % self.size
+        return self.elements % self.size
 
     @property
     def count(self) -> int:
@@ -55,13 +59,13 @@ class Blocks:
 
     def _start(self) -> Array:
         """Return a table of counts by the elements given so far to x and y, which decide z's."""
-        table = np.zeros((self.n + 1, self.n + 1), object)
+        table = np.zeros([size + 1 for size in counts_of(self.n)[:2]], object)
         table[0, 0] = 1
         return table
 
     def _shifted(self, table: Array, kind: Counts) -> Array:
         result = np.zeros_like(table)
-        result[kind[0] :, kind[1] :] = table[: self.n + 1 - kind[0], : self.n + 1 - kind[1]]
+        result[kind[0] :, kind[1] :] = table[: len(table) - kind[0], : table.shape[1] - kind[1]]
         return result
 
     def signatures(self) -> Iterator[Group]:
@@ -80,7 +84,7 @@ class Blocks:
                     for tail in extend(index, blocks - 1, a - kind[0], b - kind[1], c - kind[2]):
                         yield kind, *tail
 
-        return extend(0, self.full, self.n, self.n, self.n)
+        return extend(0, self.full, *counts_of(self.n))
 
     def arrangements(self, signature: Group) -> int:
         repeats = Counter(signature[: self.full]).values()

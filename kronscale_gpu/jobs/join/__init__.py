@@ -1,0 +1,1 @@
+"""P(a, b, c) on sparse sides, term by term."""
