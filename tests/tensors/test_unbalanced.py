@@ -226,3 +226,16 @@ def test_families_past_a_chunk_of_keys_and_a_full_span(count):
     x, y = {2**i + 2**44 for i in range(44)}, set(y.tolist())
     expected = sum(2**45 - 1 - a - c in y for a in x for c in z if not a & c)
     assert ks.evaluate_P((2, 5, 38), x, y, set(z)) == expected > 0
+
+
+@pytest.mark.parametrize("method", ["auto", "join"])
+def test_a_huge_table_is_refused_before_it_is_read(method):
+    with pytest.raises(ks.BudgetError):
+        ks.evaluate_P(15, {}, {}, np.broadcast_to(0.0, math.comb(45, 15)), method=method)
+
+
+def test_sparse_tables_take_the_direct_route_in_little_memory():
+    few = np.zeros(math.comb(27, 9))
+    few[::1000] = 1
+    assert ks.plan(ks.evaluate_P, 9, few, few, few).method == "join"
+    assert ks.plan(ks.evaluate_P, 9, few, few, few, memory="3MB").method == "direct"

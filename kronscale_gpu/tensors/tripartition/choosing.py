@@ -11,9 +11,10 @@ from ...engine import Request
 from ...errors import InputError, one_of
 from ...jobs.colex import Sizes, counts_of
 from ...jobs.direct.job import DirectJob
+from ...jobs.join.job import MOST_SETS
 from ...rings import Floats, is_on_device
 from .join import cheapest_join
-from .sides import Family, Side
+from .sides import KEY_BYTES, Family, Side
 
 METHODS = ("auto", "direct", "join")
 # Costs are in operations of the direct route, which take about as long as a pair of the join.
@@ -36,14 +37,20 @@ def takes_join(request: Request, n: Sizes, sides: Sequence[Side], method: str) -
     if not request.numbering.has_join or request.devices.insists_on_gpu:
         return False
     direct = direct_cost(n)
-    if direct < _SHORT or any(is_on_device(table) or not table.size for table in tables):
+    if direct < _SHORT or any(
+        is_on_device(table) or not 0 < table.size <= MOST_SETS for table in tables
+    ):
         return False
     # A sample shows at once that most tables are far too full.
     if join_cost(n, [_set_count(side, _SAMPLE) // _SAMPLE_MARGIN for side in sides]) > direct:
         return False
-    if (least := sum(table.size for table in tables)) > 1 << 26:  # Refuse before reading much.
-        request.require_seconds(least * 1e-9, "at least")
-    return join_cost(n, [_set_count(side) for side in sides]) < direct
+    set_counts = [_set_count(side) for side in sides]
+    if tables and not request.settings.keeps_partial_sums:
+        # The direct route reads tables in place, within almost any memory.
+        join_bytes = KEY_BYTES * sum(set_counts) + max(table.shape[-1] for table in tables)
+        if join_bytes > (request.settings.memory or math.inf):
+            return False
+    return join_cost(n, set_counts) < direct
 
 
 @lru_cache(256)

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine import Request
-from ...errors import InputError, brief, one_of
+from ...errors import BudgetError, InputError, brief, format_count, one_of
 from ...jobs.colex import Sizes, colex_ranks, counts_of, masks_at
+from ...jobs.join.job import MOST_SETS
 from ...limits import require_memory
 from ...rings import Array, Numbers, as_numbers
 from ..operands import Operands, require_length
 
 _SET_TYPES = (tuple, frozenset, set, range, list)
-_KEY_BYTES = 100  # for a set, in the lists and arrays that it passes through
+KEY_BYTES = 100  # for a set, in the lists and arrays that it passes through
 _KEYS_AT_ONCE = 1 << 16
 
 
@@ -62,10 +63,15 @@ def as_tables(request: Request, n: Sizes, sides: Sequence[Side]) -> Operands:
 def as_family(request: Request, size: int, side: Side) -> Family:
     """Return a side by the sets at which some item is not zero. It has at least one set."""
     if not isinstance(side, Family):
+        if side.array.size > MOST_SETS:
+            raise BudgetError(
+                f"{side.name} has {format_count(side.array.size)} values, above the join's limit "
+                f"of {MOST_SETS:,}; pass those that are not zero as a dict"
+            )
         table = side.on_host()
         table.require_finite()
-        is_used = table.array.reshape(-1, table.array.shape[-1]).any(0)
-        request.require_bytes(_KEY_BYTES * int(np.count_nonzero(is_used)))
+        is_used = table.array.any(tuple(range(table.array.ndim - 1)))
+        request.require_bytes(KEY_BYTES * int(np.count_nonzero(is_used)))
         places = np.flatnonzero(is_used)
         side = Family(masks_at(places, size), table.with_array(table.array[..., places]))
     if len(side.sets):
@@ -87,7 +93,7 @@ def _is_family(value: Any, size: int, length: int) -> bool:
 def _read_family(value: Any, name: str, size: int, elements: int, order: str) -> Family:
     keys, parts, unread = list[Any](), [np.zeros(0, np.int64)], iter(value)
     while chunk := list(itertools.islice(unread, _KEYS_AT_ONCE)):
-        require_memory(f"reading {name}", _KEY_BYTES * (len(keys) + len(chunk)))
+        require_memory(f"reading {name}", KEY_BYTES * (len(keys) + len(chunk)))
         if (masks := _bitmasks(chunk, size, elements)) is None:  # a wrong key, or mixed kinds
             masks = np.array([_bitmask(key, name, size, elements) for key in chunk])
         keys += chunk
