@@ -77,17 +77,22 @@ def _step(side: Array, is_blas: bool) -> int:
     return max(1, _AT_ONCE * (1000 if is_blas else 1) // max(1, side.size))
 
 
-def holds_exactly(session: Session, d: int, terms: Terms) -> bool:
+def _in_integers(terms: Terms) -> tuple[list[Array], int]:
+    """Return U, V, W and the weights as whole numbers, and the denominator of their sum."""
     denominator = math.lcm(*(c.denominator for c in terms.coefficients))
     weights = np.array([int(c * denominator) for c in terms.coefficients], object)
     largest = math.prod(int(abs(side).max(initial=0)) for side in terms.sides)
     # Below 2^53 floats hold every partial sum exactly, and BLAS does the work.
     dtype = float if max(largest * abs(weights).sum(), denominator) < 2**53 else object
-    u, v, w, weights = (array.astype(dtype) for array in (*terms.sides, weights))
-    step = _step(w, dtype is float)
+    return [array.astype(dtype) for array in (*terms.sides, weights)], denominator
+
+
+def holds_exactly(session: Session, d: int, terms: Terms) -> bool:
+    (u, v, w, weights), denominator = _in_integers(terms)
+    step = _step(w, w.dtype != object)
     slices = _slices(session, d, step, lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
     return all(
-        np.array_equal(found, wanted.astype(dtype) * denominator) for found, wanted in slices
+        np.array_equal(found, wanted.astype(w.dtype) * denominator) for found, wanted in slices
     )
 
 
@@ -125,11 +130,7 @@ def first_fault(session: Session, d: int, terms: Terms, tolerance: float) -> str
     (u, v, w), weights = terms.sides, np.array(terms.coefficients)
     denominator, masks = 1, masks_of_size(3 * d, d)
     if u.dtype.kind not in "fc":
-        denominator = math.lcm(*(c.denominator for c in terms.coefficients))
-        weights = np.array([int(c * denominator) for c in terms.coefficients], object)
-        largest = math.prod(int(abs(side).max(initial=0)) for side in terms.sides)
-        dtype = float if max(largest * abs(weights).sum(), denominator) < 2**53 else object
-        u, v, w, weights = (array.astype(dtype) for array in (u, v, w, weights))
+        (u, v, w, weights), denominator = _in_integers(terms)
 
     def first_wrong(unit: Any) -> tuple[tuple[int, ...], Any, bool] | None:
         slices = _slices(session, d, len(masks), lambda a, b: (v[b] * (u[a] * weights)) @ w.T)
