@@ -1,8 +1,6 @@
 """A file's bytes and lines, however it was compressed, encoded or pasted."""
 
-import codecs
 import gc
-import io
 import json
 import os
 import re
@@ -10,7 +8,7 @@ import sys
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 from ..caching import cached_property
 from ..errors import InputError, brief, one_of, warn
@@ -18,7 +16,7 @@ from ..files import FilePath, naming
 from . import foreign
 from .unpacking import SUFFIXES, read_all, unpacked
 
-_OPENING = 1 << 16  # bytes, by which a format is known
+_OPENING = 1 << 16  # characters, by which a format is known
 MOST_SIZE = 10**7  # rows, columns or vertices that a header may declare
 
 
@@ -53,13 +51,19 @@ class Source:
     @cached_property
     def text(self) -> str:
         """The decoded text, with Unix line ends."""
-        return _decoded(self.data)
+        from bs4 import UnicodeDammit  # It takes long to import, and most calls read no file.
+
+        # Excel and Notepad save Windows-1252. Latin-1 takes the five bytes that this lacks.
+        encodings = [json.detect_encoding(self.data), "cp1252", "latin-1"]
+        text = UnicodeDammit(self.data, encodings).unicode_markup or ""
+        if "\0" in text:
+            raise InputError("it is damaged, or a binary file of an unknown kind; save it as text")
+        return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
     @cached_property
     def opening(self) -> str:
         """The start of the text, without blanks or a Markdown fence before it."""
-        text = _decoded(self.data, _OPENING).lstrip() or self.text.lstrip()[:_OPENING]
-        return re.sub(r"^```[\w-]*\s*\n\s*", "", text)
+        return re.sub(r"^```[\w-]*\s*\n\s*", "", self.text.lstrip()[:_OPENING])
 
     @cached_property
     def lines(self) -> list[Line]:
@@ -80,23 +84,6 @@ class Source:
 
     def caution(self, line: Line | None, message: str) -> None:
         warn(f"{self.name}: {f'line {line.number}: ' if line else ''}{message}", UserWarning)
-
-
-def _as_cp1252(error: Any) -> tuple[str, int]:
-    """Read bytes that are not UTF-8 as the accented letters that Excel and Notepad save."""
-    if error.encoding != "utf-8":
-        raise InputError(f"it is damaged: it is not valid {error.encoding}")
-    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
-
-
-codecs.register_error("kronscale", _as_cp1252)
-
-
-def _decoded(data: bytes, characters: int = -1) -> str:
-    stream = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "kronscale")
-    if "\0" in (text := stream.read(characters)):
-        raise InputError("it is a binary file of a kind that is not known; save it as text")
-    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def standard_input() -> IO[bytes]:

@@ -1,6 +1,7 @@
 """Sets of one size in colex order, which is how every table is indexed."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -20,10 +21,15 @@ def sizes_from(counts: Counts) -> Sizes:
     return counts[0] if len(set(counts)) == 1 else counts
 
 
+def each_split(elements: int, most: Counts) -> Iterator[Counts]:
+    """Yield the ways to share out so many elements, with at most `most` for each side."""
+    for a in range(max(0, elements - most[1] - most[2]), min(elements, most[0]) + 1):
+        for b in range(max(0, elements - a - most[2]), min(elements - a, most[1]) + 1):
+            yield a, b, elements - a - b
+
+
 def splits_of(elements: int, most: Sizes) -> list[Counts]:
-    """List the ways to share out so many elements, with at most `most` for each side."""
-    x, y, z = (range(min(elements, count) + 1) for count in counts_of(most))
-    return [(a, b, elements - a - b) for a in x for b in y if elements - a - b in z]
+    return list(each_split(elements, counts_of(most)))
 
 
 def tripartition_count(counts: Counts) -> int:

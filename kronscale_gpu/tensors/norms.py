@@ -1,6 +1,7 @@
 """The sizes of rows of floats, from which errors are estimated. Each takes one quick pass."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from functools import cache, partial, reduce
 from typing import NamedTuple
@@ -9,9 +10,10 @@ import numpy as np
 
 from ..backends import cuda, native
 from ..backends.interface import Batch
-from ..engine import Request
+from ..backends.job import Rows, elements_of
+from ..engine import Request, Result
 from ..engine.scheduler import in_threads
-from ..rings import Array, is_on_device, on_host
+from ..rings import Array, Floats, Ring, is_on_device, on_host
 from ..rings.floats import times_power_of_two
 
 _RUN = 8192  # entries; BLAS starts no thread for a product this short
@@ -108,6 +110,17 @@ def least_size(array: Array, skips_zeros: bool) -> float:
         return least if least or not skips_zeros else least_size(on_host(flat), True)
     chunks = (abs(flat[first : first + _CHUNK]) for first in range(0, len(flat), _CHUNK))
     return min(float(c.min(initial=np.inf, where=c > 0 if skips_zeros else True)) for c in chunks)
+
+
+def with_underflow(result: Result, ring: Ring, sides: Sequence[Rows], terms: int) -> Result:
+    """Add to a sum's errors what underflow may take from so many products, of an entry a side."""
+    if not isinstance(ring, Floats):
+        return result
+    tables = [elements_of(side, ring) for side in sides]
+    if math.prod(min(1, least_size(table, skips_zeros=True)) for table in tables) > ring.tiny:
+        return result
+    growth = math.prod(np.maximum(1, largest_sizes(table)) for table in tables)
+    return result._replace(errors=result.errors + ring.tiny * terms * growth)
 
 
 def unevenness(sides: Sequence[Sizes]) -> Array:

@@ -1,6 +1,5 @@
 """The matchings connectivity tensor H_q."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Unpack
@@ -21,10 +20,10 @@ from ...engine import (
     scaled_sums,
 )
 from ...errors import BudgetError, InputError, whole_number
-from ...rings import Array, Floats, Ring, as_numbers, choose_domain
+from ...rings import Array, Ring, as_numbers, choose_domain
 from ...rings.reproducible import log2
 from ..kronecker.products import multiply
-from ..norms import largest_sizes, least_size
+from ..norms import with_underflow
 from ..operands import Operands, require_length
 from .fingerprints import TERM_COUNTS, TERMS, places, terms_of_H
 from .scaling import scaling
@@ -130,13 +129,7 @@ def _term_by_term(ring: Ring, q: int, items: int) -> Step:
         # numpy has no carry-less or 128-bit product.
         times = partial(multiply, session, ring) if ring.cost > 4 else ring.mul
         result = _each_row(session, ring, sides, lambda x, y, z: times(times(x[a], y[b]), z[c]))
-        if not isinstance(ring, Floats):
-            return result
-        rows = [elements_of(side, ring) for side in sides]
-        if math.prod(min(1, least_size(side, skips_zeros=True)) for side in rows) > ring.tiny:
-            return result
-        growth = math.prod(np.maximum(1, largest_sizes(side)) for side in rows)
-        return result._replace(errors=result.errors + ring.tiny * len(a) * growth)
+        return with_underflow(result, ring, sides, len(a))
 
     return Step(
         "a product for each term",

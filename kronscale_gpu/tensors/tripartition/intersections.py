@@ -9,7 +9,7 @@ import numpy as np
 
 from ...caching import cached_property
 from ...errors import BudgetError
-from ...jobs.colex import Counts, colex_ranks, counts_of, masks_of_size
+from ...jobs.colex import Counts, colex_ranks, counts_of, each_split, masks_of_size
 from ...limits import require_memory
 from ...rings import Array
 from ..subsets import MOST_ELEMENTS, checked_sizes
@@ -100,7 +100,7 @@ def _types(counts: Counts, size: int) -> Iterator[list[Counts]]:
     choices = []  # for each block, the splits that are still to be tried
     while True:
         if any(counts):
-            choices.append(_splits(min(size, sum(counts)), counts))
+            choices.append(each_split(min(size, sum(counts)), counts))
         else:
             yield blocks
         while choices:
@@ -113,12 +113,6 @@ def _types(counts: Counts, size: int) -> Iterator[list[Counts]]:
             choices.pop()
         else:
             return
-
-
-def _splits(elements: int, most: Counts) -> Iterator[Counts]:
-    for a in range(max(0, elements - most[1] - most[2]), min(elements, most[0]) + 1):
-        for b in range(max(0, elements - a - most[2]), min(elements - a, most[1]) + 1):
-            yield a, b, elements - a - b
 
 
 def _moved(counts: Counts, split: Counts, sign: int) -> Counts:

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from ...backends.job import Rows, elements_of
+from ...backends.job import Rows
 from ...engine import JobStep, Request, Result, Session, Step, in_domain, scaled_sums
 from ...errors import BudgetError
 from ...jobs.colex import Counts, tripartition_count
 from ...jobs.join.job import MOST_SETS, JoinJob
-from ...rings import Array, Floats, Ring, choose_domain
+from ...rings import Array, Ring, choose_domain
 from ...rings.reproducible import log2
-from ..norms import largest_sizes, least_size
+from ..norms import with_underflow
 from ..operands import Operands
 from .sides import Family
 
@@ -62,14 +60,9 @@ def _plan_items(request: Request, counts: Counts, sets: list[Array], operands: O
         job = sizes.over(ring)
         for name, side in zip("xyz", order, strict=True):
             job = job.bind(**{name: rows[side], f"{name}_sets": sets[side]})
-        result = scaled_sums(ring, session.execute(pairs, job))
-        if not isinstance(ring, Floats):
-            return result
-        tables = [elements_of(side, ring) for side in rows]
-        if math.prod(min(1, least_size(table, skips_zeros=True)) for table in tables) > ring.tiny:
-            return result
-        growth = math.prod(np.maximum(1, largest_sizes(table)) for table in tables)
-        return result._replace(errors=result.errors + ring.tiny * most_terms * growth)
+        return with_underflow(
+            scaled_sums(ring, session.execute(pairs, job)), ring, rows, most_terms
+        )
 
     def log2_bound() -> float:
         return log2(most_terms) + sum(side.log2_largest() for side in operands.sides)
