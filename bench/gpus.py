@@ -93,6 +93,21 @@ def gpu_direct(suite: Suite) -> None:
     _tripartitions(suite, suite.size((10,), (4,)), ring=PRIME)
 
 
+def gpu_sliced(suite: Suite) -> None:
+    """The inputs take twice what CuPy's pool allows, so they pass through the card in types."""
+    n, card = suite.size(10, 6), card_of(suite)
+    sides, expected = inputs(suite, n)
+    pool, limit = card.cupy.get_default_memory_pool(), sum(side.nbytes for side in sides) // 2
+    call = partial(ks.evaluate_P, n, *sides)
+    ks.evaluate_P(3, *np.ones((3, 84)), devices=0)  # The self-test needs room.
+    card.free_bytes()
+    pool.set_limit(size=limit)
+    try:
+        card.measure(f"P_{n}, direct, {format_bytes(limit)} on the card", call, expected)
+    finally:
+        pool.set_limit(size=0)
+
+
 def gpu_kron(suite: Suite) -> None:
     shapes = [(8, 8, 1), (24, 2, 1), (6, 16, 1), (5, 32, 1), (4, 64, 1), (3, 8, 2**15)]
     for modes, order, rows in suite.size(shapes, [(3, 8, 2)]):
@@ -172,6 +187,7 @@ def gpu_largest(suite: Suite) -> None:
 BENCHMARKS = [
     gpu_scaled,
     gpu_direct,
+    gpu_sliced,
     gpu_kron,
     gpu_permanent,
     gpu_hafnian,

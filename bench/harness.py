@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 import limits
 import numpy as np
 
+from kronscale_gpu import BackendError
 from kronscale_gpu.backends import native
+from kronscale_gpu.backends.cuda import driver
 from kronscale_gpu.limits import available_threads
 
 ONE_CORE = 1.15  # the most CPU time a second that counts as one core
@@ -37,8 +39,12 @@ class Suite:
     `save` is called after each row, so that a run that is killed leaves its rows so far.
     """
 
-    def __init__(self, quick: bool, seconds: float, save: Callable[["Suite"], None]) -> None:
+    def __init__(
+        self, quick: bool, seconds: float, save: Callable[["Suite"], None], arguments: Any = None
+    ) -> None:
+        self.arguments = arguments  # of the command
         self.quick, self._deadline, self._save = quick, time.monotonic() + seconds, save
+        self.benchmark = ""  # the name of the one that is running
         self.threads = available_threads()
         self.random = np.random.default_rng(0)
         self.limits: dict[str, float] = {}  # the best seen so far
@@ -129,7 +135,7 @@ class Suite:
         return seconds
 
     def record(self, job: str, **figures: Any) -> None:
-        self.rows.append({"job": job, **figures})
+        self.rows.append({"job": job, "benchmark": self.benchmark, **figures})
         shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in figures.items())
         print(f"{job:<58}{', '.join(shown)}", flush=True)
         self._save(self)
@@ -162,6 +168,14 @@ class Suite:
 
     def _verdict(self, met: bool) -> dict[str, bool]:
         return {} if self.quick else {"met": bool(met)}
+
+
+def missing_gpu() -> str | None:
+    try:
+        driver.device_count()
+    except BackendError as reason:
+        return str(reason)
+    return None
 
 
 def require_equal(found: Any, expected: Any, rtol: float = 1e-8) -> None:

@@ -13,9 +13,12 @@ def draw(rows: Rows, stem: Path, title: str) -> None:
         ("speedups", _speedups, ratios),
         ("sweep", _sweep, [row for row in rows if row["job"] == "sweep"]),
         ("routes", _routes, [row for row in rows if row["job"] == "routes"]),
+        ("large", _large, [row for row in rows if row["job"] == "large" and "seconds" in row]),
     ):
         if chosen:
-            plot(chosen, title).savefig(f"{stem}-{name}.png", dpi=110)
+            figure = plot(chosen, title)
+            figure.savefig(f"{stem}-{name}.png", dpi=110)
+            figure.savefig(f"{stem}-{name}.svg")
 
 
 def _figure(width: float, height: float) -> Any:
@@ -84,6 +87,21 @@ def _sweep(rows: Rows, title: str) -> Any:
         axes.set(xlabel="n", ylabel={"peak_MB": "peak MB beyond the inputs"}.get(key, key))
     axes.legend(fontsize="small")
     figure.suptitle(f"P_n by the direct route (solid) and the scaled one (dashed)\n{title}")
+    return figure
+
+
+def _large(rows: Rows, title: str) -> Any:
+    figure = _figure(7, 4.6)
+    axes = figure.subplots()
+    for (route, machine), series in _series(rows, "route", "machine").items():
+        (line,) = axes.semilogy(*_points(series, "seconds"), "o-", label=f"{route}, {machine}")
+        axes.semilogy(*_points(series, "planned_seconds"), ":", color=line.get_color())
+    entries = dict(sorted((row["n"], row["entries"]) for row in rows))
+    axes.set_xticks(list(entries), [f"{n}\n{count:.0e}" for n, count in entries.items()])
+    axes.set(xlabel="n, and the entries of x, y and z", ylabel="seconds (dotted: as planned)")
+    axes.legend()
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.suptitle(f"P_n from functions, checked against a closed form\n{title}")
     return figure
 
 

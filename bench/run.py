@@ -1,7 +1,8 @@
 """Run the benchmarks: python bench/run.py [--quick] [NAME ...]
 
-Install the peers first, by `uv pip install --group peers`. Figures go to the screen, a JSON file
-and plots. KRONSCALE_ISA=avx2 measures the build that most laptops run. The name gpu stands for all
+Install the peers first, by `uv pip install --group peers`; a benchmark that lacks one is skipped.
+Figures go to the screen, to plots, and to a JSON file that keeps the rows of other benchmarks.
+KRONSCALE_ISA=avx2 measures the build that most laptops run. The name gpu stands for all
 the benchmarks on a card, which need no peers. The exit code is 1 if a benchmark failed, 3 if one
 needs a missing GPU, and 4 if all ran but a target was missed.
 """
@@ -14,6 +15,7 @@ import signal
 import sys
 import traceback
 from pathlib import Path
+from typing import Any
 
 import counts
 import decompositions
@@ -21,6 +23,7 @@ import error_estimates
 import estimates
 import gpu_counts
 import gpus
+import large
 import long_runs
 import optics
 import plots
@@ -29,16 +32,17 @@ import searches
 import solvers
 import tripartition
 import unbalanced
-from harness import Suite, hardware
+from harness import Suite, hardware, missing_gpu
 
-from kronscale_gpu import BackendError
-from kronscale_gpu.backends.cuda import driver
+from kronscale_gpu.cli.command import integers
+from kronscale_gpu.engine.options import BACKENDS
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for module in (
         tripartition,
         unbalanced,
+        large,
         decompositions,
         counts,
         optics,
@@ -71,23 +75,27 @@ def parse_arguments() -> argparse.Namespace:
         "--seconds", type=float, default=math.inf, help="start no benchmark after so long"
     )
     parser.add_argument("--allow-misses", action="store_true", help="exit 0 on a missed target")
+    parser.add_argument("--require-peers", action="store_true", help="fail for a missing peer")
+    parser.add_argument("--draw", type=Path, metavar="FILE", help="only plot that saved report")
+    add = parser.add_argument_group("options of the benchmark `large`").add_argument
+    add("--backend", choices=BACKENDS, default="auto")
+    add("--decomposition", metavar="SPEC", help="as for `kronscale evaluate`, like the next two")
+    add("--layout", type=integers, metavar="BLOCK")
+    add("--depth", type=int, metavar="K")
+    add("--n", type=integers, metavar="N,N,...", help="default: from 6 on, for two minutes")
+    add("--mod", type=int, metavar="M", help="default: float64")
+    add("--memory", metavar="SIZE")
+    add("--all-only", action="store_true", help="leave out the runs on one device")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {*BENCHMARKS, "gpu"}:
         parser.error(f"unknown: {', '.join(unknown)}; choose from gpu, {', '.join(BENCHMARKS)}")
     return arguments
 
 
-def missing_gpu() -> str | None:
-    try:
-        driver.device_count()
-    except BackendError as reason:
-        return str(reason)
-    return None
-
-
 def run(suite: Suite, names: list[str]) -> None:
     """Run each benchmark. One that fails is recorded, and the others still run."""
     for name in names:
+        suite.benchmark = name
         if suite.seconds_left < 0:
             suite.record(name, skipped="the time was up")
         elif name in ON_A_CARD and (reason := missing_gpu()):
@@ -96,41 +104,66 @@ def run(suite: Suite, names: list[str]) -> None:
             try:
                 BENCHMARKS[name](suite)
             except Exception as failure:
-                traceback.print_exc()
-                suite.record(name, failed=repr(failure))
+                if isinstance(failure, ModuleNotFoundError) and not suite.arguments.require_peers:
+                    suite.record(name, skipped=f"{failure}; run `uv pip install --group peers`")
+                else:
+                    traceback.print_exc()
+                    suite.record(name, failed=repr(failure))
             except BaseException as signalled:
                 suite.record(name, failed=f"stopped by {signalled!r}")
                 raise
 
 
+def earlier_rows(path: Path, quick: bool, names: list[str]) -> list[dict[str, Any]]:
+    """Return the saved rows of the benchmarks that this run does not repeat."""
+    if not path.exists() or (report := json.loads(path.read_text()))["quick"] != quick:
+        return []
+    return [row for row in report["results"] if row.get("benchmark", names[0]) not in names]
+
+
+def draw(path: Path) -> None:
+    report = json.loads(path.read_text())
+    title = "{processor}, {threads} threads, {instruction_set}".format_map(report["hardware"])
+    plots.draw(
+        report["results"], path.with_suffix(""), title + (", smoke test" if report["quick"] else "")
+    )
+
+
 def main() -> int:
     arguments = parse_arguments()
+    if arguments.draw:
+        draw(arguments.draw)
+        return 0
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     asked = [part for name in arguments.names for part in (ON_A_CARD if name == "gpu" else [name])]
     names = asked or list(BENCHMARKS)
     is_gpu_only = set(names) <= set(ON_A_CARD)
-    if not is_gpu_only and not importlib.util.find_spec("threadpoolctl"):
-        sys.exit("the peers are not installed; run `uv pip install --group peers` in a clone")
     machine = hardware(PEERS.split())
     print(json.dumps(machine))
     arguments.output.mkdir(parents=True, exist_ok=True)
     path = arguments.output / f"{'gpu-report' if is_gpu_only else machine['instruction_set']}.json"
 
+    kept = earlier_rows(path, arguments.quick, names)
+
     def save(suite: Suite) -> None:
         facts = machine | {"limits": suite.limits}
-        report = {"version": 1, "quick": suite.quick, "hardware": facts, "results": suite.rows}
+        report = {
+            "version": 1,
+            "quick": suite.quick,
+            "hardware": facts,
+            "results": kept + suite.rows,
+        }
         path.with_suffix(".partial").write_text(json.dumps(report, indent=1) + "\n")
         path.with_suffix(".partial").replace(path)
 
-    suite = Suite(arguments.quick, arguments.seconds, save)
+    suite = Suite(arguments.quick, arguments.seconds, save, arguments)
     run(suite, names)
     save(suite)
     print(f"wrote {path}")
-    if not is_gpu_only:
-        title = f"{machine['processor']}, {suite.threads} threads, {machine['instruction_set']}"
-        plots.draw(
-            suite.rows, path.with_suffix(""), title + (", smoke test" if suite.quick else "")
-        )
+    if importlib.util.find_spec("matplotlib"):
+        draw(path)
+    else:
+        print(f"there is no matplotlib; plot it elsewhere with --draw {path}")
     if set(asked) & set(ON_A_CARD) and missing_gpu():
         return 3
     if missed := [row["job"] for row in suite.rows if row.get("met") is False]:

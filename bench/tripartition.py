@@ -1,5 +1,6 @@
 """P_n by both routes, and Kronecker products, beside their peers."""
 
+import importlib.util
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -205,6 +206,9 @@ def sweep(suite: Suite, routes: tuple[str, ...] = ("direct",)) -> None:
     """In each ring, while the inputs fit and a step stays within about a minute."""
     rings = {"float32": np.float32, "float64": np.float64, "complex128": np.complex128}
     rings |= {"modulo 2^31 - 1": PRIME, "modulo 2^62": 2**62, "GF(2^64)": None}
+    if not importlib.util.find_spec("galois"):
+        del rings["GF(2^64)"]
+        suite.record("sweep, GF(2^64)", skipped="galois is not installed")
     per_point = {}
     for route in routes:
         growth = 8 if route == "direct" else 20

@@ -18,6 +18,7 @@ from kronscale_gpu.backends import native
 from kronscale_gpu.backends.cuda import backend as cuda_backend
 from kronscale_gpu.backends.cuda import driver
 from kronscale_gpu.backends.cuda.card import Stream
+from kronscale_gpu.tensors.tripartition.sliced import schedule
 
 DATA = Path(os.environ.get("KRONSCALE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SEED = int(os.environ.get("KRONSCALE_SEED", "0"))
@@ -158,6 +159,20 @@ def batches(monkeypatch):
     )
     monkeypatch.setattr("kronscale_gpu.tensors.tripartition.scaled.plan_check", lambda *_: None)
     return Batches
+
+
+@pytest.fixture
+def at_level(monkeypatch):
+    """Makes every machine slice P at one level, or of the nearest that the job has."""
+
+    def choose(level, siblings=1):
+        def only(job, teams, sharing, memory):
+            nearest = min(max(level, job.least_level), job.levels)
+            return [schedule._schedule(job, teams, nearest, siblings, memory)]
+
+        monkeypatch.setattr(schedule, "_promising", only)
+
+    return choose
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ def killed(suite): suite.record("finished"), signal.raise_signal({signal})
 gpus.BENCHMARKS[:] = wrong, killed
 """
     found, rows = benchmark(tmp_path, preamble, "gpu")
-    assert found == code and "ZeroDivision" in rows[0]["failed"] and rows[1] == {"job": "finished"}
+    assert found == code and "ZeroDivision" in rows[0]["failed"] and rows[1]["job"] == "finished"
 
 
 def test_the_script_for_a_card_fails_at_once_without_one(tmp_path):
@@ -59,6 +59,18 @@ def slow(suite): suite.faster("a job", 2.0, "a peer", 1.0, target=1)
 gpus.BENCHMARKS[:] = [slow]
 """
     assert benchmark(tmp_path, preamble, "gpu", *flags)[0] == code
+
+
+def test_a_run_keeps_other_rows_and_skips_what_lacks_a_peer(tmp_path):
+    for names in (
+        ["large", "--n", "2"],
+        ["small_workers"],
+        ["large", "--n", "4,5", "--mod", "7", "--all-only"],
+    ):
+        command = [sys.executable, "-c", BARE_INSTALL + RUN, *names, "--output", tmp_path]
+        assert subprocess.run(command, capture_output=True).returncode == 0
+    skipped, *rows = json.loads(next(tmp_path.glob("*.json")).read_text())["results"]
+    assert "peers" in skipped["skipped"] and [row["n"] for row in rows] == [4, 5]
 
 
 def test_a_peer_that_crashes_is_not_timed():

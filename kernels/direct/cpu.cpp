@@ -27,7 +27,11 @@ class Sweep {
               zeros_) {
     std::memset(zeros_, 0, zero_count * sizeof(Element));
     const i64* plan = call.array<const i64>("passes");  // rows of (folded, expanded)
-    Element* tile = depth_ ? call.take<Element>(Step::tile_stride << Step::max_expanded) : nullptr;
+    i64 most_expanded = 0;
+    for (int level = 0; level < depth_; ++level) {
+      most_expanded = greater(most_expanded, plan[2 * level + 1]);
+    }
+    Element* tile = depth_ ? call.take<Element>(Step::tile_stride << most_expanded) : nullptr;
     for (int level = 0, left = elements_; level < depth_; ++level) {
       const int expanded = plan[2 * level + 1], below = left - plan[2 * level] - expanded;
       Level& at = *new (levels_ + level) Level;

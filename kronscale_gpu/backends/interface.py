@@ -1,12 +1,14 @@
 """What the scheduler asks of a backend."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..rings import Array
 from .job import Job
+from .speeds import PriceList
 
 BATCH_SECONDS = 0.05  # long enough to hide Python's share, which is some 50 microseconds
 
@@ -53,6 +55,8 @@ class Allocation:
     details: Any = None  # the backend's own
     card_bytes: int = 0  # on each GPU
     start_seconds: float = 0  # to compile, and to send the inputs
+    slowdown: float = 1  # for want of memory, which `rate` has counted
+    note: str = ""  # for the plan's description
 
 
 class Cancelled(Exception):
@@ -80,6 +84,28 @@ class WorkerLost(Exception):
     """A device failed. Its batches are still to be run."""
 
 
+class Inbox:
+    """The place where a team keeps operands that come and go. A CPU reads them where they are."""
+
+    is_remote = False  # so that the next operands can be brought while the last are in use
+
+    def receive(self, arrays: Sequence[Array]) -> Sequence[Any]:
+        """Return the arrays where the team reads them. They last until the call after the next."""
+        return arrays
+
+    def close(self) -> None:
+        """Free the inbox's memory."""
+
+
+class Teams(NamedTuple):
+    """Parts of a backend, each of which runs whole jobs by itself: cards, or sets of threads."""
+
+    members: Sequence["Backend"]
+    threads: int  # of each
+    card_bytes: int = 0  # that each may use, if they are cards
+    bus_rate: float = math.inf  # bytes a second, to each
+
+
 class Backend(ABC):
     name: str
 
@@ -89,6 +115,18 @@ class Backend(ABC):
 
     @abstractmethod
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]: ...
+
+    def slowness(self, job: Job, allocation: Allocation, measured: PriceList) -> float:
+        """Return the time at the prices that were measured here, over that at the fixed ones."""
+        return 1
+
+    def teams(self, threads: int) -> list[Teams]:
+        """List the ways to run several jobs side by side."""
+        return [Teams([self], threads)]
+
+    def inbox(self, entries: int, dtype: Any) -> Inbox:
+        """Return a team's inbox for operands of so many entries in all."""
+        return Inbox()
 
     def capacity(self, memory: int) -> int:
         """Return how many of `memory` bytes one worker could have."""

@@ -6,6 +6,7 @@ that another began. So a job never changes its meaning, or its fields: add anoth
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import import_module
@@ -24,6 +25,32 @@ class Unreduced(NamedTuple):
 
     def over(self, ring: Ring) -> Array:
         return ring.encode(self.numbers).reshape(self.rows, -1)
+
+
+class Piecewise(ABC):
+    """An operand that is read a run at a time, by whichever process runs the job."""
+
+    @property
+    @abstractmethod
+    def nbytes(self) -> int:
+        """The bytes that it holds in this process."""
+
+    @abstractmethod
+    def packed(self, by_reference: bool) -> Self:
+        """Return it ready to be sent: as the way to its values, or else as those values."""
+
+    @abstractmethod
+    def opened(self) -> Self:
+        """Return it ready to be read. Raise FileNotFoundError if its values are not here."""
+
+
+class Sharing(NamedTuple):
+    """Who else works on a job, and with what."""
+
+    cores: int  # of this machine
+    machines: int = 1  # of a cluster
+    shards: int = 1
+    is_saved: bool = False  # batch by batch, in a checkpoint or by a cluster's client
 
 
 Rows = Array | Unreduced
@@ -89,6 +116,10 @@ class Job:
     def add(self, a: Array, b: Array) -> Array:
         """Combine two arrays of sums."""
         return self.ring.add(a, b)
+
+    def backend_around(self, backend: Any, sharing: Sharing) -> Any:
+        """Return the backend that runs this job. One that is made of smaller jobs wraps it."""
+        return backend
 
     def bind(self, **operands: Any) -> Self:
         return replace(self, operands=self.operands | operands)

@@ -11,10 +11,12 @@ import numpy as np
 from ..errors import BackendError
 from ..rings import Array, on_host
 from . import scratch
-from .interface import Allocation, Backend, Batch, Cancelled, Worker
+from .interface import Allocation, Backend, Batch, Cancelled, Teams, Worker
 from .job import Job
 from .scratch import Arrangement
-from .speeds import SPEEDS
+from .speeds import SPEEDS, PriceList, prices
+
+_UNSET = np.zeros(1, np.uint8)
 
 
 @cache
@@ -54,6 +56,11 @@ def run_kernel(
         raise Cancelled
 
 
+def run_routine(kernel: str, ring: str, fields: dict[str, Any], batch: Batch) -> None:
+    """Run a short kernel, which takes no scratch and cannot be cancelled."""
+    run_kernel(kernel, ring, fields, batch, _UNSET, _UNSET)
+
+
 def _fields(job: Job, arrangement: Arrangement) -> dict[str, Any]:
     fields = getattr(job.module("native"), "fields", type(job).fields)(job)
     fields |= {**arrangement.fields, "constants": job.ring.constants}
@@ -65,7 +72,7 @@ class NativeBackend(Backend):
 
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
         kernel = job.module("native")
-        rate = kernel.rate(job) * SPEEDS[instruction_set()]
+        rate = kernel.rate(job, prices) * SPEEDS[instruction_set()]
         # A wide sum is held by its worker, and once more while it waits its turn.
         sums = 2 * job.width * job.ring.dtype.itemsize
         workers = max(1, min(threads, job.items * job.tasks))
@@ -73,8 +80,18 @@ class NativeBackend(Backend):
             arrangement = kernel.arrange(job, workers, max(0, memory // workers - sums))
             host_bytes = workers * (arrangement.scratch_bytes + sums) + arrangement.shared_bytes
             if workers == 1 or host_bytes <= memory:
-                return Allocation(workers, rate, host_bytes, arrangement.grain, details=arrangement)
+                grain, slowdown = arrangement.grain, arrangement.slowdown
+                sizes = workers, rate / slowdown, host_bytes, grain
+                return Allocation(*sizes, details=arrangement, slowdown=slowdown)
             workers -= 1
+
+    def slowness(self, job: Job, allocation: Allocation, measured: PriceList) -> float:
+        rate = job.module("native").rate
+        return float(rate(job, prices) / rate(job, measured))
+
+    def teams(self, threads: int) -> list[Teams]:
+        apart = [Teams([self] * threads, 1)] if threads > 1 else []
+        return [*super().teams(threads), *apart]
 
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
         fields, scratch_bytes = _fields(job, allocation.details), allocation.details.scratch_bytes
@@ -99,3 +116,4 @@ class _NativeWorker(Worker):
 
     def close(self) -> None:
         scratch.release(self._scratch)
+        self._scratch = _UNSET  # A traceback may keep the worker alive.

@@ -24,16 +24,16 @@ _idle: dict[object, Array] = {}
 def take(size: int) -> Array:
     if size >= _LEAST_KEPT:
         for key in list(_idle):
-            buffer = _idle.pop(key, None)  # one of another size is freed before any is allocated
-            if buffer is not None and len(buffer) == size:
-                return buffer
+            buffer = _idle.pop(key, None)  # an unfit one is freed before any is allocated
+            if buffer is not None and size <= len(buffer) <= 1.5 * size:
+                return buffer[:size]
         buffer = None
     return np.empty(size, np.uint8)  # numpy asks for huge pages
 
 
-def release(buffer: Array) -> None:
+def release(buffer: Any) -> None:
     if len(buffer) >= _LEAST_KEPT:
-        _idle[key := object()] = buffer
+        _idle[key := object()] = buffer if buffer.base is None else buffer.base
         timer = threading.Timer(_KEEP_SECONDS, _idle.pop, (key, None))
         timer.daemon = True
         timer.start()
@@ -46,6 +46,7 @@ class Arrangement(NamedTuple):
     grain: int = 1  # batches are best cut at multiples of this many tasks
     fields: Mapping[str, Any] = {}  # for the kernel, beside the job's own
     shared_bytes: int = 0  # that `fields` of the job's module packs, once for all threads
+    slowdown: float = 1  # for want of memory, beside the module's `rate`
 
 
 def value_bytes(job: Job) -> int:

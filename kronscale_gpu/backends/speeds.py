@@ -4,11 +4,11 @@ No exact result depends on these figures. The last bits of a float can, through 
 it is summed, and so can whether it is repaired.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ..rings import Ring
 
-# Beside that core. Each lies between it and a 2 GHz Skylake server, which is up to 3 times slower.
+# Beside a Zen 3 core. Each lies between that and a 2 GHz Skylake, which is up to 3 times slower.
 SPEEDS = {"avx512clmul": 0.85, "avx512": 0.8, "avx2": 0.65, "neon": 0.5, "portable": 0.25}
 SIEVE_POLYNOMIAL = 2**64 + 0x1B  # the sieves' kernels reduce by it with shifts alone
 
@@ -18,6 +18,10 @@ class Prices(NamedTuple):
 
     sum: float
     product: float  # with the sum that takes it
+
+
+class PriceList(Protocol):
+    def __call__(self, ring: Ring, is_sieve: bool = False) -> Prices: ...
 
 
 _PRICES = {

@@ -17,7 +17,7 @@ from ..errors import InputError, one_of
 from ..jobs.levelled.job import SOURCE_NODE
 from ..jobs.subsets.job import SubsetsJob
 from ..rings import Array, Ring
-from ..tensors.tripartition.scaled import route_for
+from ..tensors.tripartition.routes import route_for
 from .estimates import GraphErrors
 from .extraction import Extraction, SubsetProgramme, fill_tables
 from .levelled import LevelledGraph

@@ -15,7 +15,7 @@ from ..rings import Array, Numbers, Ring
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.subsets import MOST_N
 from ..tensors.tripartition.layout import Layout
-from ..tensors.tripartition.scaled import route_for
+from ..tensors.tripartition.routes import route_for
 from .circuit import Circuit, as_constant
 from .cut import Cut
 from .levelled import LabelledGraph, value_table

@@ -12,7 +12,7 @@ from ..errors import whole_number
 from ..rings import Array, Domain, Floats, Ring, as_numbers, choose_domain
 from ..tensors.decompositions.decomposition import Decomposition
 from ..tensors.tripartition.layout import Layout
-from ..tensors.tripartition.scaled import ring_hints
+from ..tensors.tripartition.route import ring_hints
 from .circuit import Circuit, program_of
 from .cut import resolve_method
 from .extraction import Extraction, Sieve, SubsetProgramme

@@ -7,7 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from enum import IntEnum
 from importlib import import_module
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 from .. import __version__, startup
 from ..engine import Plan
 from ..engine.description import describe, facts
+from ..engine.plan import forecast_of
 from ..errors import BackendError, BudgetError, InputError
 from .command import Answer, Command, add_shared_options
 from .messages import say, tell
@@ -101,7 +102,7 @@ def _run(arguments: argparse.Namespace) -> Exit:
             f"{command.name} is not one sum of tasks, so it takes no --checkpoint, --shard or "
             "--scheduler"
         )
-    with _connected(arguments.scheduler) as arguments.client:
+    with _connected(arguments.scheduler) as arguments.client, _naming(arguments.checkpoint):
         work = command.prepare(arguments)
         if arguments.dry_run and command.name != "plan":
             plans = list(work.plans)
@@ -131,8 +132,19 @@ def _described(command: Command, plans: list[Plan[Any]]) -> Answer:
     if not plans:
         short = {"method": command.name, "estimated time": "seconds at most; there is no long job"}
         return Answer(short, "\n".join(f"{name:<16}{text}" for name, text in short.items()))
-    label, costs = plans[0].request.label, [plan.cost for plan in plans]
+    label, costs = plans[0].request.label, list(map(forecast_of, plans))
     return Answer(facts(label, costs), describe(label, costs))
+
+
+@contextmanager
+def _naming(checkpoint: str | None) -> Iterator[None]:
+    """Say where the progress is, if a signal or Ctrl-C ends the run."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        if checkpoint and os.path.isfile(checkpoint):
+            say(f"the progress is saved in {checkpoint}; --dry-run says how much is left")
+        raise
 
 
 def _connected(address: str | None) -> Any:

@@ -140,6 +140,12 @@ def add_decomposition_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--layout", type=integers, metavar="BLOCK[,GROUP]", help="default: the cheapest"
     )
+    parser.add_argument(
+        "--depth",
+        type=int,
+        metavar="K",
+        help="use the decomposition on the layout's top K blocks only",
+    )
 
 
 def integers(text: str) -> list[int]:
@@ -191,4 +197,6 @@ def sizes(text: str) -> int | list[int]:
 def layout_from(arguments: argparse.Namespace) -> Layout | None:
     if arguments.layout and len(arguments.layout) > 2:
         raise InputError("--layout takes a block size and at most a group size, as in 2,3")
-    return Layout(*arguments.layout) if arguments.layout else None
+    if arguments.depth is not None and not arguments.layout:
+        raise InputError("--depth counts the blocks of a layout; pass --layout BLOCK too")
+    return Layout(*arguments.layout, depth=arguments.depth) if arguments.layout else None

@@ -36,9 +36,9 @@ RINGS: list[Ring] = [
 
 
 def main_job(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Job:
-    steps = (
-        cost.step for cost in plan(function, *arguments, **keywords, backend="numpy").cost.walk()
-    )
+    # With so much memory, no job is cut into slices.
+    planned = plan(function, *arguments, **keywords, backend="numpy", memory="1PB")
+    steps = (cost.step for cost in planned.cost.walk())
     jobs = [step.job for step in steps if isinstance(step, JobStep) and not step.is_auxiliary]
     return max(jobs, key=lambda job: job.operations)
 

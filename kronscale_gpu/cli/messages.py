@@ -10,7 +10,7 @@ _RENAMED = {"ring": "mod", "client": "scheduler", "tree_decomposition": "td"}
 _KEYWORDS = [
     *Options.__annotations__,
     *"tree_decomposition method format directed decomposition layout order".split(),  # noqa: SIM905
-    *"header columns comments rows cols repeats loop pattern rtol".split(),  # noqa: SIM905
+    *"header columns comments rows cols repeats loop pattern rtol card cards depth".split(),  # noqa: SIM905
 ]
 _KEYWORD = re.compile(
     rf"""(?<![\w(/'"-])({"|".join(_KEYWORDS)})=("[\w-]+"|'[^']*'|[\w+-]+(?:\.\w+)?)?"""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.cuda.hardware import MODELS
 from ..engine import Request
 from ..engine.plan import Outcome, plan
 from ..errors import BudgetError, InputError, format_count, whole_number
@@ -124,6 +125,8 @@ def _plan_arguments(parser: ArgumentParser) -> None:
     )
     add_ring_options(parser)
     add_decomposition_option(parser)
+    parser.add_argument("--card", choices=MODELS, type=str.lower, help="plan for that model of GPU")
+    parser.add_argument("--cards", type=int, default=1, metavar="COUNT", help="default: 1")
     parser.add_argument("--d", type=int, help="with --rank: what that rank of P_D would be worth")
     parser.add_argument("--rank", type=int, metavar="R")
 
@@ -140,7 +143,8 @@ def _plan(arguments: Namespace) -> Answer:
         return _worth(worth, next((f for f in formulas if f.rank == worth.rank), None))
     if arguments.n is not None and arguments.d is None and arguments.rank is None:
         layout = layout_from(arguments)
-        costs = plan_P(arguments.n, decomposition, layout=layout, **options_from(arguments))
+        options = options_from(arguments) | {"card": arguments.card, "cards": arguments.cards}
+        costs = plan_P(arguments.n, decomposition, layout=layout, **options)
         names = ("types", "signatures", "terms", "operations", "peak_bytes", "seconds")
         return Answer({name: getattr(costs, name) for name in names}, str(costs))
     if decomposition is not None:

@@ -13,7 +13,7 @@ from ..engine.devices import GPU_SECONDS
 from ..engine.domains import plan_answer, with_enough_primes
 from ..engine.placement import place
 from ..rings import Array, Domain, Numbers, choose_domain
-from ..tensors.tripartition.scaled import ring_hints
+from ..tensors.tripartition.route import ring_hints
 from .choosing import choose
 from .combination import Combination
 from .method import WORD_PRIME_BITS, Method, Product

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..errors import AccuracyWarning, InputError, warn
-from ..rings import Array, Numbers
+from ..rings import Array, Input
 from .result import Result
 
 TOLERANCES = {64: 1e-6, 32: 1e-2}  # by the float's bits
@@ -40,7 +40,7 @@ def inaccurate_items(result: Result, above: float, atol: float) -> Array:
     return np.flatnonzero(is_inaccurate.any(tuple(range(1, is_inaccurate.ndim))))
 
 
-def finished(result: Result, inputs: Sequence[Numbers], label: str, atol: float) -> Any:
+def finished(result: Result, inputs: Sequence[Input], label: str, atol: float) -> Any:
     """Return the plain floats. Raise if one is not finite, and warn if one is not accurate."""
     is_shifted = np.any(result.exponents)
     values = result.at(0).values if is_shifted else result.values
@@ -67,7 +67,7 @@ def finished(result: Result, inputs: Sequence[Numbers], label: str, atol: float)
     return values if values.ndim else values[()]
 
 
-def _refuse_non_finite(inputs: Sequence[Numbers], dtype: np.dtype) -> NoReturn:
+def _refuse_non_finite(inputs: Sequence[Input], dtype: np.dtype) -> NoReturn:
     for numbers in inputs:
         numbers.require_finite()
     raise InputError(

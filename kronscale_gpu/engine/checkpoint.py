@@ -25,14 +25,19 @@ from .result import Result
 from .tally import Tally
 
 
+def call_of(request: Request, identity: Any) -> str:
+    """Return the hash by which a checkpoint knows its function, its inputs and its ring."""
+    ring = request.settings.ring
+    return fingerprint(request.label, (getattr(ring, "irreducible_poly", None), ring), identity)
+
+
 class Checkpoint:
     """A run's saved progress. It holds the file's lock until `close`."""
 
     def __init__(self, request: Request, identity: Any) -> None:
         settings = request.settings
         assert settings.checkpoint
-        ring = getattr(settings.ring, "irreducible_poly", None), settings.ring
-        call = fingerprint(request.label, ring, identity)
+        call = call_of(request, identity)
         seed = secrets.randbits(128) if settings.seed is None else settings.seed
         fresh = State(call, request.label, seed, settings.shard, request.numbering.version)
         self._path = Path(os.path.realpath(settings.checkpoint))  # A link shares its target's lock.

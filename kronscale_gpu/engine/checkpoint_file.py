@@ -39,6 +39,10 @@ class State:
     shares: list[Array] = field(default_factory=list)
     atol: float = 0  # that the shard was run with
 
+    @property
+    def positions(self) -> list[int]:
+        return [position for position, _ in self.jobs.values()]
+
 
 def _beside(path: Path, purpose: str) -> Path:
     """Return a name in the checkpoint's folder that is short, and is no file of the user's."""
@@ -112,6 +116,13 @@ def read(path: Path) -> State:
             arrays[len(positions) :],
             header.get("atol", 0),
         )
+
+
+def peek(path: Path | None) -> State | None:
+    """Read a checkpoint if there is a sound one. Any fault is left for its run to report."""
+    with suppress(OSError, InputError):
+        return read(path) if path and path.is_file() else None
+    return None
 
 
 def numbering_of(path: Path) -> int | None:

@@ -15,7 +15,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import KilledWorker
 
@@ -23,7 +23,7 @@ from ..backends.interface import Allocation, Batch, cut_batches
 from ..backends.job import Job, Unreduced
 from ..errors import BackendError, BudgetError, format_bytes, format_seconds
 from .options import Settings
-from .payload import USABLE_SHARE, Assignment, Payload, open_job, run_batch
+from .payload import USABLE_SHARE, Assignment, Payload, Raised, open_job, run_batch, spare_memory
 from .scheduler import TICK_SECONDS, batch_size
 from .tally import Tally
 
@@ -92,14 +92,29 @@ class Cluster:
         for address in list(self._sent):
             self.forget(address)
 
-    def workers(self) -> dict[str, dict[str, Any]]:
-        """Ask the scheduler for its workers now. `scheduler_info` may be stale, or list
-        only five.
-        """
-        if self.client.status not in ("closing", "closed"):
-            with suppress(OSError):
-                return self.client.sync(self.client.scheduler.identity)["workers"]
-        raise BackendError("the Dask client has lost its scheduler; connect again and resume")
+
+def workers_of(client: Any) -> dict[str, dict[str, Any]]:
+    """Ask the scheduler for its workers now. `scheduler_info` may be stale, or list only five."""
+    if client.status not in ("closing", "closed"):
+        with suppress(OSError):
+            return client.sync(client.scheduler.identity)["workers"]
+    raise BackendError("the Dask client has lost its scheduler; connect again and resume")
+
+
+class ClusterSize(NamedTuple):
+    machines: int = 0
+    threads: int = 0  # of all together
+    worker_threads: int = 0  # These two are of the worker with least memory to spare.
+    worker_memory: float = 0
+
+
+def size_of(client: Any) -> ClusterSize:
+    sizes = [
+        (spare_memory(worker["memory_limit"], worker["metrics"]["memory"]), worker["nthreads"])
+        for worker in workers_of(client).values()
+    ]
+    memory, threads = min(sizes, default=(0, 0))
+    return ClusterSize(len(sizes), sum(threads for _, threads in sizes), threads, memory)
 
 
 @dataclass
@@ -115,7 +130,10 @@ class _Remote:
 
     @property
     def load(self) -> float:
-        return len(self.futures) / (self.assignment.threads + 1)
+        """The share of its places that are taken. It has one more than it can run at once."""
+        threads = self.assignment.threads
+        at_once = min(threads, self.allocation.workers) if self.allocation else threads
+        return len(self.futures) / (at_once + 1)
 
 
 class _Stream:
@@ -148,7 +166,7 @@ class _Stream:
     # Workers
 
     def _refresh(self, tick: Callable[[], None]) -> None:
-        present = self._cluster.workers()
+        present = workers_of(self._cluster.client)
         running = {address for address, worker in present.items() if worker["status"] == "running"}
         for address in self._remotes.keys() - running:
             self._drop(self._remotes[address])
@@ -160,14 +178,14 @@ class _Stream:
                 f"under memory pressure; {_ADVICE}"
             )
         for address in sorted(running - self._remotes.keys()):
-            self._connect(address, present[address])
+            self._connect(address, present[address], len(running))
             tick()
         if self._failed_starts > MOST_LOSSES * max(1, len(present)):
             raise BackendError(
                 f"the workers failed {self._failed_starts} times to take the job; {_ADVICE}"
             )
 
-    def _connect(self, address: str, worker: Mapping[str, Any]) -> None:
+    def _connect(self, address: str, worker: Mapping[str, Any], machines: int) -> None:
         cluster = self._cluster
         payload = self._payload(address not in cluster.cannot_map)
         cluster.require_memory(worker, payload, address)
@@ -176,7 +194,8 @@ class _Stream:
         except (*_LOSSES, KeyError):  # it has gone, or paused, since
             self._failed_starts += 1
             return
-        assignment = Assignment(uuid.uuid4().hex, cluster.settings, worker["nthreads"])
+        settings = replace(cluster.settings, machines=machines)
+        assignment = Assignment(uuid.uuid4().hex, settings, worker["nthreads"])
         self._remotes[address] = remote = _Remote(address, assignment, *sent)
         self._submit(remote, None)
 
@@ -255,6 +274,8 @@ class _Stream:
             result = future.result(timeout=_TIMEOUT)
         except _LOSSES:
             return self._drop(remote)
+        if isinstance(result, Raised):
+            raise result.error
         if batch := remote.futures.pop(future):
             self._tally.add(batch, result)
             self._failed_starts = 0

@@ -48,7 +48,7 @@ def facts(label: str, costs: Sequence[Cost]) -> dict[str, str]:
         job, cost = max(jobs, key=lambda pair: pair[1].seconds)
         found |= {"kernel": _site(job, cost), "ring": str(job.ring)}
     if card_bytes := max(cost.card_bytes for cost in _all(costs)):
-        found["GPU memory"] = f"up to {format_bytes(card_bytes)} a card, beyond the inputs"
+        found["GPU memory"] = f"up to {format_bytes(card_bytes)} a card"
     is_guess = any(isinstance(cost.step, CappedStep) for cost in _all(costs))
     return found | {
         "backend": backends_of(costs),
@@ -65,7 +65,8 @@ def describe(label: str, costs: Sequence[Cost]) -> str:
 
 
 def _site(job: Job, cost: Cost) -> str:
-    return f"{job.kernel}, on {cost.workers or 'all'} {cost.backend} worker(s)"
+    site = f"{job.kernel}, on {cost.workers or 'all'} {cost.backend} worker(s)"
+    return f"{site}, {cost.note}" if cost.note else site
 
 
 def _outline(costs: Sequence[Cost], depth: int) -> Iterator[str]:

@@ -1,14 +1,17 @@
 """The backends that a call's options allow."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 from ..backends import native
 from ..backends.interface import Allocation, Backend, WorkerLost
-from ..backends.job import Job
+from ..backends.job import Job, Sharing
 from ..backends.reference import NumpyBackend
 from ..caching import cached_property
 from ..errors import BackendError, BudgetError, warn
 from ..jobs import gpu_probe
+from ..limits import available_threads
 from ..rings import is_on_device
 from .options import Settings
 
@@ -32,6 +35,13 @@ class Devices:
         self._settings = settings
         self.insists_on_gpu = settings.backend == "cuda" or bool(settings.devices)
         self._avoids_gpu = settings.client is not None or settings.backend in ("numpy", "native")
+        self._is_on_trial = False
+        self.sharing = Sharing(
+            available_threads(),
+            max(1, settings.machines),
+            settings.shard[1] if settings.shard else 1,
+            settings.keeps_partial_sums or settings.machines > 0,
+        )
         if settings.backend == "native":
             native.extension()
         elif self.insists_on_gpu and not self._avoids_gpu:
@@ -40,6 +50,9 @@ class Devices:
     @property
     def cpu(self) -> Backend:
         return NumpyBackend() if self._settings.backend == "numpy" else default_cpu_backend()
+
+    def cpu_for(self, job: Job) -> Backend:
+        return self.cpu if job.is_native else NumpyBackend()
 
     @cached_property
     def _gpu(self) -> Backend | None:
@@ -57,18 +70,36 @@ class Devices:
         """Return the GPUs if they were named, or if the work wants them and some can be used."""
         return self._gpu if (is_wanted or self.insists_on_gpu) and not self._avoids_gpu else None
 
+    def assume_cards(self, model: str, count: int) -> None:
+        """Place work on cards that are not here. It can then be costed, but not run."""
+        from ..backends import cuda
+
+        self.insists_on_gpu, self._avoids_gpu = True, False
+        self._gpu = cuda.model_backend(model, count, gpu_probe())
+
+    @contextmanager
+    def on_trial(self) -> Iterator[None]:
+        """Raise where the GPUs refuse a job, and leave them in use for another."""
+        self._is_on_trial = True
+        try:
+            yield
+        finally:
+            self._is_on_trial = False
+
     def allocate(
         self, job: Job, wants_gpu: bool, threads: int, memory: int
     ) -> tuple[Backend, Allocation]:
         if job.on_gpu and (gpu := self.gpu(wants_gpu)):
+            backend = job.backend_around(gpu, self.sharing)
             try:
-                return gpu, gpu.allocate(job, threads, memory)
+                return backend, backend.allocate(job, threads, memory)
             except (BudgetError, BackendError) as refusal:
-                if self.insists_on_gpu or is_on_device(job.operands.get("target")):
+                is_bound = self.insists_on_gpu or is_on_device(job.operands.get("target"))
+                if is_bound or self._is_on_trial:
                     raise
                 warn(f"using the CPU, because {refusal}")
                 self._avoids_gpu = True
-        cpu = self.cpu if job.is_native else NumpyBackend()
+        cpu = job.backend_around(self.cpu_for(job), self.sharing)
         return cpu, cpu.allocate(job, threads, memory)
 
     def fastest(self, job: Job, threads: int, memory: int) -> tuple[Backend, Allocation]:

@@ -5,16 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..rings import Domain, Numbers, Poll, Ring
+from ..rings import Domain, Input, Poll, Ring
 from .accuracy import finished, tolerance
-from .placement import admit, place
+from .admission import admit
+from .placement import place
 from .repair import Replan, repaired
 from .request import Request
 from .result import Result
 from .session import Session
 from .steps import Step
 
-Degrees = Sequence[tuple[Numbers, int]]  # the value's degree in each input
+Degrees = Sequence[tuple[Input, int]]  # the value's degree in each input
 _LONG_INPUT = 1 << 22  # entries
 
 
@@ -49,7 +50,7 @@ def with_enough_primes(
 ) -> Domain:
     if not domain.exact:
         return domain
-    if sum(numbers.array.size for numbers, _ in degrees) > _LONG_INPUT:
+    if sum(numbers.size for numbers, _ in degrees) > _LONG_INPUT:
         admit(request, place(request, in_one_ring()))  # before reading an absurd amount
     for numbers, _ in degrees:
         numbers.require_finite()
@@ -74,7 +75,7 @@ def in_each_ring(rings: Sequence[Ring], step: Step) -> Step:
 def answer_of(
     domain: Domain,
     results: Sequence[Result],
-    inputs: Sequence[Numbers],
+    inputs: Sequence[Input],
     label: str,
     poll: Poll,
     atol: float = 0,
@@ -92,7 +93,7 @@ def _floats(domain: Domain, results: Sequence[Result], poll: Poll) -> Result | N
 
 
 def plan_answer(
-    request: Request, domain: Domain, step: Step, inputs: Sequence[Numbers], shape: tuple[int, ...]
+    request: Request, domain: Domain, step: Step, inputs: Sequence[Input], shape: tuple[int, ...]
 ) -> Step:
     """Turn a step that gives a Result in each ring into the answer, which is None for a shard."""
 

@@ -1,6 +1,7 @@
 """Hashes that tell one call's inputs from another's, on any machine and in any process."""
 
 import dataclasses
+import inspect
 from fractions import Fraction
 from typing import Any
 
@@ -33,8 +34,14 @@ def _feed(digest: Any, part: Any) -> None:
             _feed(digest, member)
     elif isinstance(part, int | Fraction):  # in hexadecimal, which has no limit on its length
         digest.update(f"{part.numerator:x}/{part.denominator:x};".encode())
+    elif inspect.isroutine(part) or _is_foreign_array(part):
+        raise TypeError(f"the text of a {type(part).__name__} does not tell its values apart")
     else:
         digest.update(f"{part!s};".encode())
+
+
+def _is_foreign_array(part: Any) -> bool:
+    return hasattr(part, "shape") and not isinstance(part, type | np.generic | np.dtype)
 
 
 def _feed_array(digest: Any, array: np.ndarray) -> None:

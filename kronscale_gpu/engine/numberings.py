@@ -22,6 +22,7 @@ class Numbering(NamedTuple):
     reduces_restrictions: bool  # and shares work between types, or else has a task for each
     has_passes: bool  # over roots of unity, or for a whole gradient
     has_join: bool  # for sparse sides of P, which are otherwise written out as tables
+    has_slices: bool  # for large or lazy sides of P, which are otherwise held whole
     search_draws: int  # that a search took from the run's generator before its sieve drew points
 
 
@@ -44,6 +45,7 @@ CURRENT = Numbering(
     reduces_restrictions=True,
     has_passes=True,
     has_join=True,
+    has_slices=True,
     search_draws=0,
 )
 NUMBERINGS = {
@@ -58,8 +60,9 @@ NUMBERINGS = {
         reduces_restrictions=False,
         has_passes=False,
         has_join=False,
+        has_slices=False,
         search_draws=1,
     ),
-    2: CURRENT._replace(version=2, has_join=False),
+    2: CURRENT._replace(version=2, has_join=False, has_slices=False),
     3: CURRENT,
 }

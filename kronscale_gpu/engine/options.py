@@ -100,6 +100,7 @@ class Settings:
     shard: tuple[int, int] | None = None  # its number, from 0, and how many there are
     client: Any = None
     seed: int | None = None
+    machines: int = 0  # on a Dask worker, the number of workers that share the job
     atol: float = 0.0  # a keyword of the permanent and the hafnian alone
     is_repair: bool = False  # it works in double precision at least, and its answer is a Result
 

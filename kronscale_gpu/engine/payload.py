@@ -1,64 +1,52 @@
 """A job on a Dask worker. It travels there once, and then serves batch after batch."""
 
+import math
 import threading
 import weakref
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
 from distributed import get_worker
 
 from ..backends.interface import Allocation, Batch, Worker, WorkerLost
-from ..backends.job import Job, Unreduced
+from ..backends.job import Job, Piecewise, Unreduced
 from ..errors import BackendError, BudgetError, format_bytes
 from ..limits import available_memory, mappable_memory
 from ..rings import Array, on_host
+from ..rings.mapped import MappedView
 from ..version import __version__
 from .devices import Devices
 from .environment import with_default_arithmetic
 from .fingerprint import fingerprint
 from .options import Settings
 
-USABLE_SHARE = (
-    0.6  # of a worker's memory_limit. Dask spills from 0.7 by default, and pauses at 0.8.
-)
+# Of a worker's memory_limit. Dask spills from 0.7 by default, and pauses at 0.8.
+USABLE_SHARE = 0.6
 
 
 class Mapped(NamedTuple):
     """An operand that is a stretch of a file, which a worker may be able to map too."""
 
-    path: str
-    offset: int
-    dtype: str
-    shape: tuple[int, ...]
+    view: MappedView
     digest: str
 
     @classmethod
     def of(cls, array: Any) -> Any:
-        root = array
-        while isinstance(getattr(root, "base", None), np.ndarray):
-            root = root.base
-        if not (isinstance(root, np.memmap) and root.filename and array.flags.c_contiguous):
-            return on_host(array)
-        offset = root.offset + array.ctypes.data - root.ctypes.data
-        return cls(str(root.filename), offset, array.dtype.str, array.shape, fingerprint(array))
+        view = MappedView.of(array)
+        return cls(view, fingerprint(array)) if view else on_host(array)
 
-    def open(self) -> Array:
-        with suppress(OSError, ValueError):
-            array = np.asarray(np.memmap(self.path, self.dtype, "r", self.offset, self.shape))
-            if fingerprint(array) == self.digest:
-                return array
-        raise FileNotFoundError(self.path)
+    def opened(self) -> Array:
+        if fingerprint(array := self.view.opened()) != self.digest:
+            raise FileNotFoundError(self.view.path)
+        return array
 
 
 class Payload:
     """A part of a job on its way to a worker. Dask asks for its size, to manage memory."""
 
     def __init__(self, operands: Mapping[str, Any], by_path: bool, job: Job | None = None) -> None:
-        pack = Mapped.of if by_path else on_host
-        self.operands = {name: _converted(operand, pack) for name, operand in operands.items()}
+        self.operands = {name: _packed(operand, by_path) for name, operand in operands.items()}
         self.job = job and replace(job, operands={})
         self.version = __version__
         self.numbering = None  # A worker of version 0.1.0 compares this instead, and so refuses.
@@ -75,6 +63,12 @@ class Payload:
         return {name: _converted(operand, _opened) for name, operand in self.operands.items()}
 
 
+def _packed(operand: Any, by_path: bool) -> Any:
+    if isinstance(operand, Piecewise):
+        return operand.packed(by_path)
+    return _converted(operand, Mapped.of if by_path else on_host)
+
+
 def _converted(operand: Any, convert: Callable[[Any], Any]) -> Any:
     if not isinstance(operand, Unreduced):
         return convert(operand)
@@ -83,7 +77,7 @@ def _converted(operand: Any, convert: Callable[[Any], Any]) -> Any:
 
 
 def _opened(operand: Any) -> Any:
-    return operand.open() if isinstance(operand, Mapped) else operand
+    return operand.opened() if isinstance(operand, Mapped | Piecewise) else operand
 
 
 def _bytes_in(value: Any) -> int:
@@ -140,10 +134,13 @@ class _Pool:
 
 def _memory_here(settings: Settings, threads: int) -> int:
     worker, memory = get_worker(), settings.memory or available_memory()
-    if limit := worker.memory_manager.memory_limit:
-        spare = USABLE_SHARE * limit - worker.monitor.get_process_memory()
-        memory = min(memory, max(spare, 0.05 * limit))
-    return int(min(memory, mappable_memory(threads)))
+    spare = spare_memory(worker.memory_manager.memory_limit, worker.monitor.get_process_memory())
+    return int(min(memory, spare, mappable_memory(threads)))
+
+
+def spare_memory(limit: int | None, used: int) -> float:
+    """Return the bytes that a job may take on a worker with this memory_limit."""
+    return int(max(USABLE_SHARE * limit - used, 0.05 * limit)) if limit else math.inf
 
 
 # By token. A pool goes with its payload: when the job ends, or when Dask spills it to disk.
@@ -179,6 +176,12 @@ def _close_pool(token: str) -> None:
     threading.Thread(target=_pools.pop(token).close, name="kronscale", daemon=True).start()
 
 
+class Raised(NamedTuple):
+    """An error of reading the input, as a result. Raised, it would pass for a lost connection."""
+
+    error: OSError
+
+
 @with_default_arithmetic
 def open_job(
     assignment: Assignment, inputs: Payload, payload: Payload
@@ -189,7 +192,12 @@ def open_job(
 
 
 @with_default_arithmetic
-def run_batch(assignment: Assignment, inputs: Payload, payload: Payload, batch: Batch) -> Array:
+def run_batch(
+    assignment: Assignment, inputs: Payload, payload: Payload, batch: Batch
+) -> Array | Raised:
     pool = _pool(assignment, inputs, payload)
     assert pool
-    return pool.run(batch)
+    try:
+        return pool.run(batch)
+    except OSError as error:
+        return Raised(error)

@@ -1,14 +1,16 @@
 """Where a plan's steps would run on this machine, and what they would cost there."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 from ..backends.interface import Allocation, Backend
 from ..backends.job import Job
+from ..backends.pace import measured_prices
 from ..caching import cached_property
-from ..errors import BackendError, BudgetError, format_count
-from ..limits import ALWAYS_FREE, available_threads
+from ..errors import BackendError
+from ..limits import ALWAYS_FREE
 from .devices import GPU_SECONDS
 from .request import Request
 from .steps import CappedStep, JobStep, Step
@@ -32,6 +34,10 @@ class Cost(NamedTuple):
     workers: int = 0
     memory: int = 0  # that a job may arrange itself in
     card_bytes: int = 0  # that it takes on each GPU
+    slowdown: float = 1  # of a job, for want of memory
+    note: str = ""
+    runs: float = 1  # of a job
+    slowness: Callable[[], float] | None = None  # of a job, as measured on this machine
 
     def walk(self) -> Iterator["Cost"]:
         yield self
@@ -45,18 +51,6 @@ def place(request: Request, step: Step | JobStep, held_bytes: float = 0) -> Cost
     if is_long and request.devices.gpu(is_wanted=True):
         return _Placer(request, prefers_gpu=True).cost(step, held_bytes)
     return cost
-
-
-def admit(request: Request, cost: Cost) -> None:
-    """Refuse the whole plan unless it fits the budgets."""
-    request.require_seconds(cost.sure_seconds)
-    for step in (part.step for part in cost.walk()):
-        if isinstance(step, JobStep) and (tasks := step.job.items * step.job.tasks) > MOST_TASKS:
-            raise BudgetError(
-                f"{request.label} has {format_count(tasks)} tasks, above the limit of 2^62; try a "
-                "smaller instance or another method"
-            )
-    request.require_bytes(cost.sure_bytes)
 
 
 def is_shared_out(step: JobStep) -> bool:
@@ -130,23 +124,59 @@ class _Placer:
 
     def _on(self, step: JobStep, held: float, runs: float, memory: int, wants_gpu: bool) -> Cost:
         request, job = self._request, step.job
+        if step.sent_bytes:
+            job = job.bind(inputs=_Unmade(step.sent_bytes))
         backend, allocation = allocate(request, step, job, wants_gpu, memory)
-        name, workers, operations = backend.name, allocation.workers, job.operations
-        cores = workers if name == "cuda" else min(workers, available_threads())
-        seconds = operations / (allocation.rate * cores)
+        name, workers, peak = backend.name, allocation.workers, held + allocation.host_bytes
+        cores = workers if name == "cuda" else min(workers, request.devices.sharing.cores)
+        seconds = job.operations / (allocation.rate * cores)
         if is_shared_out(step):
-            seconds /= request.settings.shard[1] if request.settings.shard else 1
             if request.settings.client is not None:
-                name, workers = "dask", self._cluster_threads
-                seconds *= cores / min(workers or cores, max(1, job.items * job.tasks))
-        seconds, peak = runs * (seconds + _JOB_SECONDS), held + allocation.host_bytes
+                name, workers = "dask", self._cluster.threads
+                if workers:
+                    backend, allocation, seconds = self._on_cluster(job)
+            seconds /= request.devices.sharing.shards
+        seconds = runs * (seconds + _JOB_SECONDS)
         # Compiling is likely but not sure, since CuPy may have the module on disk.
-        whole = runs * operations, seconds + allocation.start_seconds, peak
-        return Cost(step, *whole, seconds, peak, (), name, workers, memory, allocation.card_bytes)
+        shown_seconds = seconds + allocation.start_seconds
+        return Cost(
+            step,
+            runs * job.operations,
+            shown_seconds,
+            peak,
+            sure_seconds=seconds,
+            sure_bytes=peak,
+            backend=name,
+            workers=workers,
+            memory=memory,
+            card_bytes=allocation.card_bytes,
+            slowdown=allocation.slowdown,
+            note=allocation.note,
+            runs=runs,
+            slowness=partial(backend.slowness, job, allocation, measured_prices),
+        )
+
+    def _on_cluster(self, job: Job) -> tuple[Backend, Allocation, float]:
+        """Time the job as if the cluster were made of copies of its worker with least memory."""
+        devices, size = self._request.devices, self._cluster
+        sharing = devices.sharing._replace(cores=size.worker_threads, machines=size.machines)
+        backend = job.backend_around(devices.cpu_for(job), sharing)
+        memory = min(size.worker_memory, self._request.memory)
+        allocation = backend.allocate(job, size.worker_threads, memory)
+        busy = min(allocation.workers * size.threads / size.worker_threads, job.items * job.tasks)
+        return backend, allocation, job.operations / (allocation.rate * max(1, busy))
 
     @cached_property
-    def _cluster_threads(self) -> int:
-        return sum(self._request.settings.client.nthreads().values())
+    def _cluster(self) -> Any:
+        from .cluster import size_of
+
+        return size_of(self._request.settings.client)
+
+
+class _Unmade(NamedTuple):
+    """A stand-in for operands that do not exist yet, which counts against a card's memory."""
+
+    nbytes: float
 
 
 def _least(guess: float, estimate_slack: float) -> float:

@@ -9,11 +9,13 @@ from typing import Any, Generic, NamedTuple, NoReturn, ParamSpec, TypeVar, cast,
 
 from ..errors import BudgetError, InputError, brief
 from ..limits import planning_budget
-from .checkpoint import Checkpoint
+from . import checkpoint_file
+from .admission import admit, forecast
+from .checkpoint import Checkpoint, call_of
 from .description import backends_of, describe, methods_of, whole
 from .environment import with_default_arithmetic
 from .options import documents_options, parse_bytes
-from .placement import Cost, admit, place
+from .placement import Cost, place
 from .request import Request
 from .session import Session
 from .steps import Step
@@ -143,7 +145,7 @@ class Plan(Generic[T]):
 
     @property
     def seconds(self) -> float:
-        """The estimated time on this machine.
+        """The estimated time on this machine, less what the checkpoint has done.
 
         Returns
         -------
@@ -156,10 +158,10 @@ class Plan(Generic[T]):
         >>> ks.plan(ks.permanent, np.ones((60, 60))).seconds > 86_400
         True
         """
-        return self.cost.seconds
+        return forecast_of(self).seconds
 
     def __repr__(self) -> str:
-        return describe(self.request.label, [self.cost])
+        return describe(self.request.label, [forecast_of(self)])
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
@@ -223,6 +225,17 @@ class Plan(Generic[T]):
             session = Session(self.request, checkpoint, self.planning_seconds)
             value = stack.enter_context(closing(session)).start(self.cost)
         return Outcome(value, tuple(session.methods), tuple(session.backends), session.elapsed)
+
+
+def forecast_of(plan: Plan[Any]) -> Cost:
+    """Return the plan's cost as it is shown."""
+    request, state = plan.request, checkpoint_file.peek(plan.request.settings.checkpoint)
+    if state and (state.call, state.shard) == (
+        call_of(request, plan.identity),
+        request.settings.shard,
+    ):
+        return forecast(request, plan.cost, state.positions)
+    return forecast(request, plan.cost)
 
 
 def planned(planner: Callable[P, Plan[T]]) -> Callable[P, T]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BudgetError, InputError
-from ..rings import Array, Numbers
+from ..rings import Array, Input
 from .accuracy import inaccurate_items
 from .placement import place
 from .request import Request
@@ -23,7 +23,7 @@ Replan = Callable[[Request, Array], Step]  # plans some of the items under other
 
 
 def repaired(
-    session: Session, result: Result, again: Replan, inputs: Sequence[Numbers], above: float
+    session: Session, result: Result, again: Replan, inputs: Sequence[Input], above: float
 ) -> Result:
     """Compute inaccurate items again, if that is quick: singles as doubles, and doubles exactly."""
     if not len(items := inaccurate_items(result, above, session.settings.atol)):

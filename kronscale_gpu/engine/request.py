@@ -65,6 +65,13 @@ class Request:
         return NUMBERINGS.get((path and checkpoint_file.numbering_of(path)) or 0, CURRENT)
 
     @cached_property
+    def saved_positions(self) -> list[int]:
+        """How far each job of the checkpoint has come."""
+        state = checkpoint_file.peek(self.settings.checkpoint)
+        is_ours = state and (state.label, state.shard) == (self.label, self.settings.shard)
+        return state.positions if state and is_ours else []
+
+    @cached_property
     def memory(self) -> int:
         return int(min(self.settings.memory or available_memory(), mappable_memory(self.threads)))
 

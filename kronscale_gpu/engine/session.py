@@ -15,8 +15,9 @@ from ..backends.interface import Cancelled, WorkerLost, cut_batches
 from ..backends.job import Job
 from ..caching import cached_property
 from ..rings import Array, Domain
+from .admission import admit
 from .checkpoint import Checkpoint
-from .placement import Cost, admit, allocate, is_shared_out, place
+from .placement import Cost, allocate, is_shared_out, place
 from .progress import Progress
 from .request import Request
 from .result import Result
@@ -36,6 +37,8 @@ class Session(Request):
         self.devices, self._began = request.devices, time.monotonic() - spent
         self.numbering, self.allowance = request.numbering, request.allowance
         self._checkpoint = checkpoint
+        if checkpoint:  # as they were before this run added to them
+            self.saved_positions = checkpoint.state.positions
         self.methods: dict[str, None] = {}  # those used so far, in order
         self.backends: dict[str, None] = {}
         self._progress = Progress(self.label, self.settings.progress)

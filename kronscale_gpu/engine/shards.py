@@ -77,7 +77,8 @@ def _complete_set(paths: Sequence[FilePath]) -> list[State]:
         if state.domain is None:
             raise InputError(f"{path} is an unfinished shard; run its command again to resume it")
         if (state.call, state.domain) != (first.call, first.domain):
-            raise InputError(f"{path} is foreign: it has other inputs than {paths[0]}")
+            cause = "" if state.numbering == first.numbering else ", or another release's tasks"
+            raise InputError(f"{path} is foreign: it has other inputs than {paths[0]}{cause}")
         if not _chose_alike(state, first):
             raise InputError(
                 f"{path} and {paths[0]} are shards of different jobs: another release, or its "

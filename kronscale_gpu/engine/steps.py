@@ -16,6 +16,7 @@ class JobStep:
     job: Job
     is_auxiliary: bool = False  # on this CPU whatever the backend, whole, and not saved
     on_device: bool = False  # its operands are on a GPU already
+    sent_bytes: float = 0  # of its operands, that a card would have to be sent
     times: float = 1
 
     def repeated(self, times: float) -> Self:

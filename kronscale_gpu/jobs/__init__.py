@@ -2,7 +2,7 @@
 
 job.py        a subclass of Job, which says what the tasks add up
 reference.py  run(job, batch, poll) in numpy, and values_per_task(job), which it holds at once
-native.py     arrange(job, workers, memory) for the C++ kernel, and its rate(job)
+native.py     arrange(job, workers, memory) for the C++ kernel, and its rate(job, prices)
 cuda.py       PROGRAM, if it runs on a GPU, and trials(ring, draw) for its general kernels;
               unrolled_sample(ring, draw), a small program with unrolled kernels, if it has any
 """

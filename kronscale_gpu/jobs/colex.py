@@ -12,6 +12,9 @@ from ..rings import Array
 Counts = tuple[int, int, int]  # how many elements go to x, to y and to z
 Sizes = int | Counts  # of a tripartition's parts; n stands for (n, n, n), and is hashed as n
 
+_FIRST_MASKS = 1 << 12
+_MIRRORED_BYTES = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
+
 
 def counts_of(sizes: Sizes) -> Counts:
     return sizes if isinstance(sizes, tuple) else (sizes, sizes, sizes)
@@ -55,6 +58,39 @@ def _masks(elements: int, size: int) -> Array:
 
 
 _few_masks = cache(_masks)
+
+
+def masks_between(elements: int, size: int, start: int, stop: int) -> Array:
+    """Return `masks_of_size(elements, size)[start:stop]`, without making the others."""
+    masks = np.empty(stop - start, np.int64)
+    # Each holds the sets that have the members `top` above their `size` lowest, from a place on.
+    parts = [(elements, size, 0, 0)]
+    while parts:
+        elements, size, top, first = parts.pop()
+        count = math.comb(elements, size)
+        low, high = max(first, start), min(first + count, stop)
+        if low >= high:
+            continue
+        if count <= _FIRST_MASKS:
+            lower = _first_masks(size)[low - first : high - first]
+            np.bitwise_or(lower, top, out=masks[low - start : high - start])
+        else:
+            below = elements - 1
+            parts.append((below, size, top, first))
+            parts.append((below, size - 1, top | 1 << below, first + math.comb(below, size)))
+    return masks
+
+
+@cache
+def _first_masks(size: int) -> Array:
+    """Return the sets that come first in colex order, whatever the number of elements."""
+    return masks_at(np.arange(min(_FIRST_MASKS, math.comb(63, size))), size)
+
+
+def mirrored(masks: Array, elements: int) -> Array:
+    """Exchange each element i for elements - 1 - i."""
+    flipped = _MIRRORED_BYTES[masks.view(np.uint8)].view(np.uint64).byteswap()
+    return (flipped >> np.uint64(64 - elements)).view(np.int64)
 
 
 def colex_ranks(masks: Array, first: int = 0, before: Any = 0) -> Array:

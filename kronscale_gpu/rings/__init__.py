@@ -6,7 +6,7 @@ from .devices import is_on_device, on_host
 from .domain import Domain, choose_domain
 from .floats import Floats
 from .modular import Modular
-from .numbers import Numbers
+from .numbers import Input, Numbers
 from .parsing import as_array, as_numbers
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "BinaryField",
     "Domain",
     "Floats",
+    "Input",
     "Modular",
     "Numbers",
     "Poll",

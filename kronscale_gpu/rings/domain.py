@@ -15,7 +15,7 @@ from .base import Array, Poll, Ring
 from .binary import BinaryField
 from .floats import Floats
 from .modular import MODULUS_LIMIT, Modular
-from .numbers import Numbers, field_class
+from .numbers import Input, field_class
 from .primes import combine_residues, primes_below, root_of_minus_one
 from .reproducible import log2
 
@@ -58,7 +58,7 @@ class Domain:
         return replace(self, avoid=denominator, prime_bits=prime_bits).covering(0, ())
 
     def covering(
-        self, bits: float, degrees: Sequence[tuple[Numbers, int]], poll: Poll = _never
+        self, bits: float, degrees: Sequence[tuple[Input, int]], poll: Poll = _never
     ) -> "Domain":
         """Return the domain with enough primes for a value of size up to 2^bits.
 
@@ -156,13 +156,13 @@ def _quotient(parts: Sequence[int], denominator: int) -> tuple[float | complex, 
     return complex(*floats) if len(floats) > 1 else floats[0], exponent
 
 
-def choose_domain(inputs: Sequence[Numbers], ring: Any = None, keep_single: bool = False) -> Domain:
+def choose_domain(inputs: Sequence[Input], ring: Any = None, keep_single: bool = False) -> Domain:
     """Choose the domain that the inputs imply, unless `ring` overrides it."""
     kinds = {numbers.kind for numbers in inputs}
     floats = [numbers for numbers in inputs if numbers.is_float]
     if ring is None and floats and "field" not in kinds:
         is_complex = "complex" in kinds
-        single = keep_single and all(n.array.dtype.char in "efF" for n in floats)
+        single = keep_single and all(n.dtype.char in "efF" for n in floats)
         return _float_domain(is_complex, single)
 
     fields = [numbers.field for numbers in inputs if numbers.field]

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -22,6 +22,25 @@ def field_class(candidate: Any) -> Any:
     galois = sys.modules.get("galois")
     is_field = galois and isinstance(candidate, type) and issubclass(candidate, galois.FieldArray)
     return candidate if is_field else None
+
+
+class Input(Protocol):
+    """What decides an input's domain. It may be known without holding the entries."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> Kind: ...
+    @property
+    def field(self) -> Any: ...
+    @property
+    def is_float(self) -> bool: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    @property
+    def size(self) -> int: ...
+    def require_finite(self) -> None: ...
+    def denominator(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -42,6 +61,18 @@ class Numbers:
     @property
     def is_float(self) -> bool:
         return self.kind in ("real", "complex")
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    @property
+    def size(self) -> int:
+        return self.array.size
 
     @property
     def is_wide(self) -> bool:

@@ -13,7 +13,7 @@ from ..rings import Array, as_numbers
 from ..tensors.subsets import MOST_ELEMENTS
 from ..tensors.tripartition.choosing import direct_cost, join_cost
 from ..tensors.tripartition.evaluate import plan_sum
-from ..tensors.tripartition.scaled import route_for
+from ..tensors.tripartition.routes import route_for
 from ..tensors.tripartition.sides import Family
 
 Witness = tuple[frozenset[Any], ...]

@@ -19,7 +19,6 @@ from ..rings.floats import times_power_of_two
 _RUN = 8192  # entries; BLAS starts no thread for a product this short
 _CHUNK = 1 << 17
 _THREAD_BYTES = 1 << 22  # fewer are read before a thread has started
-_UNSET = np.zeros(1, np.uint8)  # no scratch, and no cancelling
 
 
 class Sizes(NamedTuple):
@@ -44,7 +43,7 @@ def sizes_of(request: Request, matrices: Sequence[Array]) -> list[Sizes]:
             first, end = (max(count, length) * border // shares for border in (share, share + 1))
             batch = Batch(first, end, 0, length) if count > length else Batch(0, count, first, end)
             fields = {"rows": rows, "out": found[share, start + batch.first_item :]}
-            native.run_kernel("norms", ring, fields, batch, _UNSET, _UNSET)
+            native.run_routine("norms", ring, fields, batch)
 
     if shares > 1:
         in_threads([partial(measure, share) for share in range(shares)], lambda: None, lambda: None)

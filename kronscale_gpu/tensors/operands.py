@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,11 +20,32 @@ from .norms import largest_sizes, plain_norms
 _SAMPLE = 256
 
 
-def require_length(numbers: Numbers, length: int, reason: str) -> None:
-    shape = numbers.array.shape
+class _Shaped(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+def require_length(numbers: _Shaped, length: int, reason: str) -> None:
+    shape = numbers.shape
     if shape[-1:] != (length,):
         found = f"has {shape[-1]} values on its last axis" if shape else "is a single number"
         raise InputError(f"{numbers.name} {found}, but {reason} needs {length}")
+
+
+def batch_shape(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise InputError(f"x, y and z have batch shapes {shapes}, which do not match") from None
+
+
+class Homes(NamedTuple):
+    """Where the operands will be, once they are in their ring."""
+
+    on_device: bool  # some of them
+    host_entries: int
 
 
 class Operands:
@@ -32,11 +53,7 @@ class Operands:
 
     def __init__(self, sides: Sequence[Numbers]) -> None:
         self.sides = sides
-        shapes = [side.array.shape[:-1] for side in sides]
-        try:
-            self.shape = np.broadcast_shapes(*shapes)
-        except ValueError:
-            raise InputError(f"x, y and z have batch shapes {shapes}, which do not match") from None
+        self.shape = batch_shape([side.array.shape[:-1] for side in sides])
         self.items = math.prod(self.shape)
 
     @property
@@ -60,8 +77,13 @@ class Operands:
             sides.append(side.with_array(rows))
         return Operands(sides)
 
-    def on_device(self, ring: Ring) -> bool:
-        return any(is_on_device(side.array) and ring.is_stored_as(side) for side in self.sides)
+    def homes(self, ring: Ring) -> Homes:
+        on_host = [
+            side.numbers.size
+            for side in self._unreduced
+            if not (is_on_device(side.numbers.array) and ring.is_stored_as(side.numbers))
+        ]
+        return Homes(len(on_host) < len(self.sides), sum(on_host))
 
     def _copied_entries(self, ring: Ring) -> int:
         return sum(

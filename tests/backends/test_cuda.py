@@ -143,12 +143,12 @@ def test_free_memory_is_the_lesser_of_two_accounts(nvml_fails, gpus):
     assert free == [4 << 30, 256 << 20, (1 << 30) - 1000 * (not nvml_fails)]
 
 
-def test_inputs_too_large_for_a_card(gpus, random):
+def test_inputs_too_large_for_a_card(gpus, random, path):
     sides = random.random((3, oracles.side(6)))
     forget_self_tests(gpus)
     gpus.cards[0].capacity = 400_000
     with pytest.raises(ks.BudgetError, match="GPU 0 has 400 kB free, but the inputs take 446 kB"):
-        ks.evaluate_P(6, *sides, devices=0)
+        ks.evaluate_P(6, *sides, devices=0, checkpoint=path)  # whose job the sizes alone choose
     with pytest.warns(RuntimeWarning, match="not every card"):
         assert ks.evaluate_P(6, *sides, backend="cuda") == pytest.approx(ks.evaluate_P(6, *sides))
     x, factors = random.random((1000, 64)), random.random((2, 8, 8))  # streamed in slices

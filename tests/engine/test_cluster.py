@@ -250,3 +250,86 @@ def test_unequal_sizes(method, client, random):
     outcome = plan.execute()
     assert outcome.value == ks.evaluate_P((3, 14, 4), *sides)
     assert any(backend.startswith("dask") for backend in outcome.backends)
+
+
+# Sides that are never whole
+
+
+def of_bits(weights):
+    """A function that workers can unpickle by value: the product of the weights over a set."""
+    return lambda masks: np.where(masks[:, None] >> np.arange(len(weights)) & 1, weights, 1).prod(1)
+
+
+@pytest.fixture
+def products(random):
+    weights = random.integers(1, 9, (3, 21))
+    return weights, oracles.P_of_products(7, *weights)
+
+
+@pytest.mark.parametrize("kind", ["function", "dask", "persisted", "zarr", "hdf5", "map"])
+def test_workers_read_their_own_slices(kind, products, client, sent, tmp_path):
+    (weights, expected), path = products, tmp_path / "x"
+    x = oracles.products_over_sets(7, weights[0])
+    if kind == "function":
+        side = of_bits(weights[0])
+    elif kind == "zarr":
+        side = pytest.importorskip("zarr").create_array(path, data=x, chunks=(9000,))
+    elif kind == "hdf5":
+        with (h5py := pytest.importorskip("h5py")).File(path, "w") as file:
+            file["x"] = x
+        side = h5py.File(path)["x"]
+    else:
+        x.tofile(path)
+        side = np.memmap(path, x.dtype, "r")
+    if kind in ("dask", "persisted"):
+        array = pytest.importorskip("dask.array").from_array(ks.subsets(7), chunks=30_000)
+        side = array.map_blocks(of_bits(weights[0]), dtype=int)
+    with client.as_current():
+        side = client.persist(side) if kind == "persisted" else side
+        before = executed(client)
+        assert (
+            ks.evaluate_P(7, side, *map(of_bits, weights[1:]), client=client, memory="2MB")
+            == expected
+        )
+    assert all(count > before[worker] + 1 for worker, count in executed(client).items())
+    assert (max(size for _, size in sent) < x.nbytes / 10) == (kind != "persisted")
+
+
+def test_a_worker_that_sees_other_values_is_sent_the_right_ones(products, client, tmp_path):
+    (weights, expected), path = products, tmp_path / "x"
+    oracles.products_over_sets(7, weights[0]).tofile(path)
+    side = np.memmap(path, int, "r")
+    path.unlink()
+    np.ones(len(side), int).tofile(path)
+    assert ks.evaluate_P(7, side, *map(of_bits, weights[1:]), client=client) == expected
+
+
+@pytest.mark.parametrize("error", [OSError("the disk"), ZeroDivisionError("mine")])
+def test_a_sides_error_on_a_worker_stops_the_run(error, client, path):
+    unsampled = ks.subsets(7)[-1000]
+
+    def side(masks):
+        if unsampled in masks:
+            raise error
+        return np.ones_like(masks)
+
+    options = {"ring": 2**31 - 1, "checkpoint": path, "memory": "2MB"}
+    with pytest.raises(type(error), match=str(error)):
+        ks.evaluate_P(7, side, np.ones_like, np.ones_like, client=client, **options)
+    assert ks.evaluate_P(7, *[np.ones_like] * 3, **options) == 399072960
+
+
+def test_a_lost_worker_loses_no_type(products, client, tmp_path):
+    (weights, expected), flag = products, str(tmp_path / "died")
+    x, unsampled, caller = of_bits(weights[0]), ks.subsets(7)[-1000], os.getpid()
+
+    def dying(masks):
+        if unsampled in masks and os.getpid() != caller and not os.path.exists(flag):
+            open(flag, "w").close()
+            os._exit(1)
+        return x(masks)
+
+    sides = dying, *map(of_bits, weights[1:])
+    assert ks.evaluate_P(7, *sides, client=client, memory="2MB") == expected
+    assert os.path.exists(flag)
+    client.wait_for_workers(2)

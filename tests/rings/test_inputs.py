@@ -65,12 +65,11 @@ def test_an_unknown_keyword_lists_the_options():
 @pytest.mark.parametrize("decomposition", [None, Decomposition.pratt(3)])
 def test_hopeless_work_is_refused_before_the_input_is_read(dtype, decomposition):
     huge = np.broadcast_to(dtype(1), oracles.side(20))
-    remedy = "no method here fits" if decomposition else "max_seconds="
-    with pytest.raises(ks.BudgetError, match=f"years.*{remedy}"):
+    with pytest.raises(ks.BudgetError, match=r"years.*no method here fits"):
         ks.evaluate_P(20, huge, huge, huge, decomposition)
     large = np.broadcast_to(dtype(1), oracles.side(13))
-    with pytest.raises(ks.BudgetError, match=r"GB.*memory="):
-        ks.evaluate_P(13, large, large, large, decomposition, memory="1GB", max_seconds=1e12)
+    with pytest.raises(ks.BudgetError, match=r"B of memory.*memory="):
+        ks.evaluate_P(13, large, large, large, decomposition, memory="100kB", max_seconds=1e12)
 
 
 @pytest.mark.parametrize("dtype", ["f8", "c16", "i8", "i2", "f4"])

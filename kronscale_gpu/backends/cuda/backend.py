@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ...errors import BackendError, BudgetError, format_bytes, warn
 from ...rings.devices import await_caller, is_on_device
-from ..interface import Allocation, Backend, Worker, WorkerLost
+from ..interface import Allocation, Backend, Inbox, Teams, Worker, WorkerLost
 from ..job import Job
 from . import driver
 from .card import Card
-from .hardware import Hardware
+from .hardware import MODELS, Hardware
+from .inbox import CardInbox
 from .program import Program, program_for
 from .registry import Registry
 from .worker import CardLost, CudaWorker
@@ -53,6 +54,29 @@ def find_backend(probe: Callable[[], Program]) -> "CudaBackend | None":
         return None
 
 
+class _Model(NamedTuple):
+    """A card that is not here. Work can be allocated on it, but not run."""
+
+    number: int
+    name: str
+
+    @property
+    def hardware(self) -> Hardware:
+        return MODELS[self.name][0]
+
+    def free_bytes(self) -> int:
+        return MODELS[self.name][1]
+
+    def __str__(self) -> str:
+        return f"an {self.name.upper()}"
+
+
+def model_backend(name: str, count: int, probe: Program) -> "CudaBackend":
+    """Return a backend on so many cards of a known model, for plans alone."""
+    cards = [cast(Card, _Model(-1 - number, name)) for number in range(count)]
+    return CudaBackend(cards, probe, is_named=True, needs_every=False)
+
+
 class _Spread(NamedTuple):
     cards: list[Card]
     hardware: Hardware
@@ -83,20 +107,18 @@ class CudaBackend(Backend):
         return min(memory, int(_USABLE_SHARE * max(map(_free_bytes, self.cards))))
 
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
-        spread = self._spread(job, memory)
-        program, cards = program_for(job, spread.hardware), spread.cards
-        inputs = max(_input_bytes(job, card) for card in cards)
-        is_new = any((card.number, program.module) not in registry.verdicts for card in cards)
-        return Allocation(
-            len(cards),
-            program.rate,
-            program.host_bytes,
-            grain=program.batch_tasks,
-            most_tasks=program.batch_tasks,
-            details=spread,
-            card_bytes=inputs + spread.streams * program.batch_bytes,
-            start_seconds=(COMPILE_SECONDS if is_new else 0) + inputs / _BUS_RATE,
-        )
+        return _allocation(job, self._spread(job, memory))
+
+    def teams(self, threads: int) -> list[Teams]:
+        """Offer the largest card alone, then the two largest, and so on."""
+        room = {card: int(_USABLE_SHARE * _free_bytes(card)) for card in self.cards}
+        offers = []
+        for least in sorted(set(room.values()), reverse=True):
+            cards = [card for card in self.cards if room[card] >= least]
+            hardware = Hardware.shared_by([card.hardware for card in cards], 0)
+            members = [_OneCard(card, hardware) for card in cards]
+            offers.append(Teams(members, max(1, threads // len(cards)), least, _BUS_RATE))
+        return offers
 
     def _spread(self, job: Job, memory: int) -> _Spread:
         cards = self.cards
@@ -121,14 +143,7 @@ class CudaBackend(Backend):
         if not fitting:
             raise BudgetError(f'{shortfalls}; use a larger card, or backend="native"')
         workspace = min(memory, *(capacity[card] for card in fitting))
-        has_batches = (
-            job.items * job.tasks
-            > program_for(job, hardware._replace(workspace=workspace)).batch_tasks
-        )
-        streams = 2 if has_batches and workspace >= 2 * smallest.least_bytes else 1
-        return _Spread(
-            fitting, hardware._replace(workspace=workspace // streams), streams, shortfalls
-        )
+        return _with_streams(job, fitting, hardware._replace(workspace=workspace), shortfalls)
 
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
         cards, hardware, streams, shortfalls = allocation.details
@@ -159,6 +174,53 @@ class CudaBackend(Backend):
     def release(self) -> None:
         for card in self._all_cards:
             card.release()
+
+
+class _OneCard(Backend):
+    """A card that runs job after job, on operands from its inbox and in the memory it is given."""
+
+    name = "cuda"
+
+    def __init__(self, card: Card, hardware: Hardware) -> None:
+        self._card, self._hardware = card, hardware
+
+    def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
+        hardware = self._hardware._replace(workspace=memory)
+        return _allocation(job, _with_streams(job, [self._card], hardware))
+
+    def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
+        _, hardware, streams, _ = allocation.details
+        choose = partial(registry.trusted, self._card, program_for(job, hardware))
+        return [CudaWorker(self._card, job, choose, streams, has_copies=True)]
+
+    def inbox(self, entries: int, dtype: Any) -> Inbox:
+        return CardInbox(self._card, entries, dtype)
+
+
+def _with_streams(job: Job, cards: list[Card], hardware: Hardware, shortfalls: str = "") -> _Spread:
+    """Share the workspace between two streams, if there are batches and room for both."""
+    has_batches = job.items * job.tasks > program_for(job, hardware).batch_tasks
+    least_bytes = program_for(job, hardware._replace(workspace=0)).least_bytes
+    streams = 2 if has_batches and hardware.workspace >= 2 * least_bytes else 1
+    hardware = hardware._replace(workspace=hardware.workspace // streams)
+    return _Spread(cards, hardware, streams, shortfalls)
+
+
+def _allocation(job: Job, spread: _Spread) -> Allocation:
+    program, cards = program_for(job, spread.hardware), spread.cards
+    inputs = max(_input_bytes(job, card) for card in cards)
+    is_new = any((card.number, program.module) not in registry.verdicts for card in cards)
+    return Allocation(
+        len(cards),
+        program.rate / program.slowdown,
+        program.host_bytes,
+        grain=program.batch_tasks,
+        most_tasks=program.batch_tasks,
+        details=spread,
+        card_bytes=inputs + spread.streams * program.batch_bytes,
+        start_seconds=(COMPILE_SECONDS if is_new else 0) + inputs / _BUS_RATE,
+        slowdown=program.slowdown,
+    )
 
 
 def _free_bytes(card: Card) -> int:

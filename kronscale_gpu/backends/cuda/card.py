@@ -39,11 +39,15 @@ class Card:
         """
 
         def selected() -> T:
-            self._device.use()
+            self.select()
             return work(*arguments)
 
         require_same_process()
         return self._thread.submit(selected).result()
+
+    def select(self) -> None:
+        """Make this the calling thread's card."""
+        self._device.use()
 
     @cached_property
     def _device(self) -> Any:
@@ -89,22 +93,25 @@ class Card:
 
         def load(module: Module) -> None:
             with suppress(Exception):
-                self._device.use()
+                self.select()
                 self.kernel(module, next(iter(source.kernel_parameters(module))))
 
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(load, modules))
 
     def release(self) -> None:
-        """Give back what CuPy's pool has kept for this card's streams."""
+        if "streams" in vars(self):
+            self.give_back([stream for stream, _ in self.streams])
+
+    def give_back(self, streams: Iterable[Any]) -> None:
+        """Return to the driver what CuPy's pool has kept for these streams."""
 
         def free() -> None:
-            for stream, _ in self.streams:
+            for stream in streams:
                 self.cupy.get_default_memory_pool().free_all_blocks(stream)
 
-        if "streams" in vars(self):
-            with suppress(RuntimeError):  # the card is lost, or Python is ending
-                self.call(free)
+        with suppress(RuntimeError):  # the card is lost, or Python is ending
+            self.call(free)
 
     # These are for the card's thread.
 

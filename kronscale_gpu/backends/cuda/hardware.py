@@ -51,4 +51,11 @@ class Hardware(NamedTuple):
 
 # The model of 40 GB, on which kernels are counted.
 A100 = Hardware(108, 9.746e12, 4.873e12, 9.746e12, 1.555e12, workspace=17 * 10**9)
+H100 = Hardware(132, 3.345e13, 1.673e13, 1.673e13, 3.352e12)  # SXM
+MODELS = {  # with their memory, from NVIDIA's data sheets
+    "a100": (A100, 40 * 10**9),
+    "a100-80gb": (A100._replace(bandwidth=2.039e12), 80 * 10**9),
+    "h100": (H100, 80 * 10**9),
+    "h200": (H100._replace(bandwidth=4.8e12), 141 * 10**9),
+}
 SMALL = A100._replace(multiprocessors=1, workspace=1 << 20)  # for the self-test

@@ -101,6 +101,11 @@ class Program(ABC):
         return 1 / max(seconds, self.traffic * self.itemsize / self.hardware.bandwidth)
 
     @property
+    def slowdown(self) -> float:
+        """How many times longer than by `rate` the job takes, for want of workspace."""
+        return 1
+
+    @property
     def batch_tasks(self) -> int:
         """The tasks of a batch. It is a power of two, so that a batch ends on whole subtrees."""
         tasks = max(self._tasks_within(BATCH_SECONDS), 1 << (self.least_tasks - 1).bit_length())

@@ -23,21 +23,45 @@ class CardLost(WorkerLost):
         super().__init__(f"{card} {reason}")
 
 
+@contextmanager
+def watching(card: Card, holds_input: bool = False) -> Iterator[None]:
+    """Turn a card's faults into its loss, which ends the run if the input is lost with it."""
+    try:
+        yield
+    except Exception as error:
+        is_full = driver.is_out_of_memory(error)
+        if not (is_full or driver.is_fault(error) or isinstance(error, CardLost)):
+            raise
+        reason = "ran out of memory" if is_full else f"failed ({error})"
+        loss = error if isinstance(error, CardLost) else CardLost(card, reason, is_full)
+        if holds_input:
+            raise BackendError(f"{loss}, and it holds the input; pass numpy arrays") from error
+        raise loss from None
+
+
 class CudaWorker(Worker):
     """A worker on one card. With two streams, the next batch is queued while one is awaited.
 
-    `choose` gives the program when the first batch comes, having tested it on this card.
+    `choose` gives the program when the first batch comes, having tested it on this card. With
+    `has_copies`, the operands on the card can be brought again.
     """
 
     def __init__(
-        self, card: Card, job: Job, choose: Callable[[], Program], streams: int = 1
+        self,
+        card: Card,
+        job: Job,
+        choose: Callable[[], Program],
+        streams: int = 1,
+        has_copies: bool = False,
     ) -> None:
         self._card, self._job, self._choose, self.depth = card, job, choose, streams
         self._streams: list[Stream] = []
         self._is_cancelled = False
+        homes = map(driver.device_of, job.operands.values())
+        self._holds_input = not has_copies and card.number in homes
 
     def start(self, batch: Batch) -> Callable[[], Array]:
-        with self._watching():
+        with watching(self._card, self._holds_input):
             if not self._streams:
                 self._program = self._choose()
                 self._card.call(self._open_streams, self._program.resident())
@@ -52,7 +76,7 @@ class CudaWorker(Worker):
                 return totals.pop().get().reshape(batch.items, -1)
 
         def wait() -> Array:
-            with self._watching():
+            with watching(self._card, self._holds_input):
                 return self._card.call(download)
 
         return wait
@@ -79,20 +103,6 @@ class CudaWorker(Worker):
                     raise
             stream.downloads.clear()
             self._program.workspace //= 2  # the batch starts again, in pieces of half the size
-
-    @contextmanager
-    def _watching(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            is_full = driver.is_out_of_memory(error)
-            if not (is_full or driver.is_fault(error) or isinstance(error, CardLost)):
-                raise
-            reason = "ran out of memory" if is_full else f"failed ({error})"
-            loss = error if isinstance(error, CardLost) else CardLost(self._card, reason, is_full)
-            if self._card.number in map(driver.device_of, self._job.operands.values()):
-                raise BackendError(f"{loss}, and it holds the input; pass numpy arrays") from error
-            raise loss from None
 
     def cancel(self) -> None:
         self._is_cancelled = True

@@ -63,6 +63,12 @@ class DirectProgram(Program):
                 break
         return passes
 
+    @property
+    def slowdown(self) -> float:
+        job, folded = self.job, self.passes[0][0] if self.passes else 0
+        seconds = job.entries_read_again(folded) * self.itemsize / self.hardware.bandwidth
+        return 1 + seconds * self.rate / (job.tasks * job.task_operations)
+
     def _node_bytes(self, elements: int) -> int:
         return (sum(table_sizes(self.job.n, elements)) + 2) * self.itemsize
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement
-from ...backends.speeds import prices
+from ...backends.speeds import PriceList, prices
 from ..colex import Sizes, binomial_table, counts_of
 from .job import DirectJob, table_sizes
 
@@ -14,6 +14,7 @@ _MOST_EXPANDED = 6  # Pass::max_expanded
 _MOST_LEAF_BYTES = 1 << 20  # of one side; all three stay in a core's share of the last cache
 # What a value costs to move, against one that is read: written and read back, or first touched.
 _STORE_COST, _FRESH_PAGE_COST = 2.5, 2.0
+_READ_COST = 4  # sums in the cache that take as long as reading an entry from memory
 
 Passes = list[tuple[int, int]]  # the elements that each folds, and those that it expands
 
@@ -33,7 +34,10 @@ def arrange(job: DirectJob, workers: int, memory: int, copies: int = 1) -> Arran
         "leaf_bits": job.leaf_bits,
         "leaf_elements": job.elements - sum(map(sum, passes)),
     }
-    return Arrangement(scratch_bytes, grain, fields)
+    entries = job.entries_read_again(passes[0][0] if passes else 0)
+    rereading_seconds = _READ_COST * prices(job.ring).sum * entries
+    slowdown = 1 + rereading_seconds * rate(job, prices) / (job.tasks * job.task_operations)
+    return Arrangement(scratch_bytes, grain, fields, slowdown=slowdown)
 
 
 @lru_cache(256)
@@ -56,7 +60,8 @@ def _best_passes(
             left, moved, kept, size = elements, 0.0, 0, fixed
             if passes:
                 moved = sum(table_sizes(n, left)) * 2.0 ** (passes[0][0] - signs)
-                size += 64 * (4096 + 16 * itemsize) + 16 * 2 ** sum(passes[0]) + 8192 * len(passes)
+                size += (4096 + 16 * itemsize) << max(expanded for _, expanded in passes)  # a tile
+                size += 16 * 2 ** sum(passes[0]) + 8192 * len(passes)
             for folded, expanded in passes:
                 left -= folded + expanded
                 moved += _STORE_COST * sum(table_sizes(n, left)) * 2.0 ** (elements - signs - left)
@@ -81,7 +86,7 @@ def _every_passes(elements: int, least_folded: int) -> Iterator[Passes]:
                 ]
 
 
-def rate(job: DirectJob) -> float:
+def rate(job: DirectJob, prices: PriceList) -> float:
     """Estimate the operations a second. Memory bounds them, and machines differ most in that."""
     price, each_point = prices(job.ring), job.task_operations / 2**job.leaf_bits
-    return 1 / (1.25 * price.sum + 0.9 * price.product / each_point)
+    return 1 / (0.8 * price.sum + 0.9 * price.product / each_point)

@@ -1,6 +1,7 @@
 """The gradient on a CPU: the direct route, with derivatives beside each table of values."""
 
 from ...backends.scratch import Arrangement
+from ...backends.speeds import PriceList
 from ..direct import native as direct
 from .job import GradientJob
 
@@ -12,5 +13,5 @@ def arrange(job: GradientJob, workers: int, memory: int) -> Arrangement:
     return arrangement._replace(grain=max(arrangement.grain, job.tasks // batches))
 
 
-def rate(job: GradientJob) -> float:
-    return direct.rate(job) / 1.4
+def rate(job: GradientJob, prices: PriceList) -> float:
+    return direct.rate(job, prices) / 1.4

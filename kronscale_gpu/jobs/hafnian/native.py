@@ -1,7 +1,7 @@
 """The hafnian's sieve on a CPU: a task in each lane, with two states for each depth."""
 
 from ...backends.scratch import Arrangement, in_lanes
-from ...backends.speeds import prices
+from ...backends.speeds import PriceList
 from .job import HafnianJob
 
 # Of a product's price in a plain loop: tiles save loads, and some rings reduce a sum only once.
@@ -13,5 +13,5 @@ def arrange(job: HafnianJob, workers: int, memory: int) -> Arrangement:
     return in_lanes(job, states + job.pairs**2)
 
 
-def rate(job: HafnianJob) -> float:
+def rate(job: HafnianJob, prices: PriceList) -> float:
     return 1 / (prices(job.ring).product * _SHARES.get(job.ring.kernel_name, 0.5))

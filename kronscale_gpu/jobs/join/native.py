@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.scratch import Arrangement
+from ...backends.speeds import PriceList
 from .job import JoinJob
 
 _CHUNK, _MULTIPLIER = 64, np.uint64(0x9E3779B97F4A7C15)  # as in kernels/join/cpu.cpp
@@ -35,5 +36,5 @@ def fields(job: JoinJob) -> dict[str, Any]:
     }
 
 
-def rate(job: JoinJob) -> float:
+def rate(job: JoinJob, prices: PriceList) -> float:
     return 1 / _PAIR_SECONDS

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ...backends.scratch import SLACK, Arrangement, lanes, value_bytes
-from ...backends.speeds import prices
+from ...backends.speeds import PriceList
 from .factors import (
     WORTH_A_LOOK,
     dense_factor,
@@ -44,7 +44,7 @@ def fields(job: KronJob) -> dict[str, Any]:
     return job_fields | sparse_factors(job.ring, factors)
 
 
-def rate(job: KronJob) -> float:
+def rate(job: KronJob, prices: PriceList) -> float:
     if job.operations < WORTH_A_LOOK:
         return 1 / prices(job.ring).product
     seconds, factors = 0.0, job.operands["factors"]

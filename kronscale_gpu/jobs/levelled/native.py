@@ -1,7 +1,7 @@
 """The levelled sieve on a CPU: a task in each lane, with every form and two levels."""
 
 from ...backends.scratch import Arrangement, in_lanes, lanes
-from ...backends.speeds import prices
+from ...backends.speeds import PriceList
 from .job import LevelledJob
 
 
@@ -9,7 +9,7 @@ def arrange(job: LevelledJob, workers: int, memory: int) -> Arrangement:
     return in_lanes(job, job.form_count + 2 * job.widest + job.width, grain=lanes(job))
 
 
-def rate(job: LevelledJob) -> float:
+def rate(job: LevelledJob, prices: PriceList) -> float:
     """Estimate the operations a second, where an edge of weight 1 costs only a sum."""
     price, (node_count, products) = prices(job.ring, is_sieve=True), job.product_counts()
     sums = job.level_sizes.sum() - node_count + job.form_count

@@ -1,7 +1,7 @@
 """The permanent on a CPU: a task in each lane, along a Gray code."""
 
 from ...backends.scratch import Arrangement, in_lanes
-from ...backends.speeds import prices
+from ...backends.speeds import PriceList
 from .job import PermanentJob
 
 
@@ -13,7 +13,7 @@ def lane_values(job: PermanentJob) -> int:
     return (len(job.copies) + 2 * job.inner + 3) * job.columns + job.degree + 1
 
 
-def rate(job: PermanentJob) -> float:
+def rate(job: PermanentJob, prices: PriceList) -> float:
     """Estimate the operations a second. A real square matrix keeps its sums in registers."""
     is_quick = job.ring.dtype.kind == "f" and job.columns - job.degree < 2 and job.inner > 3
     price = prices(job.ring)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement, lanes, value_bytes
-from ...backends.speeds import prices
+from ...backends.speeds import PriceList
 from ..kron.factors import WORTH_A_LOOK, entry_seconds, packed_bytes, sparse_factors
 from .job import ScaledJob
 
@@ -31,7 +31,7 @@ def fields(job: ScaledJob) -> dict[str, Any]:
     return sparse_factors(job.ring, job_fields.pop("factors")) | job_fields
 
 
-def rate(job: ScaledJob) -> float:
+def rate(job: ScaledJob, prices: PriceList) -> float:
     price = prices(job.ring)
     if job.operations < WORTH_A_LOOK:
         return 1 / (price.sum + price.product)

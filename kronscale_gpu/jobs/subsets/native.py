@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...backends.scratch import SLACK, Arrangement
-from ...backends.speeds import prices
+from ...backends.speeds import PriceList
 from ..colex import binomial_table
 from .job import SubsetsJob
 
@@ -15,7 +15,7 @@ def arrange(job: SubsetsJob, workers: int, memory: int) -> Arrangement:
     return Arrangement(tables + 2 * job.widest + SLACK, 1, {"binomials": binomial_table()})
 
 
-def rate(job: SubsetsJob) -> float:
+def rate(job: SubsetsJob, prices: PriceList) -> float:
     """Estimate the operations a second. An edge adds a table, and a form passes once a variable."""
     price, seconds = prices(job.ring), 1e-7
     for size, (first, end, _), entries in zip(job.sizes, job.layers, job.level_sizes, strict=True):

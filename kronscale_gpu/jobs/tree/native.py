@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement, value_bytes
-from ...backends.speeds import prices
+from ...backends.speeds import PriceList
 from ..colex import binomial_table, splits_of
 from .job import TreeJob
 from .leaves import UNROLLED, lengths_of, runs_of
@@ -35,7 +35,7 @@ def fields(job: TreeJob) -> dict[str, Any]:
     return job.fields() | runs_of(tree.leaf, tree.n, UNROLLED)._asdict() | tables
 
 
-def rate(job: TreeJob) -> float:
+def rate(job: TreeJob, prices: PriceList) -> float:
     price, work = prices(job.ring), job.tree.work
     seconds = work.leaves * price.product * 0.8 * _LAZY.get(job.ring.kernel_name, 1)
     seconds += (work.combining + 1.5 * work.leaf_entries) * price.sum + job.tasks * _LEAF_SECONDS

@@ -6,7 +6,7 @@ restriction. A child's table combines slices of its parent's, one for each entry
 order makes them contiguous, so a term with a single entry is only an address.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -55,6 +55,16 @@ class Block:
         return np.array([len(terms.weights) for terms in self.restrictions])
 
     @cached_property
+    def terms(self) -> int:
+        return int(self.ranks.sum())
+
+    @cached_property
+    def widths(self) -> Array:
+        """The number of entries, and of distinct subsets among them, as [split][which][side]."""
+        subsets = [[t.subsets[t.sides == side] for side in range(3)] for t in self.restrictions]
+        return np.array([[list(map(len, s)), [len(set(u.tolist())) for u in s]] for s in subsets])
+
+    @cached_property
     def combined(self) -> Array:
         """The number of entries that take arithmetic, as [side][split]."""
         return np.array([terms.combined for terms in self.restrictions]).T
@@ -62,6 +72,12 @@ class Block:
     @cached_property
     def _taken(self) -> tuple[tuple[int, ...], ...]:
         return tuple(map(tuple, self.splits.tolist()))
+
+    def children_of(self, counts: Counts) -> Iterator[tuple[int, Counts]]:
+        """Yield the splits that the counts allow, each with the counts that it leaves."""
+        for split, (a, b, c) in enumerate(self._taken):
+            if min(left := (counts[0] - a, counts[1] - b, counts[2] - c)) >= 0:
+                yield split, left
 
     def above(self, table: Array, weights: Array) -> Array:
         """Sum a table over the children's counts [a][b] into one for their parents, with
@@ -148,6 +164,18 @@ class Tree:
     @cached_property
     def sparse(self) -> SparseTerms:
         return SparseTerms.joined([terms for block in self.blocks for terms in block.restrictions])
+
+    def operands(self, lift: Callable[[Array], Array]) -> dict[str, Array]:
+        """Return the terms' entries and weights, which `lift` brings into a ring."""
+        weights, numbers = self._distinct_weights
+        return {"entries": lift(self.sparse.entries), "weights": lift(weights)[numbers]}
+
+    @cached_property
+    def _distinct_weights(self) -> tuple[Array, list[int]]:
+        """The distinct weights, and each term's among them. Fractions are slow to lift, and few."""
+        seen: dict[object, int] = {}
+        numbers = [seen.setdefault(weight, len(seen)) for weight in self.sparse.weights]
+        return np.array(list(seen), object), numbers
 
     @cached_property
     def tables(self) -> dict[str, Array]:

@@ -100,7 +100,7 @@ def _power(
     leading = next((k for k in range(s) if rank**k >= 4 * MOST_LANES), max(0, s - 1))
     arrays = [on_host(matrix.array).T for matrix in matrices]
     sizes = _power_job(ring, operands.items, rank, sides, leading, s).bind(factors=arrays)
-    terms = JobStep(sizes, on_device=operands.on_device(ring))
+    terms = JobStep(sizes, on_device=operands.homes(ring).on_device)
     passes = [
         yates_passes(
             request,

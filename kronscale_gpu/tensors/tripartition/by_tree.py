@@ -1,6 +1,7 @@
 """The scaled route with one block a group, in which types share their work."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...jobs.tree.leaves import MOST_LEAF
 from ...jobs.tree.tree import Block, Tree
 from ...rings import Array, Ring
 from ..decompositions.decomposition import Decomposition
-from .layout import Layout
+from .layout import Layout, elements_below
 from .peeling import WIDEST_BLOCK, Restrictions
 from .route import Scaling
 
@@ -27,7 +28,8 @@ class ByTree(Scaling):
     ) -> None:
         self._decomposition = decomposition
         self.layout = layout or Layout(_cheapest_block(request, decomposition, n))
-        self.tree = _tree(request, decomposition, n, self.layout.block)
+        leaf = elements_below(layout, n) or None
+        self.tree = _tree(request, decomposition, n, self.layout.block, leaf)
         self.modes, self.entries = len(self.tree.blocks), len(self.tree.sparse.entries)
 
     @property
@@ -42,17 +44,9 @@ class ByTree(Scaling):
         return TreeJob(ring=ring, items=items, tree=self.tree)
 
     def operands(self, session: Session, ring: Ring) -> dict[str, Array]:
-        tree, lift = self.tree, self._decomposition._lift
+        tree = self.tree
         session.record("blocks", tree.n, [tree.leaf, *(block.ranks for block in tree.blocks)])
-        weights, numbers = self._distinct_weights
-        return {"entries": lift(ring, tree.sparse.entries), "weights": lift(ring, weights)[numbers]}
-
-    @cached_property
-    def _distinct_weights(self) -> tuple[Array, list[int]]:
-        """The distinct weights, and each term's among them. Fractions are slow to lift, and few."""
-        seen: dict[object, int] = {}
-        numbers = [seen.setdefault(weight, len(seen)) for weight in self.tree.sparse.weights]
-        return np.array(list(seen), object), numbers
+        return tree.operands(partial(self._decomposition._lift, ring))
 
 
 def _cheapest_block(request: Request, decomposition: Decomposition, n: Sizes) -> int:
@@ -74,9 +68,12 @@ def _cheapest_block(request: Request, decomposition: Decomposition, n: Sizes) ->
     return decomposition._cached(("cheapest", n), cheapest)
 
 
-def _tree(request: Request, decomposition: Decomposition, n: Sizes, block: int) -> Tree:
-    """Build the cheapest tree. The lowest elements are a leaf, as nothing would share their
-    transform.
+def _tree(
+    request: Request, decomposition: Decomposition, n: Sizes, block: int, leaf: int | None = None
+) -> Tree:
+    """Build the tree with a leaf of so many elements, or else the cheapest tree.
+
+    The lowest elements are a leaf, as nothing would share their transform.
     """
     elements = sum(counts_of(n))
     restrictions, block = Restrictions(request, decomposition, n), min(block, elements)
@@ -97,7 +94,8 @@ def _tree(request: Request, decomposition: Decomposition, n: Sizes, block: int) 
         leaves = range(min(most, elements - block), -1, -1)[:_LEAVES_TRIED]
         return min(map(with_leaf, leaves), key=lambda tree: tree.operations)
 
-    return decomposition._cached(("tree", n, block), cheapest)
+    make = cheapest if leaf is None else partial(with_leaf, leaf)
+    return decomposition._cached(("tree", n, block, leaf), make)
 
 
 def _largest_term(block: Block) -> float:

@@ -1,26 +1,37 @@
-"""Whether P(a, b, c) goes by the join or by a route. Only sizes and counts of sets decide that."""
+"""Whether P(a, b, c) goes by the join or by a route, and with whole sides or in slices."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ...engine import Request
-from ...errors import InputError, one_of
+from ...engine import JobStep, Request, Step
+from ...engine.placement import Cost, place
+from ...errors import BudgetError, InputError, one_of
 from ...jobs.colex import Sizes, counts_of
 from ...jobs.direct.job import DirectJob
 from ...jobs.join.job import MOST_SETS
-from ...rings import Floats, is_on_device
+from ...limits import ALWAYS_FREE
+from ...rings import Floats, Numbers, is_on_device
+from ...rings.mapped import MappedView
+from ..operands import Operands
 from .join import cheapest_join
-from .sides import KEY_BYTES, Family, Side
+from .route import Route
+from .sides import KEY_BYTES, Family, as_sources
+from .sliced.route import SlicedRoute, can_slice
+from .sliced.sources import LazySource, Source
 
 METHODS = ("auto", "direct", "join")
 # Costs are in operations of the direct route, which take about as long as a pair of the join.
 _SHORT = 2e6  # A direct sum this short takes less time than planning it does.
 _SET_COST = 1500  # to find a set of a table, or to index it
 _SAMPLE, _SAMPLE_MARGIN = 4096, 4
+_SHORT_ROW = 1 << 14  # entries; a batch of such rows would spend its time on starting each
+_LARGE_BYTES = 8 * 10**9  # of all sides, which a card or a worker may not be able to hold
+_CRAMPED = 1.5  # times the time with room, from which slices are worth pricing
+_LEAST_GAIN = 1.2  # by which they must then win
 
 
 def require_method(method: Any, decomposition: Any) -> None:
@@ -30,7 +41,8 @@ def require_method(method: Any, decomposition: Any) -> None:
         )
 
 
-def takes_join(request: Request, n: Sizes, sides: Sequence[Side], method: str) -> bool:
+def takes_join(request: Request, n: Sizes, sides: Sequence[Numbers | Family], method: str) -> bool:
+    """Choose by the sizes and the counts of sets alone."""
     if method != "auto":
         return method == "join"
     tables = [side.array for side in sides if not isinstance(side, Family)]
@@ -63,7 +75,7 @@ def join_cost(n: Sizes, set_counts: Sequence[int]) -> float:
     return job.operations + _SET_COST * sum(set_counts)
 
 
-def _set_count(side: Side, sample: float = math.inf) -> int:
+def _set_count(side: Numbers | Family, sample: float = math.inf) -> int:
     """Count the sets at which some item is not zero, or estimate that from so many of them."""
     if isinstance(side, Family):
         return len(side.sets)
@@ -71,3 +83,59 @@ def _set_count(side: Side, sample: float = math.inf) -> int:
     columns = side.array[..., ::step]
     used = columns.any(tuple(range(columns.ndim - 1))) if columns.ndim > 1 else columns
     return step * int(np.count_nonzero(used))
+
+
+def is_read_in_slices(request: Request, n: Sizes, route: Route, lazy: Sequence[Source]) -> bool:
+    """Say whether functions and lazy arrays are read in slices, or else whole."""
+    is_batch_of_short_rows = all(
+        isinstance(side, LazySource) and side.rows > 1 and side.length < _SHORT_ROW for side in lazy
+    )
+    return can_slice(request, n, route) and not is_batch_of_short_rows
+
+
+def takes_slices(request: Request, n: Sizes, route: Route, operands: Operands) -> bool:
+    """Say whether arrays are cut into slices.
+
+    Where partial sums are kept, every machine must choose alike, so the sizes alone decide.
+    """
+    settings, entries = request.settings, sum(side.size for side in operands.sides)
+    is_limited = settings.memory or settings.keeps_partial_sums or request.devices.insists_on_gpu
+    if not ((is_limited or 16 * entries > ALWAYS_FREE) and operands.items):
+        return False
+    ring = route.domain(request, operands.sides).ring
+    if not can_slice(request, n, route):
+        return False
+    if settings.keeps_partial_sums:
+        return entries * ring.dtype.itemsize > _LARGE_BYTES or any(
+            side.array.shape[-1] >= _SHORT_ROW
+            and MappedView.of(side.array)
+            and not ring.is_stored_as(side)
+            for side in operands.sides
+        )
+    whole = operands.with_rows(
+        ring, route.step(request, ring, operands.items, operands.homes(ring))
+    )
+    sliced = SlicedRoute(route, as_sources(n, operands.sides))
+    return slices_win(request, whole, lambda: sliced.step(request, ring, operands.items))
+
+
+def slices_win(
+    request: Request, whole: Step | JobStep, sliced: Callable[[], Step | JobStep]
+) -> bool:
+    """Say whether slices fit this machine where whole sides do not, or are quicker there."""
+    whole_cost = _cost_if_it_fits(request, whole)
+    if whole_cost and all(part.slowdown < _CRAMPED for part in whole_cost.walk()):
+        return False
+    if not (sliced_cost := _cost_if_it_fits(request, sliced())):
+        return False
+    return not whole_cost or _LEAST_GAIN * sliced_cost.seconds < whole_cost.seconds
+
+
+def _cost_if_it_fits(request: Request, step: Step | JobStep) -> Cost | None:
+    try:
+        with request.devices.on_trial():
+            cost = place(request, step)
+        request.require_bytes(cost.sure_bytes)
+    except BudgetError:
+        return None
+    return cost

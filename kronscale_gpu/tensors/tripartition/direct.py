@@ -4,10 +4,11 @@ from fractions import Fraction
 from typing import Any
 
 from ...backends.job import Rows, row_count
-from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
+from ...engine import Request, Result, Session, Step, scaled_sums
 from ...jobs.colex import Sizes, counts_of
 from ...jobs.direct.job import DirectJob
 from ...rings import Ring
+from ..operands import Homes
 from ..subsets import name_of_P
 from .estimates import estimated
 from .route import Route
@@ -22,8 +23,8 @@ class DirectRoute(Route):
     def scale(self, ring: Ring) -> Fraction:
         return Fraction(1, 2 ** (sum(counts_of(self.n)) - 1) if ring.has_half else 1)
 
-    def step(self, request: Request, ring: Ring, items: int, on_device: bool = False) -> Step:
-        points = JobStep(DirectJob(ring=ring, items=items, n=self.n), on_device=on_device)
+    def step(self, request: Request, ring: Ring, items: int, homes: Homes | None = None) -> Step:
+        points = self.job_step(DirectJob(ring=ring, items=items, n=self.n), homes)
 
         def action(
             session: Session, ring: Ring, x: Rows, y: Rows, z: Rows, origin: Any = None

@@ -31,6 +31,18 @@ def estimated(
     if not isinstance(ring, Floats):
         return result
     sizes = sizes_of(request, [elements_of(side, ring) for side in sides])
+    return estimated_from(sizes, ring, result, is_direct, growth, residual)
+
+
+def estimated_from(
+    sizes: Sequence[Sizes],
+    ring: Floats,
+    result: Result,
+    is_direct: bool,
+    growth: float,
+    residual: float,
+) -> Result:
+    """Do as `estimated` does, for sides that have been measured."""
     values, ulps, epsilon = result.values, result.errors, ring.epsilon
     if len(values) == 1:  # numpy's scalars are ten times as quick as its arrays
         values, ulps, sizes = values[0], ulps[0], [Sizes(a[0], b[0]) for a, b in sizes]

@@ -9,18 +9,22 @@ import numpy as np
 
 from ...backends.job import Rows, elements_of
 from ...engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
+from ...errors import InputError
 from ...jobs.colex import Sizes, counts_of, tripartition_count
-from ...rings import Array, Ring, choose_domain, on_host
+from ...rings import Array, Ring, on_host
 from ...rings.reproducible import log2
 from ..decompositions.decomposition import Decomposition
 from ..operands import Operands
 from ..subsets import checked_sizes, name_of_P
-from .choosing import require_method, takes_join
+from .choosing import is_read_in_slices, require_method, takes_join, takes_slices
 from .join import plan_join
 from .layout import Layout
 from .route import Route
-from .scaled import ring_hints, route_for
-from .sides import Side, as_family, as_tables, read_sides
+from .routes import route_for
+from .sides import Side, as_family, as_sources, as_tables, read_sides
+from .sliced.planning import plan_sliced
+from .sliced.route import SlicedRoute
+from .sliced.sources import Source
 
 
 @planned
@@ -45,10 +49,12 @@ def evaluate_P(
     ----------
     n : int or (int, int, int)
         The size of all three parts, or of each. There may be up to 63 elements.
-    x, y, z : array_like, dict or collection of sets
+    x, y, z : array_like, dict, collection of sets or callable
         An array has a value for each set of its size along the last axis. Its leading axes are a
         batch, and broadcast. A dict maps sets or bitmasks to values, and a collection gives each
-        of its sets the value 1. What these leave out is 0.
+        of its sets the value 1. What these leave out is 0. A function is called, from several
+        threads, with int64 arrays of bitmasks, and returns their values. Like a Dask, zarr or HDF5
+        array or a memory map, it is read a slice at a time, so it may be larger than memory.
     decomposition : Decomposition, optional
         With a decomposition of some P_d, the sum takes the scaled route through its Kronecker
         powers. That is slower than the direct route for every known decomposition.
@@ -73,6 +79,8 @@ def evaluate_P(
     90
     >>> evaluate_P((1, 2, 0), {(0,): 5, (1,): 7}, [{1, 2}, {0, 1}], [1])
     5
+    >>> evaluate_P(5, lambda masks: masks & 1, np.ones_like, np.ones_like)  # 0 lies in A
+    252252
     """
     n = checked_sizes(n)
     require_method(method, decomposition)
@@ -84,21 +92,30 @@ def plan_sum(
     request: Request, n: Sizes, sides: Sequence[Side], route: Route, method: str
 ) -> tuple[Step, tuple[Any, ...]]:
     """Return the step that computes the value, and what a checkpoint knows it by."""
-    if route.decomposition is None and takes_join(request, n, sides, method):
-        families = list(map(partial(as_family, request), counts_of(n), sides))
+    if lazy := [side for side in sides if isinstance(side, Source)]:
+        if method == "join":
+            raise InputError(
+                f'{lazy[0].name} is read a slice at a time, but method="join" needs all its sets; '
+                "pass those that are not zero as a dict"
+            )
+        if not is_read_in_slices(request, n, route, lazy):
+            sides = [side.whole() if isinstance(side, Source) else side for side in sides]
+    held = [side for side in sides if not isinstance(side, Source)]
+    if len(held) < len(sides) or isinstance(route, SlicedRoute):
+        return plan_sliced(request, as_sources(n, sides), route)
+    if route.decomposition is None and takes_join(request, n, held, method):
+        families = list(map(partial(as_family, request), counts_of(n), held))
         return plan_join(request, counts_of(n), families), (families, "join")
-    operands = as_tables(request, n, sides)
+    operands = as_tables(request, n, held)
+    if takes_slices(request, n, route, operands):
+        return plan_sliced(request, as_sources(n, operands.sides), route)
     return _plan_value(request, n, operands, route), (operands.sides, route.identity)
 
 
 def _plan_value(request: Request, n: Sizes, operands: Operands, route: Route) -> Step:
-    inputs = [*operands.sides, *ring_hints(route.decomposition, operands.sides)]
-    domain = choose_domain(
-        inputs, request.settings.ring, keep_single=not request.settings.is_repair
-    )
-    domain = domain.avoiding(route.denominator)
-    route.require_serving(request, ring := domain.ring)
-    step = route.step(request, ring, operands.items, operands.on_device(ring)) if n else _PRODUCT
+    domain = route.domain(request, operands.sides)
+    ring = domain.ring
+    step = route.step(request, ring, operands.items, operands.homes(ring)) if n else _PRODUCT
     step = operands.with_rows(ring, replace(step, method=route.name))
 
     def log2_bound() -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...backends.job import elements_of
 from ...engine import JobStep, Options, Plan, Request, Result, Session, Step, in_domain, planned
+from ...errors import InputError
 from ...jobs.colex import Sizes, counts_of
 from ...jobs.gradient.job import GradientJob
 from ...jobs.tree.leaves import lengths_of
@@ -20,6 +21,7 @@ from ..subsets import checked_sizes, name_of_P
 from .direct import DirectRoute
 from .gradient_check import checked_gradient, split_sides
 from .sides import as_tables, read_sides
+from .sliced.sources import FunctionSource
 
 _CHUNK = 1 << 15  # entries, so that temporaries stay in cache
 
@@ -41,7 +43,8 @@ def gradient_P(
     n : int or (int, int, int)
         The size of all three parts, or of each.
     x, y, z : array_like, dict or collection of sets
-        A value for each set, as for `evaluate_P`. Leading axes are a batch, and broadcast.
+        A value for each set, as for `evaluate_P`. Leading axes are a batch, and broadcast. A lazy
+        array is read whole, and a function is refused.
     order : {"colex", "lex"}
         The order of the last axis: that of `subsets(n)`, or that of `itertools.combinations`.
 
@@ -58,7 +61,14 @@ def gradient_P(
     """
     n = checked_sizes(n)
     request = Request(f"the gradient of {name_of_P(n)}", options)
-    operands = as_tables(request, n, read_sides(n, (x, y, z), order))
+    sides = read_sides(n, (x, y, z), order)
+    for side in sides:
+        if isinstance(side, FunctionSource):
+            raise InputError(
+                f"{side.name} is a function, but a gradient is as large as its sides and needs "
+                f"them whole; pass {side.name}(subsets({side.size}, of={side.elements_in_all}))"
+            )
+    operands = as_tables(request, n, sides)
 
     def by_side(gradient: Array) -> tuple[Array, ...]:
         sides = split_sides(n, gradient)

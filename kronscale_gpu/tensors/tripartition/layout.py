@@ -1,10 +1,10 @@
 """How the 3n elements are cut into blocks, and the blocks dealt into groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from ...errors import InputError, brief, whole_number
-from ...jobs.colex import Sizes
+from ...jobs.colex import Sizes, counts_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,9 @@ class Layout:
         The number of elements in a block. The last block may be shorter.
     group : int
         The number of blocks in a group. The last group may be shorter.
+    depth : int, optional
+        Only so many blocks, from the top, use the decomposition, and the direct route does the
+        rest. By default all blocks use it.
 
     Examples
     --------
@@ -32,10 +35,22 @@ class Layout:
 
     block: int
     group: int = 1
+    depth: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("block", "group"):
             object.__setattr__(self, name, whole_number(getattr(self, name), name, 1))
+        if self.depth is not None:
+            object.__setattr__(self, "depth", whole_number(self.depth, "depth"))
+            if self.group > 1:
+                raise InputError(
+                    f"{self} has groups, which mix blocks of every depth; drop the group or depth="
+                )
+
+    def __repr__(self) -> str:
+        # Checkpoints know a layout by this text.
+        depth = "" if self.depth is None else f", depth={self.depth}"
+        return f"Layout(block={self.block}, group={self.group}{depth})"
 
     @classmethod
     def paper(cls, b: int, g: int) -> Self:
@@ -59,6 +74,13 @@ class Layout:
         Layout(block=3, group=2)
         """
         return cls(3 * whole_number(b, "b", 1), whole_number(g, "g", 1))
+
+
+def elements_below(layout: Layout | None, n: Sizes) -> int:
+    """Count the elements that lie below the layout's depth."""
+    if layout is None or layout.depth is None:
+        return 0
+    return max(0, sum(counts_of(n)) - layout.block * layout.depth)
 
 
 def require_layout(layout: Any, n: Sizes) -> None:

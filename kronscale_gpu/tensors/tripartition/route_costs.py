@@ -5,27 +5,38 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Unpack, cast
+from typing import Any, Unpack
 
+from ...backends.cuda.hardware import MODELS
 from ...backends.job import Job
 from ...engine import JobStep, Options, Request
-from ...engine.options import check_options, documents_options
+from ...engine.admission import forecast
+from ...engine.options import Settings, check_options, documents_options
 from ...engine.placement import place
-from ...errors import format_bytes, format_count, format_seconds
+from ...errors import InputError, format_bytes, format_count, format_seconds, one_of, whole_number
 from ...jobs.colex import Counts, Sizes, counts_of, tripartition_count
 from ...jobs.direct.job import DirectJob
 from ...jobs.tree.leaves import lengths_of
+from ...limits import available_threads
 from ...rings import Ring, as_numbers, choose_domain
 from ..decompositions.decomposition import Decomposition
 from ..subsets import MOST_ELEMENTS, MOST_N, checked_sizes, name_of_P
 from .by_tree import ByTree
 from .by_types import MOST_SIGNATURES, require_fit
-from .layout import Layout
+from .choosing import slices_win
+from .direct import DirectRoute
+from .layout import Layout, elements_below
 from .peeling import TooLarge
-from .scaled import ScaledRoute, route_for
+from .route import Route
+from .routes import route_for
+from .scaled import ScaledRoute
+from .sliced.census import census
+from .sliced.route import SlicedRoute, can_slice
 from .types import Blocks
 
 MOST_PLANNED_N = 100
+_MOST_CARDS = 4096
+_LIMIT = f"evaluate_P takes n up to {MOST_N}, or {MOST_ELEMENTS} elements."
 
 
 @dataclass(frozen=True)
@@ -68,9 +79,14 @@ def plan_P(
     decomposition: Decomposition | None = None,
     *,
     layout: Layout | None = None,
+    card: str | None = None,
+    cards: int = 1,
     **options: Unpack[Options],
 ) -> RouteCost:
     """Say what `evaluate_P` would do and cost, from the sizes alone, in float64 or in `ring`.
+
+    The sides are taken to be arrays on the host. The plan may be for another machine: for one with
+    as many cores as `threads`, or for one with a known `card`.
 
     Parameters
     ----------
@@ -80,6 +96,10 @@ def plan_P(
         A decomposition of some P_d, whose Kronecker powers give the result.
     layout : Layout, optional
         The blocks of the scaled route. By default the cheapest are taken.
+    card : {"a100", "a100-80gb", "h100", "h200"}, optional
+        A model of GPU to plan for, whether or not one is here.
+    cards : int
+        The number of those cards.
 
     Returns
     -------
@@ -92,22 +112,53 @@ def plan_P(
     >>> plan = plan_P(4, Decomposition.pratt(2), layout=Layout(2))
     >>> plan.types, plan.signatures
     (2385, 15)
+    >>> plan_P(14, card="h100", cards=8).seconds < plan_P(14, card="h100").seconds
+    True
     """
     n = checked_sizes(n, 3 * MOST_PLANNED_N)
-    # The whole is costed, on this machine, however long it would take.
-    whole = {"max_seconds": math.inf, "shard": None, "client": None}
-    request = Request(name_of_P(n), replace(check_options(options), **whole))  # type: ignore[arg-type]
+    request = _request_for(n, check_options(options), card, cards)
     ring = request.settings.ring
     domain = choose_domain([as_numbers(0.0 if ring is None else 0, "x")], ring)
     ring = domain.ring
     route = route_for(n or 1, decomposition, layout)
     direct = _direct_plan(request, ring, n)
-    is_scaled = n and isinstance(route, ScaledRoute)
-    cost = _scaled_plan(request, ring, cast(ScaledRoute, route), direct) if is_scaled else direct
+    cost = _scaled_plan(request, ring, route, direct) if n and route.decomposition else direct
+    notes = [cost.note, _machine(request, card, cards)]
     if domain.exact:
-        each = "These costs are for each prime, and the input decides how many it takes."
-        return replace(cost, note=f"{cost.note}\n{each}".strip())
-    return cost
+        notes.append("These costs are for each prime, and the input decides how many it takes.")
+    return replace(cost, note="\n".join(filter(None, notes)))
+
+
+def _request_for(n: Sizes, settings: Settings, card: Any, cards: Any) -> Request:
+    """Return a request that costs the whole work, however long, on the machine that is named."""
+    settings = replace(settings, max_seconds=math.inf, shard=None, client=None, checkpoint=None)
+    cards = whole_number(cards, "cards", 1, _MOST_CARDS)
+    if card is None:
+        if cards > 1:
+            raise InputError(
+                f"cards={cards} names no model; pass card= too, or devices= for those here"
+            )
+        request = Request(name_of_P(n), settings)
+    else:
+        if settings.devices or settings.backend not in ("auto", "cuda"):
+            raise InputError("card= names GPUs that need not be here; drop devices= and backend=")
+        model = one_of(card.lower() if isinstance(card, str) else card, "card", MODELS)
+        # The host is taken to have room for what the cards need.
+        memory = settings.memory or cards * MODELS[model][1]
+        request = Request(name_of_P(n), replace(settings, backend="auto", memory=memory))
+        request.devices.assume_cards(model, cards)
+    request.devices.sharing = request.devices.sharing._replace(cores=request.threads)
+    return request
+
+
+def _machine(request: Request, card: str | None, cards: int) -> str:
+    if card:
+        return f"Estimated for {cards} x {card.upper()}, from a model that no card has confirmed."
+    if request.threads > available_threads():
+        return (
+            f"Estimated for {request.threads} cores like the {available_threads()} that are here."
+        )
+    return ""
 
 
 def _direct_plan(request: Request, ring: Ring, n: Sizes) -> RouteCost:
@@ -117,16 +168,17 @@ def _direct_plan(request: Request, ring: Ring, n: Sizes) -> RouteCost:
     terms = job.tasks << job.leaf_bits
     name = f"{'Pratt' if job.signs else 'Ryser'}'s sum in {ring}"
     if job.elements <= MOST_ELEMENTS:
-        return RouteCost(n, name, 1, 1, terms, *_costs(request, job))
+        return RouteCost(n, name, 1, 1, terms, *_costs(request, DirectRoute(n), job))
     peak_bytes = 3 * sum(lengths_of(job.counts)) * ring.dtype.itemsize * request.threads
     operations = int(job.operations)
-    note = f"evaluate_P takes n up to {MOST_N}, or {MOST_ELEMENTS} elements."
     return RouteCost(
-        n, name, 1, 1, terms, operations, peak_bytes, _seconds(request, ring, operations), note
+        n, name, 1, 1, terms, operations, peak_bytes, _seconds(request, ring, operations), _LIMIT
     )
 
 
-def _scaled_plan(request: Request, ring: Ring, route: ScaledRoute, direct: RouteCost) -> RouteCost:
+def _scaled_plan(request: Request, ring: Ring, given: Route, direct: RouteCost) -> RouteCost:
+    route = given.whole if isinstance(given, SlicedRoute) else given
+    assert isinstance(route, ScaledRoute)
     route, elements = route.serving(ring), sum(counts_of(route.n))
     n, decomposition, scaling = route.n, route.decomposition, None
     layout = route.layout or Layout(decomposition.d)
@@ -134,13 +186,16 @@ def _scaled_plan(request: Request, ring: Ring, route: ScaledRoute, direct: Route
     if elements <= MOST_ELEMENTS or layout.group == 1:
         with suppress(TooLarge):
             layout = (scaling := route.scaling(request)).layout
-    blocks = Blocks(n, min(layout.block, elements))
+    depth = layout.depth if elements_below(layout, n) else None
+    blocks = Blocks(n, min(layout.block, elements), depth)
     types, signatures = blocks.count_types(), blocks.signature_count
     route_cost = partial(
         RouteCost, n, f"{decomposition!r} with {layout} in {ring}", types, signatures, direct=direct
     )
+    if scaling and isinstance(given, SlicedRoute):
+        return route_cost(*_to_a_depth(request, ring, given))
     if scaling and elements <= MOST_ELEMENTS:
-        return route_cost(scaling.terms, *_costs(request, scaling.job(ring, 1)))
+        return route_cost(scaling.terms, *_costs(request, route, scaling.job(ring, 1)))
     if isinstance(scaling, ByTree):
         operations, entries = int(scaling.tree.operations), sum(scaling.tree.buffer_sizes)
         peak_bytes = entries * ring.dtype.itemsize * request.threads
@@ -169,12 +224,38 @@ def _most_terms(decomposition: Decomposition, counts: Counts) -> int:
     return decomposition._most_terms((counts,)) if fits else tripartition_count(counts)
 
 
-def _costs(request: Request, job: Job) -> tuple[int, int, float]:
-    cost = place(request, JobStep(job))
-    return int(job.operations), int(cost.peak_bytes), cost.seconds
+def _to_a_depth(
+    request: Request, ring: Ring, route: SlicedRoute
+) -> tuple[int, int, int, float, str]:
+    job = route.job(request, ring, 1)
+    level, elements = job.least_level, job.tree.elements
+    nodes = census(job.tree, level).nodes.sum()
+    terms = int(nodes) << elements[level] - ring.has_half
+    if elements[0] <= MOST_ELEMENTS:
+        return terms, *_placed(request, JobStep(job))
+    operations = int(job.operations)
+    peak_bytes = 3 * math.comb(elements[level], elements[level] // 3) * ring.dtype.itemsize
+    return terms, operations, peak_bytes, _seconds(request, ring, operations), _LIMIT
+
+
+def _costs(request: Request, route: Route, job: Job) -> tuple[int, int, float, str]:
+    """Cost the route's job, or the same in slices if `evaluate_P` would take those."""
+    step = route.job_step(job, None)
+
+    def sliced() -> JobStep:
+        return JobStep(SlicedRoute(route).job(request, job.ring, 1))
+
+    is_sliced = can_slice(request, route.n, route) and slices_win(request, step, sliced)
+    return _placed(request, sliced() if is_sliced else step)
+
+
+def _placed(request: Request, step: JobStep) -> tuple[int, int, float, str]:
+    cost = forecast(request, place(request, step))
+    note = f"It runs in slices, as {cost.note}." if cost.note else ""
+    return int(step.job.operations), int(cost.peak_bytes), cost.seconds, note
 
 
 def _seconds(request: Request, ring: Ring, operations: int) -> float:
     """Estimate the time at the pace of a direct job that keeps every worker busy."""
-    job = DirectJob(ring=ring, n=9)
-    return _costs(request, job)[2] / job.operations * min(operations, 10**300)
+    job = DirectJob(ring=ring, n=9, items=_MOST_CARDS)
+    return _placed(request, JobStep(job))[2] / job.operations * min(operations, 10**300)

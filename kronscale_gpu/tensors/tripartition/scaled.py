@@ -2,20 +2,18 @@
 
 from typing import Any
 
-import numpy as np
-
 from ...backends.job import Rows, row_count
-from ...engine import JobStep, Request, Result, Session, Step, scaled_sums
+from ...engine import Request, Result, Session, Step, scaled_sums
 from ...engine.steps import packing_seconds
 from ...errors import BudgetError, InputError, brief
 from ...jobs.colex import Sizes, counts_of
-from ...rings import Numbers, Ring, as_numbers
+from ...rings import Ring
 from ..decompositions.decomposition import Decomposition
 from ..decompositions.merging import ROUNDING
+from ..operands import Homes
 from ..subsets import name_of_P
 from .by_tree import ByTree
 from .by_types import ByTypes
-from .direct import DirectRoute
 from .estimates import estimated
 from .first_use import plan_check
 from .layout import Layout, require_layout
@@ -71,12 +69,17 @@ class ScaledRoute(Route):
                 "another layout, or the direct route with decomposition=None"
             ) from None
 
-    def step(self, request: Request, ring: Ring, items: int, on_device: bool = False) -> Step:
+    def term_residual(self, scaling: Scaling, residual: float) -> float:
+        """Return the error of a term of P_n, from that of an entry of the decomposition."""
+        rounding = ROUNDING * scaling.growth if self.decomposition._is_float else 0
+        return scaling.modes * (residual + rounding)
+
+    def step(self, request: Request, ring: Ring, items: int, homes: Homes | None = None) -> Step:
         if (route := self.serving(ring)) is not self:
-            return route.step(request, ring, items, on_device)
+            return route.step(request, ring, items, homes)
         self.require_serving(request, ring)
         decomposition, scaling = self.decomposition, self.scaling(request)
-        tasks = JobStep(scaling.job(ring, items), on_device=on_device)
+        tasks = self.job_step(scaling.job(ring, items), homes)
         check = plan_check(request, decomposition, ring)
 
         def action(
@@ -88,10 +91,7 @@ class ScaledRoute(Route):
             result = scaled_sums(ring, session.execute(tasks, job, origin))
             if ring.is_exact:
                 return result
-            growth = scaling.growth
-            residual = scaling.modes * (
-                residual + (ROUNDING * growth if decomposition._is_float else 0)
-            )
+            growth, residual = scaling.growth, self.term_residual(scaling, residual)
             return estimated(
                 session, ring, result, (x, y, z), is_direct=False, growth=growth, residual=residual
             )
@@ -103,18 +103,3 @@ class ScaledRoute(Route):
             seconds=packing_seconds(ring, scaling.entries) + 3e-4,
             held_bytes=scaling.entries * ring.dtype.itemsize,
         )
-
-
-def route_for(n: Sizes, decomposition: Any, layout: Any = None) -> Route:
-    if decomposition is not None:
-        return ScaledRoute(n, decomposition, layout)
-    if layout is not None:
-        raise InputError("layout= belongs to the scaled route; pass a decomposition too")
-    return DirectRoute(n)
-
-
-def ring_hints(decomposition: Decomposition | None, inputs: Any) -> list[Numbers]:
-    """Return a complex dummy input if the decomposition must make real input complex."""
-    if decomposition and decomposition._is_complex and any(numbers.is_float for numbers in inputs):
-        return [as_numbers(np.zeros(0, np.complex64), "the decomposition")]
-    return []

@@ -1,4 +1,4 @@
-"""x, y and z as users give them: arrays in colex or lex order, dicts, or collections of sets."""
+"""x, y and z as users give them: arrays in colex or lex order, dicts, sets, or functions."""
 
 import itertools
 import math
@@ -11,11 +11,19 @@ import numpy as np
 
 from ...engine import Request
 from ...errors import BudgetError, InputError, brief, format_count, one_of
-from ...jobs.colex import Sizes, colex_ranks, counts_of, masks_at
+from ...jobs.colex import Sizes, colex_ranks, counts_of, masks_at, mirrored
 from ...jobs.join.job import MOST_SETS
 from ...limits import require_memory
 from ...rings import Array, Numbers, as_numbers
 from ..operands import Operands, require_length
+from .sliced.sources import (
+    ArraySource,
+    FunctionSource,
+    LazySource,
+    Source,
+    SparseSource,
+    is_lazy_array,
+)
 
 _SET_TYPES = (tuple, frozenset, set, range, list)
 KEY_BYTES = 100  # for a set, in the lists and arrays that it passes through
@@ -29,7 +37,7 @@ class Family(NamedTuple):
     values: Numbers
 
 
-Side = Numbers | Family  # Numbers are a table in colex order.
+Side = Numbers | Family | Source  # Numbers are a table in colex order.
 
 
 def read_sides(n: Sizes, values: Sequence[Any], order: str) -> list[Side]:
@@ -40,11 +48,32 @@ def read_sides(n: Sizes, values: Sequence[Any], order: str) -> list[Side]:
         if _is_family(value, size, length):
             sides.append(_read_family(value, name, size, elements, order))
             continue
-        table = as_numbers(value, name)
-        require_length(table, length, f"n = {n}, with its C({elements}, {size}) subsets,")
         # Reversed, lex order is colex order on mirrored elements, and P is symmetric in those.
-        sides.append(table.reversed() if order == "lex" else table)
+        is_lex, reason = order == "lex", f"n = {n}, with its C({elements}, {size}) subsets,"
+        if callable(value) and not hasattr(value, "__len__"):
+            sides.append(FunctionSource(name, (length,), value, elements, size, is_lex))
+        elif is_lazy_array(value):
+            require_length(
+                lazy := LazySource(name, tuple(value.shape), value, is_lex), length, reason
+            )
+            sides.append(lazy)
+        else:
+            table = as_numbers(value, name)
+            require_length(table, length, reason)
+            sides.append(table.reversed() if is_lex else table)
     return sides
+
+
+def as_sources(n: Sizes, sides: Sequence[Side]) -> list[Source]:
+    sources = list[Source]()
+    for size, side in zip(counts_of(n), sides, strict=True):
+        if isinstance(side, Family):
+            shape = (math.comb(sum(counts_of(n)), size),)
+            side = SparseSource(side.values.name, shape, side.values, colex_ranks(side.sets))
+        elif isinstance(side, Numbers):
+            side = ArraySource(side.name, side.array.shape, side)
+        sources.append(side)
+    return sources
 
 
 def as_tables(request: Request, n: Sizes, sides: Sequence[Side]) -> Operands:
@@ -56,11 +85,11 @@ def as_tables(request: Request, n: Sizes, sides: Sequence[Side]) -> Operands:
             table = np.zeros(length, side.values.array.dtype)
             table[colex_ranks(side.sets)] = side.values.array
             side = side.values.with_array(table)
-        tables.append(side)
+        tables.append(side.whole() if isinstance(side, Source) else side)
     return Operands(tables)
 
 
-def as_family(request: Request, size: int, side: Side) -> Family:
+def as_family(request: Request, size: int, side: Numbers | Family) -> Family:
     """Return a side by the sets at which some item is not zero. It has at least one set."""
     if not isinstance(side, Family):
         if side.array.size > MOST_SETS:
@@ -100,7 +129,7 @@ def _read_family(value: Any, name: str, size: int, elements: int, order: str) ->
         parts.append(masks)
     masks = np.concatenate(parts)
     if order == "lex":
-        masks = sum(((masks >> i & 1) << elements - 1 - i for i in range(elements)), 0 * masks)
+        masks = mirrored(masks, elements)
     rising = np.argsort(masks)
     sets = masks[rising]
     repeats = np.flatnonzero(sets[1:] == sets[:-1])

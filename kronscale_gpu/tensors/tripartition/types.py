@@ -19,10 +19,14 @@ from ..decompositions.restriction import Group
 
 @dataclass(frozen=True)
 class Blocks:
-    """The elements, in `full` blocks of `size` and one of `rest` if that is not zero."""
+    """The elements, in `full` blocks of `size` and one of `rest` if that is not zero.
+
+    With a `depth`, only so many blocks have types, and the elements below them are in none.
+    """
 
     n: Sizes
     size: int
+    depth: int | None = None
 
     @property
     def elements(self) -> int:
@@ -30,11 +34,11 @@ class Blocks:
 
     @property
     def full(self) -> int:
-        return self.elements // self.size
+        return self.elements // self.size if self.depth is None else self.depth
 
     @property
     def rest(self) -> int:
-        return self.elements % self.size
+        return self.elements % self.size if self.depth is None else 0
 
     @property
     def count(self) -> int:
@@ -47,7 +51,7 @@ class Blocks:
             table = sum(
                 weight(kind) * self._shifted(table, kind) for kind in splits_of(size, self.n)
             )
-        return table[-1, -1]
+        return self._completed(table, self.elements - self.full * self.size - self.rest)
 
     @cached_property
     def signature_count(self) -> int:
@@ -55,7 +59,11 @@ class Blocks:
         for kind in splits_of(self.size, self.n):
             for used in range(self.full):
                 tables[used + 1] = tables[used + 1] + self._shifted(tables[used], kind)
-        return sum(self._shifted(tables[-1], kind)[-1, -1] for kind in splits_of(self.rest, self.n))
+        return self._completed(tables[-1], self.elements - self.full * self.size)
+
+    def _completed(self, table: Array, elements: int) -> int:
+        """Sum the table over the counts that so many more elements can complete."""
+        return sum(self._shifted(table, kind)[-1, -1] for kind in splits_of(elements, self.n))
 
     def _start(self) -> Array:
         """Return a table of counts by the elements given so far to x and y, which decide z's."""
