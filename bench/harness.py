@@ -137,7 +137,7 @@ class Suite:
     def record(self, job: str, **figures: Any) -> None:
         self.rows.append({"job": job, "benchmark": self.benchmark, **figures})
         shown = (f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in figures.items())
-        print(f"{job:<58}{', '.join(shown)}", flush=True)
+        print(f"{job:<57} {', '.join(shown)}", flush=True)
         self._save(self)
 
     @cached_property

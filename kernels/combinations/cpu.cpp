@@ -11,10 +11,15 @@ template <class Ring, class Update, class Element = typename Ring::Element>
 KS_INLINE void update_run(const Ring ring, const Element* from, Element* to, i64 count,
                           Update update) {
   i64 i = 0;
-  for (; i + Ring::width <= count; i += Ring::width) {
-    ring.store(to + i, update(ring.load(to + i), ring.load(from + i)));
+  for (; i + 4 * Ring::width <= count; i += 4 * Ring::width) {
+    KS_UNROLL
+    for (int step = 0; step < 4; ++step) {
+      const i64 at = i + step * Ring::width;
+      ring.store(to + at, update(ring.load(to + at), ring.load(from + at)));
+    }
   }
-  if (const i64 rest = count - i) {
+  for (; i < count; i += Ring::width) {
+    const i64 rest = count - i;
     ring.store(to + i, update(ring.load(to + i, rest), ring.load(from + i, rest)), rest);
   }
 }

@@ -15,17 +15,18 @@ from . import native
 from .combinations import Combinations
 from .speeds import SPEEDS, Prices, prices
 
-_ROWS, _ROW_BYTES = 32, 4096
+_ROWS, _ROW_BYTES, _PAGE = 32, 2048, 4096
+_NOISE = 1.6
 _LEAST_SECONDS, _LEAST_RUNS = 1.5e-3, 3
 # What `_probe` gives with AVX2 on the machine for which the fixed prices were set.
 _REFERENCE = {
-    "float32": Prices(1.2e-10, 1e-10),
-    "float64": Prices(2.4e-10, 2.3e-10),
-    "complex64": Prices(5.3e-10, 6.5e-10),
-    "complex128": Prices(9.7e-10, 1.2e-9),
-    "montgomery": Prices(1.2e-10, 2.6e-10),
-    "barrett": Prices(2.5e-10, 2.4e-9),
-    "binary": Prices(2.5e-10, 8.3e-9),
+    "float32": Prices(1.1e-10, 1e-10),
+    "float64": Prices(1.7e-10, 1.9e-10),
+    "complex64": Prices(5.5e-10, 6.7e-10),
+    "complex128": Prices(9.9e-10, 1.2e-9),
+    "montgomery": Prices(9e-11, 2.6e-10),
+    "barrett": Prices(2.3e-10, 2.5e-9),
+    "binary": Prices(1.8e-10, 8.3e-9),
 }
 _paces: dict[tuple[str, str], Prices] = {}  # by the ring and the instruction set
 
@@ -39,23 +40,33 @@ def measured_prices(ring: Ring, is_sieve: bool = False) -> Prices:
         found = _paces[ring.kernel_name, target] = _probe(ring)
     # The measurement takes the place of the guess for the instruction set.
     unguessed = SPEEDS[target] / SPEEDS["avx2"]
-    paces = (unguessed * here / there for here, there in zip(found, reference, strict=True))
+    paces = (
+        unguessed * _believed(here / there) for here, there in zip(found, reference, strict=True)
+    )
     return Prices(*(price * pace for price, pace in zip(fixed, paces, strict=True)))
+
+
+def _believed(pace: float) -> float:
+    """Believe half of a small difference, since other work on the machine can make one."""
+    return pace / min(max(pace, 1 / _NOISE), _NOISE) ** 0.5
 
 
 def _probe(ring: Ring) -> Prices:
     """Time combinations of rows in the cache: with coefficients of 1, and with others."""
-    rows = np.full((_ROWS, _ROW_BYTES // ring.dtype.itemsize), ring.units[0])
-    target, seconds = np.empty_like(rows), []
+    # The place of the rows within a page would move the times by half.
+    space = np.empty(2 * _ROWS * _ROW_BYTES + _PAGE, np.uint8)
+    space = space[-space.ctypes.data % _PAGE :][: 2 * _ROWS * _ROW_BYTES]
+    rows, target = space.view(ring.dtype).reshape(2, _ROWS, -1)
+    rows[...], seconds = ring.units[0], []
     for needs_products in (False, True):
         combinations = Combinations(ring, np.full((_ROWS, _ROWS), ring.units[0]))
         if needs_products:
             combinations.forget_units()
-        seconds.append(best_seconds(combinations.apply, rows, target) / (_ROWS * rows.size))
+        seconds.append(_best_seconds(combinations.apply, rows, target) / (_ROWS * rows.size))
     return Prices(*seconds)
 
 
-def best_seconds(work: Callable[..., Any], *arguments: Any) -> float:
+def _best_seconds(work: Callable[..., Any], *arguments: Any) -> float:
     """Return the least time of a few runs, since other work only ever adds to it."""
     times: list[float] = []
     while len(times) < _LEAST_RUNS or sum(times) < _LEAST_SECONDS:

@@ -89,4 +89,4 @@ def _every_passes(elements: int, least_folded: int) -> Iterator[Passes]:
 def rate(job: DirectJob, prices: PriceList) -> float:
     """Estimate the operations a second. Memory bounds them, and machines differ most in that."""
     price, each_point = prices(job.ring), job.task_operations / 2**job.leaf_bits
-    return 1 / (0.8 * price.sum + 0.9 * price.product / each_point)
+    return 1 / (0.7 * price.sum + 0.8 * price.product / each_point)

@@ -141,7 +141,7 @@ def _promising(job: TypesJob, teams: Teams, sharing: Sharing, memory: int) -> It
 
 def _schedule(job: TypesJob, teams: Teams, level: int, siblings: int, memory: int) -> Schedule:
     ring, itemsize, found = job.ring, job.ring.dtype.itemsize, census(job.tree, level, siblings)
-    team_memory = (memory - _OBJECT_BYTES) // len(teams.members)
+    team_memory = (memory - min(_OBJECT_BYTES, memory // 10)) // len(teams.members)
     runs, run_bytes, reading = zip(
         *(_reading(job, found, side, teams.threads, team_memory) for side in range(3)), strict=True
     )
@@ -160,7 +160,7 @@ def _schedule(job: TypesJob, teams: Teams, level: int, siblings: int, memory: in
     commonest = found.counts[int((found.nodes * found.lengths.sum(1)).argmax())]
     inner = job.inner(level, commonest, siblings)
     allocation = teams.members[0].allocate(inner, teams.threads, max(0, room))
-    host_bytes = _OBJECT_BYTES + len(teams.members) * (loading_bytes + allocation.host_bytes)
+    host_bytes = len(teams.members) * (loading_bytes + allocation.host_bytes)
 
     def in_all(slices: Array) -> float:
         """Count the entries of so many slices, for all items."""
