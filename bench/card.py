@@ -65,6 +65,7 @@ class MeasuredCard:
     def __init__(self, suite: Suite) -> None:
         self.suite, self.count = suite, driver.device_count()
         self.cupy, self._card = driver.load_cupy(), backend.registry.card(0)
+        self.hardware = self._card.hardware
         suite.limits |= self._limits()
         facts = {"name": self._card.describe(), "cards": self.count, **driver.versions()}
         suite.record("GPU 0", **facts, free_bytes=self.free_bytes(), **suite.limits)

@@ -66,8 +66,8 @@ def in_a_ring(suite: Suite, ring: str) -> dict[str, Callable[[int], Call]]:
         "scaled, a batch": lambda k: (ks.evaluate_P, 4, *sides(4, 4**k), formula(2), own),
         "scaled, groups": lambda k: (
             ks.evaluate_P,
-            2 + 2 * k,
-            *sides(2 + 2 * k),
+            4,
+            *sides(4, 4**k),
             formula(2),
             own | {"layout": ks.Layout(2, 3)},
         ),

@@ -37,6 +37,9 @@ def _hot_calls(quick: bool) -> Iterator[Callable[..., Any]]:
     yield partial(ks.evaluate_P, n, *sides, ks.Decomposition.trimmed_pratt(3))
     yield partial(ks.evaluate_P, n, *sides)
     yield partial(ks.kron_apply, random.random((modes, 8, 8)), random.random(8**modes))
+    yield partial(
+        ks.kron_apply, random.random((modes // 2, 64, 64)), random.random(64 ** (modes // 2))
+    )
     yield partial(ks.permanent, random.random((rows, rows)), method="sieve")
     matrix = random.random((2 * pairs, 2 * pairs))
     yield partial(ks.hafnian, matrix + matrix.T, method="sieve")
@@ -49,7 +52,7 @@ def profile(quick: bool) -> int:
     widest: dict[str, int] = {}
 
     def note(launch: Callable[[], None], name: str, threads: int) -> None:
-        if name not in ("clear", "reduce"):
+        if name not in ("clear", "reduce", "measure"):
             widest[name] = max(threads, widest.get(name, 0))
         launch()
 

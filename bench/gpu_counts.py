@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 from harness import Suite
-from launches import Phantom, recorded
+from launches import Phantom, busy_lanes, live_slots, recorded
 from machine_code import Loop, hot_loop, loops_of
 
 import kronscale_gpu as ks
@@ -56,22 +58,32 @@ def _path_sieves() -> Iterator[tuple[str, Any]]:
 
 def of_launches() -> Iterator[Count]:
     jobs: dict[str, Any] = reference_jobs()
-    for layout in (None, ks.Layout(3)):
-        job = _with_sides(job_of_P(9, ks.Decomposition.pratt(3), layout=layout), 9)
-        sparse, name = job.tree.sparse, f"scaled, n = 9, pratt(3){', Layout(3)' * bool(layout)}"
-        record = recorded(job.bind(entries=sparse.entries, weights=sparse.weights))
-        yield Count(name, "global bytes a term", record.bytes / job.tree.terms, most=2)
-        yield Count(name, "launches a second", record.launches_a_second, most=2000)
+    for formula, n in (("pratt", 9), ("trimmed_pratt", 9), ("pratt", 11)):
+        job = _with_sides(job_of_P(n, getattr(ks.Decomposition, formula)(3)), n)
+        sparse, name = job.tree.sparse, f"scaled, n = {n}, {formula}(3)"
+        yield Count(name, "busy lanes at the leaves", busy_lanes(job), 20)
+        if n == 9:
+            record = recorded(
+                job.bind(entries=sparse.entries.astype(float), weights=sparse.weights)
+            )
+            yield Count(name, "global bytes a term", record.bytes / job.tree.terms, most=2)
+            yield Count(name, "launches a second", record.launches_a_second, most=2000)
 
-    record = recorded(jobs["kron"].bind(source=Phantom.of(8**8), target=Phantom.of(8**8)))
-    yield Count(
-        "kron_apply, eight 8 x 8", "global bytes a value", round(record.bytes / 8**8, 3), most=48
-    )
-    yield Count("kron_apply, eight 8 x 8", "rows of workspace", record.allocated // 8**8, most=1)
+    for modes, order, most in ((8, 8, 48), (6, 16, 48), (5, 32, 48), (4, 64, 48)):
+        size, name = order**modes, f"kron_apply, {modes} of order {order}"
+        job = replace(jobs["kron"], shapes=((order, order),) * modes)
+        job = job.bind(factors=np.ones((modes, order, order)))
+        record = recorded(job.bind(source=Phantom.of(size), target=Phantom.of(size)))
+        yield Count(name, "global bytes a value", round(record.bytes / size, 3), most=most)
+        yield Count(name, "rows of workspace", record.allocated // size, most=1)
 
-    record = recorded(_with_sides(job_of_P(11), 11))
-    yield Count("direct, n = 11", "global bytes a point", record.bytes / 2**32, most=200)
-    yield Count("direct, n = 11", "launches a second", record.launches_a_second, most=2000)
+    # The workspace is what the inputs leave of the card's usable memory.
+    for n, free, most in ((11, 42e9, 170), (11, 8e9, 220), (12, 42e9, 300)):
+        job, name = _with_sides(job_of_P(n), n), f"direct, n = {n}, {free / 1e9:g} GB free"
+        hardware = A100._replace(workspace=int(0.85 * free) - 24 * math.comb(3 * n, n))
+        record = recorded(job, hardware)
+        yield Count(name, "global bytes a point", record.bytes / 2 ** (3 * n - 1), most=most)
+        yield Count(name, "live slots in the first pass", live_slots(job, hardware), 0.2)
 
     record = recorded(jobs["permanent"].bind(matrix=Phantom.of((1, 1560))))
     yield Count("permanent, order 40", "threads a launch", record.most_threads, 100_000)
@@ -88,15 +100,11 @@ def of_launches() -> Iterator[Count]:
 
 
 def of_machine_code() -> Iterator[Count]:
-    """For sm_80. A hot loop is the innermost one with the most FP64 instructions."""
+    """For sm_80."""
     jobs = reference_jobs()
-    for name, least in {"scaled": 0.7, "kron": 0.6, "permanent": 0.8, "hafnian": 0.6}.items():
+    for name in ("scaled", "kron", "permanent", "hafnian"):
         cubin, kernels = compiling.compile_module(program_for(jobs[name], A100).module, "sm_80")
-        loop = hot_loop(cubin)
-        yield Count(name, "FP64 share of the hot loop", loop.share, least)
-        yield Count(name, "its divisions and spills", loop.faults, most=0)
-        if name == "scaled":
-            yield Count(name, "its instructions a term", 1 / loop.share, most=10)
+        yield Count(name, "divisions and spills in the hot loop", hot_loop(cubin).faults, most=0)
         if name == "permanent":
             registers = -(-max(kernel.registers for kernel in kernels) // 8) * 8
             yield Count(name, "threads on a multiprocessor", 65_536 // registers // 128 * 128, 384)

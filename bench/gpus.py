@@ -13,9 +13,12 @@ from harness import Suite, WrongAnswer
 from tripartition import PRIME, inputs
 
 import kronscale_gpu as ks
+from kronscale_gpu.backends.cuda.program import program_for
 from kronscale_gpu.errors import format_bytes, format_seconds
-from kronscale_gpu.jobs.direct.job import table_sizes
+from kronscale_gpu.jobs.direct.card_passes import moved_values
+from kronscale_gpu.jobs.direct.job import DirectJob
 from kronscale_gpu.limits import available_memory
+from kronscale_gpu.rings import Floats
 
 _HOST_SIDES, _CARD_SIDES = 6, 4  # of memory, to make the inputs of P_n and to compute on them
 _SECONDS_AN_ENTRY = 4e-8  # to make them
@@ -70,14 +73,13 @@ def _tripartition(suite: Suite, job: str, n: int, decomposition: Any, ring: Any)
     if isinstance(ring, int):  # Integers pass through the host.
         card_of(suite).measure(job, partial(call, ring=ring), expected)
         return
-    peers, tables = None, 0
+    peers, moved = None, 0.0
     if not decomposition:
-        tables = sum(
-            table_sizes(n, left)[0] * 2 ** (3 * n - 1 - left) for left in range(12, 3 * n, 4)
-        )
+        hardware = card_of(suite).hardware._replace(workspace=card_of(suite).free_bytes() // 3)
+        program: Any = program_for(DirectJob(ring=Floats(float), n=n), hardware)
+        moved = 8 * moved_values(n, True, program.passes)
         if n <= _MOST_PEER_N and (found := libraries_of(suite)):
             peers = partial(gpu_peers.tripartition, found[0], n, suite.size(28, 9))
-    moved = 3 * 2 * 8 * tables  # Each table of each side is written once and read once.
     card_of(suite).measure(job, call, expected, resident=(1, 2, 3), peers=peers, bytes_moved=moved)
 
 

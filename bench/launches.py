@@ -9,10 +9,12 @@ from unittest import mock
 
 import numpy as np
 
-from kronscale_gpu.backends.cuda.hardware import A100
+from kronscale_gpu.backends.cuda.hardware import A100, Hardware
 from kronscale_gpu.backends.cuda.program import program_for
 from kronscale_gpu.backends.interface import cut_batches
 from kronscale_gpu.backends.job import Job
+from kronscale_gpu.jobs.colex import tripartition_count
+from kronscale_gpu.tensors.tripartition.sliced.census import census
 
 _MOST_BATCHES = 16
 
@@ -27,7 +29,8 @@ class Phantom(np.ndarray):
 
 def _direct_pass(k: Any) -> int:
     groups = (k.end - 1 >> k.expanded) - (k.first >> k.expanded) + 1
-    return groups * (k.x_stride or 3 * k.x.size) + k.children.size
+    read = k.x_stride or k.x.size  # A parent's stride spans its three tables.
+    return groups * read + (k.end - k.first) * k.sides * k.child_size
 
 
 def _contraction(k: Any) -> int:
@@ -50,6 +53,7 @@ _VALUES: dict[str, Callable[[Any], int]] = {
     "direct_pass": _direct_pass,
     "direct_leaf": lambda k: (k.x_size + k.y_size + k.z_size) * (k.end - k.first),
     "yates_unrolled": lambda k: k.source.size + k.target.size,
+    "yates_products": lambda k: k.source.size + k.target.size,
     "hafnian_begin": lambda k: 2 * k.states.size,
     "hafnian_contract": _contraction,
     "hafnian_contract_unrolled": _contraction,
@@ -96,8 +100,8 @@ class Record(NamedTuple):
     allocated: float  # values
 
 
-def recorded(job: Job) -> Record:
-    program = program_for(job, A100)
+def recorded(job: Job, hardware: Hardware = A100) -> Record:
+    program = program_for(job, hardware)
     resident = program.resident() | {"constants": job.constants}
     stream: Any = _RecordingStream(job, {name: own.reshape(-1) for name, own in resident.items()})
     batches = list(
@@ -112,3 +116,31 @@ def recorded(job: Job) -> Record:
     return Record(
         moved, scale * stream.launches / seconds, stream.most_threads, scale * stream.allocated
     )
+
+
+def busy_lanes(job: Any) -> float:
+    """Return the mean number of lanes that add a term, over all the warps' steps at the leaves."""
+    program: Any = program_for(job, A100)
+    tree, runs, siblings = job.tree, program.runs, program.siblings
+    block, parents = tree.blocks[-1], census(tree, len(tree.blocks) - 1)
+    unrolled, steps = program.unrolled, 0.0
+    for counts, nodes in zip(parents.counts, parents.nodes, strict=True):
+        for split, leaf in block.children_of(counts):
+            # A warp's first run is its longest.
+            firsts = runs.runs[slice(*runs.run_bounds[leaf[:2]], 32 // siblings)].tolist()
+            each = sum(
+                (end - first)
+                * tripartition_count((unrolled - shape // 8 - shape % 8, *divmod(shape, 8)))
+                for shape, _, first, end in firsts
+            )
+            steps += nodes * -(-block.ranks[split] // siblings) * each
+    return tree.terms / steps
+
+
+def live_slots(job: Any, hardware: Hardware) -> float:
+    """Return the share of the first pass's slots that load a value."""
+    program: Any = program_for(job, hardware)
+    first_rounds, streams = program.streams(job.n, 0)
+    lengths = np.diff(program.degree_starts(job.n, program.passes[0][2]))
+    rounds = (streams >= 0).reshape(first_rounds[-1], -1).mean(1)
+    return float(np.average(rounds, weights=lengths.repeat(np.diff(first_rounds))))

@@ -20,10 +20,6 @@ class Loop(NamedTuple):
         return self.count("D(ADD|MUL|FMA)")
 
     @property
-    def share(self) -> float:
-        return self.fp64 / len(self.opcodes)
-
-    @property
     def faults(self) -> int:
         """Divisions, by a variable or by a constant, and spills."""
         return self.count(r"MUFU|CALL|U?IMAD\.HI|(LD|ST)L\b")

@@ -1,7 +1,7 @@
 // What every CUDA kernel shares. Python defines KS_RING, and a module's other macros.
 //
-// All shared memory is dynamic and within 48 KiB, grids are one-dimensional and strided over, and
-// blocks are whole warps. No kernel uses atomics, so every sum is taken in a fixed order.
+// All shared memory is dynamic, grids are one-dimensional and strided over, and blocks are whole
+// warps. No kernel uses atomics, so every sum is taken in a fixed order.
 #pragma once
 
 #include "../rings/scalar.h"

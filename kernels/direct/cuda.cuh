@@ -3,31 +3,44 @@
 #pragma once
 
 #include "../common/launch.cuh"
+#include "../common/measure.cuh"
 // These need the rings, and must not be sorted above them.
 #include "../common/butterfly.h"
+#include "../common/constants.h"
 
 namespace KS_TARGET {
 
+KS_INLINE bool has_signs(bool signs) {
+  return Ring::half == Half::always || (Ring::half == Half::sometimes && signs);
+}
+
 template <int Bits>
 KS_INLINE void butterfly_in_ring(const Ring& ring, bool signs, Value (&values)[1 << Bits]) {
-  if (Ring::half == Half::always || (Ring::half == Half::sometimes && signs)) {
+  if (has_signs(signs)) {
     butterfly<true, Bits>(ring, values);
   } else {
     butterfly<false, Bits>(ring, values);
   }
 }
 
+constexpr int most_expanded = sizeof(Value) > 8 ? 4 : 5;
+constexpr int slots = 1 << most_expanded;
+constexpr int most_folded = 16;
+
 // Makes the first `sides` tables of the nodes [first, end) from their parents, `node_bits` up; a
-// node's three tables lie end to end. It substitutes `folded` elements at the node's own point and
-// `expanded` (up to 4) at all points, so a thread reads one entry of up to 16 contiguous streams
-// for each folded subset, and writes a group of 16 children. A group takes 2^chunk_bits blocks.
-// streams[degree][folded subset][expanded subset] is a place in the parent's table, or -1.
-KS_KERNEL(256)
+// node's three tables lie end to end. It substitutes the folded elements at the node's own point
+// and `expanded` more at all points, so a thread makes one entry of a group of children. A group
+// takes 2^chunk_bits blocks.
+//
+// The entries of one degree take the rounds from round_starts[degree] on. In a round the thread
+// loads a value into each slot: streams[round][slot] is its place in the parent's table, above
+// the bits of its folded subset, or -1. Slots that agree in their expanded bits add up.
+KS_KERNEL(512)
 direct_pass(const u64* constants, const Value* x, i64 x_stride, const Value* y, i64 y_stride,
             const Value* z, i64 z_stride, int sides, i64 first_parent, Value* children,
             const i64* degree_starts, i64 child_size, i64 node_size, int chunk_bits,
-            const i64* streams, int folded, int expanded, int node_bits, int signs, i64 first,
-            i64 end) {
+            const int* round_starts, const i64* streams, int expanded, int node_bits, int signs,
+            i64 first, i64 end) {
   const Ring ring(constants);
   const i64 first_group = first >> expanded, groups = ((end - 1) >> expanded) + 1 - first_group;
   for (i64 index = blockIdx.x; index < groups << chunk_bits; index += gridDim.x) {
@@ -35,7 +48,9 @@ direct_pass(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
     if (entry >= child_size) continue;
     const i64 node = (first_group + (index >> chunk_bits)) << expanded;
     const i64 row = (node >> node_bits) - first_parent;
-    const u64 point = (node & ((1ll << node_bits) - 1)) >> expanded;
+    const u32 point = u32((node & ((1ll << node_bits) - 1)) >> expanded);
+    const int first_slot = int(greater<i64>(first - node, 0));
+    const int end_slot = int(lesser<i64>(end - node, 1 << expanded));
     int degree = 0;
     while (degree_starts[degree + 1] <= entry) ++degree;
     KS_ROLLED
@@ -44,53 +59,67 @@ direct_pass(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
                             : side == 1 ? y + row * y_stride
                                         : z + row * z_stride;
       parent += entry - degree_starts[degree];
-      Value values[16] = {};
+      Value values[slots] = {};
       KS_ROLLED
-      for (u64 subset = 0; subset < 1ull << folded; ++subset) {
-        const int sign = signs ? character<true>(point, subset) : character<false>(point, subset);
-        const i64* places = streams + ((i64(degree) << folded) + subset) * 16;
+      for (int round = round_starts[degree]; round < round_starts[degree + 1]; ++round) {
         KS_UNROLL
-        for (int j = 0; j < 16; ++j) {
-          const Value value = sign && places[j] >= 0 ? parent[places[j]] : Value{};
-          values[j] = sign > 0 ? ring.add(values[j], value) : ring.sub(values[j], value);
+        for (int slot = 0; slot < slots; ++slot) {
+          const i64 stream = streams[i64(round) * slots + slot];
+          const u32 shared = u32(stream) & point;
+          const bool is_live = stream >= 0 && (has_signs(signs) || !shared);
+          const Value value = is_live ? parent[stream >> most_folded] : Value{};
+          const bool is_negated = has_signs(signs) && point && is_odd_set(shared);
+          values[slot] = ring.add(values[slot], is_negated ? ring.sub(Value{}, value) : value);
         }
       }
-      butterfly_in_ring<4>(ring, signs, values);
+      butterfly_in_ring<most_expanded>(ring, signs, values);
+      Value* child = children + (node - first) * node_size + side * child_size + entry;
       KS_UNROLL
-      for (int j = 0; j < 16; ++j) {
-        if (j < 1 << expanded && first <= node + j && node + j < end) {
-          children[(node + j - first) * node_size + side * child_size + entry] = values[j];
-        }
+      for (int slot = 0; slot < slots; ++slot, child += node_size) {
+        if (first_slot <= slot && slot < end_slot) *child = values[slot];
       }
     }
   }
 }
 
-KS_INLINE int padded(int index) { return index + index / 8; }  // against bank conflicts
+// Spreads each round's accesses over the banks. It is linear over the bits.
+KS_INLINE constexpr int swizzled(int index) { return index ^ (index >> 3 & 15); }
 
 // One side of a leaf: scatter, then radix-8 rounds in shared memory. A thread ends with the
 // values at eight consecutive points in its registers.
+template <int Rounds>
 KS_INLINE void transform_leaf(const Ring& ring, bool signs, const Value* table, int size,
-                              const int* places, int rounds, Value* dense, Value (&values)[8]) {
-  const int thread = threadIdx.x, points = 1 << 3 * rounds;
-  for (int i = thread; i < points; i += blockDim.x) {
-    dense[padded(places[i])] = i < size ? table[i] : Value{};
+                              const int* places, Value* dense, Value (&values)[8]) {
+  constexpr int threads = 1 << 3 * (Rounds - 1);
+  const int thread = threadIdx.x;
+  if (thread < threads) {
+    KS_UNROLL
+    for (int j = 0; j < 8; ++j) {
+      values[j] = thread + j * threads < size ? table[thread + j * threads] : Value{};
+    }
+    KS_UNROLL
+    for (int j = 0; j < 8; ++j) dense[swizzled(places[thread + j * threads])] = values[j];
   }
   __syncthreads();
-  for (int shift = 3 * (rounds - 1); shift >= 0; shift -= 3) {
-    if (thread < points / 8) {
-      const int base = (thread >> shift << (shift + 3)) | (thread & ((1 << shift) - 1));
+  for_constants<Rounds>([&](auto round) {
+    constexpr int shift = 3 * (Rounds - 1 - decltype(round)::value);
+    if (thread < threads) {
+      const int base = swizzled((thread >> shift << (shift + 3)) | (thread & ((1 << shift) - 1)));
       KS_UNROLL
-      for (int j = 0; j < 8; ++j) values[j] = dense[padded(base + (j << shift))];
+      for (int j = 0; j < 8; ++j) values[j] = dense[base ^ swizzled(j << shift)];
       butterfly_in_ring<3>(ring, signs, values);
       KS_UNROLL
       for (int j = 0; j < 8; ++j) {
-        if (shift) dense[padded(base + (j << shift))] = values[j];
+        if (shift) dense[base ^ swizzled(j << shift)] = values[j];
       }
     }
     __syncthreads();
-  }
+  });
 }
+
+// Two blocks of leaves hide each other's barriers, if the values leave registers for both.
+#undef KS_RESIDENT_BLOCKS
+#define KS_RESIDENT_BLOCKS (sizeof(Value) == 4 || Ring::cheap_product ? 2 : 1)
 
 // A block for each of the nodes [first, end): the dense transform of the last `bits` elements,
 // fused with the product and the sum. For each side, `places` lists the subsets of its table, then
@@ -105,6 +134,7 @@ direct_leaf(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
   const int rounds = greater(1, (bits + 2) / 3);
   for (i64 node = first + blockIdx.x; node < end; node += gridDim.x) {
     Value terms[8] = {};
+    KS_ROLLED
     for (int side = 0; side < 3; ++side) {
       const i64 row = node - first_stored;
       const Value* table = side == 0   ? x + row * x_stride
@@ -112,8 +142,12 @@ direct_leaf(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
                                        : z + row * z_stride;
       Value values[8] = {};
       const int size = side == 0 ? x_size : side == 1 ? y_size : z_size;
-      transform_leaf(ring, signs, table, size, places + (side << 3 * rounds), rounds, dense,
-                     values);
+      for_constants<5, 1>([&](auto count) {
+        constexpr int known = decltype(count)::value;
+        if (rounds != known) return;
+        transform_leaf<known>(ring, signs, table, size, places + (side << 3 * known), dense,
+                              values);
+      });
       KS_UNROLL
       for (int j = 0; j < 8; ++j) terms[j] = side ? ring.mul(terms[j], values[j]) : values[j];
     }

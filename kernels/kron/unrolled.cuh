@@ -3,11 +3,13 @@
 // KS_TILES lists the passes' tiles, and KS_ENTRIES is the most entries that one's factors have.
 #pragma once
 
-#include "cuda.cuh"
+#include "products.cuh"
 // These need the rings, and must not be sorted above them.
 #include "../common/constants.h"
 
 namespace KS_TARGET {
+
+constexpr u32 threads = 256;
 
 struct Factors {
   Value entries[KS_ENTRIES];
@@ -68,7 +70,7 @@ struct Tile {
     constexpr int first = first_entry(Mode),
                   fibres = OuterLines * InnerLines * volume(Mode) / height;
     KS_ROLLED
-    for (u32 index = threadIdx.x; index < fibres; index += blockDim.x) {
+    for (u32 index = threadIdx.x; index < fibres; index += threads) {
       Value *const fibre = tile + place<Mode, Mode>(index), values[width];
       KS_UNROLL
       for (int column = 0; column < width; ++column) values[column] = fibre[column * step];
@@ -89,7 +91,26 @@ struct Tile {
   template <int Done, class Visit>
   static KS_INLINE void each_value(i64 top, i64 left, i64 outer, i64 inner, Visit visit) {
     constexpr u32 entries = volume(Done);
-    for (u32 index = threadIdx.x; index < OuterLines * entries * InnerLines; index += blockDim.x) {
+    constexpr u32 count = OuterLines * entries * InnerLines;
+    if constexpr (threads % InnerLines == 0 && count % threads == 0) {
+      if (top + OuterLines <= outer && left + InnerLines <= inner) {  // which needs no bounds
+        const u32 thread = threadIdx.x % threads;
+        i64 far = (top * entries + thread / InnerLines) * inner + left + thread % InnerLines;
+        const i64 step = threads / InnerLines * inner;
+        const u32 near = place<Done, -1>(thread);
+        for_constants<count / threads>([&](auto turn) {
+          constexpr u32 first = decltype(turn)::value * threads;
+          // Only powers of two let a thread's place and a turn's simply add up.
+          visit(
+              count & (count - 1) ? place<Done, -1>(first + thread) : near + place<Done, -1>(first),
+              far);
+          far += step;
+        });
+        return;
+      }
+    }
+    KS_ROLLED
+    for (u32 index = threadIdx.x; index < count; index += threads) {
       const i64 row = top * entries + index / InnerLines, line = left + index % InnerLines;
       if (row < outer * entries && line < inner) visit(place<Done, -1>(index), row * inner + line);
     }

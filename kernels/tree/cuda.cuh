@@ -3,14 +3,16 @@
 #pragma once
 
 #include "../common/launch.cuh"
+#include "../common/measure.cuh"
 // These need the rings, and must not be sorted above them.
 #include "../common/butterfly.h"
 #include "point.h"
+#include "siblings.cuh"
 
 namespace KS_TARGET {
 
 // The unrolled elements of a leaf. They are fewer where a product takes more registers and code.
-constexpr int unrolled = Ring::cheap_product ? 6 : Ring::is_float || sizeof(Value) == 4 ? 4 : 3;
+constexpr int unrolled = sizeof(Value) > 8 ? 5 : Ring::is_float || sizeof(Value) == 4 ? 6 : 3;
 
 struct Node {
   const Value *sources[3], *tables[3];  // its parent's, and its own
@@ -76,79 +78,127 @@ tree_gather(const u64* constants, const Value* x, const Value* y, const Value* z
   }
 }
 
-// Fills one side of a node's table from `first` on, striding over blocks. All access is coalesced.
-KS_INLINE void combine(const Ring& ring, const TermRows<Value>& rows, const Node& node, int side,
-                       i64 first, i64 blocks, Value* to) {
-  constexpr int strip = 4;
-  const Bounds row = rows.of(node.term, side);
-  const i64 length = node.lengths[side], span = strip * blockDim.x;
-  const int below = node.counts[side];
-  for (i64 i = first * span + threadIdx.x; i < length; i += blocks * span) {
-    Value sums[strip] = {};
-    KS_ROLLED
-    for (int entry = row.first; entry < row.end; ++entry) {
-      const Value* from = node.sources[side] + rows.offset(entry, below) + i;
-      const Value factor = row.end - row.first > 1 ? rows.entries[entry] : ring.one();
-      KS_UNROLL
-      for (int j = 0; j < strip; ++j) {
-        if (i + j * blockDim.x < length)
-          sums[j] = ring.mul_add(factor, from[j * blockDim.x], sums[j]);
-      }
-    }
-    KS_UNROLL
-    for (int j = 0; j < strip; ++j) {
-      if (i + j * blockDim.x < length) to[i + j * blockDim.x] = sums[j];
-    }
+// Calls visit(node number, its siblings) for each set of siblings that begins in a window of nodes.
+template <class Visit>
+KS_INLINE void each_siblings(const int* chunks, const Node* nodes, i64 count, i64 first, int window,
+                             Visit visit) {
+  for (i64 node = first; node < lesser(count, first + window);) {
+    const Chunk chunk = reinterpret_cast<const Chunk*>(chunks)[nodes[node].term];
+    const int left = int(lesser<i64>(chunk.size - chunk.place, count - node));
+    if (node == 0 || chunk.place == 0) visit(node, Siblings{chunk, left});
+    node += left;
   }
 }
 
-// Fills the tables that are no slices, with 2^chunk_bits blocks for each node.
-KS_KERNEL(128)
-tree_yates(const u64* constants, int n, const int* bounds, const Value* entries, const int* slices,
-           const i64* offsets, const i64* nodes, i64 count, int chunk_bits) {
+// Fills the tables that are no slices, with 2^piece_bits blocks for each window of nodes.
+KS_KERNEL(512)
+tree_yates(const u64* constants, int n, const int* chunks, const int* reads,
+           const Value* coefficients, const i64* offsets, const i64* nodes, i64 count,
+           int piece_bits) {
   const Ring ring(constants);
-  const TermRows<Value> rows = {reinterpret_cast<const Bounds*>(bounds), entries, slices, offsets,
-                                n};
-  const i64 chunks = i64(1) << chunk_bits;
-  for (i64 index = blockIdx.x; index < count << chunk_bits; index += gridDim.x) {
-    const Node& node = reinterpret_cast<const Node*>(nodes)[index >> chunk_bits];
-    KS_ROLLED
-    for (int side = 0; side < 3; ++side) {
-      const Bounds row = rows.of(node.term, side);
-      if (row.end - row.first == 1) continue;
-      combine(ring, rows, node, side, index & (chunks - 1), chunks,
-              const_cast<Value*>(node.tables[side]));
-    }
+  const Combiner combiner = {ring, reinterpret_cast<const Read*>(reads), coefficients, offsets, n};
+  const Node* const all = reinterpret_cast<const Node*>(nodes);
+  const i64 windows = (count + most_siblings - 1) / most_siblings, pieces = i64(1) << piece_bits;
+  const int warps = blockDim.x / warp_size;
+  for (i64 index = blockIdx.x; index < windows << piece_bits; index += gridDim.x) {
+    const i64 first = ((index & (pieces - 1)) * warps + threadIdx.x / warp_size) * strip_span;
+    each_siblings(
+        chunks, all, count, (index >> piece_bits) * most_siblings, most_siblings,
+        [&](i64 number, const Siblings& siblings) {
+          const Node& node = all[number];
+          KS_ROLLED
+          for (int side = 0; side < 3; ++side) {
+            if (!siblings.has_reads(side)) continue;
+            const i64 length = node.lengths[side];
+            for (i64 start = first; start < length; start += pieces * warps * strip_span) {
+              const int left = int(lesser<i64>(length - start, strip_span));
+              Strips strips(combiner, siblings, side, node.sources[side] + start, node.counts[side],
+                            left);
+              strips.each_row(siblings, [&](int sibling, const Value(&values)[strip]) {
+                Value* const to = const_cast<Value*>((&node)[sibling].tables[side]) + start;
+                each_of_strip(left, [&](int j, int at) { to[at] = values[j]; });
+              });
+            }
+          }
+        });
   }
 }
 
-// A block for each leaf, whose tables it makes in shared memory, and a thread for each run.
-KS_KERNEL(128)
-tree_products(const u64* constants, int n, int leaf, const int* bounds, const Value* entries,
-              const int* slices, const i64* offsets, const int* run_bounds, const int* runs,
-              const unsigned short* pairs, const i64* nodes, const Value* node_weights, i64 count,
+// Where the entries of a leaf's side lie in shared memory. See kronscale_gpu/jobs/tree/warps.py.
+struct Padding {
+  int first_place, bytes;
+};
+
+// A block takes sibling leaves together, and makes their tables in shared memory, `leaf_bytes`
+// apart. Then 2^sibling_bits neighbouring lanes sum the same run, each of another leaf, so they
+// never diverge, and read from different banks. A block adds up a window of leaves, and gives
+// the sum to one of them for each item. `count` leaves follow `first`.
+KS_KERNEL(512)
+tree_products(const u64* constants, int n, int leaf, const int* chunks, const int* reads,
+              const Value* coefficients, const i64* offsets, const int* paddings,
+              const unsigned short* places, const int* run_bounds, const int* runs,
+              const unsigned short* pairs, int sibling_bits, int leaf_bytes, int window, i64 first,
+              i64 leaves_per_item, const i64* nodes, const Value* node_weights, i64 count,
               Value* partials) {
   const Ring ring(constants);
-  const TermRows<Value> rows = {reinterpret_cast<const Bounds*>(bounds), entries, slices, offsets,
-                                n};
-  KS_SHARED(Value, table);
-  for (i64 index = blockIdx.x; index < count; index += gridDim.x) {
-    const Node& node = reinterpret_cast<const Node*>(nodes)[index];
-    KS_ROLLED
-    for (int side = 0, start = 0; side < 3; start += int(node.lengths[side++])) {
-      combine(ring, rows, node, side, 0, 1, table + start);
-    }
-    __syncthreads();
-    const Bounds leaf_runs =
-        reinterpret_cast<const Bounds*>(run_bounds)[node.counts[0] * (leaf + 1) + node.counts[1]];
+  const Combiner combiner = {ring, reinterpret_cast<const Read*>(reads), coefficients, offsets, n};
+  const Node* const all = reinterpret_cast<const Node*>(nodes);
+  KS_SHARED(char, tables);
+  const int warps = blockDim.x / warp_size, sibling = threadIdx.x & ((1 << sibling_bits) - 1);
+  for (i64 begin = i64(blockIdx.x) * window; begin < count; begin += i64(gridDim.x) * window) {
+    i64 item_end = ((first + begin) / leaves_per_item + 1) * leaves_per_item - first;
     Sum<Ring> sum;
-    for (int number = leaf_runs.first + threadIdx.x; number < leaf_runs.end; number += blockDim.x) {
-      const Run run = reinterpret_cast<const Run*>(runs)[number];
-      sum.add(ring, sum_run<unrolled, 1>(ring, table, run, reinterpret_cast<const Pair*>(pairs)));
-    }
-    sum = block_sum(ring, sum, table);
-    if (threadIdx.x == 0)
-      store_sum(partials, index, sum.times(ring, node_weights[index]), ring, false);
+    each_siblings(chunks, all, count, begin, window, [&](i64 number, const Siblings& siblings) {
+      const Node& node = all[number];
+      // The warps take the strips of all three sides in turn.
+      int start = threadIdx.x / warp_size * strip_span, side_start = 0;
+      KS_ROLLED
+      for (int side = 0; side < 3; ++side) {
+        const int length = int(node.lengths[side]), below = node.counts[side];
+        const Padding padding = reinterpret_cast<const Padding*>(paddings)[below];
+        for (; start < length; start += warps * strip_span) {
+          const int left = length - start;
+          Strips strips(combiner, siblings, side, node.sources[side] + start, below, left);
+          int to[strip] = {};
+          each_of_strip(left, [&](int j, int at) {
+            to[j] = side_start + places[padding.first_place + start + at];
+          });
+          strips.each_row(siblings, [&](int row, const Value(&values)[strip]) {
+            each_of_strip(left, [&](int j, int) {
+              *reinterpret_cast<Value*>(tables + row * leaf_bytes + to[j]) = values[j];
+            });
+          });
+        }
+        start -= (length + strip_span - 1) / strip_span * strip_span;
+        side_start += padding.bytes;
+      }
+      __syncthreads();
+      if (sibling < siblings.count) {
+        Sum<Ring> of_leaf;
+        const Value* const table = reinterpret_cast<const Value*>(tables + sibling * leaf_bytes);
+        const Bounds leaf_runs = reinterpret_cast<const Bounds*>(
+            run_bounds)[node.counts[0] * (leaf + 1) + node.counts[1]];
+        for (int at = leaf_runs.first + (threadIdx.x >> sibling_bits); at < leaf_runs.end;
+             at += blockDim.x >> sibling_bits) {
+          const Run run = reinterpret_cast<const Run*>(runs)[at];
+          of_leaf.add(ring, sum_run<unrolled, 1, 16>(ring, table, run,
+                                                     reinterpret_cast<const Pair*>(pairs)));
+        }
+        sum.add(ring, of_leaf.times(ring, node_weights[number + sibling]));
+      }
+      // Siblings belong to one item, so its end is the end of some siblings.
+      const i64 end = number + siblings.count;
+      if (end > item_end) item_end += leaves_per_item;
+      Sum<Ring> total;
+      if (end == item_end || end >= lesser(count, begin + window)) {
+        total = block_sum(ring, sum, reinterpret_cast<Value*>(tables)), sum = {};
+      } else {
+        __syncthreads();
+      }
+      if (threadIdx.x < siblings.count) {
+        store_sum(partials, number + threadIdx.x, threadIdx.x ? Sum<Ring>{} : total, ring, false);
+      }
+    });
   }
 }
 

@@ -113,7 +113,8 @@ class Leaves {
                                        Bounds run_pairs, const Pair* pairs) {
     Sum<Ring> sum;
     for (int run = run_pairs.first; run < run_pairs.end; ++run) {
-      sum.add(ring, sum_run<unrolled, sizeof(Value)>(ring, table, runs[run], pairs));
+      sum.add(ring,
+              sum_run<unrolled, sizeof(Value), alignof(Value)>(ring, table, runs[run], pairs));
     }
     return sum;
   }

@@ -30,10 +30,10 @@ struct TermRows {
 };
 
 // See kronscale_gpu/jobs/tree/leaves.py.
-struct Run {
+struct alignas(16) Run {
   int shape, place, first_pair, end_pair;
 };
-struct Pair {
+struct alignas(4) Pair {
   unsigned short second, third;
 };
 
@@ -63,16 +63,19 @@ KS_INLINE constexpr int turn_of(int size, int rank, int taken) {
 }
 
 // The lowest elements go I, J and K to the three sides, with a sum for each of the first's sets.
-template <int Unit, int I, int J, int K, class Ring, class Value>
+template <int Unit, int Alignment, int I, int J, int K, class Ring, class Value>
 KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, const Pair* pairs) {
   constexpr int low = I + J + K, all = (1 << low) - 1, turns = choose(J + K, J);
   typename Ring::Wide sums[choose(low, I)] = {}, total{};
+  auto slice_at = [&](int place) KS_INLINE_LAMBDA {
+    const char* const start = reinterpret_cast<const char*>(table) + place * Unit;
+    return static_cast<const Value*>(__builtin_assume_aligned(start, Alignment));
+  };
   int pair = run.first_pair;
   KS_ROLLED
   do {
-    const char* const bytes = reinterpret_cast<const char*>(table);
-    const auto* const y = reinterpret_cast<const Value*>(bytes + pairs[pair].second * Unit);
-    const auto* const z = reinterpret_cast<const Value*>(bytes + pairs[pair].third * Unit);
+    const Pair places = pairs[pair];
+    const Value *const y = slice_at(places.second), *const z = slice_at(places.third);
     for_constants<choose(low, J)>([&](auto second) KS_INLINE_LAMBDA {
       constexpr int b = decltype(second)::value, b_set = set_at(J, b);
       for_constants<choose(low, K)>([&](auto third) KS_INLINE_LAMBDA {
@@ -89,24 +92,25 @@ KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, 
       for (auto& sum : sums) sum = ring.fold(sum);
     }
   } while (++pair < run.end_pair);
+  const Value* const x = slice_at(run.place);
   for_constants<choose(low, I)>([&](auto first) KS_INLINE_LAMBDA {
     constexpr int a = decltype(first)::value;
-    total = ring.mul_add(table[run.place + a], ring.narrow(sums[a]), total);
+    total = ring.mul_add(x[a], ring.narrow(sums[a]), total);
     if constexpr (a % 2 || a + 1 == choose(low, I)) total = ring.fold(total);
   });
   return ring.narrow(total);
 }
 
-// A pair counts in units of so many bytes.
-template <int Unrolled, int Unit, class Ring, class Value>
+// Places count in units of so many bytes, and every slice starts at a multiple of the alignment.
+template <int Unrolled, int Unit, int Alignment, class Ring, class Value>
 KS_INLINE Value sum_run(const Ring& ring, const Value* table, const Run& run, const Pair* pairs) {
   Value sum{};
-  if (run.shape < 0) sum = sum_shape<Unit, 0, 0, 0>(ring, table, run, pairs);
+  if (run.shape < 0) sum = sum_shape<Unit, Alignment, 0, 0, 0>(ring, table, run, pairs);
   for_constants<8 * (Unrolled / 2 + 1)>([&](auto shape) KS_INLINE_LAMBDA {
     constexpr int j = decltype(shape)::value / 8, k = decltype(shape)::value % 8;
     if constexpr (k <= j && j <= Unrolled - j - k) {
       if (run.shape == 8 * j + k)
-        sum = sum_shape<Unit, Unrolled - j - k, j, k>(ring, table, run, pairs);
+        sum = sum_shape<Unit, Alignment, Unrolled - j - k, j, k>(ring, table, run, pairs);
     }
   });
   return sum;

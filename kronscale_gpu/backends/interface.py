@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ..rings import Array
@@ -67,6 +68,8 @@ class Worker(ABC):
     """A runner of one job's batches, which is always called from the same thread."""
 
     depth = 1  # batches that it can have under way
+    # The norm and the largest part of each row of some operands, if the worker has found them.
+    row_sizes: Mapping[str, Array] = MappingProxyType({})
 
     @abstractmethod
     def start(self, batch: Batch) -> Callable[[], Array]:

@@ -17,7 +17,7 @@ def admit(request: Request, cost: Cost) -> None:
     # Whether a float is repaired must not depend on the machine.
     is_in_doubt = _MOST_SLOWNESS * cost.sure_seconds > request.seconds_left
     if is_in_doubt and not request.settings.is_repair:
-        cost = forecast(request, cost, request.saved_positions)
+        cost = forecast(request, cost, request.saved.positions if request.saved else ())
     request.require_seconds(cost.sure_seconds)
     for step in (part.step for part in cost.walk()):
         if isinstance(step, JobStep) and (tasks := step.job.items * step.job.tasks) > MOST_TASKS:

@@ -39,6 +39,9 @@ class State:
     shares: list[Array] = field(default_factory=list)
     atol: float = 0  # that the shard was run with
 
+    def has_chosen(self, what: str) -> bool:
+        return any(key.startswith(f"{what} ") for key in self.choices)
+
     @property
     def positions(self) -> list[int]:
         return [position for position, _ in self.jobs.values()]

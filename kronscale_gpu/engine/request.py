@@ -65,11 +65,11 @@ class Request:
         return NUMBERINGS.get((path and checkpoint_file.numbering_of(path)) or 0, CURRENT)
 
     @cached_property
-    def saved_positions(self) -> list[int]:
-        """How far each job of the checkpoint has come."""
+    def saved(self) -> checkpoint_file.State | None:
+        """The checkpoint as it was found, if it seems to be this call's."""
         state = checkpoint_file.peek(self.settings.checkpoint)
         is_ours = state and (state.label, state.shard) == (self.label, self.settings.shard)
-        return state.positions if state and is_ours else []
+        return state if is_ours else None
 
     @cached_property
     def memory(self) -> int:

@@ -5,8 +5,9 @@ import secrets
 import threading
 import time
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,10 +38,11 @@ class Session(Request):
         self.devices, self._began = request.devices, time.monotonic() - spent
         self.numbering, self.allowance = request.numbering, request.allowance
         self._checkpoint = checkpoint
-        if checkpoint:  # as they were before this run added to them
-            self.saved_positions = checkpoint.state.positions
+        if checkpoint:  # as it was before this run added to it
+            self.saved = replace(checkpoint.state, jobs=dict(checkpoint.state.jobs))
         self.methods: dict[str, None] = {}  # those used so far, in order
         self.backends: dict[str, None] = {}
+        self.row_sizes: Mapping[str, Array] = {}  # as a card found them during the last job
         self._progress = Progress(self.label, self.settings.progress)
         self._costs: ChainMap[Any, Cost] = ChainMap()  # of the admitted steps, by `_key`
         self._running: list[Step] = []
@@ -132,6 +134,7 @@ class Session(Request):
         A shard sums its slice of the tasks. `origin` is what the job's large operands were made
         from, unless they are the call's own input.
         """
+        self.row_sizes = {}
         count, is_shared = job.items * job.tasks, is_shared_out(step)
         number, shards = (is_shared and self.settings.shard) or (0, 1)
         start, stop = count * number // shards, count * (number + 1) // shards
@@ -196,9 +199,12 @@ class Session(Request):
             try:
                 workers = backend.workers(job, allocation)
                 if is_short:
+                    for idle in workers[1:]:
+                        idle.close()
                     drain(workers[0], queue, tally, threading.Event())
                 else:
                     stream(workers, queue, tally, tick)
+                self.row_sizes = max((worker.row_sizes for worker in workers), key=len)
             except WorkerLost as loss:
                 self.devices.recover(backend, loss)
                 backend, allocation = allocate(self, step, job, True, cost.memory)

@@ -51,10 +51,16 @@ def sizes_of(request: Request, matrices: Sequence[Array]) -> list[Sizes]:
     else:
         measure(0)
         lengths, largest = found[0].T
-    reach = _reach(matrices[0].dtype)
-    if largest.max() >= reach or (largest.min() < 1 / reach and largest[largest < 1 / reach].any()):
+    if not is_within_reach(largest, matrices[0].dtype):
         lengths = np.concatenate(list(map(norms, matrices)))
     return [Sizes(lengths[a:b], largest[a:b]) for a, b in itertools.pairwise(starts)]
+
+
+def is_within_reach(largest: Array, dtype: np.dtype) -> bool:
+    """Say whether plain sums of squares give the norms of rows with these largest parts."""
+    reach = _reach(dtype)
+    is_tiny = largest.min() < 1 / reach and largest[largest < 1 / reach].any()
+    return not (largest.max() >= reach or is_tiny)
 
 
 @cache

@@ -105,7 +105,7 @@ def test_many_partial_sums_are_reduced_in_two_steps(card):
 def test_out_of_memory_halves_the_work(gpus, sides):
     gpus.make_fast()
     forget_self_tests(gpus)
-    gpus.cards[0].largest_block = 40_000
+    gpus.cards[0].largest_block = 48_000
     assert streamed(sides, devices=0) == ks.evaluate_P(5, *sides, ring=PRIME)
     assert gpus.cards[0].refusals
 
@@ -148,7 +148,7 @@ def test_inputs_too_large_for_a_card(gpus, random, path):
     forget_self_tests(gpus)
     gpus.cards[0].capacity = 400_000
     with pytest.raises(ks.BudgetError, match="GPU 0 has 400 kB free, but the inputs take 446 kB"):
-        ks.evaluate_P(6, *sides, devices=0, checkpoint=path)  # whose job the sizes alone choose
+        ks.evaluate_P(6, *sides, devices=0, checkpoint=path, shard="1/2")  # It must not slice.
     with pytest.warns(RuntimeWarning, match="not every card"):
         assert ks.evaluate_P(6, *sides, backend="cuda") == pytest.approx(ks.evaluate_P(6, *sides))
     x, factors = random.random((1000, 64)), random.random((2, 8, 8))  # streamed in slices
@@ -285,8 +285,10 @@ class TestTheChecksBite:
         return refusal.value
 
     def test_a_removed_barrier(self, gpus, monkeypatch):
-        barrier, text = "Value{};\n  }\n  __syncthreads();", source.text
-        monkeypatch.setattr(source, "text", lambda own: text(own).replace(barrier, "Value{};\n}"))
+        barrier, text = "= values[j];\n  }\n  __syncthreads();", source.text
+        monkeypatch.setattr(
+            source, "text", lambda own: text(own).replace(barrier, "= values[j];\n}")
+        )
         assert "wrong result" in str(self.refused())
 
     def test_a_wrong_argument_type(self, gpus, monkeypatch):

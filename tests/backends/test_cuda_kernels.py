@@ -1,5 +1,7 @@
 """Each CUDA module: its self-test, its unrolled form, and task numbers past 32 bits."""
 
+import itertools
+import math
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -16,7 +18,9 @@ from kronscale_gpu.backends.cuda.program import Trial
 from kronscale_gpu.backends.interface import Batch
 from kronscale_gpu.cli.compiling import RINGS
 from kronscale_gpu.jobs import gpu_programs, gpu_trials
+from kronscale_gpu.jobs.direct.job import DirectJob
 from kronscale_gpu.rings import Floats, Modular
+from kronscale_gpu.rings.domain import named_ring
 
 QUICK = ("float64", "mod2147483647")
 KINDS = [
@@ -74,6 +78,52 @@ def test_unrolled_kron_apply(kind, unrolled, random):
         assert unrolled["yates_unrolled"]
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_wide_factors_are_matrix_products(kind, card, launches, monkeypatch, random):
+    monkeypatch.setattr("kronscale_gpu.backends.cuda.card.MOST_BLOCKS", 2)
+    for shapes, rows in (
+        ([(11, 11), (12, 12)], 3),
+        ([(16, 16)] * 3, 1),
+        ([(17, 33), (32, 9), (3, 1)], 2),
+        ([(64, 8), (8, 65)], 1),
+        ([(65, 13), (2, 5)], 7),
+        ([(130, 67), (12, 9)], 1),
+    ):
+        factors = [kind.draw(random, shape) for shape in shapes]
+        launches.clear()
+        x = kind.draw(random, (rows, np.prod(shapes, 0)[1]))
+        assert agrees(kind, ks.kron_apply, factors, x)
+        if kind.rtol and min(shapes[-1]) >= 8:
+            assert launches["yates_products"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shared_bytes", [48 << 10, 64 << 10, 227 << 10])
+def test_sibling_leaves_in_any_shared_memory(kind, shared_bytes, gpus, monkeypatch, random):
+    gpus.make_fast()
+    gpus.cards[0].attributes["MaxSharedMemoryPerBlockOptin"] = shared_bytes
+    ryser = ks.Decomposition.trimmed_ryser(2)
+    for sizes, items, layout in [
+        ((5, 6, 5), 1, None),
+        ((2, 3, 3), 40, ks.Layout(4)),
+        ((1, 0, 2), 3, ks.Layout(3)),
+    ]:
+        sides = [kind.draw(random, (items, math.comb(sum(sizes), size))) for size in sizes]
+        assert agrees(kind, ks.evaluate_P, sizes, *sides, ryser, layout=layout)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_direct_passes_of_every_shape(kind, card, random):
+    ring = named_ring(kind.ring()) if kind.ring() else Floats(kind.name)
+    draw = self_test.drawing(ring)
+    job = DirectJob(ring=ring, n=(4, 3, 5)).bind(x=draw(1, 495), y=draw(1, 220), z=draw(1, 792))
+    for folded, expanded in itertools.product((1, 3, 7), range(6)):
+        own = job.module("cuda").PROGRAM(job, SMALL)
+        if (left := 12 - folded - expanded) > 1 and expanded <= own.most_expanded:
+            own.bits, own.passes = left - 1, [(folded, expanded, left), (0, 1, left - 1)]
+            assert self_test.failure(backend.registry.card(0), [Trial(own)]) is None
+
+
 @pytest.mark.parametrize("kind", [*KINDS[:-2], pytest.param(EXACT, id="int")])
 def test_unrolled_permanents(kind, unrolled, random):
     for shape in [(11, 11), (12, 13)] if kind.rtol else [(11, 11)]:
@@ -129,6 +179,8 @@ def test_each_module_passes_a_self_test_that_launches_all_its_kernels(ring, card
         kernels = set(source.kernel_parameters(sample.module))
         if sample.is_unrolled:
             kernels -= set(source.kernel_parameters(sample.general().module))
+        if ring.is_exact:  # which has no errors to estimate, and in 64 bits takes no products
+            kernels -= {"measure", *["yates_products"] * (ring.dtype == np.uint64)}
         assert kernels and launched >= kernels - {"reduce"}, sample.module
 
 

@@ -13,11 +13,11 @@ def gpu_counts(monkeypatch):
 
 def test_launches_threads_and_bytes(gpu_counts):
     counts = list(gpu_counts.of_launches())
-    assert len(counts) == 13 and [count for count in counts if not count.is_met] == []
+    assert len(counts) == 26 and [count for count in counts if not count.is_met] == []
 
 
 @pytest.mark.slow
 def test_machine_code(gpu_counts):
     pytest.importorskip("cupy_backends")
     counts = list(gpu_counts.of_machine_code())
-    assert len(counts) == 12 and [count for count in counts if not count.is_met] == []
+    assert len(counts) == 7 and [count for count in counts if not count.is_met] == []

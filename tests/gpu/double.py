@@ -23,6 +23,7 @@ H100 = {
     "SingleToDoublePrecisionPerfRatio": 2,
     "MemoryClockRate": 2_619_000,
     "GlobalMemoryBusWidth": 5120,
+    "MaxSharedMemoryPerBlockOptin": 227 << 10,
 }
 
 
@@ -55,6 +56,7 @@ class Hardware:
             "SingleToDoublePrecisionPerfRatio": 2,
             "MemoryClockRate": 10**5,
             "GlobalMemoryBusWidth": 64,
+            "MaxSharedMemoryPerBlockOptin": (163, 99, 64)[number % 3] << 10,
         }
         self.uploads = []  # their sizes
         self.launches = Counter()
@@ -344,17 +346,28 @@ class RawModule:
         self._machine, self._code = machine, code
 
     def get_function(self, name):
-        kernel = partial(_launch, self._machine, emulator.Kernel(self._code, name))
-        kernel.local_size_bytes = self._machine.current.spilled_bytes
-        return kernel
+        return RawKernel(self._machine, emulator.Kernel(self._code, name))
 
 
-def _launch(machine, kernel, grid, block, arguments, *, shared_mem=0):
+class RawKernel:
+    max_dynamic_shared_size_bytes = 48 * 1024
+
+    def __init__(self, machine, kernel):
+        self._machine, self._kernel, self._card = machine, kernel, machine.current
+        self.local_size_bytes = self._card.spilled_bytes
+
+    def __call__(self, grid, block, arguments, *, shared_mem=0):
+        most = self._card.attributes["MaxSharedMemoryPerBlockOptin"]
+        assert shared_mem <= self.max_dynamic_shared_size_bytes <= most
+        _launch(self._machine, self._kernel, grid, block, arguments, shared_mem)
+
+
+def _launch(machine, kernel, grid, block, arguments, shared_mem):
     card, stream = machine.current, machine.current_stream()
     machine.check(card)
     ((blocks,), (threads,)) = grid, block
     assert type(blocks) is type(threads) is type(shared_mem) is int
-    assert 0 < blocks < 2**31 and 0 < threads <= kernel.most_threads and shared_mem <= 48 * 1024
+    assert 0 < blocks < 2**31 and 0 < threads <= kernel.most_threads
     assert isinstance(arguments, tuple)
     packed, memories = [], []
     for index, (argument, wanted) in enumerate(zip(arguments, kernel.parameters, strict=True)):

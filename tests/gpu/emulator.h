@@ -73,6 +73,7 @@ void call(void (*kernel)(Parameters...), void** given) {
 #define __syncthreads() emulator::synchronize(__LINE__)
 #define __shfl_down_sync(mask, value, distance) \
   emulator::shuffle_down(mask, value, distance, __LINE__)
+#define __syncwarp() emulator::shuffle_down(0xffffffff, 0, 0, __LINE__)
 #define __popcll __builtin_popcountll
 #define __ffsll __builtin_ffsll
 #define __umul64hi(a, b) static_cast<unsigned long long>((unsigned __int128)(a) * (b) >> 64)

@@ -371,6 +371,19 @@ def test_a_function_that_raises_keeps_the_checkpoint_for_any_memory(random, path
     assert ks.evaluate_P(8, *failing(4096), **options) == expected % (2**31 - 1)
 
 
+def test_arrays_go_on_as_their_checkpoint_began(random, batches, tmp_path):
+    sides, expected = rank_one(7, random)
+    for first, second, sliced in [("1MB", None, True), (None, "4MB", False)]:
+        options = {"ring": 2**31 - 1, "checkpoint": tmp_path / str(first), "threads": 1}
+        batches.calls, batches.limit = 0, 3 if first is None else 20
+        with pytest.raises(KeyboardInterrupt):
+            ks.evaluate_P(7, *sides, memory=first, **options)
+        batches.limit = math.inf
+        plan = ks.plan(ks.evaluate_P, 7, *sides, memory=second, **options)
+        assert is_sliced(plan) == sliced and "% done" in repr(plan)
+        assert plan.run() == expected % (2**31 - 1)
+
+
 def test_lazy_sides_are_known_by_their_values(random, tmp_path, path):
     x, y, z = random.integers(9, size=(3, oracles.side(6)))
     options = {"checkpoint": path, "ring": 101}

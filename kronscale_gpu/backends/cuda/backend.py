@@ -4,11 +4,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, cast
 
+import numpy as np
+
 from ...errors import BackendError, BudgetError, format_bytes, warn
 from ...rings.devices import await_caller, is_on_device
 from ..interface import Allocation, Backend, Inbox, Teams, Worker, WorkerLost
 from ..job import Job
-from . import driver
+from . import driver, staging
+from .broadcast import Broadcast
 from .card import Card
 from .hardware import MODELS, Hardware
 from .inbox import CardInbox
@@ -18,6 +21,7 @@ from .worker import CardLost, CudaWorker
 
 COMPILE_SECONDS = 1.5  # for a module, and its self-test, unless this process has done both
 _BUS_RATE = 8e9  # bytes a second
+_STREAMS_GAIN = 1.1  # from queueing one batch while another runs
 _USABLE_SHARE = 0.85  # of free memory, leaving some for fragmentation and for modules
 
 registry = Registry()
@@ -153,12 +157,17 @@ class CudaBackend(Backend):
             await_caller(operand)
         if shortfalls:
             warn(f"not every card is used: {shortfalls}")
-        return [
-            CudaWorker(
-                card, job, partial(registry.trusted, card, program_for(job, hardware)), streams
-            )
-            for card in cards
-        ]
+        large = {
+            name: array
+            for name in job.large_operands
+            if isinstance(array := job.operands[name], np.ndarray)
+            and array.nbytes > staging.BUFFER_BYTES
+        }
+        broadcast, workers = Broadcast(cards, large), list[Worker]()
+        for card in cards:
+            choose = partial(registry.trusted, card, program_for(job, hardware))
+            workers.append(CudaWorker(card, job, choose, streams, broadcast=broadcast))
+        return workers
 
     def after_loss(self, loss: WorkerLost) -> Backend | None:
         assert isinstance(loss, CardLost)
@@ -198,10 +207,16 @@ class _OneCard(Backend):
 
 
 def _with_streams(job: Job, cards: list[Card], hardware: Hardware, shortfalls: str = "") -> _Spread:
-    """Share the workspace between two streams, if there are batches and room for both."""
-    has_batches = job.items * job.tasks > program_for(job, hardware).batch_tasks
-    least_bytes = program_for(job, hardware._replace(workspace=0)).least_bytes
-    streams = 2 if has_batches and hardware.workspace >= 2 * least_bytes else 1
+    """Share the workspace between two streams, if there are batches, and half of it is as good."""
+    whole = program_for(job, hardware)
+    half = program_for(job, hardware._replace(workspace=hardware.workspace // 2))
+    has_batches, has_room = (
+        job.items * job.tasks > whole.batch_tasks,
+        half.least_bytes <= half.workspace,
+    )
+    streams = (
+        2 if has_batches and has_room and half.slowdown <= _STREAMS_GAIN * whole.slowdown else 1
+    )
     hardware = hardware._replace(workspace=hardware.workspace // streams)
     return _Spread(cards, hardware, streams, shortfalls)
 

@@ -13,7 +13,7 @@ from ...rings import Array, Ring, on_host
 from ..interface import Cancelled
 from . import source
 from .driver import DeviceArray, device_of, load_cupy, require_same_process
-from .hardware import Hardware
+from .hardware import SHARED_BYTES, Hardware
 from .source import Module
 from .staging import Staging
 
@@ -115,6 +115,10 @@ class Card:
 
     # These are for the card's thread.
 
+    @cached_property
+    def most_shared_bytes(self) -> int:
+        return int(self._device.attributes["MaxSharedMemoryPerBlockOptin"])
+
     def kernel(self, module: Module, name: str) -> Any:
         if (module, name) not in self._kernels:
             compiled = self.cupy.RawModule(code=source.text(module), options=source.OPTIONS)
@@ -177,4 +181,6 @@ class Stream:
             arguments.append(SCALAR_TYPES[kind](value) if kind in SCALAR_TYPES else value)
         if blocks:  # CuPy would make it 1
             kernel = self.card.kernel(self._module, name)
+            if shared > SHARED_BYTES:
+                kernel.max_dynamic_shared_size_bytes = self.card.most_shared_bytes
             kernel((min(blocks, MOST_BLOCKS),), (threads,), tuple(arguments), shared_mem=shared)

@@ -16,6 +16,7 @@ class Hardware(NamedTuple):
     bandwidth: float  # bytes a second
     workspace: int = 0  # bytes for one stream
     shared_bytes: int = SHARED_BYTES
+    most_shared_bytes: int = SHARED_BYTES  # for a block whose kernel has opted in
     has_watchdog: bool = False  # a display resets the card if a kernel runs for seconds
 
     @classmethod
@@ -31,6 +32,7 @@ class Hardware(NamedTuple):
             fp32 / attributes.get("SingleToDoublePrecisionPerfRatio", 32),
             cycles * _INTEGER_LANES,
             transfers * attributes.get("GlobalMemoryBusWidth", 0) / 8 or 2e11,
+            most_shared_bytes=attributes.get("MaxSharedMemoryPerBlockOptin") or SHARED_BYTES,
             has_watchdog=bool(attributes.get("KernelExecTimeout")),
         )
 
@@ -45,17 +47,21 @@ class Hardware(NamedTuple):
             min(card.integer for card in cards),
             min(card.bandwidth for card in cards),
             workspace,
+            most_shared_bytes=min(card.most_shared_bytes for card in cards),
             has_watchdog=any(card.has_watchdog for card in cards),
         )
 
 
 # The model of 40 GB, on which kernels are counted.
-A100 = Hardware(108, 9.746e12, 4.873e12, 9.746e12, 1.555e12, workspace=17 * 10**9)
-H100 = Hardware(132, 3.345e13, 1.673e13, 1.673e13, 3.352e12)  # SXM
+A100 = Hardware(
+    108, 9.746e12, 4.873e12, 9.746e12, 1.555e12, 17 * 10**9, most_shared_bytes=163 << 10
+)
+H100 = Hardware(132, 3.345e13, 1.673e13, 1.673e13, 3.352e12, most_shared_bytes=227 << 10)  # SXM
 MODELS = {  # with their memory, from NVIDIA's data sheets
     "a100": (A100, 40 * 10**9),
     "a100-80gb": (A100._replace(bandwidth=2.039e12), 80 * 10**9),
     "h100": (H100, 80 * 10**9),
     "h200": (H100._replace(bandwidth=4.8e12), 141 * 10**9),
 }
-SMALL = A100._replace(multiprocessors=1, workspace=1 << 20)  # for the self-test
+# For the self-test, which any card must be able to run.
+SMALL = A100._replace(multiprocessors=1, workspace=1 << 20, most_shared_bytes=SHARED_BYTES)

@@ -36,6 +36,7 @@ class Program(ABC):
     # unrolled kernels, and the global bytes for an operation on one byte.
     efficiencies: ClassVar[tuple[float, float]] = (0.1, 0.1)
     traffic: ClassVar[float] = 0
+    measured: ClassVar[tuple[str, ...]] = ()  # operands, whose norms the kernel `measure` takes
 
     def __init__(self, job: Any, hardware: Hardware, unrolls: bool = False) -> None:
         self.job, self.hardware, self.workspace = job, hardware, hardware.workspace
@@ -97,12 +98,15 @@ class Program(ABC):
 
     @property
     def rate(self) -> float:
-        seconds = 1 / (self.peak * self.efficiencies[self.is_unrolled])
+        return self._rate_at(self.efficiencies[self.is_unrolled])
+
+    def _rate_at(self, efficiency: float) -> float:
+        seconds = 1 / (self.peak * efficiency)
         return 1 / max(seconds, self.traffic * self.itemsize / self.hardware.bandwidth)
 
     @property
     def slowdown(self) -> float:
-        """How many times longer than by `rate` the job takes, for want of workspace."""
+        """How many times longer than by `rate` the job takes, as it is laid out here."""
         return 1
 
     @property

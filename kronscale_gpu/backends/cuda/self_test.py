@@ -24,7 +24,8 @@ def failure(card: Card, trials: Iterable[Trial]) -> str | None:
             job, batch, reference.workers(job, reference.allocate(job, 1, 2**26))[0]
         )
         try:
-            found = _outcome(job, batch, CudaWorker(card, job, lambda tried=program: tried))  # type: ignore[misc]
+            worker = CudaWorker(card, job, lambda tried=program: tried)  # type: ignore[misc]
+            found = _outcome(job, batch, worker)
         except Exception as error:  # of the driver, of NVRTC, or of finding NVRTC
             if isinstance(error, CardLost) and error.is_full:
                 raise
@@ -35,6 +36,8 @@ def failure(card: Card, trials: Iterable[Trial]) -> str | None:
             agrees = differences.max() <= 1e4 * ring.epsilon * abs(expected).max()
         else:
             agrees = np.array_equal(found, expected)
+        for name, sizes in worker.row_sizes.items():
+            agrees &= np.allclose(sizes[:, 0], np.linalg.norm(job.operands[name], axis=1), 1e-4)
         if not agrees:
             return f"the {job.kernel} kernel gave a wrong result in {ring}"
     return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from ...errors import BackendError
@@ -9,7 +10,9 @@ from ...rings import Array
 from ..interface import Batch, Worker, WorkerLost
 from ..job import Job
 from . import driver
+from .broadcast import Broadcast
 from .card import Card, Stream
+from .measuring import queue_sizes
 from .program import Program
 
 _LEAST_WORKSPACE = 1 << 12
@@ -39,11 +42,21 @@ def watching(card: Card, holds_input: bool = False) -> Iterator[None]:
         raise loss from None
 
 
+class _Resident(dict[str, driver.DeviceArray]):
+    """A job's arrays on a card. One that is still on its way is waited for when it is needed."""
+
+    def __init__(self, wait: Callable[[str], driver.DeviceArray]) -> None:
+        self._wait = wait
+
+    def __missing__(self, name: str) -> driver.DeviceArray:
+        return self.setdefault(name, self._wait(name))
+
+
 class CudaWorker(Worker):
     """A worker on one card. With two streams, the next batch is queued while one is awaited.
 
     `choose` gives the program when the first batch comes, having tested it on this card. With
-    `has_copies`, the operands on the card can be brought again.
+    `has_copies`, the operands on the card can be brought again. `broadcast` brings the large ones.
     """
 
     def __init__(
@@ -53,10 +66,13 @@ class CudaWorker(Worker):
         choose: Callable[[], Program],
         streams: int = 1,
         has_copies: bool = False,
+        broadcast: Broadcast | None = None,
     ) -> None:
         self._card, self._job, self._choose, self.depth = card, job, choose, streams
         self._streams: list[Stream] = []
         self._is_cancelled = False
+        self._broadcast = broadcast or Broadcast([card], {})
+        self._measures = not (has_copies or job.ring.is_exact)
         homes = map(driver.device_of, job.operands.values())
         self._holds_input = not has_copies and card.number in homes
 
@@ -69,10 +85,12 @@ class CudaWorker(Worker):
             stream = self._streams[0]
             stream.is_cancelled = self._is_cancelled
             totals = [self._card.call(self._queue, stream, batch)]
+            sizes = self._card.call(self._queue_sizes, stream) if self._measures else {}
 
         def download() -> Array:
             with stream.handle:
                 stream.finish_downloads()
+                self.row_sizes = {name: sizes.pop(name)() for name in list(sizes)} or self.row_sizes
                 return totals.pop().get().reshape(batch.items, -1)
 
         def wait() -> Array:
@@ -85,11 +103,20 @@ class CudaWorker(Worker):
         ring, module = self._job.ring, self._program.module
         self._streams = [Stream(self._card, number, ring, module) for number in range(self.depth)]
         first = self._streams[0]
+        first.resident = _Resident(partial(self._broadcast.wait, self._card))
         with first.handle:
             for name, array in (arrays | {"constants": self._job.constants}).items():
-                first.resident[name] = first.upload(array)
+                if name not in self._broadcast.arrays:
+                    first.resident[name] = first.upload(array)
         first.handle.synchronize()  # so that the other stream may read them
         self._streams[-1].resident = first.resident
+
+    def _queue_sizes(self, stream: Stream) -> dict[str, Callable[[], Array]]:
+        """Measure the operands behind the first batch, which need not wait for them all."""
+        self._measures, operands = False, self._job.operands
+        with stream.handle:
+            names = self._program.measured
+            return {name: queue_sizes(stream, name, len(operands[name])) for name in names}
 
     def _queue(self, stream: Stream, batch: Batch) -> driver.DeviceArray:
         while True:
@@ -108,9 +135,11 @@ class CudaWorker(Worker):
         self._is_cancelled = True
         for stream in self._streams:
             stream.is_cancelled = True
+        self._broadcast.leave(self._card)
 
     def close(self) -> None:
         self._card.call(self._close_streams)
+        self._broadcast.close(self._card)
 
     def _close_streams(self) -> None:
         for stream in self._streams:  # the inputs must outlive all that is queued

@@ -1,4 +1,4 @@
-"""The direct route on a GPU: passes of four elements, then leaves in shared memory."""
+"""The direct route on a GPU: passes of up to five elements, then leaves in shared memory."""
 
 import itertools
 import math
@@ -24,11 +24,11 @@ from ...backends.cuda.program import (
 from ...backends.interface import BATCH_SECONDS, Batch
 from ...caching import cached_property
 from ...rings import Array, Ring
-from ..colex import binomial_table
+from ..colex import colex_ranks
+from .card_passes import MOST_FOLDED, Passes, best_passes, moved_values
 from .job import DirectJob, kept_degrees, table_sizes
 
-_MOST_FOLDED = 10  # the first pass's table of streams has 2^folded rows
-_EXPANDED = 4  # elements, as in kernels/direct/cuda.cuh
+_BANDWIDTH_SHARE = 0.7  # that the passes are expected to reach
 _GROUP_BITS = 5  # so many folded elements always leave enough batches
 
 Side = tuple[DeviceArray, int]  # its tables, and the stride from one node's to the next
@@ -37,37 +37,33 @@ Side = tuple[DeviceArray, int]  # its tables, and the stride from one node's to 
 class DirectProgram(Program):
     job: DirectJob
     header, efficiencies, traffic = "direct/cuda.cuh", (0.15, 0.15), 0.55
+    measured = ("x", "y", "z")
 
     @cached_property
     def bits(self) -> int:
         """The elements of a leaf, whose dense table fills most of a block's shared memory."""
         return min(self.job.leaf_bits, 12 if self.itemsize <= 8 else 9)
 
-    @cached_property
-    def passes(self) -> list[tuple[int, int, int]]:
-        """Each pass as (folded, expanded, elements left).
+    @property
+    def most_expanded(self) -> int:
+        """The elements that a pass can expand, as in kernels/direct/cuda.cuh."""
+        return 4 if self.itemsize > 8 else 5
 
-        The first pass reads the inputs once for each group of its children. Folding more elements
-        makes a group smaller, in bytes and in time.
-        """
+    @cached_property
+    def passes(self) -> Passes:
         job, top = self.job, self.job.elements - self.bits
+        # A group of the first pass should not take much longer than a batch.
         points = BATCH_SECONDS * self.rate / job.task_operations * 2**job.leaf_bits
         least = max(job.signs, min(job.elements - int(points).bit_length() + 1, _GROUP_BITS, top))
-        passes: list[tuple[int, int, int]] = []
-        for folded in range(least, min(top, _MOST_FOLDED) + 1) if top else ():
-            expanded = (top - folded) % _EXPANDED or min(_EXPANDED, top - folded)
-            left = job.elements - folded - expanded
-            passes = [(folded, expanded, left)]
-            passes += [(0, _EXPANDED, rest) for rest in range(self.bits, left, _EXPANDED)[::-1]]
-            if 2 * self._node_bytes(left) << expanded <= self.workspace:
-                break
-        return passes
+        room = self.workspace // self.itemsize
+        return best_passes(job.n, job.signs, self.bits, least, self.most_expanded, room)
 
     @property
     def slowdown(self) -> float:
-        job, folded = self.job, self.passes[0][0] if self.passes else 0
-        seconds = job.entries_read_again(folded) * self.itemsize / self.hardware.bandwidth
-        return 1 + seconds * self.rate / (job.tasks * job.task_operations)
+        job = self.job
+        seconds = moved_values(job.n, job.signs, self.passes) * self.itemsize
+        seconds /= _BANDWIDTH_SHARE * self.hardware.bandwidth
+        return max(1, seconds * self.rate / (job.tasks * job.task_operations))
 
     def _node_bytes(self, elements: int) -> int:
         return (sum(table_sizes(self.job.n, elements)) + 2) * self.itemsize
@@ -87,19 +83,26 @@ class DirectProgram(Program):
     def degree_starts(self, size: int, left: int) -> Array:
         return np.cumsum([0, *(math.comb(left, k) for k in self.degrees(size, left))])
 
-    def streams(self, size: int, folded: int, expanded: int, left: int) -> Array:
-        """Return where a parent's sets begin, for each subset of the substituted elements."""
-        before = left + folded + expanded
-        subsets = np.arange(2 ** (folded + expanded)).reshape(1, -1, 2**expanded)
-        degree = np.array(self.degrees(size, left))[:, None, None]
-        offset = np.zeros(1, np.int64)
-        for bit in range(folded + expanded):
-            degree = degree + (member := subsets >> bit & 1)
-            offset = offset + member * binomial_table()[left + bit, degree]
-        kept = self.degrees(size, before)
-        starts = self.degree_starts(size, before)[np.clip(degree - kept.start, 0, len(kept))]
-        places = np.where((kept.start <= degree) & (degree < kept.stop), starts + offset, -1)
-        return np.pad(places, [(0, 0), (0, 0), (0, 2**_EXPANDED - 2**expanded)], constant_values=-1)
+    def streams(self, size: int, level: int) -> tuple[Array, Array]:
+        """Return the first round of each degree, and the rounds, as `direct_pass` takes them."""
+        (folded, expanded, left), slots = self.passes[level], 2**self.most_expanded
+        subsets = np.arange(2 ** (folded + expanded)).reshape(-1, 2**expanded)
+        kept = self.degrees(size, left + folded + expanded)
+        starts, rounds = self.degree_starts(size, left + folded + expanded), []
+        for degree in self.degrees(size, left):
+            degrees = degree + np.bitwise_count(subsets).astype(int)
+            is_live = (kept.start <= degrees) & (degrees < kept.stop)
+            high, low = np.nonzero(is_live)
+            places = starts[degrees[is_live] - kept.start]
+            places += colex_ranks(subsets[is_live], left, degree)
+            # Each expanded subset's streams fill its slots from the first round on.
+            turns = (is_live.cumsum(0) - 1)[is_live]
+            table = np.full(
+                slots * blocks_for(int(turns.max(initial=0)) + 1 << expanded, slots), -1
+            )
+            table[(turns << expanded) + low] = places << MOST_FOLDED | high
+            rounds.append(table)
+        return np.cumsum([0, *map(len, rounds)], dtype=np.int32) // slots, np.concatenate(rounds)
 
     @property
     def points(self) -> int:
@@ -114,7 +117,8 @@ class DirectProgram(Program):
             places.append(masks[np.lexsort((degrees, ~is_stored))])
         tables["places"] = np.concatenate(places)
         for size, level in itertools.product(set(self.job.counts), range(len(self.passes))):
-            tables[f"streams {size} {level}"] = self.streams(size, *self.passes[level])
+            rounds, streams = self.streams(size, level)
+            tables |= {f"rounds {size} {level}": rounds, f"streams {size} {level}": streams}
             tables[f"starts {size} {level}"] = self.degree_starts(size, self.passes[level][2])
         return self.job.operands | tables
 
@@ -134,20 +138,26 @@ class DirectProgram(Program):
             ),
         )
 
+        def input_of(side: int) -> Side:
+            stride = self.row_stride(name := "xyz"[side])
+            return stream.resident[name][batch.first_item * stride :], stride
+
         def expand(level: int, sides: list[Side], parents: range, nodes: range) -> list[Side]:
-            folded, expanded, left = passes[level]
+            _, expanded, left = passes[level]
             sizes = table_sizes(job.n, left)
             children = stream.empty(len(nodes) * sum(sizes))
             made = [(children[sum(sizes[:side]) :], sum(sizes)) for side in range(3)]
             groups = (nodes[-1] >> expanded) - (nodes[0] >> expanded) + 1
-            together = 3 if len(set(job.counts)) == 1 else 1  # Like sides share a launch.
+            # Like sides share a launch. But x can begin while y is still on its way to the card.
+            together = 3 if level and len(set(job.counts)) == 1 else 1
             for side in range(0, 3, together):
+                tables = sides if together == 3 else [sides[side] if level else input_of(side)] * 3
                 chunk_bits = (blocks_for(sizes[side], 256) - 1).bit_length()
                 stream.launch(
                     "direct_pass",
                     groups << chunk_bits,
                     256,
-                    **_named(sides[side:] + sides[:side]),
+                    **_named(tables),
                     sides=together,
                     first_parent=parents.start,
                     children=made[side][0],
@@ -156,7 +166,7 @@ class DirectProgram(Program):
                     node_size=sum(sizes),
                     chunk_bits=chunk_bits,
                     streams=stream.resident[f"streams {job.counts[side]} {level}"],
-                    folded=folded,
+                    round_starts=stream.resident[f"rounds {job.counts[side]} {level}"],
                     expanded=expanded,
                     node_bits=bits[level],
                     signs=job.signs,
@@ -171,8 +181,8 @@ class DirectProgram(Program):
                 "direct_leaf",
                 len(nodes),
                 max(32, self.points // 8),
-                self.points // 8 * 9 * self.itemsize,
-                **_named(sides),
+                max(self.points, 32) * self.itemsize,
+                **_named(sides or list(map(input_of, range(3)))),
                 first_stored=nodes.start,
                 **dict(
                     zip(("x_size", "y_size", "z_size"), table_sizes(job.n, self.bits), strict=True)
@@ -186,10 +196,8 @@ class DirectProgram(Program):
             )
             reduce_partials(stream, partials, nodes, job.tasks << finer, totals, batch.first_item)
 
-        strides = {name: self.row_stride(name) for name in "xyz"}
-        inputs = [(stream.resident[name][batch.first_item * s :], s) for name, s in strides.items()]
         items = range(batch.first_item, batch.end_item)
-        walk_tree(leaves, list(zip(bits, held, strict=True)), expand, finish, (inputs, items))
+        walk_tree(leaves, list(zip(bits, held, strict=True)), expand, finish, ([], items))
 
 
 def _named(sides: list[Side]) -> dict[str, Any]:
@@ -203,6 +211,9 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
     job = DirectJob(ring=ring, items=2, n=3).bind(x=draw(2, 84), y=draw(1, 84), z=draw(2, 84))
     program = DirectProgram(job, SMALL)
     program.bits, program.passes = 4, [(1, 4, 4)]
+    yield Trial(program)
+    program = DirectProgram(job, SMALL)
+    program.bits, program.passes = 2, [(6, 1, 2)]
     yield Trial(program)
     yield Trial(DirectProgram(job, SMALL))
     uneven = DirectJob(ring=ring, n=(1, 5, 3)).bind(x=draw(1, 9), y=draw(1, 126), z=draw(1, 84))

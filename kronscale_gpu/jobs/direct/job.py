@@ -7,8 +7,6 @@ from functools import cache
 from ...backends.job import Job
 from ..colex import Counts, Sizes, counts_of
 
-_USUAL_READINGS = 4  # of the input, which the backends' rates allow for
-
 
 def kept_degrees(size: int, elements: int, left: int) -> range:
     """Return the degrees that a side of this size still has while `left` of the elements remain."""
@@ -60,14 +58,6 @@ class DirectJob(Job):
     @property
     def task_operations(self) -> float:
         return _operations_per_point(self.n) * 2**self.leaf_bits
-
-    def entries_read_again(self, folded: int) -> float:
-        """Count the entries that a first pass reads beyond the usual, if it folds so many elements.
-
-        It reads the input once for each of their points.
-        """
-        readings = 2.0 ** (folded - self.signs)
-        return max(0, readings - _USUAL_READINGS) * sum(table_sizes(self.n, self.elements))
 
 
 @cache

@@ -15,6 +15,7 @@ _MOST_LEAF_BYTES = 1 << 20  # of one side; all three stay in a core's share of t
 # What a value costs to move, against one that is read: written and read back, or first touched.
 _STORE_COST, _FRESH_PAGE_COST = 2.5, 2.0
 _READ_COST = 4  # sums in the cache that take as long as reading an entry from memory
+_USUAL_READINGS = 4  # of the input, which `rate` allows for
 
 Passes = list[tuple[int, int]]  # the elements that each folds, and those that it expands
 
@@ -34,7 +35,8 @@ def arrange(job: DirectJob, workers: int, memory: int, copies: int = 1) -> Arran
         "leaf_bits": job.leaf_bits,
         "leaf_elements": job.elements - sum(map(sum, passes)),
     }
-    entries = job.entries_read_again(passes[0][0] if passes else 0)
+    readings = 2.0 ** (passes[0][0] - job.signs) if passes else 1
+    entries = max(0, readings - _USUAL_READINGS) * sum(table_sizes(job.n, job.elements))
     rereading_seconds = _READ_COST * prices(job.ring).sum * entries
     slowdown = 1 + rereading_seconds * rate(job, prices) / (job.tasks * job.task_operations)
     return Arrangement(scratch_bytes, grain, fields, slowdown=slowdown)

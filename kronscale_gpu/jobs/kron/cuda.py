@@ -16,12 +16,15 @@ from ...backends.interface import Batch
 from ...caching import cached_property
 from ...rings import Ring, is_on_device
 from .job import KronJob, Shapes, sizes_through, trailing_groups
+from .products import ProductTile
 from .tiles import COALESCED_LINES, FACTOR_CAPACITY, YATES_THREADS, Tile, apply_modes, pack_factors
+
+_LEAST_PRODUCT_ORDER = 12  # Narrower factors are quicker in a thread's registers.
 
 
 class _Pass(NamedTuple):
     modes: range
-    tile: Tile | None  # or else it takes the general kernels
+    tile: Tile | ProductTile | None  # or else it takes the general kernels
     size: int  # of a line afterwards
     works_in_place: bool
 
@@ -30,7 +33,7 @@ class KronProgram(Program):
     """Yates's passes on a card. The operand `stays` says that source and target will be there."""
 
     job: KronJob
-    header, efficiencies, traffic = "kron/cuda.cuh", (0.03, 0.6), 0.07
+    header, efficiencies, traffic = "kron/products.cuh", (0.03, 0.6), 0.07
 
     @property
     def _shared_values(self) -> int:
@@ -40,11 +43,7 @@ class KronProgram(Program):
         shapes, inner, passes = self.job.shapes, self._inner, list[_Pass]()
         end, limit = len(shapes), (self._shared_values - FACTOR_CAPACITY) // 2
         while end:
-            tile = (
-                Tile.largest(self.job.ring, shapes[:end], inner, self._shared_values)
-                if unrolls
-                else None
-            )
+            tile = self._best_tile(shapes[:end], inner, unrolls)
             most = limit // min(inner, COALESCED_LINES)
             count = len(tile.shapes if tile else trailing_groups(shapes[:end], most, most)[0])
             sizes = sizes_through(shapes[end - count : end])
@@ -56,15 +55,28 @@ class KronProgram(Program):
             )
         return passes
 
+    def _best_tile(self, shapes: Shapes, inner: int, unrolls: bool) -> Tile | ProductTile | None:
+        """Return the tile that takes the most of the last factors."""
+        ring, tiles = self.job.ring, list[Tile | ProductTile | None]()
+        if unrolls:
+            tiles.append(Tile.largest(ring, shapes, inner, self._shared_values))
+        if max(shapes[-1]) >= _LEAST_PRODUCT_ORDER:
+            tiles.append(ProductTile.largest(ring, shapes, inner, self.hardware))
+        return max(filter(None, tiles), key=lambda tile: len(tile.shapes), default=None)
+
+    @property
+    def rate(self) -> float:
+        """Tiles of either kind run at the pace of the unrolled kernels."""
+        are_tiled = all(kron_pass.tile for kron_pass in self.passes)
+        return self._rate_at(self.efficiencies[are_tiled or self.is_unrolled])
+
     @property
     def _inner(self) -> int:
         return min(self.job.inner, self.job.span)
 
     def unrolled_module(self) -> Module | None:
-        tiles = list(
-            dict.fromkeys(kron_pass.tile for kron_pass in self._cut(True) if kron_pass.tile)
-        )
-        self.tiles = tiles
+        every = (kron_pass.tile for kron_pass in self._cut(True))
+        self.tiles = tiles = list(dict.fromkeys(tile for tile in every if isinstance(tile, Tile)))
         macros = {
             "tiles": ", ".join(map(str, tiles)),
             "entries": max((t.entries for t in tiles), default=0),
@@ -100,7 +112,13 @@ class KronProgram(Program):
 
     def resident(self) -> dict[str, Any]:
         factors, modes = pack_factors(self.job.operands["factors"])
-        return {"factors": factors, "modes": modes}
+        tables = {"factors": factors, "modes": modes}
+        for modes_of_pass, tile, *_ in self.passes:
+            if isinstance(tile, ProductTile):
+                first, end = modes_of_pass.start, modes_of_pass.stop
+                layout, fragments = tile.tables(self.job.operands["factors"][first:end])
+                tables |= {f"layout {first}": layout, f"fragments {first}": fragments}
+        return tables
 
     def _slices(self, batch: Batch, capacity: int) -> Iterator[Any]:
         """Yield the parts of (outer, -, inner) that go through the card one at a time."""
@@ -152,6 +170,10 @@ class KronProgram(Program):
                 kron_pass.modes.start,
                 **given,
             )
+        if isinstance(tile, ProductTile):
+            for name in ("layout", "fragments"):
+                given[name] = stream.resident[f"{name} {kron_pass.modes.start}"]
+            return tile.launch(stream, **given)
         entries = self.job.ring.zeros(max(tile.entries for tile in self.tiles))
         factors = self.job.operands["factors"][kron_pass.modes.start : kron_pass.modes.stop]
         entries[: tile.entries] = pack_factors(factors)[0]
@@ -199,6 +221,9 @@ def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
     narrow = SMALL._replace(shared_bytes=(FACTOR_CAPACITY + 120) * ring.dtype.itemsize)
     yield Trial(KronProgram(_job(ring, draw, ((61, 2), (3, 4), (5, 6)), 3, 1), narrow))
     yield Trial(KronProgram(_job(ring, draw, ((3, 4), (5, 6)), 300, 1), SMALL))
+    if ring.dtype != np.uint64:  # Each width of a warp's product, and one that is not in place.
+        yield Trial(KronProgram(_job(ring, draw, ((70, 9), (17, 8), (9, 13)), 1, 1), SMALL))
+        yield Trial(KronProgram(_job(ring, draw, ((8, 17),), 300, 1), SMALL))
 
 
 def unrolled_sample(ring: Ring, draw: Draw) -> Program | None:

@@ -20,18 +20,23 @@ from ...backends.cuda.program import (
 from ...backends.interface import Batch
 from ...caching import cached_property
 from ...rings import Array, Ring
-from ..colex import binomial_table, splits_of
+from ..colex import Sizes, binomial_table, splits_of
 from .job import TreeJob
-from .leaves import lengths_of, runs_of
+from .leaves import lengths_of
+from .siblings import MOST_SIBLINGS, chunks_of
 from .tree import Block, SparseTerms, Tree
+from .warps import WarpRuns, leaf_bytes, warp_runs
 
-_THREADS, _STRIP = 128, 4  # as in kernels/tree/cuda.cuh
+_THREADS = 128  # as in kernels/tree/cuda.cuh
+_MOST_TURNS = 8  # of sibling leaves, that one block takes
+_PIECE = 4096  # entries of a table, for one block
 _NODE_WORDS = 10  # sizeof(Node) / 8
 
 
 class TreeProgram(FieldProgram):
     job: TreeJob
-    header, efficiencies = "tree/cuda.cuh", (0.3, 0.3)
+    header, efficiencies = "tree/cuda.cuh", (0.45, 0.45)
+    measured = ("x", "y", "z")
 
     @cached_property
     def _descendants(self) -> list[Array]:
@@ -52,17 +57,58 @@ class TreeProgram(FieldProgram):
 
     @property
     def least_tasks(self) -> int:
-        return 16 * self.hardware.multiprocessors
+        return 16 * MOST_SIBLINGS * self.hardware.multiprocessors
+
+    @property
+    def unrolled(self) -> int:
+        """The elements of a leaf that kernels/tree/cuda.cuh unrolls in this ring."""
+        return 5 if self.itemsize > 8 else 3 if self.job.ring.dtype == np.uint64 else 6
+
+    @property
+    def _leaf_layout(self) -> tuple[int, Sizes, int, int]:
+        return self.job.tree.leaf, self.job.tree.n, self.unrolled, self.itemsize
+
+    @cached_property
+    def siblings(self) -> int:
+        """The leaves that a block takes together: as many as fit, and as a split can have."""
+        count = min(MOST_SIBLINGS, 1 << int(self.job.tree.blocks[-1].ranks.max() - 1).bit_length())
+        while (
+            count > 1
+            and count * leaf_bytes(*self._leaf_layout, count) > self.hardware.most_shared_bytes
+        ):
+            count //= 2
+        return count
+
+    @property
+    def _warps(self) -> int:
+        """The warps of a block. A multiprocessor holds 16, in fewer blocks for more leaves."""
+        return max(4, 2 * self.siblings) if self.job.tree.leaf > 6 else 1
+
+    @property
+    def runs(self) -> WarpRuns:
+        return warp_runs(*self._leaf_layout, 32 // self.siblings, self._warps)
+
+    @property
+    def busy_share(self) -> float:
+        """The share of the lanes that have a leaf, as the last block's ranks allow."""
+        ranks = self.job.tree.blocks[-1].ranks
+        return float(ranks.sum() / (self.siblings * -(-ranks // self.siblings)).sum())
+
+    @property
+    def slowdown(self) -> float:
+        """Idle lanes take time, and fewer siblings share fewer loads and meet in the banks."""
+        return (MOST_SIBLINGS / self.siblings) ** 0.5 / self.busy_share
 
     def resident(self) -> dict[str, Any]:
-        tree, ring = self.job.tree, self.job.ring
-        unrolled = 6 if ring.dtype.kind == "f" else 3 if ring.dtype == np.uint64 else 4
-        runs = runs_of(tree.leaf, tree.n, unrolled)._asdict()
-        runs["pairs"] = runs["pairs"] * self.itemsize  # which spares the hot loop two shifts
+        job = self.job
+        chunks = chunks_of(job.tree, self.siblings).tables(job.ring, job.operands["entries"])
         descendants = {
             f"descendants {level}": table for level, table in enumerate(self._descendants)
         }
-        return super().resident() | runs | descendants | {"binomials": binomial_table()}
+        tables = self.runs._asdict() | chunks | descendants | {"binomials": binomial_table()}
+        return {
+            name: array for name, array in super().resident().items() if name != "entries"
+        } | tables
 
     def _first_under(self, node: int, level: int, other: int) -> int:
         """Return the number of a node's first descendant on another level, or of its ancestor
@@ -97,7 +143,7 @@ class TreeProgram(FieldProgram):
         levels = list(zip(spans, capacities(self.workspace, needs), strict=True))
 
         def finish(nodes: range, made: Any) -> None:
-            partials = self._multiply(stream, len(nodes), *made[:2])
+            partials = self._multiply(stream, nodes, *made[:2])
             reduce_partials(stream, partials, nodes, self.job.tasks, totals, batch.first_item)
 
         self._descend(
@@ -159,22 +205,29 @@ class TreeProgram(FieldProgram):
     def _transform(self, stream: Stream, level: int, count: int, nodes: DeviceArray) -> None:
         tree = self.job.tree
         longest = max(max(lengths_of(counts)) for counts in splits_of(tree.elements[level], tree.n))
-        chunk_bits = (blocks_for(longest, 16 * _STRIP * _THREADS) - 1).bit_length()
+        piece_bits = (blocks_for(longest, _PIECE) - 1).bit_length()
         if tree.buffer_sizes[level - 1]:
-            given = {"nodes": nodes, "count": count, "chunk_bits": chunk_bits}
-            stream.launch("tree_yates", count << chunk_bits, _THREADS, **self.integers, **given)
+            blocks = blocks_for(count, MOST_SIBLINGS) << piece_bits
+            given = {"nodes": nodes, "count": count, "piece_bits": piece_bits}
+            stream.launch("tree_yates", blocks, _THREADS, **self.integers, **given)
 
     def _multiply(
-        self, stream: Stream, count: int, nodes: DeviceArray, weights: DeviceArray
+        self, stream: Stream, leaves: range, nodes: DeviceArray, weights: DeviceArray
     ) -> Any:
-        tree, partials = self.job.tree, stream.empty(2 * count)
-        longest = max(sum(lengths_of(counts)) for counts in splits_of(tree.leaf, tree.n))
+        count = len(leaves)
+        window = self.siblings * min(_MOST_TURNS, max(1, count // self.least_tasks))
+        partials, stride = stream.empty(2 * count), leaf_bytes(*self._leaf_layout, self.siblings)
         stream.launch(
             "tree_products",
-            count,
-            _THREADS if tree.leaf > 6 else 32,
-            max(longest, _THREADS // 16) * self.itemsize,
+            blocks_for(count, window),
+            32 * self._warps,
+            max(self.siblings * stride, 2 * self._warps * self.itemsize),
             **self.integers,
+            sibling_bits=self.siblings.bit_length() - 1,
+            leaf_bytes=stride,
+            window=window,
+            first=leaves.start,
+            leaves_per_item=self.job.tasks,
             nodes=nodes,
             node_weights=weights,
             count=count,
@@ -187,18 +240,21 @@ PROGRAM = TreeProgram
 
 
 def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
-    """Yield a self-test on two blocks of two, where each split's term combines all that it can."""
+    """Yield a self-test on two blocks of two, whose terms combine all that they can.
+
+    The split that gives an element each to x and y has two terms, and the others have one.
+    """
     splits, restrictions = splits_of(2, 4), []
     for counts in splits:
         masks = [[0], [1, 2], [3]]
         subsets, lengths = np.concatenate([masks[count] for count in counts]), lengths_of(counts)
         ends = np.cumsum([0, *lengths])
         bounds, ones = np.stack([ends[:-1], ends[1:]], 1)[None], np.ones(len(subsets), int)
-        restrictions.append(
-            SparseTerms(bounds, subsets, np.repeat(range(3), lengths), ones, ones[:1])
-        )
+        term = SparseTerms(bounds, subsets, np.repeat(range(3), lengths), ones, ones[:1])
+        restrictions.append(SparseTerms.joined([term] * (2 if counts == (1, 1, 0) else 1)))
     tree = Tree(4, 8, [Block(np.array(splits), restrictions)] * 2)
     x, y, z = draw(3, 1, 495)
     entries, weights = draw(len(tree.sparse.entries)), draw(len(tree.sparse.weights))
+    entries[::3], entries[1::7] = ring.units
     job = TreeJob(ring=ring, tree=tree).bind(x=x, y=y, z=z, entries=entries, weights=weights)
     yield Trial(TreeProgram(job, SMALL))

@@ -20,6 +20,7 @@ from ..operands import Operands
 from .join import cheapest_join
 from .route import Route
 from .sides import KEY_BYTES, Family, as_sources
+from .sliced.planning import SLICES
 from .sliced.route import SlicedRoute, can_slice
 from .sliced.sources import LazySource, Source
 
@@ -93,30 +94,39 @@ def is_read_in_slices(request: Request, n: Sizes, route: Route, lazy: Sequence[S
     return can_slice(request, n, route) and not is_batch_of_short_rows
 
 
-def takes_slices(request: Request, n: Sizes, route: Route, operands: Operands) -> bool:
-    """Say whether arrays are cut into slices.
+def must_slice(request: Request, n: Sizes, route: Route, operands: Operands) -> bool:
+    """Say whether arrays are sliced on every machine, as some could not hold them in their ring.
 
-    Where partial sums are kept, every machine must choose alike, so the sizes alone decide.
+    Where partial sums are kept, all machines should choose alike, so the sizes alone decide.
     """
-    settings, entries = request.settings, sum(side.size for side in operands.sides)
-    is_limited = settings.memory or settings.keeps_partial_sums or request.devices.insists_on_gpu
-    if not ((is_limited or 16 * entries > ALWAYS_FREE) and operands.items):
+    if not (request.settings.keeps_partial_sums and can_slice(request, n, route)):
         return False
     ring = route.domain(request, operands.sides).ring
-    if not can_slice(request, n, route):
-        return False
-    if settings.keeps_partial_sums:
-        return entries * ring.dtype.itemsize > _LARGE_BYTES or any(
-            side.array.shape[-1] >= _SHORT_ROW
-            and MappedView.of(side.array)
-            and not ring.is_stored_as(side)
-            for side in operands.sides
-        )
-    whole = operands.with_rows(
-        ring, route.step(request, ring, operands.items, operands.homes(ring))
+    is_converted_file = any(
+        side.shape[-1] >= _SHORT_ROW and MappedView.of(side.array) and not ring.is_stored_as(side)
+        for side in operands.sides
     )
-    sliced = SlicedRoute(route, as_sources(n, operands.sides))
-    return slices_win(request, whole, lambda: sliced.step(request, ring, operands.items))
+    entries = sum(side.size for side in operands.sides)
+    return is_converted_file or entries * ring.dtype.itemsize > _LARGE_BYTES
+
+
+def prefers_slices(request: Request, n: Sizes, route: Route, operands: Operands) -> bool:
+    """Say whether this machine slices arrays. A checkpoint goes on as it began."""
+    settings, entries = request.settings, sum(side.size for side in operands.sides)
+    if settings.shard or settings.client is not None or not can_slice(request, n, route):
+        return False
+    if (saved := request.saved) and (saved.jobs or saved.has_chosen(SLICES)):
+        return saved.has_chosen(SLICES)
+    is_limited = settings.memory or request.devices.insists_on_gpu
+    if not (operands.items and (is_limited or 16 * entries > ALWAYS_FREE)):
+        return False
+    ring = route.domain(request, operands.sides).ring
+    whole = route.step(request, ring, operands.items, operands.homes(ring))
+
+    def sliced() -> Step:
+        return SlicedRoute(route, as_sources(n, operands.sides)).step(request, ring, operands.items)
+
+    return slices_win(request, operands.with_rows(ring, whole), sliced)
 
 
 def slices_win(

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...backends.job import Rows, elements_of
-from ...engine import Request, Result
+from ...engine import Result, Session
 from ...engine.accuracy import tolerance
 from ...rings import Floats, Ring
-from ..norms import Sizes, sizes_of, unevenness
+from ..norms import Sizes, is_within_reach, sizes_of, unevenness
 
 _ULPS = 2  # at the few largest steps of a transform
 
 
 def estimated(
-    request: Request,
+    session: Session,
     ring: Ring,
     result: Result,
     sides: Sequence[Rows],
@@ -30,7 +30,9 @@ def estimated(
     """
     if not isinstance(ring, Floats):
         return result
-    sizes = sizes_of(request, [elements_of(side, ring) for side in sides])
+    sizes = [Sizes(*rows.T) for rows in session.row_sizes.values()]
+    if not (sizes and all(is_within_reach(side.largest, ring.dtype) for side in sizes)):
+        sizes = sizes_of(session, [elements_of(side, ring) for side in sides])
     return estimated_from(sizes, ring, result, is_direct, growth, residual)
 
 

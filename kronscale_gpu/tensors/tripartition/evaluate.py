@@ -16,7 +16,7 @@ from ...rings.reproducible import log2
 from ..decompositions.decomposition import Decomposition
 from ..operands import Operands
 from ..subsets import checked_sizes, name_of_P
-from .choosing import is_read_in_slices, require_method, takes_join, takes_slices
+from .choosing import is_read_in_slices, must_slice, prefers_slices, require_method, takes_join
 from .join import plan_join
 from .layout import Layout
 from .route import Route
@@ -107,9 +107,13 @@ def plan_sum(
         families = list(map(partial(as_family, request), counts_of(n), held))
         return plan_join(request, counts_of(n), families), (families, "join")
     operands = as_tables(request, n, held)
-    if takes_slices(request, n, route, operands):
+    if must_slice(request, n, route, operands):
         return plan_sliced(request, as_sources(n, operands.sides), route)
-    return _plan_value(request, n, operands, route), (operands.sides, route.identity)
+    if prefers_slices(request, n, route, operands):
+        step, _ = plan_sliced(request, as_sources(n, operands.sides), route)
+    else:
+        step = _plan_value(request, n, operands, route)
+    return step, (operands.sides, route.identity)
 
 
 def _plan_value(request: Request, n: Sizes, operands: Operands, route: Route) -> Step:

@@ -22,6 +22,7 @@ from .schedule import READING_SHARE, RUN_BYTES
 from .sources import Source
 
 T = TypeVar("T")
+SLICES = "slices"  # the choice by which a checkpoint remembers that its sides were sliced
 
 
 class _Scanned:
@@ -119,6 +120,7 @@ def _plan_items(
     def action(session: Session, ring: Ring) -> Result:
         if not items:
             return Result(ring.zeros(0))
+        session.record(SLICES, route.n, True)
         if ring.is_exact:
             return session.run(types, ring, *sides)
         scaled = [_in_range(session, ring, *pair) for pair in zip(inputs, sides, strict=True)]
