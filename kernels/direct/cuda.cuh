@@ -60,15 +60,24 @@ direct_pass(const u64* constants, const Value* x, i64 x_stride, const Value* y, 
                                         : z + row * z_stride;
       parent += entry - degree_starts[degree];
       Value values[slots] = {};
+      int round = round_starts[degree];
+      if (point == 0) {  // as in every pass but the first, where no value has a sign
+        KS_UNROLL
+        for (int slot = 0; slot < slots; ++slot) {
+          const i64 stream = streams[i64(round) * slots + slot];
+          if (stream >= 0) values[slot] = parent[stream >> most_folded];
+        }
+        ++round;
+      }
       KS_ROLLED
-      for (int round = round_starts[degree]; round < round_starts[degree + 1]; ++round) {
+      for (; round < round_starts[degree + 1]; ++round) {
         KS_UNROLL
         for (int slot = 0; slot < slots; ++slot) {
           const i64 stream = streams[i64(round) * slots + slot];
           const u32 shared = u32(stream) & point;
           const bool is_live = stream >= 0 && (has_signs(signs) || !shared);
           const Value value = is_live ? parent[stream >> most_folded] : Value{};
-          const bool is_negated = has_signs(signs) && point && is_odd_set(shared);
+          const bool is_negated = has_signs(signs) && is_odd_set(shared);
           values[slot] = ring.add(values[slot], is_negated ? ring.sub(Value{}, value) : value);
         }
       }

@@ -155,7 +155,7 @@ yates_products(const u64* constants, const Value* fragments, const int* layout, 
     const i64 top = index / across * outer_lines, left = (index % across << line_bits) + line;
     const int height = left < inner ? int(lesser<i64>(outer_lines, outer - top)) : 0;
     const Value* from = source + (top * columns + first_row) * inner + left;
-    constexpr int in_flight = 8;
+    constexpr int in_flight = sizeof(Value) > 8 ? 4 : 8;
     for (int row = first_row; row < height * columns; row += in_flight * row_step) {
       Value values[in_flight];
       KS_UNROLL

@@ -83,9 +83,9 @@ class Card:
             free = min(free, max(0, limit - int(pool.used_bytes())))
         return free
 
-    def spilled_bytes(self, module: Module) -> int:
-        """Return the most local memory that a thread of any of the module's kernels uses."""
-        names = source.kernel_parameters(module)
+    def spilled_bytes(self, module: Module, general: Module) -> int:
+        """Return the most local memory of a thread, among the kernels that `general` lacks."""
+        names = source.kernel_parameters(module).keys() - source.kernel_parameters(general)
         return self.call(lambda: max(self.kernel(module, name).local_size_bytes for name in names))
 
     def compile(self, modules: Iterable[Module], threads: int) -> None:

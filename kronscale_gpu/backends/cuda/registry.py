@@ -48,8 +48,9 @@ def _verdict(card: Card, program: Program) -> str | None:
         card.release()
     if reason:
         reason = _missing_architecture(card) or reason
-    elif program.is_unrolled and (spill := card.spilled_bytes(program.module)) > MOST_SPILLED_BYTES:
-        reason = f"it spills {spill} bytes a thread"
+    elif program.is_unrolled:
+        spill = card.spilled_bytes(program.module, program.general().module)
+        reason = f"it spills {spill} bytes a thread" if spill > MOST_SPILLED_BYTES else None
     if program.is_unrolled and reason:
         warn(
             f"{card} takes the slower, general {program.job.kernel} kernel for this size: {reason}"

@@ -28,6 +28,7 @@ from .tree import Block, SparseTerms, Tree
 from .warps import WarpRuns, leaf_bytes, warp_runs
 
 _THREADS = 128  # as in kernels/tree/cuda.cuh
+_RESERVED = 1024  # bytes of shared memory, that CUDA adds for each block
 _MOST_TURNS = 8  # of sibling leaves, that one block takes
 _PIECE = 4096  # entries of a table, for one block
 _NODE_WORDS = 10  # sizeof(Node) / 8
@@ -81,8 +82,12 @@ class TreeProgram(FieldProgram):
 
     @property
     def _warps(self) -> int:
-        """The warps of a block. A multiprocessor holds 16, in fewer blocks for more leaves."""
-        return max(4, 2 * self.siblings) if self.job.tree.leaf > 6 else 1
+        """The warps of a block. Those that fit on a multiprocessor together have 16."""
+        if self.job.tree.leaf <= 6:
+            return 1
+        shared_bytes = self.siblings * leaf_bytes(*self._leaf_layout, self.siblings)
+        blocks = (self.hardware.most_shared_bytes + _RESERVED) // (shared_bytes + _RESERVED)
+        return 4 if blocks >= 4 else 8 if blocks >= 2 else 16
 
     @property
     def runs(self) -> WarpRuns:
