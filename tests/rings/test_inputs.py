@@ -65,7 +65,7 @@ def test_an_unknown_keyword_lists_the_options():
 @pytest.mark.parametrize("decomposition", [None, Decomposition.pratt(3)])
 def test_hopeless_work_is_refused_before_the_input_is_read(dtype, decomposition):
     huge = np.broadcast_to(dtype(1), oracles.side(20))
-    with pytest.raises(ks.BudgetError, match=r"years.*no method here fits"):
+    with pytest.raises(ks.BudgetError, match=r"years, above the limit of 30 days"):
         ks.evaluate_P(20, huge, huge, huge, decomposition)
     large = np.broadcast_to(dtype(1), oracles.side(13))
     with pytest.raises(ks.BudgetError, match=r"B of memory.*memory="):
