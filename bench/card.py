@@ -175,6 +175,8 @@ class MeasuredCard:
         on_gpu = plan(devices=0)
         profile = self.profile(partial(call, devices=0))
         require_equal(profile.value, expected)
+        if not profile.seconds_by_kernel:
+            raise RuntimeError(f"{job} ran no kernel on the card")
         row: dict[str, Any] = {"planned_seconds": on_gpu.seconds}
         if profile.busy_seconds > _ONE_RUN_SECONDS and not self.suite.quick:
             row |= {"host_call_seconds": profile.call_seconds, "runs": 1}

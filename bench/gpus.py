@@ -103,7 +103,7 @@ def gpu_sliced(suite: Suite) -> None:
     call = partial(ks.evaluate_P, n, *sides)
     ks.evaluate_P(3, *np.ones((3, 84)), devices=0)  # The self-test needs room.
     card.free_bytes()
-    pool.set_limit(size=limit)
+    pool.set_limit(size=pool.used_bytes() + limit)  # A peer may still hold some arrays.
     try:
         card.measure(f"P_{n}, direct, {format_bytes(limit)} on the card", call, expected)
     finally:

@@ -416,6 +416,15 @@ def test_arrays_larger_than_the_card(decomposition, card, random):
         pool.set_limit(size=0)
 
 
+@pytest.mark.parametrize("room", [0, 1, 100])
+def test_a_full_card_is_refused_before_the_run(room, gpus):
+    ks.evaluate_P(3, *np.ones((3, 84)), devices=0)
+    leave_room(gpus, room, room, room)
+    for side in (np.ones(18564), np.ones_like):
+        with pytest.raises(ks.BudgetError, match="larger card"):
+            ks.evaluate_P(6, side, side, side, devices=0)
+
+
 def test_cards_share_the_types_and_give_their_memory_back(gpus, random):
     sides, expected = rank_one(6, random)
     ks.evaluate_P(3, *np.ones((3, 84)), backend="cuda")

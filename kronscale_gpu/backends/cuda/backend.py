@@ -115,7 +115,8 @@ class CudaBackend(Backend):
 
     def teams(self, threads: int) -> list[Teams]:
         """Offer the largest card alone, then the two largest, and so on."""
-        room = {card: int(_USABLE_SHARE * _free_bytes(card)) for card in self.cards}
+        # A full card must not offer 0, which stands for a CPU.
+        room = {card: max(1, int(_USABLE_SHARE * _free_bytes(card))) for card in self.cards}
         offers = []
         for least in sorted(set(room.values()), reverse=True):
             cards = [card for card in self.cards if room[card] >= least]
