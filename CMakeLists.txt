@@ -22,6 +22,7 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")  # passes that slow the build more than
   add_compile_options(-fno-schedule-insns2 -fno-gcse)
 endif()
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Threads REQUIRED)
 find_package(nanobind CONFIG REQUIRED)
 find_program(CMAKE_CXX_COMPILER_LAUNCHER ccache)
 if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
@@ -29,7 +30,9 @@ if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
 endif()
 
 nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/common/module.cpp kernels/common/call.cpp
-                    kernels/common/dispatch.cpp kernels/common/without_gil.cpp kernels/small/binding.cpp)
+                    kernels/common/dispatch.cpp kernels/common/without_gil.cpp kernels/small/binding.cpp
+                    kernels/small/kron.cpp)
+target_link_libraries(_native PRIVATE Threads::Threads)
 if(TARGET nanobind-static)
   set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endif()

@@ -30,6 +30,7 @@ import plots
 import readers
 import searches
 import solvers
+import transforms
 import tripartition
 import unbalanced
 from harness import Suite, hardware, missing_gpu
@@ -41,6 +42,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for module in (
         tripartition,
+        transforms,
         unbalanced,
         large,
         decompositions,

@@ -4,15 +4,33 @@
 #include <cstring>
 #include <stdexcept>
 #include <string>
+#include <system_error>
+#include <thread>
+#include <vector>
 
 bool Call::is_ring(const char* name) const { return std::strcmp(ring, name) == 0; }
 
 long long Call::integer(const char* name) const { return field(name).value; }
 
+void* Call::bytes(const char* name) const { return field(name).data; }
+
 void Call::cancel() { throw Cancelled{}; }
 
 void Call::wait_for_turn() const {
   while (credit_ < 0 && !*cancelled) credit_ += next_turn ? next_turn(runner) : 1ll << 62;
+}
+
+void Call::run_shares(int shares, void (*run)(void*, int), void* work) {
+  std::vector<std::thread> threads;
+  threads.reserve(shares - 1);
+  int share = 0;
+  try {
+    for (; share < shares - 1; ++share) threads.emplace_back(run, work, share);
+  } catch (
+      const std::system_error&) {  // The system has no more threads, so this one does the rest.
+  }
+  for (; share < shares; ++share) run(work, share);
+  for (std::thread& thread : threads) thread.join();
 }
 
 void Call::fail(const char* reason) { throw std::logic_error(reason); }

@@ -35,6 +35,9 @@ struct Call {
     return static_cast<T*>(data(name, sizeof(Item)));
   }
 
+  // A contiguous array of any dtype.
+  void* bytes(const char* name) const;
+
   // An item's row of such an array. A single row serves every item.
   template <class T>
   __attribute__((always_inline)) T* row(const char* name, long long item) const {
@@ -56,11 +59,18 @@ struct Call {
     if ((credit_ -= work) < 0) wait_for_turn();
     poll();
   }
+  // Calls work(share) for so many shares side by side, which must not throw. This is for routines
+  // that are too short for Python to start their threads.
+  template <class Work>
+  __attribute__((always_inline)) static void in_parallel(int shares, Work work) {
+    run_shares(shares, [](void* given, int share) { (*static_cast<Work*>(given))(share); }, &work);
+  }
   [[noreturn]] static void fail(const char* reason);
 
  private:
   mutable long long credit_ = 0;
 
+  static void run_shares(int shares, void (*run)(void*, int), void* work);
   void wait_for_turn() const;
   [[noreturn]] static void cancel();
   const Field& field(const char* name) const;

@@ -1,5 +1,6 @@
 #include "dispatch.h"
 
+#include <cstdlib>
 #include <cstring>
 
 #include "processor.h"
@@ -70,4 +71,17 @@ const Kernel* find_kernel(const char* instruction_set, const char* name) {
     }
   }
   return nullptr;
+}
+
+static const Kernel* find_for_floats(const char* set, const char* name) {
+  const Kernel* kernel = find_kernel(set, name);
+  return kernel && !std::strcmp(set, "avx512clmul") ? find_kernel("avx512", name) : kernel;
+}
+
+ChosenKernel::ChosenKernel(const char* name)
+    : name_(name), best_(find_for_floats(instruction_sets()[0].name, name)) {}
+
+const Kernel* ChosenKernel::get() const {
+  const char* chosen = std::getenv("KRONSCALE_ISA");
+  return chosen && *chosen ? find_for_floats(chosen, name_) : best_;
 }

@@ -18,3 +18,14 @@ const char* lacking_set();
 
 // Returns null if there is no such kernel for this processor.
 const Kernel* find_kernel(const char* instruction_set, const char* name);
+
+// A kernel of floats, in the set that KRONSCALE_ISA names, or else in the best.
+class ChosenKernel {
+ public:
+  explicit ChosenKernel(const char* name);
+  const Kernel* get() const;  // or null, if that set cannot run here
+
+ private:
+  const char* name_;
+  const Kernel* best_;
+};

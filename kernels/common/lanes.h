@@ -12,6 +12,7 @@
 #include "../rings/complex.h"
 #include "../rings/montgomery.h"
 #include "../rings/real.h"
+#include "../rings/wrapping.h"
 
 namespace KS_TARGET {
 
@@ -153,6 +154,15 @@ void with_ring(Call& call, Kernel kernel) {
   if (call.is_ring("complex64")) return kernel(Lanes<Complex, float>({}));
 #endif
   with_double_ring(call, kernel);
+}
+
+// Like the above, for the kernels whose results may be asked for as int64.
+template <class Kernel>
+void with_machine_ring(Call& call, Kernel kernel) {
+#ifndef KS_BINARY_ONLY
+  if (call.is_ring("wrapping")) return kernel(Lanes<Wrapping, u64>({}));
+#endif
+  with_ring(call, kernel);
 }
 
 // Calls kernel(std::bool_constant<signs>), compiling only what the ring can be asked for.

@@ -67,6 +67,10 @@ struct SwapBit {  // exchanges a bit of the lane number with the choice between 
     return (i & Bit ? lanes : 0) + (Upper ? i | Bit : i & ~Bit);
   }
 };
+template <int Bit>
+struct FlipBit {  // gives each lane its partner, whose number differs in that bit
+  static constexpr int lane(int i, int) { return i ^ Bit; }
+};
 template <int Parity>
 struct Unzip {
   static constexpr int lane(int i, int) { return 2 * i + Parity; }
@@ -122,6 +126,25 @@ KS_INLINE void store_uncached(void* to, V vector) {
   KS_SIMD(stream_pd)(static_cast<double*>(to), Vector<double>(vector));
 #else
   std::memcpy(to, &vector, sizeof(V));
+#endif
+}
+
+// Each byte of `indices`, which is below 16, is replaced by that entry of the table.
+KS_INLINE Vector<unsigned char> looked_up(const unsigned char (&table)[16],
+                                          Vector<unsigned char> indices) {
+  using Bytes = Vector<unsigned char>;
+#if defined(__AVX512BW__)
+  const __m512i entries = _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i*)table));
+  return Bytes(_mm512_shuffle_epi8(entries, Register(indices)));
+#elif defined(__AVX2__) && !defined(KS_WIDE)
+  const __m256i entries = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i*)table));
+  return Bytes(_mm256_shuffle_epi8(entries, Register(indices)));
+#elif defined(__aarch64__) && !defined(KS_WIDE)
+  return Bytes(vqtbl1q_u8(vld1q_u8(table), uint8x16_t(indices)));
+#else
+  Bytes found;
+  for (int i = 0; i < vector_bytes; ++i) found[i] = table[indices[i]];
+  return found;
 #endif
 }
 

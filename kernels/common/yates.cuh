@@ -17,6 +17,14 @@ KS_INLINE bool same(Parts<Word> a, Parts<Word> b) {
   return a.re == b.re && a.im == b.im;
 }
 
+// A result that is not finite leaves a NaN in `probe`. All writers write the same.
+KS_INLINE Value probed(const Ring& ring, Value value, Value* probe) {
+  if (Ring::is_float && probe && !same(ring.sub(value, value), Value{})) {
+    *probe = ring.sub(value, value);
+  }
+  return value;
+}
+
 // The sum over c of row[c] * in[c * stride]. Where products are dear, 0 and +-1 skip them.
 KS_INLINE Value row_sum(const Ring& ring, const Value* row, i64 columns, const Value* in,
                         i64 stride) {

@@ -117,7 +117,7 @@ class Sweep {
 };
 
 void sweep_items(Call& call, bool differentiating) {
-  with_ring(call, [&](auto ring) {
+  with_machine_ring(call, [&](auto ring) {
     using Ring = decltype(ring);
     using Element = typename Ring::Element;
     with_signs<Ring>(call.integer("signs"), [&](auto signs) {

@@ -139,7 +139,7 @@ class Tiles {
 }  // namespace
 
 void kron(Call& call) {
-  with_ring(call, [&](auto ring) {
+  with_machine_ring(call, [&](auto ring) {
     using Ring = decltype(ring);
     Tiles<Ring> tiles(call, ring);
     std::feclearexcept(FE_UNDERFLOW);

@@ -5,14 +5,6 @@
 
 namespace KS_TARGET {
 
-// A result that is not finite leaves a NaN in `probe`. All writers write the same.
-KS_INLINE Value probed(const Ring& ring, Value value, Value* probe) {
-  if (Ring::is_float && probe && !same(ring.sub(value, value), Value{})) {
-    *probe = ring.sub(value, value);
-  }
-  return value;
-}
-
 KS_KERNEL(256)
 yates(const u64* constants, const Value* factors, const i64* modes, i64 first_mode, int mode_count,
       const Value* source, Value* target, i64 outer, i64 inner, int columns, int rows, int widest,

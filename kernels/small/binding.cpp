@@ -1,6 +1,5 @@
 // Small calls, which cost less than planning them would. Each checks its arguments, picks out the
 // pattern, sums, and estimates its error. None means that the planner must take over.
-#include <cstdlib>
 #include <memory>
 
 #include "../common/dispatch.h"
@@ -26,16 +25,9 @@ Workspace& workspace() {
   return buffers;
 }
 
-const Kernel* permanent_kernel_for(const char* set) {
-  const Kernel* kernel = find_kernel(set, "small_permanents");
-  const bool is_carryless = kernel && !std::strcmp(set, "avx512clmul");
-  return is_carryless ? find_kernel("avx512", "small_permanents") : kernel;
-}
-
 const Kernel* permanent_kernel() {
-  static const Kernel* const best = permanent_kernel_for(instruction_sets()[0].name);
-  const char* chosen = std::getenv("KRONSCALE_ISA");
-  return chosen && *chosen ? permanent_kernel_for(chosen) : best;
+  static const ChosenKernel kernel("small_permanents");
+  return kernel.get();
 }
 
 // numpy's double scalars are subclasses of Python's, and their constructors are slow.

@@ -31,6 +31,7 @@ _PRICES = {
     "complex128": Prices(2.3e-10, 3.2e-10),
     "montgomery": Prices(9e-11, 2.6e-10),
     "barrett": Prices(2e-10, 2.3e-9),
+    "wrapping": Prices(1.1e-10, 5e-10),
     "binary": Prices(1e-10, 9e-9),
 }
 

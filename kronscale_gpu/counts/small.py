@@ -12,7 +12,7 @@ import numpy as np
 from ..backends import native
 from ..engine import Plan
 from ..engine.accuracy import ATOL_MARGIN
-from ..engine.options import Options
+from ..engine.options import are_free
 from ..errors import BackendError, InputError
 from ..jobs.permanent_roots.job import Wanted
 from ..rings import Array
@@ -20,8 +20,6 @@ from .refinement import SMALL_CALL_TRIGGER, TRIGGER
 
 Planner = Callable[..., Plan[Any]]
 _NO_ATOL = 0.0
-_NULLABLE = {*Options.__annotations__, "decomposition", "layout"}
-_CHOICES = {("method", "auto"), ("backend", "auto"), ("backend", "native")}
 _MOST_ENTRIES = 1 << 16  # of a matrix, as in kernels/small/arguments.h
 _MOST_PERMANENTS, _MOST_HAFNIANS = 1 << 15, 1 << 8  # in a batch of patterns
 
@@ -36,15 +34,7 @@ def is_plain(more: tuple[Any, ...], atol: Any, options: dict[str, Any]) -> bool:
     has_atol = isinstance(atol, float) or type(atol) is int
     if more or not (has_atol and 0 <= atol < 1e308) or _kernels is None:
         return False
-    return not options or all(map(_is_free, options, options.values()))
-
-
-def _is_free(option: str, value: Any) -> bool:
-    if value is None:
-        return option in _NULLABLE
-    if option == "threads":
-        return type(value) is int and 0 < value <= 4096
-    return type(value) is str and (option, value) in _CHOICES
+    return not options or are_free(options, ("decomposition", "layout"), has_method=True)
 
 
 def permanent(

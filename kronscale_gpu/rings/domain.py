@@ -42,6 +42,7 @@ class Domain:
     field: Any = None
     avoid: int = 1  # no prime may divide it
     prime_bits: int = 31
+    dtype: Any = None  # of an exact answer, if that is not the usual one
 
     @property
     def ring(self) -> Ring:
@@ -96,12 +97,20 @@ class Domain:
             if self.exact == "rational":
                 fractions = [Fraction(integer, self.denominator) for integer in values.flat]
                 values = np.array(fractions, object).reshape(values.shape)
-        else:
-            values = np.asarray(self.ring.decode(outputs[0]))
-            if self.field:
-                return self.field(values.astype(self.field.dtypes[-1]))
-            values = values.astype(np.int64 if values.ndim else object)
-        return values if values.ndim else values[()]
+            if self.dtype is not None:
+                values = values.astype(self.dtype)
+            return values if values.ndim else values[()]
+        return self.presented(np.asarray(self.ring.decode(outputs[0])))
+
+    def presented(self, values: Array) -> Any:
+        """Turn residues, bit patterns or wrapped integers into the user's answer."""
+        if self.field and self.dtype is not None:
+            return values.astype(self.dtype, copy=False).view(self.field)
+        if self.field:
+            return self.field(values.astype(self.field.dtypes[-1]))
+        if not values.ndim:
+            return values.astype(object)[()]
+        return values.astype(np.int64 if self.dtype is None else self.dtype, copy=False)
 
     def rounded(self, outputs: Sequence[Array], poll: Poll) -> tuple[Array, Array]:
         """Round exact values to the nearest floats, with a power of two for those out of range."""
@@ -163,9 +172,9 @@ def choose_domain(inputs: Sequence[Input], ring: Any = None, keep_single: bool =
     if ring is None and floats and "field" not in kinds:
         is_complex = "complex" in kinds
         single = keep_single and all(n.dtype.char in "efF" for n in floats)
-        return _float_domain(is_complex, single)
+        return float_domain(is_complex, single)
 
-    fields = [numbers.field for numbers in inputs if numbers.field]
+    fields = list(dict.fromkeys(numbers.field for numbers in inputs if numbers.field))
     if _names_no_ring(ring) and not fields:
         ladder: tuple[Any, ...] = ("complex", "real", "rational", "integer")
         exact = next(kind for kind in ladder if kind in kinds or kind == "integer")
@@ -184,7 +193,7 @@ def choose_domain(inputs: Sequence[Input], ring: Any = None, keep_single: bool =
 
 
 @lru_cache(4)
-def _float_domain(is_complex: bool, single: bool) -> Domain:
+def float_domain(is_complex: bool, single: bool) -> Domain:
     names = ("complex128", "complex64") if is_complex else ("float64", "float32")
     return Domain((_floats(names[single]),))
 

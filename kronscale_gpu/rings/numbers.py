@@ -111,6 +111,11 @@ class Numbers:
         """Return log2 of each entry's absolute value, however large, and -inf for zeros."""
         return log2_magnitudes(on_host(self.array))
 
+    def largest_integer(self) -> int:
+        """Return the largest absolute value of integers."""
+        array = on_host(self.array)
+        return max(int(array.max()), -int(array.min())) if array.size else 0
+
     def log2_largest(self) -> float:
         array = on_host(self.array)
         if not array.size:

@@ -9,12 +9,17 @@ import kronscale_gpu as ks
 from kronscale_gpu.tensors.kronecker import blas
 
 
+def planned(factors, x, **options):
+    """The product by its plan, which a small call would otherwise come before."""
+    return ks.plan(ks.kron_apply, factors, x, **options).run()
+
+
 def check_both(kind, random, backend):
     options = {"ring": kind.ring(), "backend": backend}
     factors = [kind.draw(random, shape) for shape in ((3, 2), (1, 3), (2, 2), (5, 1))]
     x = kind.draw(random, (2, 9, 12))
     expected = oracles.kron_apply(map(kind.exact, factors), kind.exact(x))
-    kind.check(ks.kron_apply(factors, x, **options), expected)
+    kind.check(planned(factors, x, **options), expected)
 
     matrices = [kind.draw(random, (side, 3)) for side in (2, 1, 3)]
     for s in (0, 1, 3):
@@ -61,7 +66,7 @@ def test_products_that_take_several_passes(shapes, backend, random):
     factors = [random.integers(-1, 3, shape) for shape in shapes]
     x = random.integers(-3, 4, (3, np.prod([columns for _, columns in shapes])))
     expected = by_einsum(factors, x)
-    assert np.array_equal(ks.kron_apply(factors, x * 1.0, backend=backend), expected)
+    assert np.array_equal(planned(factors, x * 1.0, backend=backend), expected)
     assert np.array_equal(ks.kron_apply(factors, x, ring=10007, backend=backend), expected % 10007)
 
 
@@ -70,7 +75,8 @@ def test_random_shapes(cpu_backend, random):
         shapes = random.integers(1, 13, (random.integers(1, 5), 2))
         factors = [random.normal(size=shape) for shape in shapes]
         x = random.normal(size=(random.integers(1, 20), shapes[:, 1].prod())) * (1 + 1j)
-        assert np.allclose(ks.kron_apply(factors, x, backend=cpu_backend), by_einsum(factors, x))
+        for call in (ks.kron_apply, planned):
+            assert np.allclose(call(factors, x, backend=cpu_backend), by_einsum(factors, x))
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -79,7 +85,8 @@ def test_full_factors_at_every_edge_of_a_register_tile(dtype, cpu_backend, rando
         shapes = (rows, 5), (random.integers(1, 10), random.integers(5, 9))
         factors = [random.integers(1, 4, shape).astype(dtype) for shape in shapes]
         x = random.integers(-3, 4, (rows, 5 * shapes[1][1])).astype(dtype)
-        assert np.array_equal(ks.kron_apply(factors, x, backend=cpu_backend), by_einsum(factors, x))
+        for call in (ks.kron_apply, planned):
+            assert np.array_equal(call(factors, x, backend=cpu_backend), by_einsum(factors, x))
 
 
 def test_a_deep_power(backend, random):

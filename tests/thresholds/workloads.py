@@ -195,7 +195,11 @@ def kron(*shapes, dtype=float, ring=None, rows=3, density=1, scale=1):
         expected = x.astype(object if dtype is int else complex).T
         for factor in factors:
             expected = (factor @ expected.reshape(factor.shape[1], -1)).T
-        check(ks.kron_apply(factors, x, ring=ring, **options), expected.reshape(rows, -1), ring)
+        for call in (
+            ks.kron_apply,
+            lambda *given, **more: ks.plan(ks.kron_apply, *given, **more).run(),
+        ):
+            check(call(factors, x, ring=ring, **options), expected.reshape(rows, -1), ring)
 
     return work
 

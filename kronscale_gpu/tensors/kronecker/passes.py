@@ -24,7 +24,7 @@ from ...rings import Array, Ring, is_on_device
 from .blas import blas_pass, suits_blas
 
 _TILE_ENTRIES = 4096  # of vectors: two such tiles fill half of a second-level cache
-_FRESH_BYTE_SECONDS = 1e-10  # for the system to clear a target's pages
+FRESH_BYTE_SECONDS = 1e-10  # for the system to clear a target's pages
 _MOST_MERGED_BITS = 50
 _UNLIMITED = 1 << 62
 
@@ -34,6 +34,12 @@ class PassState(NamedTuple):
 
     is_finite: bool
     may_underflow: bool
+
+    @classmethod
+    def of(cls, session: Session, probe: float, on_gpu: bool) -> "PassState":
+        """Read the size of the jobs' sums. Only the native kernels tell of underflow."""
+        is_told = not on_gpu and session.devices.cpu.name == "native"
+        return cls(probe < math.inf, bool(probe) or not is_told)
 
 
 def yates_passes(
@@ -101,8 +107,7 @@ def yates_passes(
             else:  # BLAS does not tell whether it underflowed
                 probe += 1 if session.run(step, bound) else math.inf
             rows = target
-        is_told = not on_gpu and session.devices.cpu.name == "native"
-        return rows.reshape(outer, -1), PassState(probe < math.inf, bool(probe) or not is_told)
+        return rows.reshape(outer, -1), PassState.of(session, probe, on_gpu)
 
     made = [_target_size(job) for i, (_, job, _) in enumerate(passes) if not works_in_place(i)]
     itemsize = 0 if on_gpu and on_device else ring.dtype.itemsize
@@ -110,7 +115,7 @@ def yates_passes(
         "Yates's algorithm",
         action,
         [step for *_, step in passes],
-        seconds=sum(made) * itemsize * _FRESH_BYTE_SECONDS,
+        seconds=sum(made) * itemsize * FRESH_BYTE_SECONDS,
         held_bytes=max(map(sum, itertools.pairwise([0, *made]))) * itemsize,
     )
 

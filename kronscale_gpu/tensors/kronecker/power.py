@@ -19,14 +19,14 @@ from ...engine import (
     planned,
     scaled_sums,
 )
-from ...errors import InputError, whole_number
+from ...errors import InputError, warn, whole_number
 from ...jobs.scaled.job import ScaledJob
-from ...rings import Array, Floats, Numbers, Ring, as_numbers, choose_domain, on_host
+from ...rings import Array, BinaryField, Floats, Numbers, Ring, as_numbers, choose_domain, on_host
 from ...rings.reproducible import log2
 from ..norms import largest_sizes
 from ..operands import Operands, require_length, rescaled, safe_bits
-from .apply import as_factor, log2_norm
 from .estimates import power_errors
+from .factors import as_matrix, log2_norm, without_signs
 from .passes import yates_passes
 
 _MOST_POWER = 64
@@ -43,7 +43,8 @@ def evaluate_kron_power(
     Parameters
     ----------
     U, V, W : array_like of shape (side, rank)
-        The factors of the tensor. Their sides may differ.
+        The factors of the tensor. Their sides may differ. In GF(2^k) a plain integer is the bit
+        pattern of its size, and one above 1 is warned of, since it might have meant its parity.
     s : int
         The power.
     x, y, z : array_like of shape (..., side ** s)
@@ -61,7 +62,7 @@ def evaluate_kron_power(
     14
     """
     s = whole_number(s, "s", most=_MOST_POWER)
-    matrices = [as_factor(value, name) for name, value in zip("UVW", (U, V, W), strict=True)]
+    matrices = [as_matrix(value, name) for name, value in zip("UVW", (U, V, W), strict=True)]
     sides, ranks = zip(*(matrix.array.shape for matrix in matrices), strict=True)
     if len(set(ranks)) > 1 or 0 in ranks + sides:
         shapes = [matrix.array.shape for matrix in matrices]
@@ -72,7 +73,23 @@ def evaluate_kron_power(
     for operand, side in zip(operands.sides, sides, strict=True):
         require_length(operand, side**s, f"a side of {side} to the power {s}")
     request = Request(f"the Kronecker power {s}", options)
+    ring = choose_domain([*matrices, *operands.sides], request.settings.ring).ring
+    matrices = [without_signs(matrix, ring) for matrix in matrices]
+    if isinstance(ring, BinaryField):
+        _warn_of_plain_integers(matrices)
     return Plan(request, _plan_value(request, matrices, s, operands), (matrices, operands.sides))
+
+
+def _warn_of_plain_integers(matrices: list[Numbers]) -> None:
+    """Warn of entries that a scheme over the integers would mean by their parity."""
+    for matrix in matrices:
+        if matrix.kind == "integer" and (is_large := on_host(matrix.array) > 1).any():
+            return warn(
+                f"{matrix.first(is_large)} is read as a bit pattern in GF(2^k), and not by its "
+                f"parity; pass {matrix.name} % 2 for a scheme over the integers, or an array of "
+                "the field for its elements",
+                UserWarning,
+            )
 
 
 def _plan_value(request: Request, matrices: list[Numbers], s: int, operands: Operands) -> Step:

@@ -15,6 +15,7 @@ from ...jobs.colex import Sizes, counts_of
 from ...jobs.gradient.job import GradientJob
 from ...jobs.tree.leaves import lengths_of
 from ...rings import Array, Floats, Ring, choose_domain, on_host
+from ...rings.machine_types import checked_dtype, in_dtype
 from ...rings.reproducible import log2
 from ..operands import Operands
 from ..subsets import checked_sizes, name_of_P
@@ -34,6 +35,7 @@ def gradient_P(
     z: Any,
     *,
     order: str = "colex",
+    dtype: Any = None,
     **options: Unpack[Options],
 ) -> Plan[tuple[Array, Array, Array]]:
     """Differentiate P_n by every entry of x, of y and of z, by the direct route on the CPU.
@@ -47,6 +49,8 @@ def gradient_P(
         array is read whole, and a function is refused.
     order : {"colex", "lex"}
         The order of the last axis: that of `subsets(n)`, or that of `itertools.combinations`.
+    dtype : data-type, optional
+        A machine type in place of Python's integers, as for `kron_apply`.
 
     Returns
     -------
@@ -75,18 +79,24 @@ def gradient_P(
         # Copies, since torch takes no array with negative strides.
         return tuple(side[..., ::-1].copy() if order == "lex" else side for side in sides)
 
-    step = _plan_gradient(request, n, operands).then(by_side)
+    step = _plan_gradient(request, n, operands, checked_dtype(dtype)).then(by_side)
     return Plan(request, step, (operands.sides,), is_shardable=False)
 
 
-def _plan_gradient(request: Request, n: Sizes, operands: Operands) -> Step:
+def _plan_gradient(request: Request, n: Sizes, operands: Operands, dtype: Any = None) -> Step:
     settings, counts = request.settings, counts_of(n)
     shape = *operands.shape, sum(lengths_of(counts))
     domain = choose_domain(operands.sides, settings.ring, keep_single=not settings.is_repair)
+    terms = max(math.comb(counts[side - 1] + counts[side], counts[side]) for side in range(3))
+
+    def bound() -> int:
+        return terms * math.prod(sorted(side.largest_integer() for side in operands.sides)[1:])
+
+    if dtype is not None:  # Without one, the primes stay those of earlier checkpoints.
+        domain = in_dtype(domain, dtype, bound, may_wrap=True)
 
     def log2_bound() -> float:
         sizes = sorted(side.log2_largest() for side in operands.sides)
-        terms = max(math.comb(counts[side - 1] + counts[side], counts[side]) for side in range(3))
         return log2(terms) + sizes[1] + sizes[2]
 
     def again(side: Request, items: Array) -> Step:

@@ -1,0 +1,330 @@
+// kron_apply on floats, where planning would cost as much as the product. None means that the
+// planner must take over: for all that is unusual, wrong, long or in doubt.
+#include "kron.h"
+
+#include "../common/dispatch.h"
+#include "../common/float_mode.h"
+#include "../common/without_gil.h"
+#include "arguments.h"
+
+namespace nb = nanobind;
+
+namespace small {
+namespace {
+
+// Beyond these the planned kernels, with their tiles and threads, are quicker.
+constexpr long long most_values = 1 << 17, most_products = 1 << 23, most_entries = 1 << 17;
+constexpr long long most_gate_bytes = 1 << 26;
+constexpr long long most_columns = 1 << 16;  // of all factors; longer sums of singles drift
+
+// The dtype of the result, as choose_domain in rings/domain.py finds it.
+struct Precision {
+  bool has_floats = false, is_double = false, is_complex = false;
+
+  void include(bool complex, bool single) {
+    has_floats = true, is_double |= !single, is_complex |= complex;
+  }
+  int number() const { return 2 * is_complex + is_double; }
+  int itemsize() const { return 4 << is_complex << is_double; }
+};
+
+// Calls use(a function from an entry's address to its value), unless the dtype is unusual.
+template <class Use>
+bool with_dtype(const Buffer& buffer, Precision& precision, Use use) {
+  auto as = [&](auto part, bool is_complex) {
+    using Part = decltype(part);
+    if (std::is_floating_point_v<Part>) precision.include(is_complex, sizeof(Part) == 4);
+    return buffer.itemsize == (1 + is_complex) * sizeof(Part) && use([=](const char* at) {
+             Part parts[2] = {};
+             std::memcpy(parts, at, sizeof(Part));
+             if (is_complex) std::memcpy(parts + 1, at + sizeof(Part), sizeof(Part));
+             return Number{double(parts[0]), double(parts[1])};
+           });
+  };
+  if (buffer.holds("d") || buffer.holds("Zd")) return as(0.0, buffer.format[0] == 'Z');
+  if (buffer.holds("f") || buffer.holds("Zf")) return as(0.0f, buffer.format[0] == 'Z');
+  if (buffer.holds("l") || buffer.holds("q")) return as(0ll, false);
+  if (buffer.holds("i")) return as(0, false);
+  if (buffer.holds("b")) return as(static_cast<signed char>(0), false);
+  return (buffer.holds("B") || buffer.holds("?")) && as(static_cast<unsigned char>(0), false);
+}
+
+class Factors {
+ public:
+  struct Factor {
+    long long rows, columns, first_entry, entry_count, first_index;  // the last is -1 if dense
+    bool is_identity;
+  };
+
+  std::vector<Factor> list;
+  std::vector<Number> entries;
+  std::vector<int> indices;  // of each sparse factor: its rows' starts, and then its columns
+  Precision precision;
+
+  bool read(nb::handle factors) {
+    list.clear(), entries.clear(), indices.clear(), precision = {};
+    const Py_ssize_t count = PySequence_Fast_GET_SIZE(factors.ptr());
+    if (count > SmallProduct::most_factors) return false;
+    nb::object last;
+    // Reading a sparse factor runs Python's code, during which the list could change.
+    for (Py_ssize_t i = 0; i < count && count == PySequence_Fast_GET_SIZE(factors.ptr()); ++i) {
+      const nb::object given = nb::borrow(PySequence_Fast_GET_ITEM(factors.ptr(), i));
+      Factor factor = {0, 0, static_cast<long long>(entries.size()), 0, -1, false};
+      if (given.is(last)) factor = list.back();
+      else if (!read_one(given, factor)) return false;
+      list.push_back(factor), last = given;
+    }
+    return Py_ssize_t(list.size()) == count;
+  }
+
+ private:
+  bool read_one(nb::handle given, Factor& factor) {
+    const bool is_array = Py_TYPE(given.ptr()) == ndarray_type;
+    if (!(is_array         ? read_array(given, factor)
+          : is_list(given) ? read_lists(given, factor)
+                           : read_sparse(given, factor)) ||
+        factor.rows < 1 || factor.columns < 1 || factor.rows > most_values) {
+      return false;
+    }
+    factor.entry_count = entries.size() - factor.first_entry;
+    factor.is_identity = factor.first_index < 0 && factor.rows == factor.columns;
+    for (long long i = 0; factor.is_identity && i < factor.entry_count; ++i) {
+      const Number entry = entries[factor.first_entry + i];
+      factor.is_identity = entry.re == (i % (factor.columns + 1) == 0) && entry.im == 0;
+    }
+    return true;
+  }
+
+  bool append(const Buffer& buffer) {
+    if (entries.size() + buffer.len / buffer.itemsize > most_entries) return false;
+    const Py_ssize_t height = buffer.ndim == 2 ? buffer.shape[0] : 1,
+                     width = buffer.shape[buffer.ndim - 1];
+    entries.resize(entries.size() + height * width);
+    return with_dtype(buffer, precision, [&](auto value_at) {
+      Number* next = entries.data() + entries.size() - height * width;
+      for (Py_ssize_t i = 0; i < height; ++i) {
+        for (Py_ssize_t j = 0; j < width; ++j) *next++ = value_at(buffer.at(i, j));
+      }
+      return true;
+    });
+  }
+
+  bool read_array(nb::handle given, Factor& factor) {
+    const Buffer buffer(given);
+    if (!buffer.obj || buffer.ndim != 2 || !buffer.itemsize) return false;
+    factor.rows = buffer.shape[0], factor.columns = buffer.shape[1];
+    return append(buffer);
+  }
+
+  bool read_lists(nb::handle given, Factor& factor) {
+    factor.rows = PySequence_Fast_GET_SIZE(given.ptr());
+    for (Py_ssize_t i = 0; i < factor.rows; ++i) {
+      PyObject* row = PySequence_Fast_GET_ITEM(given.ptr(), i);
+      if (!is_list(row) || (i && PySequence_Fast_GET_SIZE(row) != factor.columns)) return false;
+      factor.columns = PySequence_Fast_GET_SIZE(row);
+      if (entries.size() + factor.columns > most_entries) return false;
+      for (Py_ssize_t j = 0; j < factor.columns; ++j) {
+        PyObject* entry = PySequence_Fast_GET_ITEM(row, j);
+        if (PyLong_CheckExact(entry)) {
+          int overflow;
+          entries.push_back({double(PyLong_AsLongLongAndOverflow(entry, &overflow)), 0});
+          if (overflow) return false;
+        } else if (PyFloat_Check(entry) || PyComplex_Check(entry)) {
+          precision.include(PyComplex_Check(entry), false);
+          entries.push_back({PyComplex_RealAsDouble(entry), PyComplex_ImagAsDouble(entry)});
+        } else {
+          return false;
+        }
+      }
+    }
+    return true;
+  }
+
+  bool read_sparse(nb::handle given, Factor& factor) {
+    const nb::object format = nb::getattr(given, "format", nb::none());
+    if (!nb::isinstance<nb::str>(format) || PyUnicode_CompareWithASCIIString(format.ptr(), "csr"))
+      return false;
+    auto member = [&](const char* name) { return nb::getattr(given, name, nb::none()); };
+    const Buffer data(member("data")), starts(member("indptr")), columns(member("indices"));
+    const nb::object shape = member("shape");
+    auto is_vector = [](const Buffer& buffer) {
+      return buffer.obj && buffer.ndim == 1 && buffer.itemsize;
+    };
+    if (!is_vector(data) || !is_vector(starts) || !is_vector(columns) ||
+        !PyTuple_Check(shape.ptr()) || nb::len(shape) != 2 ||
+        !nb::try_cast(shape[0], factor.rows) || !nb::try_cast(shape[1], factor.columns) ||
+        starts.shape[0] != factor.rows + 1 || factor.rows > most_values ||
+        columns.shape[0] != data.shape[0] || !append(data)) {
+      return false;
+    }
+    factor.first_index = indices.size();
+    return append_indices(starts, data.shape[0] + 1) && append_indices(columns, factor.columns);
+  }
+
+  // The kernel trusts them, so each must be below the limit.
+  bool append_indices(const Buffer& buffer, long long limit) {
+    const Py_ssize_t count = buffer.shape[0];
+    indices.resize(indices.size() + count);
+    auto copy = [&](auto index) {
+      int* const to = indices.data() + indices.size() - count;
+      unsigned long long largest = 0;
+      for (Py_ssize_t i = 0; i < count; ++i) {
+        std::memcpy(&index, buffer.at(0, i), sizeof index);
+        to[i] = index, largest = std::max<unsigned long long>(largest, index);
+      }
+      return largest < static_cast<unsigned long long>(limit);
+    };
+    if (buffer.holds("i")) return copy(0);
+    return (buffer.holds("l") || buffer.holds("q")) && buffer.itemsize == 8 && copy(0ll);
+  }
+};
+
+// The buffers are kept between calls, so that a small call allocates only its result.
+struct Workspace {
+  Factors factors;
+  std::vector<Number> gates;
+  std::vector<char> converted, scratch;
+  bool is_busy = false;  // Python's code runs during a call, and might make another.
+};
+
+// Returns the numbers in the result's dtype.
+const char* converted(const std::vector<Number>& numbers, Precision precision,
+                      std::vector<char>& space) {
+  space.resize(std::max(space.size(), numbers.size() * precision.itemsize()));
+  auto convert = [&](auto* parts) {
+    for (const Number number : numbers) {
+      *parts++ = number.re;
+      if (precision.is_complex) *parts++ = number.im;
+    }
+  };
+  if (precision.is_double) convert(reinterpret_cast<double*>(space.data()));
+  else convert(reinterpret_cast<float*>(space.data()));
+  return space.data();
+}
+
+// Lists a gate for each bit of a row, from the lowest, if the factors are gates and identities.
+bool list_gates(const Factors& factors, std::vector<Number>& gates) {
+  gates.clear();
+  auto first = factors.list.begin();
+  while (first != factors.list.end() && first->is_identity) ++first;  // Those are a batch.
+  for (auto factor = factors.list.end(); factor-- != first;) {
+    const auto entries = factors.entries.begin() + factor->first_entry;
+    if (factor->is_identity && !(factor->rows & (factor->rows - 1))) {
+      for (long long size = 1; size < factor->rows; size *= 2)
+        gates.insert(gates.end(), {{1, 0}, {0, 0}, {0, 0}, {1, 0}});
+    } else if (factor->rows == 2 && factor->columns == 2 && factor->first_index < 0) {
+      gates.insert(gates.end(), entries, entries + 4);
+    } else {
+      return false;
+    }
+  }
+  return true;
+}
+
+// Orders the modes so that those which shrink the table most cheaply come first. Returns false if
+// the product is too large.
+bool plan_modes(const Factors& factors, long long size, SmallProduct& product) {
+  const auto& list = factors.list;
+  product.factor_count = list.size(), product.count = 0, product.most_values = size;
+  for (int mode = list.size(); mode--;) {
+    if (!list[mode].is_identity) product.order[product.count++] = mode;
+  }
+  auto growth = [&](int mode) {
+    return double(list[mode].rows - list[mode].columns) / (list[mode].entry_count + 1);
+  };
+  std::sort(product.order, product.order + product.count, [&](int a, int b) {
+    return growth(a) < growth(b) || (growth(a) == growth(b) && a > b);
+  });
+  long long products = 0, columns = 0;
+  for (int turn = 0; turn < product.count && product.most_values <= most_values; ++turn) {
+    const auto& factor = list[product.order[turn]];
+    products += size / factor.columns * factor.entry_count, columns += factor.columns;
+    size = size / factor.columns * factor.rows;
+    product.most_values = std::max(product.most_values, size);
+  }
+  return product.most_values <= most_values && products <= most_products && columns <= most_columns;
+}
+
+// prepare(x, the dtype's number, the length of a result's row) gives a contiguous x, and the
+// result.
+nb::object apply(Workspace& space, nb::handle x, nb::handle prepare, int threads) {
+  static const ChosenKernel by_gates("butterflies"), by_modes("small_kron");
+  static const char* const rings[] = {"float32", "float64", "complex64", "complex128"};
+  static const char never_cancelled = 0;
+  Factors& factors = space.factors;
+  Precision& precision = factors.precision;
+  const Buffer given(x);
+  if (!given.obj || !given.ndim || !given.len ||
+      !with_dtype(given, precision, [](auto) { return true; }) || !precision.has_floats) {
+    return nb::none();
+  }
+  const long long size = given.len / given.itemsize, length = given.shape[given.ndim - 1];
+  double columns = 1, rows = 1;
+  for (const auto& factor : factors.list) columns *= factor.columns, rows *= factor.rows;
+  SmallProduct product;
+  const bool has_gates = columns == length && list_gates(factors, space.gates);
+  const Kernel* const kernel = (has_gates ? by_gates : by_modes).get();
+  if (!kernel || columns != length ||
+      !(has_gates ? size * precision.itemsize() <= most_gate_bytes
+                  : plan_modes(factors, size, product))) {
+    return nb::none();
+  }
+
+  const nb::object arrays = prepare(x, precision.number(), static_cast<long long>(rows));
+  const nb::object result = arrays[1];
+  const Buffer source(arrays[0]), target(result);
+  if (!source.obj || !target.obj) return nb::none();
+  const char* const entries =
+      converted(has_gates ? space.gates : factors.entries, precision, space.converted);
+  Call call;
+  call.ring = rings[precision.number()], call.cancelled = &never_cancelled;
+  auto add = [&](const char* name, const void* data, std::size_t item_bytes, long long value) {
+    call.fields[call.field_count++] = {name, const_cast<void*>(data), item_bytes, value, 1};
+  };
+  if (has_gates) {
+    long long state[3] = {};
+    add("gates", entries, 0, 0), add("modes", nullptr, 0, space.gates.size() / 4);
+    add("source", source.buf, 0, 0), add("target", target.buf, 0, 0),
+        add("count", nullptr, 0, size);
+    add("threads", nullptr, 0, threads), add("state", state, sizeof *state, 3);
+    while (state[0] >= 0) run_without_gil(*kernel, call);
+    return state[2] ? nb::none() : result;
+  }
+  for (int mode = 0; mode < product.factor_count; ++mode) {
+    const auto& factor = factors.list[mode];
+    const int* const starts =
+        factor.first_index < 0 ? nullptr : factors.indices.data() + factor.first_index;
+    product.factors[mode] = {factor.rows, factor.columns,
+                             entries + factor.first_entry * precision.itemsize(), starts,
+                             starts ? starts + factor.rows + 1 : nullptr};
+  }
+  product.batch = size / length, product.source = source.buf, product.target = target.buf;
+  long long values = 2 * product.most_values;
+  for (const auto& factor : factors.list) values += factor.entry_count;
+  space.scratch.resize(std::max<std::size_t>(
+      space.scratch.size(), values * precision.itemsize() + 64 * (product.count + 2)));
+  call.scratch = space.scratch.data(), call.scratch_end = call.scratch + space.scratch.size();
+  add("product", &product, sizeof product, 1);
+  run_without_gil(*kernel, call);
+  return product.doubts ? nb::none() : result;
+}
+
+nb::object kron_apply(nb::handle factors, nb::handle x, nb::handle prepare, int threads) {
+  thread_local Workspace space;
+  if (space.is_busy || !is_list(factors)) return nb::none();
+  struct Busy {
+    bool& flag;
+    ~Busy() { flag = false; }
+  } const busy{space.is_busy = true};
+  const DefaultFloatMode mode;
+  return space.factors.read(factors) ? apply(space, x, prepare, threads) : nb::none();
+}
+
+}  // namespace
+}  // namespace small
+
+void bind_small_kron(nb::module_& module) {
+  const auto any = nb::arg().none();
+  module.def("address", [](nb::handle array) { return std::uintptr_t(small::Buffer(array).buf); });
+  module.def("kron_apply", small::kron_apply, any, any, nb::arg(), nb::arg());
+}

@@ -1,0 +1,1 @@
+"""One mode of Yates's algorithm, for a sparse factor."""

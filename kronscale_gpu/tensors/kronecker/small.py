@@ -1,0 +1,77 @@
+"""Products that cost less than planning them would, each one native call.
+
+They give None for whatever is unusual, wrong, long or in doubt. The planner then takes the call.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...backends import native
+from ...engine.environment import with_default_arithmetic
+from ...engine.options import are_free
+from ...errors import BackendError
+from ...limits import available_threads
+from ...rings import Array
+from .arguments import Product
+from .butterflies import aligned_empty, answer_by, transform_of
+
+_DTYPES = tuple(map(np.dtype, "fdFD"))  # as kernels/small/kron.cpp numbers them
+_MOST_BYTES = 1 << 26
+
+try:
+    _kernels = native.extension()
+except BackendError:
+    _kernels = None
+
+
+def kron_apply(
+    _: Any,
+    /,
+    factors: Any = None,
+    x: Any = None,
+    *more: Any,
+    out: Any = None,
+    dtype: Any = None,
+    ring: Any = None,
+    **options: Any,
+) -> Any:
+    if (
+        more
+        or _kernels is None
+        or not isinstance(x, np.ndarray)
+        or (options and not are_free(options))
+    ):
+        return None
+    if type(factors) is np.ndarray and factors.ndim == 3:
+        factors = list(factors)
+    threads = options.get("threads") or available_threads()
+    if out is None and dtype is None and ring is None:
+        if (values := _kernels.kron_apply(factors, x, _prepared, threads)) is not None:
+            return values
+        if x.dtype.kind in "fc":
+            return None
+    is_short = 0 < x.nbytes <= _MOST_BYTES and type(factors) in (list, tuple)
+    if is_short and all(
+        np.shape(f) == (2, 2) if isinstance(f, np.ndarray) else _is_pair(f) for f in factors
+    ):
+        return _by_gates(Product.read(factors, x, out, dtype), ring, threads)
+    return None
+
+
+def _is_pair(factor: Any) -> bool:
+    return type(factor) in (list, tuple) and len(factor) == 2
+
+
+def _prepared(x: Array, number: int, length: int) -> tuple[Array, Array]:
+    dtype = _DTYPES[number]
+    source = np.ascontiguousarray(x, dtype)
+    return source if source.flags.aligned else source.copy(), aligned_empty(
+        (*x.shape[:-1], length), dtype
+    )
+
+
+@with_default_arithmetic
+def _by_gates(product: Product, ring: Any, threads: int) -> Any:
+    transform = transform_of(product.factors, product.domain(ring))
+    return transform and answer_by(transform, product, threads, lambda: None)
