@@ -138,7 +138,7 @@ def test_random_structures(cpu_backend, random):
             assert np.array_equal(found, expected)
 
 
-def test_mixed_dtypes_layouts_and_scales_give_what_numpys_backend_gives(random):
+def test_mixed_dtypes_layouts_and_scales_give_what_the_reference_gives(random):
     def drawn(shape):
         dtype = random.choice(["f4", "f8", "c8", "c16", "i8", "i4", "i2", "u1", "?", ">f8", "f2"])
         values = small_integers(random, (*shape[:-1], 2 * shape[-1]), dtype)[..., ::2]
