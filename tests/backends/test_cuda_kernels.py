@@ -207,7 +207,7 @@ def _far_trials():
         Batch(0, 1, 2**32 - 1, 2**32 + 1),
     )
     yield replace(jobs.pop("levelled"), variables=41).bind(forms=draw(28, 41)), Batch(*around)
-    assert list(jobs) == ["kron"]
+    assert list(jobs) == ["kron", "sparse"]  # maps, whose tasks each need memory of their own
 
 
 @pytest.mark.parametrize("number", range(7))
