@@ -8,6 +8,8 @@ from number_kinds import KERNEL_KINDS, OTHER_KINDS, SINGLES
 import kronscale_gpu as ks
 from kronscale_gpu.tensors.kronecker import blas
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*is read as a bit pattern")
+
 
 def planned(factors, x, **options):
     """The product by its plan, which a small call would otherwise come before."""
