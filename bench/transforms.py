@@ -134,4 +134,20 @@ def exact_transforms(suite: Suite) -> None:
     _beside(suite, f"gates, 2^{bits}, GF(2^8)", ours, yardstick, 1 / 3, expected)
 
 
-BENCHMARKS = [hadamard, gates, small_products, banded, exact_transforms]
+def all_cores(suite: Suite) -> None:
+    gate, bits = suite.random.normal(size=(2, 2, 2)) @ [1, 1j], suite.size(22, 8)
+    floats, residues = suite.random.normal(size=2**bits), suite.random.integers(PRIME, size=2**bits)
+    for job, factor, x, options in (
+        ("Hadamard, float32", HADAMARD, floats.astype(np.float32), {}),
+        ("Hadamard, float64", HADAMARD, floats, {}),
+        ("general gates, complex128", gate, floats + 0j, {}),
+        ("zeta modulo 2^31 - 1", ZETA, residues.astype("u4"), {"ring": PRIME, "dtype": "u4"}),
+    ):
+        work = partial(ks.kron_apply, [factor] * bits, x, **options)
+        turns = {str(threads): partial(work, threads=threads) for threads in (1, suite.threads)}
+        one, every = (timings := suite.alternate(turns))["1"], timings[str(suite.threads)]
+        require_equal(every.value, one.value)
+        suite.faster(f"2^{bits} on all cores: {job}", every.seconds, "one core", one.seconds, 1.5)
+
+
+BENCHMARKS = [hadamard, gates, small_products, banded, exact_transforms, all_cores]

@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, reduce
@@ -129,6 +130,8 @@ def kron_peers(factors: list[np.ndarray], x: np.ndarray) -> dict[str, Any]:
     from pyfastkron import fastkronnumpy
     from pykronecker import KroneckerProduct
 
+    if jax := sys.modules.get("jax"):  # pykronecker takes it if it is installed
+        jax.config.update("jax_enable_x64", True)
     transposed = [np.ascontiguousarray(factor.T) for factor in factors]
     shape = (len(x), *(factor.shape[1] for factor in factors))
 

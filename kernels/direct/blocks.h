@@ -34,6 +34,7 @@ class Blocks {
         count(1 << greater(0, table.elements - Ring::lane_bits - bits)),
         ring_(ring),
         zeros_(zeros),
+        stored_(table.size),
         places_(call.take<int>(1 << bits)),
         runs_(call.take<int[Ring::width]>(count * (bits + 1))),
         first_lines_(call.take<int*>(count)) {
@@ -58,15 +59,15 @@ class Blocks {
     return {reinterpret_cast<const char*>(following), next.first_lines_[block & (count - 1)]};
   }
 
-  KS_OUTLINE Lookahead scatter(int block, const Element* table, Value* __restrict dense,
-                               Lookahead ahead) const {
+  KS_OUTLINE Lookahead scatter(int block, const Element* table, const Element* input,
+                               Value* __restrict dense, Lookahead ahead) const {
     const Ring ring = ring_;
     for (int degree = 0; degree <= bits; ++degree) {
       const int* const run = runs_[block * (bits + 1) + degree];
       const Element* from[Ring::width];
       KS_UNROLL
       for (int lane = 0; lane < Ring::width; ++lane) {
-        from[lane] = run[lane] < 0 ? zeros_ : table + run[lane];
+        from[lane] = run[lane] < 0 ? zeros_ : place(run[lane], table, input);
       }
       const int* const places = places_ + first_places_[degree];
       auto step = [&](i64 i, int filled) KS_INLINE_LAMBDA {
@@ -93,7 +94,7 @@ class Blocks {
   }
 
   // Applies the transpose of scatter, adding into the table.
-  void gather(int block, const Value* dense, Element* table) const {
+  void gather(int block, const Value* dense, Element* table, Element* input) const {
     const Ring ring = ring_;
     for (int degree = 0; degree <= bits; ++degree) {
       const int* const run = runs_[block * (bits + 1) + degree];
@@ -106,7 +107,7 @@ class Blocks {
         butterfly<Signs, Ring::lane_bits>(ring, values);
         for (int lane = 0; lane < Ring::width; ++lane) {
           if (run[lane] < 0) continue;
-          Element* to = table + run[lane] + i;
+          Element* to = place(run[lane], table, input) + i;
           ring.store(to, ring.add(ring.load(to, filled), values[lane]), filled);
         }
       }
@@ -114,6 +115,11 @@ class Blocks {
   }
 
  private:
+  template <class Pointer>
+  KS_INLINE Pointer place(int run, Pointer table, Pointer input) const {
+    return run < stored_ ? table + run : input + (run - stored_);
+  }
+
   void list_lines(Call& call, const DegreeTable& table) {
     constexpr int per_line = 64 / sizeof(Element);
     const int elements = lesser(table.elements, bits + Ring::lane_bits);
@@ -123,7 +129,7 @@ class Blocks {
       first_lines_[block] = line;
       for (int degree = 0; degree <= elements; ++degree) {
         const i64 first = table.stream(elements, degree, block);
-        if (first < 0) continue;
+        if (first < 0 || first >= stored_) continue;
         const i64 end = first + table.binomials[elements * binomial_stride + degree];
         for (i64 i = round_up(first, per_line); i < end; i += per_line)
           *line++ = i * sizeof(Element);
@@ -134,7 +140,8 @@ class Blocks {
 
   const Ring ring_;
   const Element* zeros_;
-  int* places_;  // of a block's vectors, by degree and then in colex order
+  const int stored_;  // the table's size
+  int* places_;       // of a block's vectors, by degree and then in colex order
   int first_places_[most_bits + 2] = {};
   int (*runs_)[Ring::width];  // for a block and a degree, where each lane reads, or -1
   int** first_lines_;

@@ -46,8 +46,20 @@ class Sweep {
     }
   }
 
-  // Adds the call's tasks under `node` to the total, or their gradient to `derivatives` if
-  // given.
+  // Adds the call's tasks to the total, or their gradient to `derivatives` if given.
+  void run(Tables& inputs, Derivatives& derivatives, Total<Ring>& total) {
+    for (int side = 0; side < 3; ++side) {
+      leaf_.inputs[side] = inputs[side], leaf_.by_inputs[side] = derivatives[side];
+    }
+    descend(0, 0, inputs, derivatives, total);
+  }
+
+  i64 side_length(int side) const {
+    return binomials_[elements_ * binomial_stride + counts_[side]];
+  }
+
+ private:
+  // Adds the call's tasks under `node`.
   void descend(int level, u64 node, Tables& tables, Derivatives& derivatives, Total<Ring>& total) {
     if (level == depth_) {
       call_.poll();
@@ -87,11 +99,6 @@ class Sweep {
     }
   }
 
-  i64 side_length(int side) const {
-    return binomials_[elements_ * binomial_stride + counts_[side]];
-  }
-
- private:
   using Step = Pass<Ring, Signs>;
   static constexpr i64 zero_count = Step::chunk;  // which is above a block's longest run
 
@@ -101,7 +108,7 @@ class Sweep {
   };
 
   DegreeTable table(int side, int left) const {
-    return DegreeTable(binomials_, counts_[side], elements_ - left, left);
+    return DegreeTable(binomials_, counts_[side], elements_ - left, left, left == leaf_elements_);
   }
 
   static void clear(Element* data, i64 count) { std::memset(data, 0, count * sizeof(Element)); }
@@ -130,10 +137,10 @@ void sweep_items(Call& call, bool differentiating) {
                                           call.row<Element>("z", item)};
         Total<Ring> total;
         if (differentiating) {
-          sweep.descend(0, 0, tables, {out, out + y_start, out + z_start}, total);
+          sweep.run(tables, {out, out + y_start, out + z_start}, total);
           out += z_start + sweep.side_length(2);
         } else {
-          sweep.descend(0, 0, tables, {}, total);
+          sweep.run(tables, {}, total);
           const auto sum = ring.across(total.result(ring));
           *out++ = sum.value;
           *out++ = sum.size;

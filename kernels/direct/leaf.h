@@ -18,6 +18,10 @@ class Leaf {
     i64 first, end, all;
   };
 
+  // The whole sides of the item, and of its gradient; see DegreeTable.
+  const Element* inputs[3];
+  Element* by_inputs[3];
+
   Leaf(Call& call, const Ring& ring, const DegreeTable (&tables)[3], const Element* zeros)
       : ring_(ring),
         blocks_(call, ring, tables[0], zeros),
@@ -27,8 +31,9 @@ class Leaf {
         block_(call.take<Value>(1 << blocks_.bits)) {
     for (Value*& dense : dense_) dense = call.take<Value>(stride_ * blocks_.count + 6);  // likewise
     for (int side = 1; side < 3; ++side) {
-      const bool is_like_x =
-          tables[side].lowest == tables[0].lowest && tables[side].highest == tables[0].highest;
+      const bool is_like_x = tables[side].lowest == tables[0].lowest &&
+                             tables[side].highest == tables[0].highest &&
+                             tables[side].size == tables[0].size;
       sides_[side] =
           is_like_x ? &blocks_ : new (call.take<Side>(1)) Side(call, ring, tables[side], zeros);
     }
@@ -92,7 +97,7 @@ class Leaf {
     Value* const buffer = blocks_.count > 1 ? block_ : dense;  // which stays in the first level
     for (int block = 0; block < blocks_.count; ++block) {
       Lookahead ahead = blocks.ahead(block + lead, table, next, following);
-      ahead = blocks.scatter(block, table, buffer, ahead);
+      ahead = blocks.scatter(block, table, inputs[side], buffer, ahead);
       transform_block(lesser(bits, blocks_.bits), buffer, dense + block * stride_, ahead);
       for (int low = 0; low < bits - blocks_.bits; low += radix_bits) {
         const int high = lesser(low + radix_bits, bits - blocks_.bits);
@@ -113,7 +118,7 @@ class Leaf {
       }
       transform_block(blocks_.bits, values, values,
                       blocks.ahead(block + lead, table, next, following));
-      blocks.gather(block, values, table);
+      blocks.gather(block, values, table, by_inputs[side]);
     }
   }
 

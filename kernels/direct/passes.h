@@ -14,19 +14,22 @@ struct DegreeTable {
   static constexpr int alignment = 16;
 
   const i64* binomials;
-  int elements, lowest, highest;
+  int elements, lowest, highest, highest_stored;
   i64 start[max_degree + 1], size = 0;
 
   DegreeTable() = default;
-  // The side has sets of `set_size`, and `substituted` elements are gone.
-  DegreeTable(const i64* binomials, int set_size, int substituted, int elements)
+  // The side has sets of `set_size`, and `substituted` elements are gone. The coefficients of that
+  // degree are the input's first entries at every point, so a leaf does not store them: a place
+  // from `size` on stands for one in the input.
+  DegreeTable(const i64* binomials, int set_size, int substituted, int elements, bool is_leaf)
       : binomials(binomials),
         elements(elements),
         lowest(greater(0, set_size - substituted)),
-        highest(lesser(set_size, elements)) {
+        highest(lesser(set_size, elements)),
+        highest_stored(highest - (is_leaf && substituted && highest == set_size)) {
     for (int degree = lowest; degree <= highest; ++degree) {
       start[degree] = size;
-      size += round_up(length(degree), alignment);
+      if (degree <= highest_stored) size += round_up(length(degree), alignment);
     }
   }
 
@@ -78,7 +81,7 @@ class Pass {
     const Element* in[1 << max_expanded];
     Element *tile[1 << max_expanded], *out[1 << max_expanded];
     for (int i = 0; i < fan; ++i) tile[i] = tile_ + i * tile_stride;
-    for (int degree = child.lowest; degree <= child.highest; ++degree) {
+    for (int degree = child.lowest; degree <= child.highest_stored; ++degree) {
       list_streams(point, degree);
       for (i64 done = 0; done < child.length(degree); done += chunk) {
         call_->poll();
@@ -96,7 +99,7 @@ class Pass {
   void up(const Ring& ring, u64 point, Element* children, Element* to) {
     const int fan = 1 << expanded;
     Element* runs[1 << max_expanded];
-    for (int degree = child.lowest; degree <= child.highest; ++degree) {
+    for (int degree = child.lowest; degree <= child.highest_stored; ++degree) {
       list_streams(point, degree);
       for (i64 done = 0; done < child.length(degree); done += chunk) {
         call_->poll();

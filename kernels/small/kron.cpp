@@ -2,6 +2,8 @@
 // planner must take over: for all that is unusual, wrong, long or in doubt.
 #include "kron.h"
 
+#include <memory>
+
 #include "../common/dispatch.h"
 #include "../common/float_mode.h"
 #include "../common/without_gil.h"
@@ -13,7 +15,9 @@ namespace small {
 namespace {
 
 // Beyond these the planned kernels, with their tiles and threads, are quicker.
-constexpr long long most_values = 1 << 17, most_products = 1 << 23, most_entries = 1 << 17;
+constexpr long long most_values = 1 << 20, most_entries = 1 << 17;
+constexpr long long most_products = 1 << 25, most_products_on_one_thread = 1 << 28;
+constexpr std::size_t most_kept_bytes = 1 << 24;  // of scratch, between calls
 constexpr long long most_gate_bytes = 1 << 26;
 constexpr long long most_columns = 1 << 16;  // of all factors; longer sums of singles drift
 
@@ -52,24 +56,24 @@ bool with_dtype(const Buffer& buffer, Precision& precision, Use use) {
 class Factors {
  public:
   struct Factor {
-    long long rows, columns, first_entry, entry_count, first_index;  // the last is -1 if dense
+    long long rows, columns, first_entry, entry_count;
     bool is_identity;
+    nb::object sparse;  // scipy's matrix, whose entries stay where they are
   };
 
   std::vector<Factor> list;
   std::vector<Number> entries;
-  std::vector<int> indices;  // of each sparse factor: its rows' starts, and then its columns
   Precision precision;
 
   bool read(nb::handle factors) {
-    list.clear(), entries.clear(), indices.clear(), precision = {};
+    list.clear(), entries.clear(), precision = {};
     const Py_ssize_t count = PySequence_Fast_GET_SIZE(factors.ptr());
     if (count > SmallProduct::most_factors) return false;
     nb::object last;
     // Reading a sparse factor runs Python's code, during which the list could change.
     for (Py_ssize_t i = 0; i < count && count == PySequence_Fast_GET_SIZE(factors.ptr()); ++i) {
       const nb::object given = nb::borrow(PySequence_Fast_GET_ITEM(factors.ptr(), i));
-      Factor factor = {0, 0, static_cast<long long>(entries.size()), 0, -1, false};
+      Factor factor = {0, 0, static_cast<long long>(entries.size()), 0, false, {}};
       if (given.is(last)) factor = list.back();
       else if (!read_one(given, factor)) return false;
       list.push_back(factor), last = given;
@@ -86,8 +90,9 @@ class Factors {
         factor.rows < 1 || factor.columns < 1 || factor.rows > most_values) {
       return false;
     }
+    if (factor.sparse) return true;
     factor.entry_count = entries.size() - factor.first_entry;
-    factor.is_identity = factor.first_index < 0 && factor.rows == factor.columns;
+    factor.is_identity = factor.rows == factor.columns;
     for (long long i = 0; factor.is_identity && i < factor.entry_count; ++i) {
       const Number entry = entries[factor.first_entry + i];
       factor.is_identity = entry.re == (i % (factor.columns + 1) == 0) && entry.im == 0;
@@ -144,38 +149,15 @@ class Factors {
     const nb::object format = nb::getattr(given, "format", nb::none());
     if (!nb::isinstance<nb::str>(format) || PyUnicode_CompareWithASCIIString(format.ptr(), "csr"))
       return false;
-    auto member = [&](const char* name) { return nb::getattr(given, name, nb::none()); };
-    const Buffer data(member("data")), starts(member("indptr")), columns(member("indices"));
-    const nb::object shape = member("shape");
-    auto is_vector = [](const Buffer& buffer) {
-      return buffer.obj && buffer.ndim == 1 && buffer.itemsize;
-    };
-    if (!is_vector(data) || !is_vector(starts) || !is_vector(columns) ||
-        !PyTuple_Check(shape.ptr()) || nb::len(shape) != 2 ||
-        !nb::try_cast(shape[0], factor.rows) || !nb::try_cast(shape[1], factor.columns) ||
-        starts.shape[0] != factor.rows + 1 || factor.rows > most_values ||
-        columns.shape[0] != data.shape[0] || !append(data)) {
+    const Buffer data(nb::getattr(given, "data", nb::none()));
+    const nb::object shape = nb::getattr(given, "shape", nb::none());
+    if (!data.obj || data.ndim != 1 || !PyTuple_Check(shape.ptr()) || nb::len(shape) != 2) {
       return false;
     }
-    factor.first_index = indices.size();
-    return append_indices(starts, data.shape[0] + 1) && append_indices(columns, factor.columns);
-  }
-
-  // The kernel trusts them, so each must be below the limit.
-  bool append_indices(const Buffer& buffer, long long limit) {
-    const Py_ssize_t count = buffer.shape[0];
-    indices.resize(indices.size() + count);
-    auto copy = [&](auto index) {
-      int* const to = indices.data() + indices.size() - count;
-      unsigned long long largest = 0;
-      for (Py_ssize_t i = 0; i < count; ++i) {
-        std::memcpy(&index, buffer.at(0, i), sizeof index);
-        to[i] = index, largest = std::max<unsigned long long>(largest, index);
-      }
-      return largest < static_cast<unsigned long long>(limit);
-    };
-    if (buffer.holds("i")) return copy(0);
-    return (buffer.holds("l") || buffer.holds("q")) && buffer.itemsize == 8 && copy(0ll);
+    factor.sparse = nb::borrow(given), factor.entry_count = data.shape[0];
+    return nb::try_cast(shape[0], factor.rows) && nb::try_cast(shape[1], factor.columns) &&
+           factor.columns <= most_values && factor.entry_count <= most_values &&
+           with_dtype(data, precision, [](auto) { return true; });
   }
 };
 
@@ -183,7 +165,9 @@ class Factors {
 struct Workspace {
   Factors factors;
   std::vector<Number> gates;
-  std::vector<char> converted, scratch;
+  std::vector<char> converted;
+  std::unique_ptr<char[]> scratch;
+  std::size_t scratch_bytes = 0;
   bool is_busy = false;  // Python's code runs during a call, and might make another.
 };
 
@@ -212,7 +196,7 @@ bool list_gates(const Factors& factors, std::vector<Number>& gates) {
     if (factor->is_identity && !(factor->rows & (factor->rows - 1))) {
       for (long long size = 1; size < factor->rows; size *= 2)
         gates.insert(gates.end(), {{1, 0}, {0, 0}, {0, 0}, {1, 0}});
-    } else if (factor->rows == 2 && factor->columns == 2 && factor->first_index < 0) {
+    } else if (factor->rows == 2 && factor->columns == 2 && !factor->sparse) {
       gates.insert(gates.end(), entries, entries + 4);
     } else {
       return false;
@@ -223,7 +207,7 @@ bool list_gates(const Factors& factors, std::vector<Number>& gates) {
 
 // Orders the modes so that those which shrink the table most cheaply come first. Returns false if
 // the product is too large.
-bool plan_modes(const Factors& factors, long long size, SmallProduct& product) {
+bool plan_modes(const Factors& factors, long long size, int threads, SmallProduct& product) {
   const auto& list = factors.list;
   product.factor_count = list.size(), product.count = 0, product.most_values = size;
   for (int mode = list.size(); mode--;) {
@@ -242,12 +226,15 @@ bool plan_modes(const Factors& factors, long long size, SmallProduct& product) {
     size = size / factor.columns * factor.rows;
     product.most_values = std::max(product.most_values, size);
   }
-  return product.most_values <= most_values && products <= most_products && columns <= most_columns;
+  return product.most_values <= most_values &&
+         products <= (threads > 1 ? most_products : most_products_on_one_thread) &&
+         columns <= most_columns;
 }
 
 // prepare(x, the dtype's number, the length of a result's row) gives a contiguous x, and the
-// result.
-nb::object apply(Workspace& space, nb::handle x, nb::handle prepare, int threads) {
+// result. compress(a sparse factor, that number) gives its entries, starts and indices, or None.
+nb::object apply(Workspace& space, nb::handle x, nb::handle prepare, nb::handle compress,
+                 int threads) {
   static const ChosenKernel by_gates("butterflies"), by_modes("small_kron");
   static const char* const rings[] = {"float32", "float64", "complex64", "complex128"};
   static const char never_cancelled = 0;
@@ -266,7 +253,7 @@ nb::object apply(Workspace& space, nb::handle x, nb::handle prepare, int threads
   const Kernel* const kernel = (has_gates ? by_gates : by_modes).get();
   if (!kernel || columns != length ||
       !(has_gates ? size * precision.itemsize() <= most_gate_bytes
-                  : plan_modes(factors, size, product))) {
+                  : plan_modes(factors, size, threads, product))) {
     return nb::none();
   }
 
@@ -291,33 +278,50 @@ nb::object apply(Workspace& space, nb::handle x, nb::handle prepare, int threads
     return state[2] ? nb::none() : result;
   }
   for (int mode = 0; mode < product.factor_count; ++mode) {
-    const auto& factor = factors.list[mode];
-    const int* const starts =
-        factor.first_index < 0 ? nullptr : factors.indices.data() + factor.first_index;
-    product.factors[mode] = {factor.rows, factor.columns,
-                             entries + factor.first_entry * precision.itemsize(), starts,
-                             starts ? starts + factor.rows + 1 : nullptr};
+    auto& factor = factors.list[mode];
+    SmallFactor& to = product.factors[mode] = {factor.rows,
+                                               factor.columns,
+                                               factor.entry_count,
+                                               entries + factor.first_entry * precision.itemsize(),
+                                               nullptr,
+                                               nullptr};
+    if (!factor.sparse) continue;
+    const nb::object parts = factor.sparse = compress(factor.sparse, precision.number());
+    if (parts.is_none()) return nb::none();
+    const Buffer data(parts[0]), starts(parts[1]), indices(parts[2]);
+    if (data.len != factor.entry_count * precision.itemsize() ||
+        starts.len != 4 * (factor.rows + 1) || indices.len != 4 * factor.entry_count) {
+      return nb::none();
+    }
+    to.entries = data.buf;
+    to.starts = static_cast<int*>(starts.buf), to.indices = static_cast<int*>(indices.buf);
   }
   product.batch = size / length, product.source = source.buf, product.target = target.buf;
-  long long values = 2 * product.most_values;
-  for (const auto& factor : factors.list) values += factor.entry_count;
-  space.scratch.resize(std::max<std::size_t>(
-      space.scratch.size(), values * precision.itemsize() + 64 * (product.count + 2)));
-  call.scratch = space.scratch.data(), call.scratch_end = call.scratch + space.scratch.size();
+  long long values = std::clamp(product.count - 1, 0, 2) * product.most_values;
+  for (const auto& factor : factors.list) values += factor.sparse ? 0 : factor.entry_count;
+  const std::size_t bytes = values * precision.itemsize() + 64 * (product.count + 2);
+  if (bytes > space.scratch_bytes)
+    space.scratch.reset(new char[bytes]), space.scratch_bytes = bytes;
+  call.scratch = space.scratch.get(), call.scratch_end = call.scratch + bytes;
   add("product", &product, sizeof product, 1);
   run_without_gil(*kernel, call);
-  return product.doubts ? nb::none() : result;
+  return product.is_in_doubt ? nb::none() : result;
 }
 
-nb::object kron_apply(nb::handle factors, nb::handle x, nb::handle prepare, int threads) {
+nb::object kron_apply(nb::handle factors, nb::handle x, nb::handle prepare, nb::handle compress,
+                      int threads) {
   thread_local Workspace space;
   if (space.is_busy || !is_list(factors)) return nb::none();
   struct Busy {
-    bool& flag;
-    ~Busy() { flag = false; }
-  } const busy{space.is_busy = true};
+    Workspace& space;
+    ~Busy() {
+      space.factors.list.clear(), space.is_busy = false;
+      if (space.scratch_bytes > most_kept_bytes) space.scratch.reset(), space.scratch_bytes = 0;
+    }
+  } const busy{space};
+  space.is_busy = true;
   const DefaultFloatMode mode;
-  return space.factors.read(factors) ? apply(space, x, prepare, threads) : nb::none();
+  return space.factors.read(factors) ? apply(space, x, prepare, compress, threads) : nb::none();
 }
 
 }  // namespace
@@ -326,5 +330,5 @@ nb::object kron_apply(nb::handle factors, nb::handle x, nb::handle prepare, int 
 void bind_small_kron(nb::module_& module) {
   const auto any = nb::arg().none();
   module.def("address", [](nb::handle array) { return std::uintptr_t(small::Buffer(array).buf); });
-  module.def("kron_apply", small::kron_apply, any, any, nb::arg(), nb::arg());
+  module.def("kron_apply", small::kron_apply, any, any, nb::arg(), nb::arg(), nb::arg());
 }

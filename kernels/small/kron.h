@@ -2,9 +2,9 @@
 #pragma once
 
 struct SmallFactor {
-  long long rows, columns;
+  long long rows, columns, entry_count;
   const void* entries;  // in the product's dtype: the whole matrix, or those of a sparse one
-  const int *starts, *indices;  // if it is sparse
+  const int *starts, *indices;  // if it is sparse; the kernel checks their range
 };
 
 struct SmallProduct {
@@ -16,5 +16,5 @@ struct SmallProduct {
   long long batch, most_values;  // that any table has
   const void* source;
   void* target;
-  int doubts;
+  bool is_in_doubt;
 };

@@ -11,12 +11,20 @@ template <class Ring>
 struct MatrixProduct {
   using Element = typename Ring::Element;
   using Value = typename Ring::Value;
-  static constexpr int most_rows = Ring::split ? 2 : 4, most_vectors = Ring::split ? 2 : 3;
+  static constexpr int most_rows = Ring::registers >= 32 ? 6 : Ring::registers >= 16 ? 4 : 2;
+  static constexpr int most_vectors = Ring::registers >= 32 ? 4 : Ring::split ? 2 : 3;
+  static constexpr i64 block_rows = 96;  // of a, which stay in cache for all strips
 
   Ring ring;
   i64 m, k, n;
 
   void run(const Element* a, const Element* b, Element* c) const {
+    for (i64 top = 0; top < m; top += block_rows) {
+      MatrixProduct{ring, lesser(block_rows, m - top), k, n}.strips(a + top * k, b, c + top * n);
+    }
+  }
+
+  void strips(const Element* a, const Element* b, Element* c) const {
     if (n < Ring::width) return strip<1, true>(a, b, c, 0);
     for (i64 left = n; left > 0;) {
       const int vectors = lesser<i64>(most_vectors, (left + Ring::width - 1) / Ring::width);
@@ -33,8 +41,9 @@ struct MatrixProduct {
     for (int j = 0; j < Vectors; ++j)
       places[j] = IsNarrow ? 0 : lesser(first + j * Ring::width, n - Ring::width);
     const i64 depth = k, width = n;
-    auto tile = [&](i64 top, auto rows) KS_INLINE_LAMBDA {
-      Value sums[rows()][Vectors] = {};
+    auto tile = [&](i64 top, auto height) KS_INLINE_LAMBDA {
+      constexpr int rows = height();
+      Value sums[rows][Vectors] = {};
       for (i64 inner = 0; inner < depth; ++inner) {
         Value values[Vectors];
         KS_UNROLL
@@ -42,14 +51,14 @@ struct MatrixProduct {
           values[j] = ring.load(b + inner * width + places[j], IsNarrow ? width : Ring::width);
         }
         KS_UNROLL
-        for (int i = 0; i < rows(); ++i) {
+        for (int i = 0; i < rows; ++i) {
           const Value entry = ring.splat(a[(top + i) * depth + inner]);
           KS_UNROLL
           for (int j = 0; j < Vectors; ++j) sums[i][j] = ring.mul_add(entry, values[j], sums[i][j]);
         }
       }
       KS_UNROLL
-      for (int i = 0; i < rows(); ++i) {
+      for (int i = 0; i < rows; ++i) {
         // A narrow row may spill into those that are stored after it.
         const i64 room = IsNarrow ? (m - top - i) * width : Ring::width;
         KS_UNROLL
@@ -60,16 +69,28 @@ struct MatrixProduct {
     i64 top = 0;
     for (; top + most_rows <= m; top += most_rows)
       tile(top, std::integral_constant<int, most_rows>{});
-    for (; top < m; ++top) tile(top, std::integral_constant<int, 1>{});
+    for (; top + 2 <= m; top += 2) tile(top, std::integral_constant<int, 2>{});
+    if (top < m) tile(top, std::integral_constant<int, 1>{});
   }
 };
+
+// Whether no number is negative, or reaches the limit.
+bool are_below(const int* numbers, i64 count, u32 limit) {
+  using Ring = Lanes<Montgomery, u32>;
+  Ring::Value largest{};
+  for (i64 i = 0; i < count; i += Ring::width) {
+    largest = greater(largest, Ring::load(reinterpret_cast<const u32*>(numbers) + i, count - i));
+  }
+  for (int lane = 0; lane < Ring::width; ++lane) limit = largest[lane] < limit ? limit : 0;
+  return limit;
+}
 
 template <class Ring>
 void multiply(Call& call, SmallProduct& product) {
   using Element = typename Ring::Element;
   const Ring ring({});
-  Element* const tables[2] = {call.take<Element>(product.most_values),
-                              call.take<Element>(product.most_values)};
+  Element* const tables[2] = {call.take<Element>(product.count > 1 ? product.most_values : 0),
+                              call.take<Element>(product.count > 2 ? product.most_values : 0)};
   const Element* from = static_cast<const Element*>(product.source);
   Element* const target = static_cast<Element*>(product.target);
   i64 extents[SmallProduct::most_factors], size = product.batch;
@@ -78,7 +99,10 @@ void multiply(Call& call, SmallProduct& product) {
   std::feclearexcept(FE_UNDERFLOW);
   for (int turn = 0; turn < product.count; ++turn) {
     const int mode = product.order[turn];
-    const auto [rows, columns, given, starts, indices] = product.factors[mode];
+    const auto [rows, columns, entry_count, given, starts, indices] = product.factors[mode];
+    product.is_in_doubt = starts && !(are_below(starts, rows + 1, entry_count + 1) &&
+                                      are_below(indices, entry_count, columns));
+    if (product.is_in_doubt) return;
     const Element* const entries = static_cast<const Element*>(given);
     i64 inner = 1;
     for (int later = mode + 1; later < product.factor_count; ++later) inner *= extents[later];
@@ -104,7 +128,7 @@ void multiply(Call& call, SmallProduct& product) {
     from = to, size = outer * rows * inner, extents[mode] = rows;
   }
   if (!product.count) std::memcpy(target, from, size * sizeof(Element));
-  product.doubts = doubts_of(probed(ring, target, size, typename Ring::Value{}));
+  product.is_in_doubt = doubts_of(probed(ring, target, size, typename Ring::Value{}));
 }
 
 }  // namespace

@@ -16,38 +16,45 @@ template <class Ring, class Index, class Element = typename Ring::Element>
 KS_OUTLINE void apply_sparse(const Ring ring, const SparseRows<Element, Index> factor, i64 first,
                              i64 end, i64 inner, const Element* from, Element* __restrict to) {
   using Value = typename Ring::Value;
+  for (i64 row = first; row < end && inner == 1; ++row) {
+    Element sum{};
+    for (i64 entry = factor.starts[row]; entry < factor.starts[row + 1]; ++entry) {
+      sum = ring.scalar.mul_add(factor.entries[entry], from[factor.columns[entry]], sum);
+    }
+    to[row] = sum;
+  }
+  if (inner == 1) return;
+  for (i64 row = first; row < end && inner < Ring::width; ++row) {
+    Value sum{};
+    for (i64 entry = factor.starts[row]; entry < factor.starts[row + 1]; ++entry) {
+      const Value values = ring.load(from + factor.columns[entry] * inner, inner);
+      sum = ring.mul_add(ring.splat(factor.entries[entry]), values, sum);
+    }
+    ring.store(to + row * inner, sum, (end - row) * inner);  // It may spill into later rows.
+  }
+  if (inner < Ring::width) return;
   for (i64 row = first; row < end; ++row) {
     const i64 start = factor.starts[row], stop = factor.starts[row + 1];
-    auto strip = [&](i64 i, auto length) KS_INLINE_LAMBDA {
-      Value sums[length()] = {};
+    auto strip = [&](i64 i, auto vectors) KS_INLINE_LAMBDA {
+      constexpr int length = vectors();
+      Value sums[length] = {};
       for (i64 entry = start; entry < stop; ++entry) {
         const Value coefficient = ring.splat(factor.entries[entry]);
         const Element* const values = from + factor.columns[entry] * inner + i;
         KS_UNROLL
-        for (int j = 0; j < length(); ++j) {
+        for (int j = 0; j < length; ++j) {
           sums[j] = ring.mul_add(coefficient, ring.load(values + j * Ring::width), sums[j]);
         }
       }
       KS_UNROLL
-      for (int j = 0; j < length(); ++j)
-        ring.store(to + row * inner + i + j * Ring::width, sums[j]);
+      for (int j = 0; j < length; ++j) ring.store(to + row * inner + i + j * Ring::width, sums[j]);
     };
     i64 i = 0;
-    if (inner >= Ring::width) {
-      for (; i + 4 * Ring::width <= inner; i += 4 * Ring::width)
-        strip(i, std::integral_constant<int, 4>{});
-      // The last vector overlaps the one before.
-      for (; i < inner; i += Ring::width)
-        strip(lesser(i, inner - Ring::width), std::integral_constant<int, 1>{});
-    }
-    for (; i < inner; ++i) {
-      Element sum{};
-      for (i64 entry = start; entry < stop; ++entry) {
-        sum = ring.scalar.mul_add(factor.entries[entry], from[factor.columns[entry] * inner + i],
-                                  sum);
-      }
-      to[row * inner + i] = sum;
-    }
+    for (; i + 4 * Ring::width <= inner; i += 4 * Ring::width)
+      strip(i, std::integral_constant<int, 4>{});
+    // The last vector overlaps the one before.
+    for (; i < inner; i += Ring::width)
+      strip(lesser(i, inner - Ring::width), std::integral_constant<int, 1>{});
   }
 }
 

@@ -168,11 +168,16 @@ def test_mixed_dtypes_layouts_and_scales_give_what_the_reference_gives(random):
             assert found == expected
 
 
-@pytest.mark.parametrize("batch", [2**17 // 15, 2**17 // 15 + 1])
-def test_both_sides_of_the_small_calls_limit(batch, random):
-    factors = [small_integers(random, (order, order), "f8") for order in (3, 5)]
-    x = small_integers(random, (batch, 15), "f8")
-    assert np.array_equal(ks.kron_apply(factors, x), mode_by_mode(factors, x))
+@pytest.mark.parametrize("beyond", [0, 1])
+@pytest.mark.parametrize(
+    ("orders", "batch"),
+    [((3, 5), 2**20 // 15), ((32, 32), 2**9), ((96, 3), 2), ((97, 3), 2)],
+    ids=["values", "products", "one block of rows", "two blocks"],
+)
+def test_both_sides_of_the_small_calls_limits(orders, batch, beyond, random):
+    factors = [small_integers(random, (order, order), "f8") for order in orders]
+    x = small_integers(random, (batch + beyond, orders[0] * orders[1]), "f8")
+    assert np.array_equal(ks.kron_apply(factors, x, threads=2), mode_by_mode(factors, x))
 
 
 def test_a_huge_sparse_identity_is_never_written_out(random):

@@ -1,5 +1,6 @@
 """The direct route on a CPU: choosing the passes that move the least data within the memory."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -66,8 +67,11 @@ def _best_passes(
                 size += 16 * 2 ** sum(passes[0]) + 8192 * len(passes)
             for folded, expanded in passes:
                 left -= folded + expanded
-                moved += _STORE_COST * sum(table_sizes(n, left)) * 2.0 ** (elements - signs - left)
-                kept += (sum(table_sizes(n, left)) + 16 * (elements + 6)) * 2**expanded
+                stored = sum(table_sizes(n, left))
+                if left == leaf:  # A leaf reads its sides' own degrees from the input.
+                    stored -= sum(math.comb(leaf, count) for count in counts_of(n))
+                moved += _STORE_COST * stored * 2.0 ** (elements - signs - left)
+                kept += (stored + 16 * (elements + 6)) * 2**expanded
             size += copies * kept * itemsize
             cost = moved + _FRESH_PAGE_COST * kept * sharers
             plans.append((max(size, memory), cost, passes, size))

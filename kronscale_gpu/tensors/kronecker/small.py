@@ -47,7 +47,7 @@ def kron_apply(
         factors = list(factors)
     threads = options.get("threads") or available_threads()
     if out is None and dtype is None and ring is None:
-        if (values := _kernels.kron_apply(factors, x, _prepared, threads)) is not None:
+        if (values := _kernels.kron_apply(factors, x, _prepared, _compressed, threads)) is not None:
             return values
         if x.dtype.kind in "fc":
             return None
@@ -69,6 +69,17 @@ def _prepared(x: Array, number: int, length: int) -> tuple[Array, Array]:
     return source if source.flags.aligned else source.copy(), aligned_empty(
         (*x.shape[:-1], length), dtype
     )
+
+
+def _compressed(factor: Any, number: int) -> tuple[Array, ...] | None:
+    """Return a sparse factor's entries in the product's dtype, and its places in 32 bits."""
+    places = [factor.indptr, factor.indices]
+    if not all(type(part) is np.ndarray and part.dtype.kind == "i" for part in places):
+        return None
+    if any(part.itemsize > 4 and (part >> 31).any() for part in places):
+        return None
+    starts, indices = (np.ascontiguousarray(part, np.int32) for part in places)
+    return np.ascontiguousarray(factor.data, _DTYPES[number]), starts, indices
 
 
 @with_default_arithmetic
