@@ -149,7 +149,8 @@ def kron_peers(factors: list[np.ndarray], x: np.ndarray) -> dict[str, Any]:
         "numpy tensordot": by_numpy,
         "numpy matmul": by_matmul,
         "pyfastkron": lambda: fastkronnumpy.gemkm(x, transposed),
-        "pykronecker": lambda: (KroneckerProduct(factors) @ x.T).T,
+        # JAX returns before it has computed.
+        "pykronecker": lambda: np.asarray(KroneckerProduct(factors) @ x.T).T,
     }
 
 
