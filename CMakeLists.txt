@@ -29,9 +29,9 @@ if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
   set(CMAKE_CXX_COMPILER_LAUNCHER "")
 endif()
 
+file(GLOB SMALL_CALLS CONFIGURE_DEPENDS kernels/small/*.cpp)
 nanobind_add_module(_native NOMINSIZE NOSTRIP kernels/common/module.cpp kernels/common/call.cpp
-                    kernels/common/dispatch.cpp kernels/common/without_gil.cpp kernels/small/binding.cpp
-                    kernels/small/kron.cpp)
+                    kernels/common/dispatch.cpp kernels/common/without_gil.cpp ${SMALL_CALLS})
 target_link_libraries(_native PRIVATE Threads::Threads)
 if(TARGET nanobind-static)
   set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

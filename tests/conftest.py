@@ -99,6 +99,14 @@ def launches(monkeypatch):
     return counts
 
 
+@pytest.fixture
+def planned(monkeypatch):
+    """Leave the small calls of counts and of P to the planner."""
+    monkeypatch.setattr("kronscale_gpu.counts.small.KERNELS", None)
+    for module in ("counts", "tensors.tripartition"):
+        monkeypatch.setattr(f"kronscale_gpu.{module}.small.are_free", lambda *_: False)
+
+
 def _select(request, monkeypatch):
     name = request.param
     if name == "emulated":
@@ -107,6 +115,7 @@ def _select(request, monkeypatch):
     if name in ("numpy", "cuda"):
         return name
     monkeypatch.setenv("KRONSCALE_ISA", name)
+    request.getfixturevalue("planned")  # The small calls are tested against the planned ones.
     return "native"
 
 
@@ -135,7 +144,7 @@ def data():
 
 
 @pytest.fixture
-def batches(monkeypatch):
+def batches(monkeypatch, planned):
     """Counts the tasks that the native kernels run, and raises once `limit` batches have run."""
 
     class Batches:

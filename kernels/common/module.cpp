@@ -14,7 +14,6 @@
 namespace nb = nanobind;
 
 void bind_small_calls(nb::module_&);
-void bind_small_kron(nb::module_&);
 
 namespace {
 
@@ -70,5 +69,4 @@ NB_MODULE(_native, module) {
       .def("restore", &DefaultFloatMode::restore);
   nb::set_leak_warnings(false);  // A daemon thread may still hold such an object at exit.
   bind_small_calls(module);
-  bind_small_kron(module);
 }

@@ -17,11 +17,11 @@ class Table {
   using Word = typename Ring::Word;
 
  public:
-  explicit Table(Call& call)
+  Table(Call& call, i64 item)
       : last_(call.integer("cutoffs") - 1),
         cutoffs_(call.array<const i64>("cutoffs")),
-        matrix_(call.array<const Element>("matrix")),
-        loops_(call.array<const Element>("loops")),
+        matrix_(call.row<const Element>("matrix", item)),
+        loops_(call.row<const Element>("loops", item)),
         as_pivot_(call.array<const double>("as_pivot")),
         as_partner_(call.array<const double>("as_partner")),
         roots_(call.array<const double>("roots")),
@@ -31,19 +31,19 @@ class Table {
     for (int i = last_; i; --i) steps_[i - 1] = steps_[i] * cutoffs_[i];
   }
 
-  void fill(Call& call) {
-    Element* table = call.array<Element>("table");
-    double* progress = call.array<double>("progress");
+  void fill(Call& call, i64 item, i64 items) {
     const i64 size = steps_[0] * cutoffs_[0];
+    Element* table = call.array<Element>("table") + item * size;
+    double* progress = call.array<double>("progress");
     std::feclearexcept(FE_UNDERFLOW);
     for (i64 start = 0; start < size; start += length_) {
       call.poll();
-      *progress = double(start) / size;
+      *progress = (item + double(start) / size) / items;
       gather_earlier_rows(table + start);
       fill_row(table + start, start == 0);
       for (int i = last_ - 1; i >= 0 && ++counts_[i] == cutoffs_[i]; --i) counts_[i] = 0;
     }
-    *call.array<bool>("has_underflowed") = std::fetestexcept(FE_UNDERFLOW);
+    call.array<bool>("has_underflowed")[item] = std::fetestexcept(FE_UNDERFLOW);
   }
 
  private:
@@ -137,12 +137,18 @@ class Table {
   i64 steps_[most_modes], counts_[most_modes] = {};
 };
 
+template <class Ring>
+void fill_tables(Call& call) {
+  const i64 items = call.integer("has_underflowed");
+  for (i64 item = 0; item < items; ++item) Table<Ring>(call, item).fill(call, item, items);
+}
+
 }  // namespace
 
 void hafnian_table(Call& call) {
 #ifndef KS_BINARY_ONLY
-  if (call.is_ring("float64")) return Table<Lanes<Real, double>>(call).fill(call);
-  if (call.is_ring("complex128")) return Table<Lanes<Complex, double>>(call).fill(call);
+  if (call.is_ring("float64")) return fill_tables<Lanes<Real, double>>(call);
+  if (call.is_ring("complex128")) return fill_tables<Lanes<Complex, double>>(call);
 #endif
   call.fail("this kernel is not built for the ring");
 }

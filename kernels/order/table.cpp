@@ -53,6 +53,7 @@ class Orderer {
     for (int item : best_) is_movable_[item] = true;
     const Order natural = best_;
     best_cost_ = cost(natural);
+    consider_hubs_last(natural);
     Order spread = natural;
     for (int round = 0; round < 3 && has_time(); ++round) {
       consider(spread = breadth_first(natural, spread.back()));
@@ -132,6 +133,25 @@ class Orderer {
     if (order.size() < best_.size()) return;
     const double total = cost(order);
     if (total < best_cost_) best_ = order, best_cost_ = total;
+  }
+
+  // A hub that is placed early puts all its neighbours on the frontier, and hides which of them lie
+  // together. Sliding it to the end would take too many windows.
+  void consider_hubs_last(const Order& all) {
+    double mean = 0;
+    for (int item : all) mean += double(degree(item)) / all.size();
+    Order rest, hubs;
+    for (int item : all) (degree(item) > 8 * mean + 2 * window ? hubs : rest).push_back(item);
+    if (hubs.empty()) return;
+    for (int hub : hubs) is_movable_[hub] = false;
+    const Order natural = rest;
+    for (int round = 0; round < 3; ++round) {
+      if (round) rest = breadth_first(natural, rest.back());
+      Order whole = rest;
+      whole.insert(whole.end(), hubs.begin(), hubs.end());
+      consider(whole);
+    }
+    for (int hub : hubs) is_movable_[hub] = true;
   }
 
   // Takes the item that pick(frontier) points at, or begins another component.

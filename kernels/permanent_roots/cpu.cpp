@@ -13,22 +13,21 @@ class Patterns {
     columns_.length = batch.width, columns_.step = 1;
   }
 
-  i64 outputs() const {
-    return wanted == Wanted::value ? 1
-                                   : batch_.width * (wanted == Wanted::minors ? 1 : batch_.height);
-  }
-
   // Whether the item is one that the sum can do.
   bool read(i64 item) {
     auto read = [&](Side& side, small::Counts counts, bool& is_fit) {
-      if (!is_begun_ || counts.step) is_fit = side.read(counts.first + item * counts.step);
+      if (!is_begun_ || counts.step) is_fit = side.read(counts.of(item));
     };
     read(rows_, batch_.rows, has_rows_), read(columns_, batch_.columns, has_columns_);
     is_begun_ = true;
     if (!has_rows_ || !has_columns_) return false;
     transposes_ =
         wanted != Wanted::minors && cost(columns_, batch_.columns) < cost(rows_, batch_.rows);
-    return rows_.total + (wanted == Wanted::minors) == columns_.total;
+    return !is_rectangle();
+  }
+
+  bool is_rectangle() const {
+    return has_rows_ && has_columns_ && rows_.total + (wanted == Wanted::minors) != columns_.total;
   }
 
   const Side& summed() const { return transposes_ ? columns_ : rows_; }
@@ -101,7 +100,7 @@ void permanent_roots(Call& call) {
   const i64 tasks = call.integer("tasks"), parts = call.is_ring("float64") ? 1 : 2;
   double* out = parts == 1 ? call.array<double>("out") : call.array<double, Number>("out");
   with_patterns(call, batch, parts == 1, [&](auto&& patterns) {
-    const i64 outputs = patterns.outputs();
+    const i64 outputs = batch.outputs();
     for (i64 item = call.first_item; item < call.end_item; ++item, out += 2 * outputs * parts) {
       call.poll();
       if (!patterns.read(item)) call.fail("the pattern does not suit the sum");
@@ -115,29 +114,26 @@ void permanent_roots(Call& call) {
 }
 
 void small_permanents(Call& call) {
-  // These limits are in points times columns. Past them the planner's jobs are faster.
-  constexpr double most_plain_work = 1 << 19, most_work = 1 << 25, setup_work = 300;
   const auto& batch = *call.array<const small::SmallPermanents>("batch");
   const bool stays_real = batch.is_real && has_no_repeats(batch.rows, batch.height, batch.items) &&
                           has_no_repeats(batch.columns, batch.width, batch.items);
   with_patterns(call, batch, stays_real, [&](auto&& patterns) {
-    double work_left = most_work;
-    auto evaluate = [&](i64 item, Number* out) {
-      if (work_left <= 0 || !patterns.read(item)) return false;
+    auto is_short = [&] {
       const Side &summed = patterns.summed(), &other = patterns.other();
-      const bool is_plain = batch.wanted == Wanted::value && summed.total == summed.count;
-      const double work = summed.points * (other.count + (other.total - other.count) / 4);
-      if (work > (is_plain ? most_plain_work : work_left)) return false;
-      work_left -= work + setup_work;
-      bool is_accurate = true;
-      patterns.evaluate(batch.matrix, 1, 0, 1, [&](int at, Number value, double error) {
-        out[at] = value, is_accurate &= batch.tolerance.admits(value, error);
-      });
-      return is_accurate;
+      return summed.points * (other.count + (other.total - other.count) / 4) <= batch.most_work;
     };
+    constexpr double left = __builtin_nan("");
     for (i64 item = 0; item < batch.items; ++item) {
-      Number* out = batch.out + item * patterns.outputs();
-      if (!evaluate(item, out)) out->re = __builtin_nan("");
+      Number* const out = batch.out + item * batch.outputs();
+      if (!patterns.read(item) || !is_short()) {
+        const double reason = patterns.is_rectangle() ? batch.not_square : 0;
+        for (i64 at = 0; at < batch.outputs(); ++at) out[at] = {left, reason};
+        continue;
+      }
+      patterns.evaluate(batch.matrices + item * batch.matrix_step, 1, 0, 1,
+                        [&](int at, Number value, double error) {
+                          out[at] = batch.tolerance.admits(value, error) ? value : Number{left, 0};
+                        });
     }
   });
 }

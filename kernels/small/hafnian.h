@@ -1,97 +1,78 @@
-// A small hafnian with repeats and loops: match a copy of the first index in every way, and
-// remember each pattern that remains. Order 12 meets only a few hundred.
+// The arguments of a small hafnian, and one item of them.
 #pragma once
 
-#include <cmath>
-#include <memory>
-
-#include "patterns.h"
+#include "../common/blossoms.h"
+#include "launch.h"
+// This needs the primitives, and must not be sorted above them.
+#include "../hafnian/state.h"
 
 namespace small {
 
+struct Arguments {
+  Numbers matrices, loops, repeats;
+  bool has_loops, has_own_loops;  // The latter are not the diagonal.
+};
+
+// One item of the arguments. Only the diagonal and the entries below it are read.
+template <class Entry>
 class Hafnian {
  public:
-  // Only the diagonal and the entries below it are read. `loops` may be null.
-  Hafnian(const Number* matrix, int size, const Number* loops, const long long* repeats) {
-    int indices[most_indices];
-    for (int i = 0; i < size; ++i) {
-      if (!repeats[i]) continue;
-      fits_ =
-          0 < repeats[i] && repeats[i] <= most_copies && states_ * (repeats[i] + 1) <= most_states;
-      if (!fits_) return;
-      indices[count_] = i, left_[count_] = repeats[i], steps_[count_++] = states_;
-      states_ *= repeats[i] + 1, order_ += repeats[i];
+  const int size;
+  const bool has_loops;
+  const Entry* const matrix;
+  const long long* const repeats;
+  Expansion vertices;
+
+  Hafnian(const Arguments& given, Py_ssize_t item)
+      : size(given.matrices.length(0)),
+        has_loops(given.has_loops),
+        matrix(given.matrices.entries<Entry>(item)),
+        repeats(given.repeats.entries<long long>(item)),
+        loops_(given.has_own_loops ? given.loops.entries<Entry>(item) : matrix),
+        loop_step_(given.has_own_loops ? 1 : size + 1) {}
+
+  bool expand() { return vertices.read(repeats, size); }
+  int order() const { return vertices.count; }
+  int pairs() const { return std::max(2, (order() + 1) / 2); }
+
+  Entry pair(int i, int j) const { return matrix[std::max(i, j) * size + std::min(i, j)]; }
+  Entry loop(int index) const { return has_loops ? loops_[index * loop_step_] : Entry{}; }
+  Entry edge(int u, int v) const { return pair(vertices.indices[u], vertices.indices[v]); }
+  Entry loop_at(int vertex) const { return loop(vertices.indices[vertex]); }
+
+  // The sieve's operations, as HafnianJob counts them.
+  double work() const {
+    double total = setup_work;
+    for (int depth = 0; depth < pairs() - 1; ++depth) {
+      const int slots = state_slots(2 * (pairs() - depth - 1) + has_loops);
+      total += std::ldexp(slots * (depth + 2) * (depth + 4), std::max(depth - 1, 3));
     }
-    has_loops_ = loops;
-    for (int i = 0; i < count_; ++i) {
-      if (loops) loops_[i] = sized(loops[indices[i]]);
-      for (int j = i; j < count_; ++j) pairs_[i][j] = sized(matrix[indices[j] * size + indices[i]]);
-    }
+    return total;
   }
 
-  // Returns false if the hafnian is too large for a small call, or its value may be inaccurate.
-  bool evaluate(Tolerance tolerance, Number& value) {
-    if (!fits_) return false;
-    if (order_ % 2 && !has_loops_) return value = {}, true;
-    const std::unique_ptr<Sized[]> values(new Sized[states_]);
-    const std::unique_ptr<bool[]> is_known(new bool[states_]());
-    values_ = values.get(), is_known_ = is_known.get();
-    values_[0] = {{1, 0}, 1}, is_known_[0] = true;
-    const Sized whole = lookup(states_ - 1, 0);
-    value = whole.number;
-    const int factors = has_loops_ ? order_ : order_ / 2;
-    const double growth = __builtin_powi(1 + order_ * largest_, factors);
-    return tolerance.admits(value, error_of(whole.size, order_, growth));
+  // As Hafnians.log2_bounds_by_index has it.
+  double bound() const {
+    double product = 1;
+    for (int u = 0; u < order(); ++u) {
+      double sum = 1e-3;
+      for (int v = 0; v < order(); ++v) sum += u == v ? 0 : size_of(edge(u, v));
+      product *= (size_of(loop_at(u)) + std::sqrt(sum)) * (1 + 1e-9);
+    }
+    return product;
+  }
+
+  bool vanishes() const {
+    thread_local Blossoms blossoms;
+    return !blossoms.covers(
+        order(), [&](int u, int v) { return size_of(edge(u, v)) > 0; },
+        [&](int vertex) { return size_of(loop_at(vertex)) > 0; });
   }
 
  private:
-  static constexpr int most_indices = 16, most_states = 1 << most_indices;
+  static constexpr double setup_work = 3000;
 
-  struct Sized {
-    Number number;
-    double size;  // of the terms that it is the sum of
-  };
-
-  Sized sized(Number number) {
-    const double re = std::abs(number.re), im = std::abs(number.im);
-    const double size = re > im ? re + 0.42 * im : im + 0.42 * re;  // within 9% of the modulus
-    if (size > largest_) largest_ = size;
-    return {number, size};
-  }
-
-  const Sized& lookup(int state, int first) {
-    if (!is_known_[state]) expand(state, first);
-    return values_[state];
-  }
-
-  void expand(int state, int first) {
-    while (!left_[first]) ++first;
-    Sized sum = {};
-    auto add = [&sum](double ways, const Sized& a, const Sized& b) {
-      sum.number.re += ways * (a.number.re * b.number.re - a.number.im * b.number.im);
-      sum.number.im += ways * (a.number.re * b.number.im + a.number.im * b.number.re);
-      sum.size += ways * a.size * b.size;
-    };
-    const int rest = state - steps_[first];
-    --left_[first];
-    if (has_loops_) add(1, loops_[first], lookup(rest, first));
-    for (int j = first; j < count_; ++j) {
-      if (!left_[j]) continue;
-      const int ways = left_[j]--;
-      add(ways, pairs_[first][j], lookup(rest - steps_[j], first));
-      ++left_[j];
-    }
-    ++left_[first];
-    values_[state] = sum, is_known_[state] = true;
-  }
-
-  bool fits_ = true, has_loops_ = false;
-  int count_ = 0, order_ = 0, states_ = 1;
-  int left_[most_indices], steps_[most_indices];  // a state counts the copies left, in mixed radix
-  double largest_ = 0;
-  Sized pairs_[most_indices][most_indices], loops_[most_indices];
-  Sized* values_;
-  bool* is_known_;
+  const Entry* const loops_;
+  const int loop_step_;
 };
 
 }  // namespace small

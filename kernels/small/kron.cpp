@@ -9,8 +9,6 @@
 #include "../common/without_gil.h"
 #include "arguments.h"
 
-namespace nb = nanobind;
-
 namespace small {
 namespace {
 
@@ -21,36 +19,9 @@ constexpr std::size_t most_kept_bytes = 1 << 24;  // of scratch, between calls
 constexpr long long most_gate_bytes = 1 << 26;
 constexpr long long most_columns = 1 << 16;  // of all factors; longer sums of singles drift
 
-// The dtype of the result, as choose_domain in rings/domain.py finds it.
-struct Precision {
-  bool has_floats = false, is_double = false, is_complex = false;
-
-  void include(bool complex, bool single) {
-    has_floats = true, is_double |= !single, is_complex |= complex;
-  }
-  int number() const { return 2 * is_complex + is_double; }
-  int itemsize() const { return 4 << is_complex << is_double; }
-};
-
-// Calls use(a function from an entry's address to its value), unless the dtype is unusual.
-template <class Use>
-bool with_dtype(const Buffer& buffer, Precision& precision, Use use) {
-  auto as = [&](auto part, bool is_complex) {
-    using Part = decltype(part);
-    if (std::is_floating_point_v<Part>) precision.include(is_complex, sizeof(Part) == 4);
-    return buffer.itemsize == (1 + is_complex) * sizeof(Part) && use([=](const char* at) {
-             Part parts[2] = {};
-             std::memcpy(parts, at, sizeof(Part));
-             if (is_complex) std::memcpy(parts + 1, at + sizeof(Part), sizeof(Part));
-             return Number{double(parts[0]), double(parts[1])};
-           });
-  };
-  if (buffer.holds("d") || buffer.holds("Zd")) return as(0.0, buffer.format[0] == 'Z');
-  if (buffer.holds("f") || buffer.holds("Zf")) return as(0.0f, buffer.format[0] == 'Z');
-  if (buffer.holds("l") || buffer.holds("q")) return as(0ll, false);
-  if (buffer.holds("i")) return as(0, false);
-  if (buffer.holds("b")) return as(static_cast<signed char>(0), false);
-  return (buffer.holds("B") || buffer.holds("?")) && as(static_cast<unsigned char>(0), false);
+// Includes the dtype of an array that is left where it is, unless that dtype is unusual.
+bool include_dtype(const Buffer& buffer, Precision& precision) {
+  return with_dtype(buffer, [&](auto entry) { return precision.include(entry.precision), true; });
 }
 
 class Factors {
@@ -83,11 +54,9 @@ class Factors {
 
  private:
   bool read_one(nb::handle given, Factor& factor) {
-    const bool is_array = Py_TYPE(given.ptr()) == ndarray_type;
-    if (!(is_array         ? read_array(given, factor)
-          : is_list(given) ? read_lists(given, factor)
-                           : read_sparse(given, factor)) ||
-        factor.rows < 1 || factor.columns < 1 || factor.rows > most_values) {
+    const bool is_dense = Py_TYPE(given.ptr()) == ndarray_type || is_list(given);
+    if (!(is_dense ? read_dense(given, factor) : read_sparse(given, factor)) || factor.rows < 1 ||
+        factor.columns < 1 || factor.rows > most_values) {
       return false;
     }
     if (factor.sparse) return true;
@@ -100,48 +69,11 @@ class Factors {
     return true;
   }
 
-  bool append(const Buffer& buffer) {
-    if (entries.size() + buffer.len / buffer.itemsize > most_entries) return false;
-    const Py_ssize_t height = buffer.ndim == 2 ? buffer.shape[0] : 1,
-                     width = buffer.shape[buffer.ndim - 1];
-    entries.resize(entries.size() + height * width);
-    return with_dtype(buffer, precision, [&](auto value_at) {
-      Number* next = entries.data() + entries.size() - height * width;
-      for (Py_ssize_t i = 0; i < height; ++i) {
-        for (Py_ssize_t j = 0; j < width; ++j) *next++ = value_at(buffer.at(i, j));
-      }
-      return true;
-    });
-  }
-
-  bool read_array(nb::handle given, Factor& factor) {
-    const Buffer buffer(given);
-    if (!buffer.obj || buffer.ndim != 2 || !buffer.itemsize) return false;
-    factor.rows = buffer.shape[0], factor.columns = buffer.shape[1];
-    return append(buffer);
-  }
-
-  bool read_lists(nb::handle given, Factor& factor) {
-    factor.rows = PySequence_Fast_GET_SIZE(given.ptr());
-    for (Py_ssize_t i = 0; i < factor.rows; ++i) {
-      PyObject* row = PySequence_Fast_GET_ITEM(given.ptr(), i);
-      if (!is_list(row) || (i && PySequence_Fast_GET_SIZE(row) != factor.columns)) return false;
-      factor.columns = PySequence_Fast_GET_SIZE(row);
-      if (entries.size() + factor.columns > most_entries) return false;
-      for (Py_ssize_t j = 0; j < factor.columns; ++j) {
-        PyObject* entry = PySequence_Fast_GET_ITEM(row, j);
-        if (PyLong_CheckExact(entry)) {
-          int overflow;
-          entries.push_back({double(PyLong_AsLongLongAndOverflow(entry, &overflow)), 0});
-          if (overflow) return false;
-        } else if (PyFloat_Check(entry) || PyComplex_Check(entry)) {
-          precision.include(PyComplex_Check(entry), false);
-          entries.push_back({PyComplex_RealAsDouble(entry), PyComplex_ImagAsDouble(entry)});
-        } else {
-          return false;
-        }
-      }
-    }
+  bool read_dense(nb::handle given, Factor& factor) {
+    if (!dense_.read(given, 2) || entries.size() + dense_.shape.size > most_entries) return false;
+    factor.rows = dense_.length(0), factor.columns = dense_.length(1);
+    dense_.widen(), precision.include(dense_.precision);
+    entries.insert(entries.end(), dense_.floats.begin(), dense_.floats.end());
     return true;
   }
 
@@ -157,8 +89,10 @@ class Factors {
     factor.sparse = nb::borrow(given), factor.entry_count = data.shape[0];
     return nb::try_cast(shape[0], factor.rows) && nb::try_cast(shape[1], factor.columns) &&
            factor.columns <= most_values && factor.entry_count <= most_values &&
-           with_dtype(data, precision, [](auto) { return true; });
+           include_dtype(data, precision);
   }
+
+  Numbers dense_;
 };
 
 // The buffers are kept between calls, so that a small call allocates only its result.
@@ -241,8 +175,8 @@ nb::object apply(Workspace& space, nb::handle x, nb::handle prepare, nb::handle 
   Factors& factors = space.factors;
   Precision& precision = factors.precision;
   const Buffer given(x);
-  if (!given.obj || !given.ndim || !given.len ||
-      !with_dtype(given, precision, [](auto) { return true; }) || !precision.has_floats) {
+  if (!given.obj || !given.ndim || !given.len || !include_dtype(given, precision) ||
+      !precision.has_floats) {
     return nb::none();
   }
   const long long size = given.len / given.itemsize, length = given.shape[given.ndim - 1];
@@ -325,10 +259,11 @@ nb::object kron_apply(nb::handle factors, nb::handle x, nb::handle prepare, nb::
 }
 
 }  // namespace
-}  // namespace small
 
-void bind_small_kron(nb::module_& module) {
+void bind_kron(nb::module_& module) {
   const auto any = nb::arg().none();
-  module.def("address", [](nb::handle array) { return std::uintptr_t(small::Buffer(array).buf); });
-  module.def("kron_apply", small::kron_apply, any, any, nb::arg(), nb::arg(), nb::arg());
+  module.def("address", [](nb::handle array) { return std::uintptr_t(Buffer(array).buf); });
+  module.def("kron_apply", kron_apply, any, any, nb::arg(), nb::arg(), nb::arg());
 }
+
+}  // namespace small

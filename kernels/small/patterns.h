@@ -28,6 +28,10 @@ struct Tolerance {
 struct Counts {
   const long long* first;
   long long step;  // between items; 0 if they share one pattern
+
+  __attribute__((always_inline)) const long long* of(long long item) const {
+    return first + item * step;
+  }
 };
 
 enum class Wanted { value, minors, gradient };
@@ -37,15 +41,24 @@ struct Permanents {
   Counts rows, columns;
   long long items;
   Wanted wanted;
+
+  __attribute__((always_inline)) long long outputs() const {
+    return wanted == Wanted::value ? 1 : width * (wanted == Wanted::minors ? 1 : height);
+  }
 };
 
 struct SmallPermanents : Permanents {
-  const Number* matrix;
+  static constexpr double not_square =
+      1;  // the imaginary part of a NaN that is left for this reason
+
+  const Number* matrices;
+  long long matrix_step;
   bool is_real;
   Tolerance tolerance;
-  Number* out;  // zeros; an item's first entry becomes NaN if it is left to the caller
+  double most_work;  // for an item
+  Number* out;       // zeros; a value becomes NaN if it is left to the caller
 };
 
-constexpr int scratch_bytes = 1 << 21;
+constexpr int scratch_bytes = 1 << 22;
 
 }  // namespace small

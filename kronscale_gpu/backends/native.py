@@ -30,6 +30,12 @@ def extension() -> Any:
         ) from error
 
 
+try:
+    KERNELS = extension()
+except BackendError:  # Whoever needs them asks `extension`, which says why.
+    KERNELS = None
+
+
 @cache
 def instruction_sets() -> list[str]:
     """List the instruction sets that this processor can run, best first."""

@@ -22,12 +22,16 @@ from .covers.count import CoverCount, count_covers, frontier_for
 from .covers.frontier import best_sweep
 from .covers.pfaffian import Pfaffian, pfaffian_for
 from .covers.solver import Solver
+from .elimination import Elimination
+from .hafnian.edges import HafnianEdges
 from .hafnian.gradient import Gradient, ReverseMode
 from .hafnian.problem import Hafnians
 from .hafnian.roots import HafnianRoots
 from .hafnian.sieve import HafnianSieve
-from .method import Constant, Method, Product, Stack
+from .method import MODEL_RATE, Constant, Method, Product, Stack
 from .permanent.arguments import PermanentFamily
+from .permanent.layers import SharedMinors
+from .permanent.minors import ByMinors
 from .permanent.problem import Permanents
 from .permanent.roots import PermanentRoots
 from .permanent.sieve import PermanentSieve
@@ -53,6 +57,12 @@ _PLANNING_SECONDS = 5e-4  # for each problem
 _FEW_COPIES = 4  # Up to so many copies of a row, Glynn's sum keeps its digits.
 _MOST_BATCHED_PRODUCTS = 1 << 19  # Larger permanents are better off alone than in one batch.
 _SHORT_HAFNIAN_ORDER = 12  # Up to this order the sieve takes no time, and rounds no root.
+
+_SIEVE_MARGIN = 3  # The sieve may count so many more operations, since its are quicker.
+
+# Shared minors, or a sum for each pattern.
+_MOST_CANCELLATION = 2e6  # Beyond it most floats would be computed again.
+_PATTERN_SECONDS = 1e-6  # to sort an exact pattern, and to pick out its submatrix
 
 # A table or the sieve.
 _PFAFFIAN_MARGIN = 2  # The frontier may take this much longer, since the graph may not be planar.
@@ -89,7 +99,7 @@ def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut
         seconds = dense.model_seconds(ring) / problem.items
         if (
             seconds < _SHORT_SIEVE_SECONDS
-            or (seconds < _SHORT_DENSE_SECONDS and _is_dense(problem))
+            or (seconds < _SHORT_DENSE_SECONDS and _is_dense(request, ring, problem))
             or (seconds > _BEYOND_ANY_MACHINE and problem.is_irreducible())
         ):
             return dense
@@ -107,7 +117,11 @@ def choose(request: Request, ring: Ring, problem: Problem, method: str, cut: Cut
     return parts[0] if len(parts) == 1 else Product(problem, parts)
 
 
-def _is_dense(problem: Problem) -> bool:
+def _is_dense(request: Request, ring: Ring, problem: Problem) -> bool:
+    """Return whether no table is worth trying. With repeats one may beat the sieve, but no pass."""
+    has_passes = request.numbering.compares_costs and _allows_cpu_passes(request)
+    if has_passes and isinstance(problem, Permanents | Hafnians) and _roots(ring, problem):
+        return problem.matrix.density() > _DENSE_ABOVE
     return problem.density() > _DENSE_ABOVE
 
 
@@ -145,18 +159,72 @@ def _allows_cpu_passes(request: Request) -> bool:
     return is_free and request.numbering.has_passes
 
 
+def _allows_routines(request: Request) -> bool:
+    """Return whether "auto" may take a quick routine, whose work is neither saved nor shared."""
+    return allows_tables(request) and not request.settings.keeps_partial_sums
+
+
 def _dense_method(request: Request, ring: Ring, problem: Problem) -> Method:
-    """Return the better of the two methods that look at no structure: the sieve or the roots."""
-    sieve, roots = _sieve(request, ring, problem), None
+    """Return the best of the methods that look at no structure."""
+    usual = _sieve_or_roots(request, ring, problem)
+    if not (_allows_cpu_passes(request) and request.numbering.compares_costs):
+        return usual
+    special: Method | None = None
+    if ring.is_exact:
+        special = Elimination.if_applicable(ring, problem)
+    elif isinstance(problem, Hafnians):
+        is_worth_pairing = not problem.is_plain and problem.order > _SHORT_HAFNIAN_ORDER
+        special = HafnianEdges.if_applicable(problem) if is_worth_pairing else None
+    elif _allows_routines(request):
+        special = ByMinors.if_applicable(ring, problem)
+    if not special or special.model_seconds(ring) >= usual.model_seconds(ring):
+        return usual
+    if ring.is_exact:
+        return special
+    return WithFallback(
+        special, lambda session, items: _sieve_or_roots(session, ring, problem.select(items))
+    )
+
+
+def _sieve_or_roots(request: Request, ring: Ring, problem: Problem) -> Method:
+    sieve, roots, margin = _sieve(request, ring, problem), None, None
     if isinstance(problem, Permanents) and problem.rows.max() > _FEW_COPIES:
         roots = _roots(ring, problem)
-    elif isinstance(problem, Hafnians) and problem.order > _SHORT_HAFNIAN_ORDER:
-        roots = None if problem.is_plain else _roots(ring, problem)
-        if roots and roots.model_seconds(ring) >= sieve.model_seconds(ring):
-            roots = None
+    elif (
+        isinstance(problem, Permanents)
+        and not problem.is_plain
+        and request.numbering.compares_costs
+    ):
+        roots, margin = _roots(ring, problem), _SIEVE_MARGIN
+    elif (
+        isinstance(problem, Hafnians)
+        and problem.order > _SHORT_HAFNIAN_ORDER
+        and not problem.is_plain
+    ):
+        roots, margin = _roots(ring, problem), 1
     if not (roots and _allows_cpu_passes(request)):
         return sieve
+    if margin and margin * roots.model_seconds(ring) >= sieve.model_seconds(ring):
+        return sieve
     return WithFallback(roots, lambda session, items: _sieve(session, ring, problem.select(items)))
+
+
+def _shared_minors(
+    request: Request, ring: Ring, family: Family, rival: Method | None
+) -> Method | None:
+    """Return the method in which a batch of patterns shares its minors, if that is the cheapest."""
+    if not (isinstance(family, PermanentFamily) and _allows_routines(request)):
+        return None
+    if not (shared := SharedMinors.if_applicable(family)):
+        return None
+    if shared.held_bytes(ring) > (request.settings.memory or _TABLE_BYTES) / 2:
+        return None
+    if not ring.is_exact and shared.cancellation > _MOST_CANCELLATION:
+        return None
+    points = min(2.0**shared.photons, (1 + shared.photons / shared.modes) ** shared.modes)
+    each = _PATTERN_SECONDS + points * shared.photons * ring.cost / MODEL_RATE
+    seconds = rival.model_seconds(ring) if rival else family.items * each
+    return shared if shared.model_seconds(ring) < seconds else None
 
 
 def _one_pass(ring: Ring, family: Family) -> Method | None:
@@ -176,9 +244,13 @@ def _for_a_family(
     def separately(request: Request, items: Array | None) -> Method:
         return choose(request, ring, family.separated(request, items), method, cut)
 
-    if method == "auto" and _allows_cpu_passes(request) and (together := _one_pass(ring, family)):
+    together = None
+    if method == "auto" and _allows_cpu_passes(request):
+        together = _one_pass(ring, family)
+        together = _shared_minors(request, ring, family, together) or together
+    if together:
         seconds = together.model_seconds(ring)
-        if seconds > _SHORT_SIEVE_SECONDS * family.items and not _is_dense(family):
+        if seconds > _SHORT_SIEVE_SECONDS * family.items and not _is_dense(request, ring, family):
             one_by_one = separately(request, None)
             if one_by_one.model_seconds(ring) < seconds:
                 return one_by_one
@@ -198,7 +270,7 @@ def _cheapest(request: Request, ring: Ring, problem: Problem) -> Method:
         return Constant(problem, value)
     dense = _dense_method(request, ring, problem)
     dense_seconds = dense.model_seconds(ring)
-    if dense_seconds < _SHORT_SIEVE_SECONDS or _is_dense(problem) or not allows_tables(request):
+    if dense_seconds < _SHORT_SIEVE_SECONDS or _is_dense(request, ring, problem) or not allows_tables(request):
         return dense
     pfaffian = Pfaffian.if_sparse(problem)
     if pfaffian and (pfaffian_seconds := pfaffian.model_seconds(ring)) < dense_seconds:

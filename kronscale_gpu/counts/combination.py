@@ -50,6 +50,10 @@ class Combination(Problem):
         terms = np.where(terms < 0, -1, kept.searchsorted(terms))
         return Combination(self.numbers, parts, terms, self.weights[items])
 
+    def vanishing(self, request: Request) -> Array:
+        by_term = np.concatenate([*(part.vanishing(request) for part in self.parts), [True]])
+        return by_term[self.terms].all(1)
+
     def graph(self) -> NoReturn:
         raise TypeError("each part has its own graph")
 

@@ -121,7 +121,14 @@ def _modulo_primes(
     if domain.exact:
         degrees = [(problem.numbers, problem.degree)]
         least_work = partial(method.step, request, domain.rings)
-        domain = with_enough_primes(request, domain, least_work, degrees, method.log2_bound)
+
+        def by_item() -> list[Array] | None:
+            found = problem.denominators()
+            return None if found is None else [found.reshape(shape)]
+
+        domain = with_enough_primes(
+            request, domain, least_work, degrees, method.log2_bound, by_item
+        )
     return plan_answer(request, domain, method.step(request, domain.rings), [], shape)
 
 

@@ -58,6 +58,14 @@ class Problem(ABC):
         """
         return self, Shifts(np.zeros(0, np.int64), np.zeros(self.items, np.int64))
 
+    def vanishing(self, request: Request) -> Array:
+        """Say which items are zero because each of their terms has an entry that is zero."""
+        return np.zeros(self.items, bool)
+
+    def denominators(self) -> Array | None:
+        """Return each item's least common denominator, unless only all items' is known."""
+        return None
+
     def density(self) -> float:
         """Return the share of a matrix's entries that are not zero, or 0 if it has repeats."""
         return 0

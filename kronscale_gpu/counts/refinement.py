@@ -7,13 +7,14 @@ again if that fits its allowance. Allowances are model seconds, so no result dep
       Computed by         Computed again by          Trigger  Allowance
 ====  ==================  =========================  =======  =============================
 1     a small call        the planner                1e-10
-2     roots of unity, or  the sieve, or each minor   1e-9     1 s, or 200 times the first
-      reverse mode
+2     a pass, such as     the sieve, or each minor   1e-9     1 s, or 200 times the first
+      the roots of unity
 3     an unscaled sieve   the balanced sieve         1e-12
 4     any, under "auto"   the frontier count         1e-9     1 s an item, and 0.5 s in all
 5     any                 exact arithmetic           1e-9     1 s, or 4 times the call
 ====  ==================  =========================  =======  =============================
 
+Each stage first sets to zero the values that have no term, which are sure.
 Stages 2 and 3 work on one component, within the call's checkpoint. Stages 4 and 5 work on the whole
 value, outside it. What is still inaccurate is flagged by engine/accuracy.py.
 """
@@ -36,18 +37,40 @@ from .method import Method
 from .problem import Family, Problem
 from .signed_sums import SignedSum
 
-SMALL_CALL_TRIGGER, TRIGGER, _BALANCING_TRIGGER = 1e-10, 1e-9, 1e-12
+TRIGGER, _BALANCING_TRIGGER = 1e-9, 1e-12
 _UNDERFLOWED_ERROR = 1e-290  # An estimate this small may itself have underflowed.
 _BALANCING_SECONDS = 2e-3  # For an item that takes longer, balancing costs less than a second try.
 _FALLBACK_SECONDS, _FALLBACK_PASSES = 1.0, 200
 FRONTIER_SECONDS, _FRONTIER_SETUP_SECONDS = 1.0, 2.5e-3
 
 
+def _with_forced_zeros(
+    session: Session, problem: Problem, result: Result, items: Array
+) -> tuple[Result, Array]:
+    """Set those of the items to zero that have no term. Return the result, and the other items."""
+    is_full = isinstance(problem, Family) and problem.density() == 1
+    if not len(items) or is_full or not session.numbering.compares_costs:
+        return result, items
+    try:
+        vanishes = problem.separated(session, items).vanishing(session)
+    except BudgetError:
+        return result, items
+    vanishes &= np.isfinite(result.values[items])  # or else an entry may be NaN, to be refused
+    if zeros := int(vanishes.sum()):
+        result = result.updated(items[vanishes], Result(np.zeros(zeros)))
+    return result, items[~vanishes]
+
+
 def _recomputed(
-    session: Session, result: Result, recompute: Callable[[Array], Sequence[Result]]
+    session: Session,
+    problem: Problem,
+    result: Result,
+    recompute: Callable[[Array], Sequence[Result]],
 ) -> Result:
     """Improve the inaccurate items. `recompute` gives new values for all, or for the first few."""
-    if len(items := inaccurate_items(result, TRIGGER, session.settings.atol)):
+    items = inaccurate_items(result, TRIGGER, session.settings.atol)
+    result, items = _with_forced_zeros(session, problem, result, items)
+    if len(items):
         with suppress(BudgetError):
             if parts := recompute(items):
                 again = Result.concatenate(parts)
@@ -62,6 +85,7 @@ class WithFallback(Method):
 
     def __init__(self, first: Method, fallback: Callable[[Request, Array], Method]) -> None:
         self.problem, self._first, self._fallback = first.problem, first, fallback
+        self.spreads_nan = first.spreads_nan
 
     def model_seconds(self, ring: Ring) -> float:
         return self._first.model_seconds(ring)
@@ -76,7 +100,7 @@ class WithFallback(Method):
                 is_quick = method.model_seconds(ring) <= allowance
                 return session.follow(method.step(session, rings)) if is_quick else []
 
-            return [_recomputed(session, session.run(first)[0], by_fallback)]
+            return [_recomputed(session, self.problem, session.run(first)[0], by_fallback)]
 
         return Step("in one pass, and again what is inaccurate", action, [first])
 
@@ -103,7 +127,9 @@ class _UnscaledFirst(Method):
         def action(session: Session) -> list[Result]:
             result = session.run(unscaled, ring, sieve.pack(problem)).filled()
             is_accurate = relative_errors(result, session.settings.atol) < _BALANCING_TRIGGER
-            if len(items := np.flatnonzero(~(is_accurate & (result.errors > _UNDERFLOWED_ERROR)))):
+            items = np.flatnonzero(~(is_accurate & (result.errors > _UNDERFLOWED_ERROR)))
+            result, items = _with_forced_zeros(session, problem, result, items)
+            if len(items):
                 balanced = sieve.balanced_step(session, ring, problem.select(items))
                 result = result.updated(items, session.follow(balanced))
             return [result]
@@ -124,7 +150,7 @@ def with_repairs(
                 return _by_frontier(session, ring, problem, items)
             return []
 
-        result = _recomputed(session, step.action(session)[0], by_frontier)
+        result = _recomputed(session, problem, step.action(session)[0], by_frontier)
         return [repaired(session, result, replan, [], TRIGGER)]
 
     return replace(step, action=action)

@@ -1,40 +1,31 @@
-"""Small calls on doubles, each one native call before any planning; see kernels/small.
+"""The small calls of permanents and hafnians; see engine/small.py."""
 
-They give None for whatever is unusual, wrong, long or in doubt. The planner then takes the call.
-"""
-
-import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..backends import native
+from ..backends.native import KERNELS
 from ..engine import Plan
 from ..engine.accuracy import ATOL_MARGIN
-from ..engine.options import are_free
-from ..errors import BackendError, InputError
+from ..engine.small import TRIGGER as SMALL_CALL_TRIGGER
+from ..engine.small import are_free, modulus_of, with_plain_arrays
+from ..errors import InputError
 from ..jobs.permanent_roots.job import Wanted
 from ..rings import Array
-from .refinement import SMALL_CALL_TRIGGER, TRIGGER
+from .refinement import TRIGGER
 
 Planner = Callable[..., Plan[Any]]
 _NO_ATOL = 0.0
-_MOST_ENTRIES = 1 << 16  # of a matrix, as in kernels/small/arguments.h
-_MOST_PERMANENTS, _MOST_HAFNIANS = 1 << 15, 1 << 8  # in a batch of patterns
-
-try:
-    _kernels = native.extension()
-except BackendError:
-    _kernels = None
+_VALUE = int(Wanted.VALUE)
+_DEFAULTS = ("decomposition", None), ("layout", None), ("method", "auto")
 
 
 def is_plain(more: tuple[Any, ...], atol: Any, options: dict[str, Any]) -> bool:
     """Say whether the call asks for nothing that only the planner can give."""
     has_atol = isinstance(atol, float) or type(atol) is int
-    if more or not (has_atol and 0 <= atol < 1e308) or _kernels is None:
-        return False
-    return not options or are_free(options, ("decomposition", "layout"), has_method=True)
+    return not more and has_atol and 0 <= atol < 1e308 and are_free(options, _DEFAULTS)
 
 
 def permanent(
@@ -45,83 +36,63 @@ def permanent(
     rows: Any = None,
     cols: Any = None,
     atol: Any = _NO_ATOL,
+    ring: Any = None,
     **options: Any,
 ) -> Any:
-    is_bare = atol is _NO_ATOL and not more and not options and _kernels is not None
+    is_bare = atol is _NO_ATOL and not more and not options and KERNELS is not None
     if not is_bare and not is_plain(more, atol, options):
         return None
-    absolute = atol / ATOL_MARGIN
-    if (value := _kernels.permanent(A, rows, cols, SMALL_CALL_TRIGGER, absolute)) is not None:
-        return value
-    patterns = _listed(rows=rows, cols=cols)
-    if not 0 < (items := _items(patterns)) <= _MOST_PERMANENTS:
-        return None
-    values, limits = np.zeros(items, complex), (SMALL_CALL_TRIGGER, absolute)
-    if not _kernels.permanents(A, *patterns.values(), *limits, Wanted.VALUE, values, items):
-        return None
-    return _completed(planner, _like(A, values), A, patterns, atol=atol, **options)
+    modulus = 0 if ring is None else modulus_of(ring)
+    if modulus is not None:
+        found = KERNELS.permanent(
+            A, rows, cols, _VALUE, modulus, SMALL_CALL_TRIGGER, atol / ATOL_MARGIN
+        )
+        if type(found) is tuple:
+            planner = partial(planner, atol=atol, **options)
+            return _completed(planner, *found, A=A, rows=rows, cols=cols)
+        if found is not None:
+            return found
+    again = partial(permanent, planner, atol=atol, **options)
+    return with_plain_arrays(again, ring, A=A, rows=rows, cols=cols)
 
 
-def _listed(**arguments: Any) -> dict[str, Any]:
-    """Convert lists of patterns to arrays, if they hold nothing but Python's integers."""
-
-    def is_table(value: Any) -> bool:
-        if type(value) is not list or not 0 < len(value) <= _MOST_PERMANENTS:
-            return False
-        is_even = all(type(row) in (list, tuple) and len(row) == len(value[0]) for row in value)
-        return is_even and all(type(count) is int for row in value for count in row)
-
-    return {
-        name: np.array(value) if is_table(value) else value for name, value in arguments.items()
-    }
-
-
-def _has_axis(argument: Any) -> bool:
-    return type(argument) is np.ndarray and argument.ndim == 2
-
-
-def _items(arguments: dict[str, Any]) -> int:
-    """Return the length of the one batch axis, or 0 if there is not just one."""
-    lengths = {len(value) for value in arguments.values() if _has_axis(value)}
-    return lengths.pop() if len(lengths) == 1 else 0
-
-
-def _part(arguments: dict[str, Any], items: Any) -> dict[str, Any]:
-    return {name: value[items] if _has_axis(value) else value for name, value in arguments.items()}
-
-
-def _completed(planner: Planner, values: Array, A: Any, batch: dict[str, Any], **rest: Any) -> Any:
+def _completed(planner: Planner, values: Array, **arguments: Any) -> Any:
     """Plan and compute, in one call, the values that the kernel left as NaN."""
-    if len(left := np.flatnonzero(np.isnan(values.real))):
-        try:
-            values[left] = planner(A, **_part(batch, left), **rest).run()
-        except InputError:
-            return None  # to be named by its place in the whole batch
+    is_left = np.isnan(values.real)
+    for name, value in arguments.items():
+        if np.ndim(value) > (2 if name == "A" else 1):
+            arguments[name] = np.asarray(value)[is_left]
+    try:
+        values[is_left] = planner(**arguments).run()
+    except InputError:
+        return None  # to be named by its place in the whole batch
     return values
 
 
-def permanent_minors(
-    _: Planner, /, A: Any = None, *more: Any, rows: Any = None, cols: Any = None, **options: Any
+def _derivatives(
+    wanted: int,
+    planner: Planner,
+    /,
+    A: Any = None,
+    *more: Any,
+    rows: Any = None,
+    cols: Any = None,
+    ring: Any = None,
+    **options: Any,
 ) -> Any:
-    return _derivatives(A, rows, cols, Wanted.MINORS) if is_plain(more, 0, options) else None
-
-
-def permanent_gradient(
-    _: Planner, /, A: Any = None, *more: Any, rows: Any = None, cols: Any = None, **options: Any
-) -> Any:
-    return _derivatives(A, rows, cols, Wanted.GRADIENT) if is_plain(more, 0, options) else None
-
-
-def _derivatives(A: Any, rows: Any, cols: Any, wanted: Wanted) -> Any:
-    if type(A) is not np.ndarray or A.ndim != 2 or not 0 < A.size <= _MOST_ENTRIES:
+    if not is_plain(more, 0, options):
         return None
-    values = np.zeros(A.shape[1] if wanted == Wanted.MINORS else A.shape, complex)
-    ran = _kernels.permanents(A, rows, cols, TRIGGER, 0.0, wanted, values, 0)
-    return _like(A, values) if ran and not math.isnan(values.item(0).real) else None
+    if (modulus := modulus_of(ring)) is not None:
+        found = KERNELS.permanent(A, rows, cols, wanted, modulus, TRIGGER, 0.0)
+        if found is not None:
+            return found
+    return with_plain_arrays(
+        partial(_derivatives, wanted, planner), ring, A=A, rows=rows, cols=cols
+    )
 
 
-def _like(A: Array, values: Array) -> Array:
-    return values if A.dtype.kind == "c" else values.real.copy()
+permanent_minors = partial(_derivatives, int(Wanted.MINORS))
+permanent_gradient = partial(_derivatives, int(Wanted.GRADIENT))
 
 
 def hafnian(
@@ -133,24 +104,33 @@ def hafnian(
     repeats: Any = None,
     loops: Any = None,
     atol: Any = 0,
+    ring: Any = None,
     **options: Any,
 ) -> Any:
     if type(loop) is not bool or not is_plain(more, atol, options):
         return None
-    limits = SMALL_CALL_TRIGGER, atol / ATOL_MARGIN
-    if (value := _kernels.hafnian(A, loop, repeats, loops, *limits)) is not None:
-        return value
-    patterns = _listed(repeats=repeats) | {"loops": loops}
-    if not 0 < (items := _items(patterns)) <= _MOST_HAFNIANS:
-        return None
-    found = [_kernels.hafnian(A, loop, *_part(patterns, i).values(), *limits) for i in range(items)]
-    if all(value is None for value in found):
-        return None
-    values = np.array([math.nan if value is None else value for value in found])
-    return _completed(planner, values, A, patterns, loop=loop, atol=atol, **options)
+    if (modulus := modulus_of(ring)) is not None:
+        found = KERNELS.hafnian(
+            A, loop, repeats, loops, modulus, SMALL_CALL_TRIGGER, atol / ATOL_MARGIN
+        )
+        if type(found) is tuple:
+            planner = partial(planner, loop=loop, atol=atol, **options)
+            return _completed(planner, *found, A=A, repeats=repeats, loops=loops)
+        if found is not None:
+            return found
+    again = partial(hafnian, planner, loop=loop, atol=atol, **options)
+    return with_plain_arrays(again, ring, A=A, repeats=repeats, loops=loops)
 
 
-def symmetric_doubles(A: Any, loops: Any) -> bool:
-    """Say whether the hafnian's small call would accept these arrays."""
-    is_matrix = type(A) is np.ndarray and A.ndim == 2
-    return is_matrix and _kernels.hafnian(A, False, [0] * len(A), loops, 1.0, 0.0) is not None
+def empty_hafnians(A: Any, loops: Any) -> Any:
+    """Return the hafnians of no copies, or None unless the small call accepts these arrays.
+
+    They have the batch's shape and the dtype of any other hafnian.
+    """
+    if type(A) is np.ndarray and A.ndim:
+        size = A.shape[-1]
+    elif type(A) in (list, tuple):
+        size = len(A)
+    else:
+        return None
+    return KERNELS.hafnian(A, False, [0] * size, loops, 0, 1.0, 0.0) if size <= 64 else None

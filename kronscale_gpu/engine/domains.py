@@ -16,6 +16,9 @@ from .session import Session
 from .steps import Step
 
 Degrees = Sequence[tuple[Input, int]]  # the value's degree in each input
+ByItem = Callable[
+    [], list[Any] | None
+]  # each input's denominators, to broadcast against the answer
 _LONG_INPUT = 1 << 22  # entries
 
 
@@ -27,9 +30,10 @@ def in_domain(
     log2_bound: Callable[[], float],
     shape: tuple[int, ...],
     again: Replan,
+    by_item: ByItem | None = None,
 ) -> Step:
     """Turn a step from a ring to a Result, with a row for each item, into the user's answer."""
-    domain = with_enough_primes(request, domain, lambda: step, degrees, log2_bound)
+    domain = with_enough_primes(request, domain, lambda: step, degrees, log2_bound, by_item)
     inputs, each = [numbers for numbers, _ in degrees], in_each_ring(domain.rings, step)
     if not domain.is_float or request.settings.shard:
         return plan_answer(request, domain, each, inputs, shape)
@@ -47,6 +51,7 @@ def with_enough_primes(
     in_one_ring: Callable[[], Step],
     degrees: Degrees,
     log2_bound: Callable[[], float],
+    by_item: ByItem | None = None,
 ) -> Domain:
     if not domain.exact:
         return domain
@@ -55,7 +60,13 @@ def with_enough_primes(
     for numbers, _ in degrees:
         numbers.require_finite()
     bits = log2_bound()
-    return domain.covering(-math.inf if math.isnan(bits) else bits, degrees, request.keep_time)
+    # A whole batch's denominator grows with its length, but stored sums were made for that one.
+    is_apart = domain.exact == "rational" and not request.settings.keeps_partial_sums
+    bases = (by_item() if by_item and is_apart else None) or [
+        numbers.denominator() for numbers, _ in degrees
+    ]
+    clearing = [(base, degree) for base, (_, degree) in zip(bases, degrees, strict=True)]
+    return domain.covering(-math.inf if math.isnan(bits) else bits, clearing, request.keep_time)
 
 
 def in_each_ring(rings: Sequence[Ring], step: Step) -> Step:

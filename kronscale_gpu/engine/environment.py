@@ -6,16 +6,10 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from ..backends import native
-from ..errors import BackendError
+from ..backends.native import KERNELS
 
 T = TypeVar("T")
 P = ParamSpec("P")
-
-try:
-    _DefaultFloatMode = native.extension().DefaultFloatMode
-except BackendError:  # Python alone cannot reach the processor's mode.
-    _DefaultFloatMode = None
 
 
 def with_default_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
@@ -27,7 +21,7 @@ def with_default_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
-        mode = _DefaultFloatMode and _DefaultFloatMode()
+        mode = KERNELS and KERNELS.DefaultFloatMode()  # Python alone cannot reach it.
         try:
             with np.errstate(divide="warn", over="warn", under="ignore", invalid="warn"):
                 return function(*args, **kwargs)

@@ -23,6 +23,9 @@ class Numbering(NamedTuple):
     has_passes: bool  # over roots of unity, or for a whole gradient
     has_join: bool  # for sparse sides of P, which are otherwise written out as tables
     has_slices: bool  # for large or lazy sides of P, which are otherwise held whole
+    compares_costs: (
+        bool  # of all a count's dense methods, and knows the zeros that a pattern forces
+    )
     search_draws: int  # that a search took from the run's generator before its sieve drew points
 
 
@@ -46,6 +49,7 @@ CURRENT = Numbering(
     has_passes=True,
     has_join=True,
     has_slices=True,
+    compares_costs=True,
     search_draws=0,
 )
 NUMBERINGS = {
@@ -61,8 +65,9 @@ NUMBERINGS = {
         has_passes=False,
         has_join=False,
         has_slices=False,
+        compares_costs=False,
         search_draws=1,
     ),
-    2: CURRENT._replace(version=2, has_join=False, has_slices=False),
+    2: CURRENT._replace(version=2, has_join=False, has_slices=False, compares_costs=False),
     3: CURRENT,
 }

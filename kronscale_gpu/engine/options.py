@@ -5,7 +5,7 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar
@@ -123,27 +123,6 @@ def check_options(options: Mapping[str, Any]) -> Settings:
     if "shard" in given and "checkpoint" not in given:
         raise InputError("a shard's result is its checkpoint file; name one with checkpoint=")
     return Settings(**given) if given else DEFAULTS
-
-
-def are_free(
-    options: Mapping[str, Any], nullable: Collection[str] = (), has_method: bool = False
-) -> bool:
-    """Say whether the options ask for nothing that only the planner can give.
-
-    `nullable` names the function's own keywords that may be None.
-    """
-    for option, value in options.items():
-        if value is None:
-            is_free = option in _CHECKS or option in nullable
-        elif option == "threads":
-            is_free = type(value) is int and 0 < value <= 4096
-        elif option == "backend":
-            is_free = type(value) is str and value in ("auto", "native")
-        else:
-            is_free = has_method and option == "method" and type(value) is str and value == "auto"
-        if not is_free:
-            return False
-    return True
 
 
 def check_with_atol(options: Mapping[str, Any], atol: Any) -> Settings:

@@ -44,6 +44,10 @@ def adopted(value: Any, name: str) -> Any:
     return value
 
 
+def is_in_host_memory(value: Any) -> bool:
+    return not is_on_device(value) and _device_kind(value) in _HOST_KINDS
+
+
 def _device_kind(value: Any) -> int:
     with suppress(AttributeError, ValueError, BufferError, RuntimeError):
         return int(value.__dlpack_device__()[0])

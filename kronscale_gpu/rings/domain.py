@@ -38,7 +38,7 @@ class Domain:
 
     rings: tuple[Ring, ...]
     exact: Literal["integer", "rational", "real", "complex"] | None = None
-    denominator: int = 1
+    denominator: Any = 1  # an integer, or an array of them that broadcasts against the answer
     field: Any = None
     avoid: int = 1  # no prime may divide it
     prime_bits: int = 31
@@ -59,26 +59,29 @@ class Domain:
         return replace(self, avoid=denominator, prime_bits=prime_bits).covering(0, ())
 
     def covering(
-        self, bits: float, degrees: Sequence[tuple[Input, int]], poll: Poll = _never
+        self, bits: float, clearing: Sequence[tuple[Any, int]], poll: Poll = _never
     ) -> "Domain":
         """Return the domain with enough primes for a value of size up to 2^bits.
 
-        The value is a polynomial of at most the given degree in each input, with integer
-        coefficients, so the product of denominator^degree makes it an integer.
+        `clearing` has each input's denominator, or an array with each item's, and the value's
+        degree in it. The coefficients are integers, so the product of denominator^degree makes the
+        value an integer.
         """
-        clearing = [(numbers.denominator(), degree) for numbers, degree in degrees]
+        bases = [set(base.flat) if isinstance(base, np.ndarray) else {base} for base, _ in clearing]
+        cleared = sum(e * log2(max(each)) for each, (_, e) in zip(bases, clearing, strict=True))
         # One bit is the sign's; the rest of the margin covers rounding in the logarithms.
-        needed = max(0.0, bits + sum(e * log2(base) for base, e in clearing)) * 1.000001 + 1.1
+        needed = max(0.0, bits + cleared) * 1.000001 + 1.1
         if needed > MOST_EXACT_BITS:
             raise BudgetError(
                 f"the exact result may have {needed:.3g} bits, above the limit of "
                 f"{MOST_EXACT_BITS:,}; compute it in floats, or modulo a prime with ring="
             )
-        avoid = self.avoid * math.prod(base for base, _ in clearing)
+        avoided = {self.avoid}.union(*bases)
         rings: list[Ring] = []
         for prime in primes_below(1 << self.prime_bits):
             poll()
-            if avoid % prime == 0 or (self.exact == "complex" and prime % 4 != 1):
+            divides = any(number % prime == 0 for number in avoided)
+            if divides or (self.exact == "complex" and prime % 4 != 1):
                 continue
             if self.exact == "complex":
                 root = root_of_minus_one(prime)
@@ -95,7 +98,8 @@ class Domain:
         if self.exact:
             values = self._numerators(self.rings, self._cleared(outputs), poll)
             if self.exact == "rational":
-                fractions = [Fraction(integer, self.denominator) for integer in values.flat]
+                denominators = np.broadcast_to(np.asarray(self.denominator, object), values.shape)
+                fractions = list(map(Fraction, values.flat, denominators.flat))
                 values = np.array(fractions, object).reshape(values.shape)
             if self.dtype is not None:
                 values = values.astype(self.dtype)
@@ -147,6 +151,8 @@ class Domain:
         return cls(rings, description["exact"], int(description["denominator"], 16))
 
     def _cleared(self, outputs: Sequence[Array]) -> list[Array]:
+        if not isinstance(self.denominator, np.ndarray) and self.denominator == 1:
+            return list(outputs)
         pairs = zip(self.rings, outputs, strict=True)
         return [ring.mul(output, ring.lift(self.denominator)) for ring, output in pairs]
 

@@ -61,7 +61,8 @@ class Modular(Ring):
         return math.gcd(denominator, self.modulus) == 1
 
     def encode(self, numbers: Numbers) -> Array:
-        if numbers.kind == "rational" and not self.inverts(numbers.denominator()):
+        fractions = numbers.array.flat if numbers.kind == "rational" else ()
+        if not all(map(self.inverts, {entry.denominator for entry in fractions})):
             bad = np.vectorize(lambda entry: not self.inverts(entry.denominator))(numbers.array)
             raise InputError(
                 f"{numbers.first(bad)} has a denominator with no inverse modulo {self.modulus}; "

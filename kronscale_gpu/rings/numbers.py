@@ -125,6 +125,15 @@ class Numbers:
             return float(max(map(log2, ends)))
         return max(float(log2_magnitudes(chunk).max()) for chunk in self._chunks())
 
+    def denominators(self, axes: int) -> np.ndarray:
+        """Return the least common denominator of exact numbers along the last few axes."""
+        shape = self.shape[: len(self.shape) - axes]
+        if self.kind != "rational" or not self.size:
+            return np.ones(shape, object)
+        rows = self.array.reshape(math.prod(shape), -1).tolist()
+        found = [math.lcm(*{entry.denominator for entry in row}) for row in rows]
+        return np.array(found, object).reshape(shape)
+
     def denominator(self) -> int:
         """Return the least common denominator. Floats are rationals over a power of two."""
         if self.kind == "rational":

@@ -45,6 +45,14 @@ def root_of_minus_one(prime: int) -> int:
 def combine_residues(residues: Sequence[Array], primes: Sequence[int], poll: Poll) -> Array:
     """Return the integers of least absolute value with these residues, as objects."""
     modulus = math.prod(primes)
+    if len(primes) <= 2 and max(primes) < 2**31:  # Then every step fits in int64.
+        value = first = residues[0].astype(np.int64)
+        if len(primes) == 2:
+            value = (
+                first
+                + (residues[1] - first) * pow(primes[0], -1, primes[1]) % primes[1] * primes[0]
+            )
+        return np.where(value > modulus // 2, value - modulus, value).astype(object)
     total = np.zeros(residues[0].size, object)
     for residue, prime in zip(residues, primes, strict=True):
         poll()

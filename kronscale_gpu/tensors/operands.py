@@ -77,6 +77,13 @@ class Operands:
             sides.append(side.with_array(rows))
         return Operands(sides)
 
+    def denominators(self, more_axes: int = 0) -> list[Array] | None:
+        """Return each side's denominator for each item of a batch, with so many axes after them."""
+        if self.items < 2:
+            return None
+        by_side = (side.denominators(1) for side in self.sides)
+        return [found.reshape(found.shape + (1,) * more_axes) for found in by_side]
+
     def homes(self, ring: Ring) -> Homes:
         on_host = [
             side.numbers.size

@@ -77,7 +77,7 @@ def jobs(monkeypatch):
 
 
 @pytest.mark.parametrize("name", EVERY)
-def test_every_function_has_a_plan(name, jobs):
+def test_every_function_has_a_plan(name, jobs, planned):
     function, *arguments = EVERY[name]
     seeded = {"seed": 1} if name in SEARCHES else {}
     plan = ks.plan(function, *arguments, **seeded)
@@ -86,8 +86,7 @@ def test_every_function_has_a_plan(name, jobs):
     assert set(plan.method.split("+")) <= set(outcome.methods)
     assert set(plan.backend.split("+")) <= set(outcome.backends)
     assert all(text in str(plan) for text in (plan.method, plan.backend, "estimated time"))
-    no_small_call = {"max_seconds": 600} if name.startswith(("permanent", "hafnian")) else {}
-    expected = plain(function(*arguments, **seeded, **no_small_call))
+    expected = plain(function(*arguments, **seeded))
     assert all(np.array_equal(plain(plan.run()), expected) for _ in range(2))
     with pytest.raises(dataclasses.FrozenInstanceError):
         plan.step = None
@@ -109,10 +108,10 @@ def test_public_functions_look_like_plain_ones():
     "name", [n for n in calls.SUMS if "cut" not in n and "matrices" not in n and "groups" not in n]
 )
 @pytest.mark.sampled(5)
-def test_the_planned_operations_are_those_that_run(name, jobs, monkeypatch):
+def test_the_planned_operations_are_those_that_run(name, jobs, monkeypatch, planned):
     plans, execute = [], ks.engine.Plan.execute
     monkeypatch.setattr(ks.engine.Plan, "execute", lambda plan: plans.append(plan) or execute(plan))
-    calls.SUMS[name](threads=1, max_seconds=600)
+    calls.SUMS[name](threads=1)
     assert sum(job.operations for job in jobs) == pytest.approx(plans[0].operations, abs=1)
 
 

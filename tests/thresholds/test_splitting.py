@@ -74,9 +74,11 @@ JOBS = {
     "kron": w.kron(*[(5, 4)] * 4, dtype=int, rows=70),
     "permanent": w.permanent(11, int, w.PRIME, items=(3,)),
     "permanent_grouped": w.permanent(12, int, items=(2,)),
-    "permanent_roots": w.repeated_permanent([6, 5, 7, 5, 6, 7, 6], max_seconds=600),
+    "permanent_roots": w.repeated_permanent([6, 5, 7, 5, 6, 7, 6]),
     "hafnian": w.hafnian([1] * 20, int),
-    "hafnian_roots": w.hafnian([12, 9, 11, 8], max_seconds=600),
+    "hafnian_roots": w.hafnian([12, 9, 11, 8]),
+    "hafnian_edges": w.hafnian([4, 3] * 5 + [1]),
+    "elimination": w.permanent(20, int, 2, items=(9,)),
     "hafnian_gradient": w.hafnian_gradient(18),
     "levelled": w.covers(12, 30, (2, 3), method="sieve"),
     "subsets": w.permanent(9, int, method="tensor"),
@@ -86,7 +88,7 @@ JOBS = {
 
 @pytest.mark.parametrize("threads", THREADS)
 @pytest.mark.parametrize("kernel", JOBS)
-def test_a_job_may_be_cut_anywhere(kernel, threads, monkeypatch, random):
+def test_a_job_may_be_cut_anywhere(kernel, threads, monkeypatch, random, planned):
     cuts = []
 
     def cut_at_random(job, allocation, count):

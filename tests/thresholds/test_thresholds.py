@@ -19,7 +19,7 @@ from kronscale_gpu import Decomposition, Layout
 from kronscale_gpu.backends import native
 
 THREADS = 1, 2, 3, 7
-PLANNED = {"max_seconds": 600}  # which keeps a small call from its shortcut
+PLANNED = {"progress": lambda _: None}  # which keeps a small call from its shortcut
 PRATT, TRIMMED = Decomposition.pratt(2), Decomposition.trimmed_pratt(3)
 MATRICES = Decomposition(PRATT.U, PRATT.V, PRATT.W, scale=PRATT.scale)
 
@@ -42,8 +42,11 @@ CONSTANTS = [
     ("counts.refinement._BALANCING_SECONDS", 0, inf, w.uneven_permanent),
     ("counts.refinement._BALANCING_TRIGGER", 0, 1, w.permanent(10, **PLANNED)),
     ("counts.small.SMALL_CALL_TRIGGER", 0, 1e-10, w.permanent(10)),
-    ("counts.small._MOST_PERMANENTS", 4, 5, w.repeated_permanent([2, 1, 2], patterns=(5,))),
-    ("counts.small._MOST_HAFNIANS", 4, 5, w.hafnian([2, 1, 3], patterns=(5,))),
+    ("counts.choosing._SIEVE_MARGIN", 0, inf, w.repeated_permanent([2, 3, 2, 2], **PLANNED)),
+    ("counts.choosing._MOST_CANCELLATION", 0, inf, w.all_outputs(5, 4, complex)),
+    ("counts.choosing._PATTERN_SECONDS", -1, 1, w.all_outputs(4, 5, int)),
+    ("counts.hafnian.edges._BALANCING_ROUNDS", 0, 16, w.hafnian([4, 3] * 4 + [2], **PLANNED)),
+    ("jobs.hafnian_edges.job._MOST_INNER_POINTS", 1, 256, w.hafnian([3] * 10, **PLANNED)),
     ("counts.choosing._SHORT_HAFNIAN_ORDER", 0, 99, w.hafnian([6, 5, 7], **PLANNED)),
     ("counts.hafnian.sieve._INNER_LEVELS", 2, 8, w.hafnian([1] * 26, **PLANNED)),
     ("counts.hafnian.sieve._TASK_BITS", 2, 9, w.hafnian([1] * 24, **PLANNED)),
@@ -136,7 +139,13 @@ SIZES = {
     "power, a long rank in single precision": [
         w.kron_power(2, r, 1, np.float32) for r in (27_000, 10**5)
     ],
-    "permanent, the small call": [w.permanent(order) for order in (15, 16, 17)],
+    "permanent, the small call": [
+        w.permanent(order, dtype, ring)
+        for dtype, ring in ((float, None), (int, None), (int, w.PRIME), (int, 2**62))
+        for order in (4, 5, 6, 16, 17, 18, 19, 20, 21)
+    ],
+    "permanent, a batch in the small call": [w.permanent(8, items=(n,)) for n in (256, 257)],
+    "P, the small call": [w.tripartition(n, dtype) for n in (4, 5) for dtype in (complex, int)],
     "permanent, paired columns from 7 inner rows": [
         w.permanent(n, complex, **PLANNED) for n in (13, 14, 15)
     ],
@@ -154,7 +163,7 @@ SIZES = {
     ],
     "roots, cancellation": [w.cancelling_permanent],
     "gradient, the small call": [w.permanent_gradient(order) for order in (13, 14, 15, 16, 17)],
-    "hafnian, the small call's 16 indices": [w.hafnian([1] * order) for order in (16, 18)],
+    "hafnian, the small call": [w.hafnian([1] * n) for n in (12, 14, 16, 18, 28, 30)],
     "hafnian, tiles of coefficients": [
         w.hafnian([1] * 2 * pairs, dtype, ring, **PLANNED)
         for pairs in (4, 5, 8, 9, 16, 17)
@@ -223,7 +232,9 @@ def always_on_threads(monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "low", "high", "work"), CONSTANTS, ids=[c[0] for c in CONSTANTS])
-def test_both_sides_of_a_constant(name, low, high, work, monkeypatch, random):
+def test_both_sides_of_a_constant(name, low, high, work, monkeypatch, random, request):
+    if "small" not in name.lower():
+        request.getfixturevalue("planned")
     module, constant = f"kronscale_gpu.{name}".rsplit(".", 1)
     module, seed, ways = importlib.import_module(module), random.integers(2**32), []
     for value in (low, high):
@@ -241,7 +252,9 @@ def test_both_sides_of_a_constant(name, low, high, work, monkeypatch, random):
 
 
 @pytest.mark.parametrize("name", SIZES)
-def test_sizes_on_both_sides(name, random):
+def test_sizes_on_both_sides(name, random, request):
+    if "small call" not in name:
+        request.getfixturevalue("planned")
     for work in SIZES[name]:
         for threads in THREADS:
             work(random, threads=threads)

@@ -55,6 +55,17 @@ def repeated_permanent(copies, dtype=complex, patterns=(), **fixed):
     return work
 
 
+def all_outputs(photons, modes, dtype):
+    def work(random, **options):
+        left, right = draw(random, (photons, 2), dtype), draw(random, (modes, 2), dtype)
+        outputs = itertools.combinations_with_replacement(range(modes), photons)
+        patterns = np.array([np.bincount(output, minlength=modes) for output in outputs])
+        expected = [oracles.rank_two_permanent(left, right.repeat(own, 0)) for own in patterns]
+        check(ks.permanent(left @ right.T, cols=patterns, **options), expected)
+
+    return work
+
+
 def permanent_gradient(order, dtype=float):
     def work(random, **options):
         left, right = draw(random, (2, order, 2), dtype)

@@ -138,7 +138,7 @@ class Pfaffian(Method):
     def _domain(self, session: Session, weights: Numbers) -> Domain:
         domain = choose_domain([weights], "exact").avoiding(1, self.prime_bits)
         return domain.covering(
-            self._bits(weights), [(weights, self._order // 2)], session.keep_time
+            self._bits(weights), [(weights.denominator(), self._order // 2)], session.keep_time
         )
 
     def _integer(self, session: Session, weights: Numbers) -> int:

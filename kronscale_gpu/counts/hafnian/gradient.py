@@ -56,6 +56,11 @@ class Gradient(Family):
             arguments.loops,
         )
 
+    def denominators(self) -> Array | None:
+        hafnians = self.arguments.one_pattern()
+        by_item = hafnians.denominators() if hafnians else None
+        return None if by_item is None else by_item.repeat(self.outputs)
+
     def density(self) -> float:
         return self.arguments.matrix.density() if self.arguments.repeats.max() == 1 else 0
 

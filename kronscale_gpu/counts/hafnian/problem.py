@@ -20,6 +20,7 @@ from ..matrices import Dense, Matrix, Sparse
 from ..permanent.problem import Permanents
 from ..problem import Problem
 from ..reductions import merge_small, without_forbidden_edges
+from ..vanishing import lack_matchings
 
 
 class Hafnians(Problem):
@@ -133,6 +134,21 @@ class Hafnians(Problem):
         numbers, once = self.expanded(), np.ones(2 * self.variables, int)
         shifts = balance_symmetric(numbering, numbers, self.loop)
         return Hafnians(Dense(shifts.applied_to(numbers)), once, self.loop), shifts
+
+    def vanishing(self, request: Request) -> Array:
+        def edges() -> Array:
+            is_edge = self.expanded().array != 0
+            return is_edge if self.loop else is_edge & ~np.eye(is_edge.shape[1], dtype=bool)
+
+        return lack_matchings(request, self.items, 2 * self.variables, edges)
+
+    def denominators(self) -> Array | None:
+        if self.items == 1:
+            return None
+        by_matrix = self.matrix.numbers.denominators(2)
+        if self.loops is None:
+            return by_matrix
+        return np.lcm(by_matrix, self.numbers.with_array(self.loops).denominators(1))
 
     def density(self) -> float:
         return self.matrix.density() if self.is_plain else 0

@@ -41,35 +41,35 @@ def _layers_and_strides(cutoffs: list[int]) -> tuple[list[Array], Array]:
 def fill_by_layers(
     ring: Ring, matrix: Array, loops: Array, cutoffs: list[int], factors: Factors | None, poll: Poll
 ) -> Array:
-    """Fill the table by the total of the repeats. Exact rings need one pivot, and no factors."""
+    """Fill the tables by the total of the repeats. Exact rings need one pivot, and no factors."""
     layers, steps = _layers_and_strides(cutoffs)
     as_partner = factors.as_partner if factors else ring.lift(list(range(max(cutoffs))))
-    table = ring.zeros(math.prod(cutoffs))
-    table[:1] = ring.lift([1])
+    table = ring.zeros((len(matrix), math.prod(cutoffs)))
+    table[:, :1] = ring.lift([1])
 
     def by_pivot(places: Array, pivots: Array) -> Array:
         below = places - steps[pivots]
-        total = ring.mul(loops[pivots], table[below])
+        total = ring.mul(loops[:, pivots], table[:, below])
         for j, (step, cutoff) in enumerate(zip(steps, cutoffs, strict=True)):
             poll()
             copies = below // step % cutoff
-            weights = ring.mul(matrix[pivots, j], as_partner[copies])
-            total = ring.add(total, ring.mul(weights, table[below - step * (copies > 0)]))
+            weights = ring.mul(matrix[:, pivots, j], as_partner[copies])
+            total = ring.add(total, ring.mul(weights, table[:, below - step * (copies > 0)]))
         return total
 
     for layer in layers[1:]:
         if not factors:
-            table[layer] = by_pivot(layer, len(steps) - steps[::-1].searchsorted(layer, "right"))
+            table[:, layer] = by_pivot(layer, len(steps) - steps[::-1].searchsorted(layer, "right"))
             continue
         weights = np.zeros(len(layer))
         for pivot, (step, cutoff) in enumerate(zip(steps, cutoffs, strict=True)):
             counts = layer // step % cutoff
             entries = layer[counts > 0]
-            table[entries] += factors.as_pivot[counts[counts > 0]] * by_pivot(
+            table[:, entries] += factors.as_pivot[counts[counts > 0]] * by_pivot(
                 entries, np.array([pivot])
             )
             weights += factors.roots[counts]
-        table[layer] /= weights
+        table[:, layer] /= weights
     return table
 
 
@@ -96,7 +96,7 @@ def underflow_matters(
 def fill_with_exponents(
     matrix: Array, loops: Array, cutoffs: list[int], factors: Factors, poll: Poll
 ) -> Array:
-    """Fill a table of floats as `fill_by_layers` does, with a power of two beside each entry."""
+    """Fill one table of floats as `fill_by_layers` does, with a power of two beside each entry."""
     ring, (layers, strides) = Floats(matrix.dtype), _layers_and_strides(cutoffs)
     values, exponents = ring.zeros(math.prod(cutoffs)), np.zeros(math.prod(cutoffs), np.int64)
     values[0] = 1

@@ -16,6 +16,7 @@ from ...engine.tables import run_inline, run_table
 from ...errors import BackendError, InputError, brief, true_or_false, whole_number
 from ...rings import Array, Floats, Numbers, Ring, choose_domain
 from .. import small
+from ..patterns import Batch
 from .arguments import Arguments
 from .problem import with_loops
 from .recurrence import Factors, fill_by_layers, fill_with_exponents, underflow_matters
@@ -35,24 +36,30 @@ def _small_table(
     normalized: Any = False,
     **options: Any,
 ) -> Any:
-    if not (small.is_plain(more, 0, options) and small.symmetric_doubles(A, loops)):
+    if not small.is_plain(more, 0, options) or type(normalized) is not bool:
         return None
-    shape = [cutoffs] * len(A) if type(cutoffs) is int else cutoffs
-    if type(normalized) is not bool or type(shape) not in (list, tuple) or len(shape) != len(A):
+    empty = small.empty_hafnians(A, loops)
+    if not isinstance(empty, np.ndarray | np.inexact) or empty.dtype.kind not in "fc":
         return None
-    if (
-        not all(type(cutoff) is int and cutoff > 1 for cutoff in shape)
-        or math.prod(shape) > _SMALL_SIZE
-    ):
+    matrices = np.asarray(A)
+    modes = matrices.shape[-1]
+    shape = [cutoffs] * modes if type(cutoffs) is int else cutoffs
+    if type(shape) not in (list, tuple) or len(shape) != modes:
         return None
-    loops = np.zeros(len(A)) if loops is None else np.asarray(loops)
-    ring = Floats(np.result_type(A, loops))
-    fields = _fields(ring, A, loops, shape, normalized)
+    if not all(type(cutoff) is int and cutoff > 1 for cutoff in shape):
+        return None
+    if empty.size * math.prod(shape) > _SMALL_SIZE:
+        return None
+    ring, matrices = Floats(empty.dtype), matrices.reshape(-1, modes, modes)
+    loops = np.zeros((1, modes)) if loops is None else np.reshape(loops, (-1, modes))
+    fields = _fields(ring, matrices, loops, shape, normalized)
     run_inline("hafnian_table", fields, ring.kernel_name)
-    table = fields["table"][:-MOST_LANES]
-    if fields["has_underflowed"] and underflow_matters(table, A, loops, shape, normalized):
-        return None
-    return table.reshape(shape) if _is_finite(table) else None
+    tables = fields["table"][:-MOST_LANES].reshape(empty.size, -1)
+    for item in fields["has_underflowed"].nonzero()[0]:
+        given = fields["matrix"][item % len(matrices)], fields["loops"][item % len(loops)]
+        if underflow_matters(tables[item], *given, shape, normalized):
+            return None
+    return tables.reshape(*empty.shape, *shape) if _is_finite(tables) else None
 
 
 @planned_after(_small_table)
@@ -63,19 +70,20 @@ def hafnian_table(
 
     Parameters
     ----------
-    A : array_like of shape (n, n)
-        A symmetric matrix of order up to 64.
+    A : array_like of shape (..., n, n)
+        A symmetric matrix of order up to 64. Leading axes are a batch.
     cutoffs : int or sequence of int
         The shape of the table. One number serves every index.
-    loops : array_like of shape (n,), optional
-        The weights of the loops. Without them there are no loops.
+    loops : array_like of shape (..., n), optional
+        The weights of the loops. Without them there are no loops. Leading axes are a batch.
     normalized : bool
         Whether to divide entry r by sqrt(prod(r_i!)), which gives floats.
 
     Returns
     -------
     ndarray
-        The table, which holds ``hafnian(A, repeats=r, loops=loops)`` at r.
+        The table, which holds ``hafnian(A, repeats=r, loops=loops)`` at r. A batch's axes
+        come first.
 
     Examples
     --------
@@ -98,8 +106,10 @@ def hafnian_table(
     domain = choose_domain(
         [Numbers("A", np.zeros(0), "real") if is_rounded else numbers], request.settings.ring
     )
-    request.require_bytes(min(math.prod(shape), 1e300))  # while the size may be beyond a float
-    step = _plan_filling(request, domain.ring, numbers, shape, normalized)
+    batch = arguments.batch
+    # The size may be beyond a float.
+    request.require_bytes(min(max(1, batch.items) * math.prod(shape), 1e300))
+    step = _plan_filling(request, domain.ring, numbers, entries.size, batch, shape, normalized)
 
     def log2_bound() -> float:
         """Bound the entries. There are at most (1 + sqrt(N))^N ways to pair up or loop N
@@ -109,17 +119,14 @@ def hafnian_table(
 
     degree = sum(shape) - len(shape)
     domain = with_enough_primes(request, domain, lambda: step, [(numbers, degree)], log2_bound)
-    return Plan(request, plan_answer(request, domain, in_each_ring(domain.rings, step), [], shape))
+    each = in_each_ring(domain.rings, step)
+    return Plan(request, plan_answer(request, domain, each, [], batch.shape + shape))
 
 
 def _shape(arguments: Arguments, cutoffs: Any) -> tuple[int, ...]:
-    if arguments.batch.shape:
+    if arguments.size > (most := MOST_MODES - len(arguments.batch.shape)):
         raise InputError(
-            f"A and loops have the batch axes {arguments.batch.shape}; pass one of each"
-        )
-    if arguments.size > MOST_MODES:
-        raise InputError(
-            f"A has {arguments.size:,} indices, above a table's limit of {MOST_MODES}; pass the "
+            f"A has {arguments.size:,} indices, above a table's limit of {most}; pass the "
             "patterns that you need as hafnian's repeats="
         )
     listed = (
@@ -133,48 +140,65 @@ def _shape(arguments: Arguments, cutoffs: Any) -> tuple[int, ...]:
 
 
 def _plan_filling(
-    request: Request, ring: Ring, numbers: Numbers, shape: tuple[int, ...], normalized: bool
+    request: Request,
+    ring: Ring,
+    numbers: Numbers,
+    first_loop: int,
+    batch: Batch,
+    shape: tuple[int, ...],
+    normalized: bool,
 ) -> Step:
-    """Return the step that fills the table. `numbers` is the matrix and then the loops."""
+    """Return the step that fills the tables. `numbers` is the matrices and then the loops."""
     kept = [mode for mode, cutoff in enumerate(shape) if cutoff > 1]
-    cutoffs, size, modes = [shape[mode] for mode in kept], math.prod(shape), len(kept)
+    cutoffs, modes = [shape[mode] for mode in kept], len(kept)
+    size = batch.items * math.prod(shape)
     is_native = request.devices.cpu.name == "native" and not ring.is_exact
 
     def action(session: Session, ring: Ring) -> Result:
-        if not kept:
-            return Result(ring.lift([1]))
-        *rows, loops = ring.encode(numbers).reshape(len(shape) + 1, -1)[:, kept]
-        matrix = np.array(rows)[kept]
-        matrix = np.where(np.tri(modes, dtype=bool), matrix, matrix.T)
+        if not (kept and size):
+            return Result(ring.lift([1]).repeat(size))
+        matrices, loops = np.split(ring.encode(numbers), [first_loop])
+        matrices = matrices.reshape(-1, len(shape), len(shape))[:, kept][:, :, kept][
+            batch.owners("A")
+        ]
+        matrices = np.where(np.tri(modes, dtype=bool), matrices, matrices.swapaxes(1, 2))
+        loops = loops.reshape(-1, len(shape))[:, kept][batch.owners("loops")]
         if ring.is_exact:
-            table = fill_by_layers(ring, matrix, loops, cutoffs, None, session.keep_time)
-            return Result(table, is_sure=True)
-        given = matrix, loops, cutoffs, Factors.of_floats(max(cutoffs), normalized)
+            tables = fill_by_layers(ring, matrices, loops, cutoffs, None, session.keep_time)
+            return Result(tables, is_sure=True)
+        factors = Factors.of_floats(max(cutoffs), normalized)
         if is_native:
-            fields = _fields(ring, matrix, loops, cutoffs, normalized)
+            fields = _fields(ring, matrices, loops, cutoffs, normalized)
             run_table(session, "hafnian_table", fields, ring.kernel_name, seconds=seconds)
-            table, may_have_underflowed = fields["table"][:size], fields["has_underflowed"]
+            tables, suspects = (
+                fields["table"][:size].reshape(batch.items, -1),
+                fields["has_underflowed"],
+            )
         else:
             with np.errstate(all="ignore"):
-                table, may_have_underflowed = fill_by_layers(ring, *given, session.keep_time), True
-        if may_have_underflowed and underflow_matters(table, matrix, loops, cutoffs, normalized):
-            again = Step(
-                "the recurrence, with an exponent for each entry",
-                lambda session: fill_with_exponents(*given, session.keep_time),
-                seconds=numpy_seconds,
-                held_bytes=size * 200,
-                backend="numpy",
-            )
-            table = session.follow(again)
-        return Result(table, is_sure=_is_finite(table))
+                tables = fill_by_layers(ring, matrices, loops, cutoffs, factors, session.keep_time)
+            suspects = np.ones(batch.items, bool)
+        for item in np.flatnonzero(suspects):
+            given = matrices[item], loops[item], cutoffs
+            if underflow_matters(tables[item], *given, normalized):
+                tables[item] = session.follow(with_exponents, *given, factors)
+        return Result(tables, is_sure=_is_finite(tables))
 
     passes = modes * (1 if ring.is_exact else modes) + 1  # over a layer, in numpy
     numpy_seconds = passes * (2e-5 * sum(cutoffs) + 3e-8 * size)
+    with_exponents = Step(
+        "the recurrence, with an exponent for each entry",
+        lambda session, *given: fill_with_exponents(*given, session.keep_time),  # type: ignore[call-arg]
+        seconds=numpy_seconds / max(1, batch.items),
+        held_bytes=math.prod(shape) * 200,
+        backend="numpy",
+    )
     if is_native:
         seconds, spare = size * (1e-8 + 2e-10 * modes**2 * ring.cost), 2
     else:
         seconds, spare = numpy_seconds, 100
     held_bytes = size * (ring.dtype.itemsize + spare) + 200 * max(cutoffs, default=0)
+    held_bytes += 3 * batch.items * len(shape) ** 2 * ring.dtype.itemsize
     return Step(
         "the recurrence",
         action,
@@ -188,14 +212,15 @@ def _plan_filling(
 def _fields(
     ring: Ring, matrix: Array, loops: Array, cutoffs: Sequence[int], normalized: bool
 ) -> dict[str, Any]:
-    """Return the fields of the kernel, which reads the matrix's lower triangle."""
+    """Return the kernel's fields. It reads the lower triangles, and one row serves all items."""
+    items = max(len(matrix), len(loops))
     return {
         "matrix": np.ascontiguousarray(matrix, ring.dtype),
         "loops": np.ascontiguousarray(loops, ring.dtype),
         "cutoffs": np.array(cutoffs, np.int64),
-        "has_underflowed": np.zeros(1, bool),
+        "has_underflowed": np.zeros(items, bool),
         "sums": ring.zeros((3, cutoffs[-1] + MOST_LANES)),
-        "table": ring.zeros(math.prod(cutoffs) + MOST_LANES),
+        "table": ring.zeros(items * math.prod(cutoffs) + MOST_LANES),
         **Factors.of_floats(max(cutoffs), normalized)._asdict(),
     }
 

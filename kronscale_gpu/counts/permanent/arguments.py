@@ -56,6 +56,11 @@ class PermanentFamily(Family):
             arguments.columns,
         )
 
+    def denominators(self) -> Array | None:
+        if self.arguments.matrix.items == 1:
+            return None
+        return self.numbers.denominators(2)[self.arguments.batch.owners("A")].repeat(self.outputs)
+
     def density(self) -> float:
         return self.arguments.matrix.density()
 

@@ -18,6 +18,7 @@ from ..cover import Cover
 from ..matrices import Dense, Matrix
 from ..problem import Problem
 from ..reductions import irreducible_blocks, merge_small
+from ..vanishing import lack_matchings
 
 
 def point_count(copies: Array) -> int:
@@ -79,6 +80,27 @@ class Permanents(Problem):
         numbers = self.matrix.dense()
         shifts = balance(numbering, numbers, self.rows, self.columns)
         return Permanents(Dense(shifts.applied_to(numbers)), self.rows, self.columns), shifts
+
+    def as_graphs(self, entries: Array, optional: Any) -> Array:
+        """Return the lower triangles of matrices whose loop hafnians are these permanents.
+
+        The columns come first, with the loop `optional` if there are more of them than rows.
+        """
+        width = int(self.columns.sum())
+        graphs = np.zeros((self.items, *[width + self.degree] * 2), entries.dtype)
+        graphs[:, width:, :width] = entries.repeat(self.rows, 1).repeat(self.columns, 2)
+        if not self.is_square:
+            graphs[:, range(width), range(width)] = optional
+        return graphs
+
+    def vanishing(self, request: Request) -> Array:
+        def edges() -> Array:
+            return self.as_graphs(self.matrix.dense().array != 0, True)
+
+        return lack_matchings(request, self.items, self.degree + int(self.columns.sum()), edges)
+
+    def denominators(self) -> Array | None:
+        return self.numbers.denominators(2) if self.items > 1 else None
 
     def density(self) -> float:
         return self.matrix.density() if self.is_plain else 0

@@ -123,9 +123,15 @@ def _plan_product(request: Request, product: Product, domain: Domain) -> Step:
             side, fewer, fewer.domain(side.settings.ring, keep_single=False, may_wrap=False)
         )
 
+    def by_item() -> list[Any] | None:
+        if len(product.shape) == 1 or not product.x.size:
+            return None
+        shared = [factor.numbers.denominator() for factor in product.factors]
+        return [*shared, product.x.denominators(1)[..., None]]
+
     step = _plan_stages(request, domain.ring, product)
     degrees = [(numbers, 1) for numbers in product.inputs]
-    return in_domain(request, domain, step, degrees, log2_bound, product.shape, again)
+    return in_domain(request, domain, step, degrees, log2_bound, product.shape, again, by_item)
 
 
 def _plan_stages(request: Request, ring: Ring, product: Product) -> Step:

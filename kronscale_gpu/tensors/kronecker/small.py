@@ -7,22 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ...backends import native
+from ...backends.native import KERNELS
 from ...engine.environment import with_default_arithmetic
-from ...engine.options import are_free
-from ...errors import BackendError
+from ...engine.small import are_free
 from ...limits import available_threads
 from ...rings import Array
 from .arguments import Product
 from .butterflies import aligned_empty, answer_by, transform_of
 
 _DTYPES = tuple(map(np.dtype, "fdFD"))  # as kernels/small/kron.cpp numbers them
-_MOST_BYTES = 1 << 26
-
-try:
-    _kernels = native.extension()
-except BackendError:
-    _kernels = None
+_MOST_BYTES = 1 << 26  # of x
+_HELD_BYTES = 1 << 32  # for as many bytes as Python's integers
 
 
 def kron_apply(
@@ -38,16 +33,16 @@ def kron_apply(
 ) -> Any:
     if (
         more
-        or _kernels is None
+        or KERNELS is None
         or not isinstance(x, np.ndarray)
-        or (options and not are_free(options))
+        or (options and not are_free(options, (), _HELD_BYTES))
     ):
         return None
     if type(factors) is np.ndarray and factors.ndim == 3:
         factors = list(factors)
     threads = options.get("threads") or available_threads()
     if out is None and dtype is None and ring is None:
-        if (values := _kernels.kron_apply(factors, x, _prepared, _compressed, threads)) is not None:
+        if (values := KERNELS.kron_apply(factors, x, _prepared, _compressed, threads)) is not None:
             return values
         if x.dtype.kind in "fc":
             return None

@@ -8,7 +8,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from ...backends.job import Rows, elements_of
-from ...engine import Options, Plan, Request, Result, Session, Step, in_domain, planned
+from ...engine import Options, Plan, Request, Result, Session, Step, in_domain
+from ...engine.plan import planned_after
 from ...errors import InputError
 from ...jobs.colex import Sizes, counts_of, tripartition_count
 from ...rings import Array, Ring, on_host
@@ -16,6 +17,7 @@ from ...rings.reproducible import log2
 from ..decompositions.decomposition import Decomposition
 from ..operands import Operands
 from ..subsets import checked_sizes, name_of_P
+from . import small
 from .choosing import is_read_in_slices, must_slice, prefers_slices, require_method, takes_join
 from .join import plan_join
 from .layout import Layout
@@ -27,7 +29,7 @@ from .sliced.route import SlicedRoute
 from .sliced.sources import Source
 
 
-@planned
+@planned_after(small.evaluate_P)
 def evaluate_P(
     n: int | Sequence[int],
     x: Any,
@@ -131,7 +133,9 @@ def _plan_value(request: Request, n: Sizes, operands: Operands, route: Route) ->
         return _plan_value(side, n, operands.select(items), route)
 
     degrees = [(side, 1) for side in operands.sides]
-    return in_domain(request, domain, step, degrees, log2_bound, operands.shape, again)
+    return in_domain(
+        request, domain, step, degrees, log2_bound, operands.shape, again, operands.denominators
+    )
 
 
 def _product(session: Session, ring: Ring, *sides: Rows) -> Result:

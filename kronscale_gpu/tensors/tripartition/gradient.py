@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -103,7 +104,9 @@ def _plan_gradient(request: Request, n: Sizes, operands: Operands, dtype: Any = 
         return _plan_gradient(side, n, operands.select(items))
 
     step, degrees = _plan_sums(domain.ring, n, operands), [(side, 1) for side in operands.sides]
-    return in_domain(request, domain, step, degrees, log2_bound, shape, again)
+    return in_domain(
+        request, domain, step, degrees, log2_bound, shape, again, partial(operands.denominators, 1)
+    )
 
 
 def _plan_sums(ring: Ring, n: Sizes, operands: Operands) -> Step:

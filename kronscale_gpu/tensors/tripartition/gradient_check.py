@@ -19,6 +19,7 @@ from ..norms import sizes_of, unevenness
 _ULPS = 4
 _CHUNK, _IN_CACHE = 1 << 18, 1 << 15  # terms; entries
 _TERMS_AN_OPERATION, _LEAST_TERMS = 2e-3, 3e6  # that may be looked at, for each of the job's
+_MOST_TERMS = 20
 
 
 def split_sides(n: Sizes, array: Array) -> list[Array]:
@@ -38,7 +39,9 @@ def checked_gradient(
     sizes, errors = sizes_of(session, rows), None
     counts, by_side = counts_of(n), split_sides(n, gradient)
     rows = [np.broadcast_to(on_host(side), (len(gradient), side.shape[1])) for side in rows]
-    budget = max(_LEAST_TERMS, _TERMS_AN_OPERATION * operations) / 3
+    # A batch may look at as many terms as its items would alone, up to a few for each operation.
+    least = max(_LEAST_TERMS, min(_LEAST_TERMS * len(gradient), _MOST_TERMS * operations))
+    budget = max(least, _TERMS_AN_OPERATION * operations) / 3
     for side in range(3):
         others, pair = [rows[side - 1], rows[side - 2]], [sizes[side - 1], sizes[side - 2]]
         a, b = (np.broadcast_to(other.norms, len(gradient)) for other in pair)

@@ -1,0 +1,1 @@
+"""Loop hafnians in characteristic 2."""

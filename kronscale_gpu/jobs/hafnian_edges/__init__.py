@@ -1,0 +1,1 @@
+"""Hafnians with repeats, by their repeated edges."""
