@@ -1,6 +1,7 @@
 """Permanents, hafnians and exact covers, beside the tools that their users have."""
 
 import ctypes
+import itertools
 import math
 import warnings
 from functools import partial
@@ -187,7 +188,37 @@ def accuracy(suite: Suite) -> None:
         )
 
 
+def tiny_permanents(suite: Suite) -> None:
+    def by_formula(A: np.ndarray) -> np.ndarray:
+        def minor(i: int, j: int) -> np.ndarray:
+            return A[:, -2, i] * A[:, -1, j] + A[:, -2, j] * A[:, -1, i]
+
+        if A.shape[1] == 2:
+            return minor(0, 1)
+        return A[:, 0, 0] * minor(1, 2) + A[:, 0, 1] * minor(0, 2) + A[:, 0, 2] * minor(0, 1)
+
+    for order, dtype in itertools.product((2, 3), ("float32", "float64", "complex128")):
+        shape = suite.size(10**6, 100), order, order
+        A = gaussian(suite, shape, "real" if "float" in dtype else "complex").astype(dtype)
+        ours, peers = partial(ks.permanent, A), {"numpy": partial(by_formula, A)}
+        suite.beside(f"{len(A):,} permanents of order {order}, {dtype}", ours, peers, 1, 1e-5)
+
+
+def characteristic_2(suite: Suite) -> None:
+    import galois
+
+    order = suite.size(200, 30)
+    for ring in (2, galois.GF(2**8)):
+        A = suite.random.integers(getattr(ring, "order", 2), size=(order, order))
+        for function, matrix in ((ks.permanent, A), (ks.hafnian, A ^ A.T)):
+            seconds = suite.time(partial(function, matrix, ring=ring, threads=1)).seconds
+            job = f"a {function.__name__} of order {order}, {getattr(ring, 'name', 'modulo 2')}"
+            suite.within(job, seconds, "a second", 1.0, 1)
+
+
 BENCHMARKS = [
+    tiny_permanents,
+    characteristic_2,
     permanents,
     small_permanents,
     exact_permanents,

@@ -1,5 +1,6 @@
 """The calls of photonic simulators, on one core, beside the fastest of four peers."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -161,12 +162,42 @@ def multiplicities(suite: Suite) -> None:
         ours = partial(ks.permanent, U, rows=both, cols=both, threads=1)
         peers = {"piquasso": by_piquasso(U, both, both)}
         compare(suite, f"permanent, {modes} modes of {each} photons", 1, ours, peers, 1)
-    for modes, each in suite.size([(12, 2), (8, 4), (10, 4)], [(3, 2)]):
+    for modes, each in suite.size([(12, 2), *itertools.product(range(8, 13), (3, 4))], [(3, 2)]):
         A, loops = symmetric(suite, modes), gaussian(suite, (modes,), "complex")
         repeats = np.full(modes, each)
         ours = partial(ks.hafnian, A, repeats=repeats, loops=loops, threads=1)
         peers = {"piquasso": loop_hafnian_by_piquasso(A, repeats, loops)}
         compare(suite, f"loop hafnian, {modes} modes of {each} photons", 1, ours, peers, 1)
+
+
+def all_outputs(suite: Suite) -> None:
+    import exqalibur
+    from scipy.special import factorial
+
+    def by_slos(backend: Any, U: np.ndarray, inputs: np.ndarray) -> Any:
+        simulator = backend()
+        simulator.set_unitary(U)
+        simulator.set_input_state(exqalibur.FockState(inputs.tolist()))
+        return simulator.all_amplitudes()
+
+    exqalibur.Config.compute_max_thread_count = 1
+    for count, modes in suite.size([(8, 12), (8, 16), (9, 14), (10, 12), (10, 14)], [(3, 4)]):
+        U, inputs = unitary(suite, modes), 1 * (np.arange(modes) < count)
+        outputs = np.array(list(itertools.combinations_with_replacement(range(modes), count)))
+        patterns = np.stack([(outputs == mode).sum(1) for mode in range(modes)], 1)
+        ours = partial(ks.permanent, U.T, rows=inputs, cols=patterns, threads=1)
+        expected = np.array(by_slos(exqalibur.SLOS, U, inputs)) * factorial(patterns).prod(1)
+        for name in ("SLOS", "SLOS_V2", "SLOS_V3"):
+            peers = {f"a fresh {name}": partial(by_slos, getattr(exqalibur, name), U, inputs)}
+            compare(
+                suite,
+                f"all outputs of {count} photons in {modes} modes",
+                1,
+                ours,
+                peers,
+                2,
+                expected.copy,
+            )
 
 
 def gradients(suite: Suite) -> None:
@@ -180,4 +211,4 @@ def gradients(suite: Suite) -> None:
         suite.within(job, by_row.seconds, "one value", one.seconds, target)
 
 
-BENCHMARKS = [fock_amplitudes, gaussian_amplitudes, multiplicities, gradients]
+BENCHMARKS = [fock_amplitudes, gaussian_amplitudes, multiplicities, all_outputs, gradients]

@@ -17,6 +17,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+import cliffs
 import counts
 import decompositions
 import error_estimates
@@ -48,6 +49,7 @@ BENCHMARKS = {
         decompositions,
         counts,
         optics,
+        cliffs,
         searches,
         solvers,
         readers,

@@ -132,6 +132,16 @@ struct Lanes : Arithmetic<Vector<Component>> {
   }
 };
 
+// A float's absolute value, or within a factor of sqrt(2) of it.
+template <class Word>
+KS_INLINE Word size_of(Word value) {
+  return absolute(value);
+}
+template <class Word>
+KS_INLINE Word size_of(Parts<Word> value) {
+  return absolute(value.re) + absolute(value.im);
+}
+
 // Calls kernel(ring) in the call's ring. The names are Ring.kernel_name in Python.
 template <class Kernel>
 void with_double_ring(Call& call, Kernel kernel) {

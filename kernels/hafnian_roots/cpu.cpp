@@ -8,11 +8,8 @@ namespace {
 using Ring = Lanes<Complex, double>;
 using Value = Ring::Value;
 using Element = Ring::Element;
-using Word = Ring::Word;
 
 constexpr int most_indices = 64;
-
-KS_INLINE Word size_of(Value value) { return absolute(value.re) + absolute(value.im); }
 
 class HermiteSum {
  public:

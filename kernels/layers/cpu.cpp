@@ -57,9 +57,10 @@ class Layers {
   static KS_INLINE double modulus(Parts<double> value) {
     return __builtin_hypot(value.re, value.im);
   }
-  static KS_INLINE double size_of(double value) { return absolute(value); }
-  static KS_INLINE double size_of(Parts<double> value) {
-    return absolute(value.re) + absolute(value.im);
+  template <class Float>
+  static KS_INLINE auto& real_part(Float& value) {
+    if constexpr (sizeof value == sizeof(double)) return value;
+    else return value.re;
   }
 
   static Coefficient sized(Element value) {
@@ -91,38 +92,51 @@ class Layers {
     else add_multiple(target, source, form_[0], 1);
   }
 
+  struct Output {
+    const Coefficient* coefficient;
+    Element ways;  // the product of the copies' factorials
+  };
+
+  // Before a monomial come those with a lower power of the last variable in which they differ.
+  KS_INLINE Output find(const Coefficient* layer, const i64* pattern,
+                        const Element* factorials) const {
+    Element ways = ring_.one();
+    for (i64 mode = 0, degree = 0; mode < modes_; degree += pattern[mode++]) {
+      layer += count(degree + pattern[mode], mode + 1) - count(degree, mode + 1);
+      if constexpr (Ring::is_float) real_part(ways) *= real_part(factorials[pattern[mode]]);
+      else if (pattern[mode] > 1) ways = ring_.mul(ways, factorials[pattern[mode]]);
+    }
+    return {layer, ways};
+  }
+
+  // Patterns come in any order, so a run of them is looked up before any is read.
   void pick(const Coefficient* layer, bool has_underflowed) const {
-    const i64* pattern = call_.array<const i64>("patterns");
+    constexpr int run = 64;
+    const i64 *const patterns = call_.array<const i64>("patterns"), items = call_.integer("values");
     const Element* const factorials = call_.array<const Element>("factorials");
     Element* const values = call_.array<Element>("values");
     double* const errors = call_.array<double>("errors");
     const double trigger = *call_.array<const double>("trigger");
     const double floor = has_underflowed ? *call_.array<const double>("underflow") : 0;
-    i64 doubts = 0;
-    for (i64 item = 0, items = call_.integer("values"); item < items; ++item, pattern += modes_) {
+    i64& doubts = *call_.array<i64>("doubts");
+    for (i64 first = 0; first < items; first += run) {
       call_.poll();
-      // Before it come the monomials with a lower power of the last variable in which they differ.
-      i64 place = 0, degree = 0;
-      std::conditional_t<Ring::is_float, double, Element> ways;
-      if constexpr (Ring::is_float) ways = 1;
-      else ways = ring_.one();
-      for (int mode = 0; mode < modes_; ++mode) {
-        place += count(degree + pattern[mode], mode + 1) - count(degree, mode + 1);
-        degree += pattern[mode];
-        if constexpr (Ring::is_float)
-          ways *= *reinterpret_cast<const double*>(factorials + pattern[mode]);
-        else if (pattern[mode] > 1) ways = ring_.mul(ways, factorials[pattern[mode]]);
+      Output outputs[run];
+      const i64 end = lesser(items, first + run);
+      for (i64 item = first; item < end; ++item) {
+        outputs[item - first] = find(layer, patterns + item * modes_, factorials);
+        __builtin_prefetch(outputs[item - first].coefficient);
       }
-      if constexpr (Ring::is_float) {
-        values[item] = ring_.mul(layer[place].value, Element{ways});
-        const double error = (0x1p-52 * layer[place].size + floor) * ways,
-                     size = size_of(values[item]);
-        if (!(error <= trigger * size && size < 1e305)) errors[item] = error, ++doubts;
-      } else {
-        values[item] = ring_.mul(layer[place].value, ways);
+      for (i64 item = first; item < end; ++item) {
+        const auto [coefficient, ways] = outputs[item - first];
+        values[item] = ring_.mul(coefficient->value, ways);
+        if constexpr (Ring::is_float) {
+          const double error = (0x1p-52 * coefficient->size + floor) * real_part(ways);
+          const double size = size_of(values[item]);
+          if (!(error <= trigger * size && size < 1e305)) errors[item] = error, ++doubts;
+        }
       }
     }
-    *call_.array<i64>("doubts") = doubts;
   }
 
   const Call& call_;

@@ -27,16 +27,10 @@ KS_INLINE Value expand(const Ring& ring, const Value* entries) {
   return sum;
 }
 
-KS_INLINE long double absolute(long double value) { return __builtin_fabsl(value); }
-using KS_TARGET::absolute;
-
-template <class Word>
-KS_INLINE Word size_of(Word value) {
-  return absolute(value);
-}
-template <class Word>
-KS_INLINE Word size_of(Parts<Word> value) {
-  return absolute(value.re) + absolute(value.im);
+template <int Bit = 1, class Mask>
+KS_INLINE bool are_all_set(Mask mask) {
+  if constexpr (Bit == lanes_of<Mask>) return mask[0];
+  else return are_all_set<2 * Bit>(mask & shuffle<FlipBit<Bit>>(mask, mask));
 }
 
 // Returns the value, and sets its error. What underflows is off by less than `tiny`, and then
@@ -70,14 +64,15 @@ class Expansions {
     const void* const matrices = call.bytes("matrices");
     const bool is_single = call.integer("is_single");
     Element widened[width * count];
-    for (i64 first = 0; first < items; first += width) {
-      call.poll();
-      const int lanes = lesser<i64>(width, items - first);
+    auto visit = [&](i64 first, int lanes) KS_INLINE_LAMBDA {
       if (is_single)
         widen(static_cast<const float*>(matrices) + first * count * parts, lanes, widened);
       evaluate(is_single ? widened : static_cast<const Element*>(matrices) + first * count, first,
                lanes);
-    }
+    };
+    const i64 whole = items / width * width;
+    for (i64 first = 0; first < whole; first += width) call.poll(), visit(first, width);
+    if (whole < items) visit(whole, items - whole);
   }
 
  private:
@@ -85,7 +80,9 @@ class Expansions {
     typedef float Singles __attribute__((vector_size(vector_bytes / 2)));
     double* const target = reinterpret_cast<double*>(to);
     for (int i = 0; lanes < width && i < lanes * count * parts; ++i) target[i] = from[i];
-    for (int i = 0; lanes == width && i < width * count * parts; i += width) {
+    if (lanes < width) return;
+    KS_UNROLL
+    for (int i = 0; i < width * count * parts; i += width) {
       Singles singles;
       std::memcpy(&singles, from + i, sizeof singles);
       const Word doubles = __builtin_convertvector(singles, Word);
@@ -93,8 +90,16 @@ class Expansions {
     }
   }
 
-  KS_INLINE void evaluate(const Element* matrices, i64 first, int lanes) const {
-    Value entries[round_up(count, width)];
+  static KS_INLINE void load(const Element* matrices, int lanes, Value* entries) {
+    if constexpr (Order == 2 && !Ring::split) {
+      if (lanes == width) {  // Each round of unzipping takes a bit off the entry's number.
+        const Word a = Ring::load(matrices), b = Ring::load(matrices + width);
+        const Word c = Ring::load(matrices + 2 * width), d = Ring::load(matrices + 3 * width);
+        unzip_column(shuffle<Unzip<0>>(a, b), shuffle<Unzip<0>>(c, d), entries);
+        unzip_column(shuffle<Unzip<1>>(a, b), shuffle<Unzip<1>>(c, d), entries + 1);
+        return;
+      }
+    }
     KS_UNROLL
     for (int at = 0; at < count; at += width) {
       Value block[width];
@@ -106,14 +111,22 @@ class Expansions {
       KS_UNROLL
       for (int i = 0; i < width; ++i) entries[at + i] = block[i];
     }
+  }
+
+  static KS_INLINE void unzip_column(Word first, Word second, Word* column) {
+    column[0] = shuffle<Unzip<0>>(first, second), column[2] = shuffle<Unzip<1>>(first, second);
+  }
+
+  KS_INLINE void evaluate(const Element* matrices, i64 first, int lanes) const {
+    Value entries[round_up(count, width)];
+    load(matrices, lanes, entries);
     Word errors;
     const Value values = with_error<Order, Arithmetic>(entries, DBL_EPSILON, 1e-300, errors);
     Ring::store(values_ + first, values, lanes);
-    const auto is_sure = errors < trigger_ * size_of(values) && size_of(values) < 1e305;
-    i64 are_all_sure = -1;
-    KS_UNROLL
-    for (int lane = 0; lane < width; ++lane) are_all_sure &= is_sure[lane];
-    for (int lane = 0; !are_all_sure && lane < lanes; ++lane) {
+    // A value that overflows has an infinite size, and so an infinite error.
+    const auto is_sure = errors < trigger_ * size_of(values);
+    if (are_all_set(is_sure)) return;
+    for (int lane = 0; lane < lanes; ++lane) {
       if (!is_sure[lane]) retry(matrices + lane * count, first + lane);
     }
   }

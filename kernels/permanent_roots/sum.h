@@ -117,10 +117,6 @@ class RootsOfUnity {
     if constexpr (Ring::split) return {number.re, number.im};
     else return number.re;
   }
-  static KS_INLINE Word size_of(Value value) {
-    if constexpr (Ring::split) return absolute(value.re) + absolute(value.im);
-    else return absolute(value);
-  }
   static KS_INLINE double across(Word word) {
     double sum = 0;
     KS_UNROLL

@@ -82,6 +82,7 @@ KS_INLINE DoubleWord<u64> full_product(u64 a, u64 b) { return {a * b, __umul64hi
 #else
 KS_INLINE float absolute(float a) { return __builtin_fabsf(a); }
 KS_INLINE double absolute(double a) { return __builtin_fabs(a); }
+KS_INLINE long double absolute(long double a) { return __builtin_fabsl(a); }
 KS_INLINE double fused(double a, double b, double c) { return __builtin_fma(a, b, c); }
 KS_INLINE int count_bits(u64 a) { return __builtin_popcountll(a); }
 KS_INLINE int lowest_bit(u64 a) { return __builtin_ctzll(a); }

@@ -6,7 +6,7 @@
 
 #include "../common/float_mode.h"
 #include "answers.h"
-#include "rings.h"
+#include "launch.h"
 
 namespace small {
 namespace {
@@ -147,7 +147,7 @@ nb::object evaluate_P(int a, int b, int c, nb::handle x, nb::handle y, nb::handl
   const int elements = a + b + c;
   if (std::min({a, b, c}) < 0 || elements > most_elements) return nb::none();
   const double count = double(binomial(elements, a)) * binomial(b + c, b);
-  if (count > most_terms) return nb::none();
+  if (count > most_terms || !has_kernels()) return nb::none();
   const DefaultFloatMode mode;
   Precision precision;
   int side = 0;

@@ -270,7 +270,11 @@ def _cheapest(request: Request, ring: Ring, problem: Problem) -> Method:
         return Constant(problem, value)
     dense = _dense_method(request, ring, problem)
     dense_seconds = dense.model_seconds(ring)
-    if dense_seconds < _SHORT_SIEVE_SECONDS or _is_dense(request, ring, problem) or not allows_tables(request):
+    if (
+        dense_seconds < _SHORT_SIEVE_SECONDS
+        or _is_dense(request, ring, problem)
+        or not allows_tables(request)
+    ):
         return dense
     pfaffian = Pfaffian.if_sparse(problem)
     if pfaffian and (pfaffian_seconds := pfaffian.model_seconds(ring)) < dense_seconds:

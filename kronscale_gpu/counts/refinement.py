@@ -48,8 +48,9 @@ def _with_forced_zeros(
     session: Session, problem: Problem, result: Result, items: Array
 ) -> tuple[Result, Array]:
     """Set those of the items to zero that have no term. Return the result, and the other items."""
-    is_full = isinstance(problem, Family) and problem.density() == 1
-    if not len(items) or is_full or not session.numbering.compares_costs:
+    if not len(items) or not session.numbering.compares_costs:
+        return result, items
+    if isinstance(problem, Family) and problem.density() == 1:
         return result, items
     try:
         vanishes = problem.separated(session, items).vanishing(session)

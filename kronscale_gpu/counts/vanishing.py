@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..engine import Request
-from ..engine.tables import has_kernels, run_table
+from ..engine.tables import run_table
 from ..rings import Array
 
 _MOST_VERTICES, _MOST_CELLS = 1 << 10, 1 << 28  # of one graph; of all their matrices
@@ -20,7 +20,8 @@ def lack_matchings(
     to look at count as having a matching.
     """
     vanishes, cells = np.zeros(items, bool), items * vertices**2
-    if has_kernels() and vertices <= _MOST_VERTICES and 0 < cells <= _MOST_CELLS:
+    is_native = request.devices.cpu.name == "native"
+    if is_native and vertices <= _MOST_VERTICES and 0 < cells <= _MOST_CELLS:
         request.require_bytes(2 * cells)
         matrices = np.ascontiguousarray(edges()).reshape(items, -1)
         fields = {"edges": matrices, "vertices": vertices, "vanishes": vanishes}

@@ -96,9 +96,12 @@ def _plain(value: Any, name: str) -> Any:
     if type(value) is range:
         return list(value) if not value[_MOST_ENTRIES:] else value
     if isinstance(value, np.ndarray):
-        if hasattr(value, "mask") or isinstance(value, np.memmap) or value.size > _MOST_ENTRIES:
+        if hasattr(value, "mask") or value.size > _MOST_ENTRIES:
             return value
-        return np.asarray(value, np.float32 if value.dtype.char == "e" else None)
+        dtype = np.float32 if value.dtype.char == "e" else value.dtype
+        if not value.dtype.isnative:
+            dtype = np.result_type(dtype)
+        return np.asarray(value, dtype) if value.flags.aligned else np.array(value, dtype)
     # Sparse and lazy arrays are read in ways of their own.
     is_held = hasattr(value, "__dlpack__") or hasattr(value, "iloc")
     is_short = is_held and hasattr(value, "shape") and math.prod(value.shape) <= _MOST_ENTRIES

@@ -94,7 +94,7 @@ def test_repeated_edges_at_any_scale(has_loops, cpu_backend, random, monkeypatch
         [2],
         [3, 1],
         [8],
-        [5, 1, 2],
+        [5, 3, 2],
         [2, 2, 3, 1, 2],
         [4] * 5,
         [7, 1, 1, 1, 2, 2],
@@ -189,14 +189,14 @@ def test_shared_minors_notice_cancellation_and_underflow():
     expected = [permanent(hadamard.astype(int), 1, own) for own in patterns]
     assert ks.permanent(hadamard, cols=patterns).tolist() == expected and 0 in expected
     scales = 2.0 ** np.array([[-600], [-600], [600], [600]])
-    assert ks.permanent(hadamard * scales, cols=patterns) == pytest.approx(expected, rel=1e-9, abs=0)
+    assert ks.permanent(hadamard * scales, cols=patterns) == pytest.approx(
+        expected, rel=1e-9, abs=0
+    )
 
 
 def test_few_copies_take_the_roots_when_those_are_cheaper():
     def method(copies):
-        return ks.plan(
-            ks.permanent, np.ones((len(copies),) * 2), rows=copies, cols=copies
-        ).method
+        return ks.plan(ks.permanent, np.ones((len(copies),) * 2), rows=copies, cols=copies).method
 
     assert method([2] * 15) == method([3] * 12) == "roots" and method([2] + [1] * 24) == "sieve"
 
@@ -218,7 +218,9 @@ def test_sparse_floats_need_no_repair(random, no_repair):
     for shape in ((6, 6), (4, 7)):
         A = 1 * (random.random((3000, *shape)) < 0.3)
         expected = ks.permanent(A).astype(float)
-        assert by("sieve", ks.permanent, A.astype(float)) == pytest.approx(expected, rel=1e-9, abs=0)
+        assert by("sieve", ks.permanent, A.astype(float)) == pytest.approx(
+            expected, rel=1e-9, abs=0
+        )
 
 
 @pytest.mark.parametrize("order", [6, 17])

@@ -52,7 +52,7 @@ def test_a_normalized_table_forms_no_factorial(cpu_backend):
     [
         ((np.eye(2), [3]), {}, ks.InputError, "one number or 2"),
         ((np.eye(2), [3, 0]), {}, ks.InputError, "a cutoff"),
-        (([np.eye(2)] * 2, 3), {}, ks.InputError, "batch axes"),
+        (([np.eye(2)] * 2, 3), {"loops": np.ones((3, 2))}, ks.InputError, "batch axes"),
         ((np.eye(65), 1), {}, ks.InputError, "limit of 64"),
         (([[1]], 3), {"normalized": True, "ring": 7}, ks.InputError, "square roots"),
         (([[1]], 3), {"checkpoint": "x"}, ks.InputError, "no checkpoint"),

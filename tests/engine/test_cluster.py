@@ -96,7 +96,8 @@ class TestCluster:
 
     @pytest.mark.parametrize("name", ["scaled", "exact permanent", "exact direct"])
     @pytest.mark.sampled(3)
-    def test_inputs_go_to_each_worker_once_for_all_primes(self, name, client, sent):
+    def test_inputs_go_to_each_worker_once_for_all_primes(self, name, client, sent, monkeypatch):
+        monkeypatch.setattr("kronscale_gpu.engine.session.INLINE_SECONDS", 0)
         sides = (SIDES * 1e12).astype(int)
         call = SUMS.get(name, lambda **o: ks.evaluate_P(6, *sides, **o))
         size = {"scaled": SIDES.nbytes, "exact permanent": MATRIX.nbytes}.get(name, sides.nbytes)

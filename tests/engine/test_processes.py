@@ -13,7 +13,7 @@ import kronscale_gpu as ks
 
 def test_a_child_forked_while_a_property_is_computed_can_make_calls():
     run_alone("""
-        call = lambda: ks.permanent(np.arange(36).reshape(6, 6))
+        call = lambda: ks.plan(ks.permanent, np.arange(36).reshape(6, 6)).run()
         expected, paused, go_on = call(), threading.Event(), threading.Event()
 
         def pause(frame, event, _):

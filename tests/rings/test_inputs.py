@@ -151,7 +151,7 @@ def test_wild_scales_neither_overflow_nor_underflow(random):
     assert slope * 1e300 == pytest.approx(oracles.gradient_P(3, x, y, z)[1])
 
 
-def test_cancellation_beyond_repair_warns_and_the_remedy_works(no_repair):
+def test_cancellation_beyond_repair_warns_and_the_remedy_works(no_repair, planned):
     x, y, z = [1e14, 0.1, 0.2], [1e14, 0.3, 0.7], [1e14, 1e-14, 3e-14]
     with pytest.warns(ks.AccuracyWarning, match='ring="exact"'):
         ks.evaluate_P(1, x, y, z)

@@ -76,7 +76,7 @@ JOBS = {
     "permanent_grouped": w.permanent(12, int, items=(2,)),
     "permanent_roots": w.repeated_permanent([6, 5, 7, 5, 6, 7, 6]),
     "hafnian": w.hafnian([1] * 20, int),
-    "hafnian_roots": w.hafnian([12, 9, 11, 8]),
+    "hafnian_roots": w.hafnian([12, 9, 11, 8], method="roots"),
     "hafnian_edges": w.hafnian([4, 3] * 5 + [1]),
     "elimination": w.permanent(20, int, 2, items=(9,)),
     "hafnian_gradient": w.hafnian_gradient(18),

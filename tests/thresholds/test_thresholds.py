@@ -58,7 +58,7 @@ CONSTANTS = [
         "counts.choosing._MOST_BATCHED_PRODUCTS",
         1,
         inf,
-        w.repeated_permanent([5, 3], patterns=(3,), **PLANNED),
+        w.repeated_permanent([2, 1, 3, 1, 1, 1], patterns=(3,), **PLANNED),
     ),
     ("counts.permanent.roots._TASK_BITS", 8, 19, w.repeated_permanent([6, 5, 4, 5, 3], **PLANNED)),
     (

@@ -17,7 +17,7 @@ from ..method import Method, model_seconds
 from .problem import Hafnians
 
 _TURN = 0.6 + 0.8j  # of the radii in a second sum, which differs from the first by its rounding
-_BALANCING_ROUNDS = 16
+_BALANCING_ROUNDS, _BALANCING_SECONDS = 16, 3e-4
 
 
 def paired(repeats: Sequence[int]) -> list[tuple[int, int, int]]:
@@ -54,7 +54,7 @@ class HafnianEdges(Method):
         return method if len(copies) <= MOST_EDGES and max(copies) <= MOST_COPIES else None
 
     def model_seconds(self, ring: Ring) -> float:
-        return model_seconds(self._job)
+        return model_seconds(self._job) + _BALANCING_SECONDS
 
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
         (ring,), tree = rings, JobStep(self._job)
@@ -76,7 +76,7 @@ class HafnianEdges(Method):
             "a sum over repeated edges",
             action,
             [tree],
-            seconds=3e-4,
+            seconds=_BALANCING_SECONDS,
             held_bytes=held_bytes,
             method="edges",
         )

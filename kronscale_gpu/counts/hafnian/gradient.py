@@ -62,7 +62,7 @@ class Gradient(Family):
         return None if by_item is None else by_item.repeat(self.outputs)
 
     def density(self) -> float:
-        return self.arguments.matrix.density() if self.arguments.repeats.max() == 1 else 0
+        return self.arguments.matrix.density() if self.arguments.repeats.max(initial=0) == 1 else 0
 
     def is_irreducible(self) -> bool:
         return bool((self.arguments.repeats == 1).all()) and self.arguments.matrix.is_mostly_full()
