@@ -7,14 +7,17 @@ that another began. So a job never changes its meaning, or its fields: add anoth
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from ..caching import changed
 from ..rings import Array, Numbers, Ring
+
+_PLAIN = int, np.ndarray
 
 
 class Unreduced(NamedTuple):
@@ -122,11 +125,11 @@ class Job:
         return backend
 
     def bind(self, **operands: Any) -> Self:
-        return replace(self, operands=self.operands | operands)
+        return changed(self, operands=self.operands | operands)
 
     def over(self, ring: Ring, **sizes: Any) -> Self:
         """Return the same job in another ring, and perhaps with other sizes."""
-        return replace(self, ring=ring, **sizes)
+        return changed(self, ring=ring, **sizes)
 
     def reduced(self) -> Self:
         """Return the job with every operand in its ring."""
@@ -141,5 +144,5 @@ class Job:
 
     def fields(self) -> dict[str, Any]:
         """Return the integers and arrays that define the job, by name."""
-        plain = {k: v for k, v in vars(self).items() if isinstance(v, int | np.ndarray)}
+        plain = {k: v for k, v in vars(self).items() if isinstance(v, _PLAIN)}
         return plain | self.operands

@@ -16,6 +16,7 @@ from .job import Job
 from .scratch import Arrangement
 from .speeds import SPEEDS, PriceList, prices
 
+_ON_HOST = int, np.ndarray
 _UNSET = np.zeros(1, np.uint8)
 
 
@@ -70,7 +71,7 @@ def run_routine(kernel: str, ring: str, fields: dict[str, Any], batch: Batch) ->
 def _fields(job: Job, arrangement: Arrangement) -> dict[str, Any]:
     fields = getattr(job.module("native"), "fields", type(job).fields)(job)
     fields |= {**arrangement.fields, "constants": job.ring.constants}
-    return {name: on_host(value) for name, value in fields.items()}
+    return {k: v if isinstance(v, _ON_HOST) else on_host(v) for k, v in fields.items()}
 
 
 class NativeBackend(Backend):

@@ -188,19 +188,13 @@ def _dense_method(request: Request, ring: Ring, problem: Problem) -> Method:
 
 def _sieve_or_roots(request: Request, ring: Ring, problem: Problem) -> Method:
     sieve, roots, margin = _sieve(request, ring, problem), None, None
+    if not isinstance(problem, Permanents | Hafnians) or problem.is_plain:
+        return sieve
     if isinstance(problem, Permanents) and problem.rows.max() > _FEW_COPIES:
         roots = _roots(ring, problem)
-    elif (
-        isinstance(problem, Permanents)
-        and not problem.is_plain
-        and request.numbering.compares_costs
-    ):
+    elif isinstance(problem, Permanents) and request.numbering.compares_costs:
         roots, margin = _roots(ring, problem), _SIEVE_MARGIN
-    elif (
-        isinstance(problem, Hafnians)
-        and problem.order > _SHORT_HAFNIAN_ORDER
-        and not problem.is_plain
-    ):
+    elif isinstance(problem, Hafnians) and problem.order > _SHORT_HAFNIAN_ORDER:
         roots, margin = _roots(ring, problem), 1
     if not (roots and _allows_cpu_passes(request)):
         return sieve

@@ -33,7 +33,7 @@ class Elimination(Method):
         if isinstance(problem, Hafnians):
             pairs = problem.variables
         else:
-            pairs = (problem.degree + int(problem.columns.sum()) + 1) // 2
+            pairs = (problem.degree + problem.width + 1) // 2
         return EliminationJob(ring=ring, items=problem.items, order=2 * pairs)
 
     def model_seconds(self, ring: Ring) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from ..engine import Request
 from ..errors import InputError, brief
 from ..rings import Array, Numbers, as_numbers
+from ..tensors.operands import broadcast_shape
 from .combination import Combination
 from .matrices import require_memory_if_broadcast
 from .problem import Problem
@@ -42,7 +43,12 @@ def multiplicities(value: Any, name: str, length: int) -> Array:
 
 
 def totals(patterns: Array) -> Array:
-    return np.einsum("...i->...", patterns)  # `sum` is slow along a short axis
+    # `sum` is slow along a short axis, and `einsum` is slow to start.
+    return np.einsum("...i->...", patterns) if patterns.ndim > 1 else np.add.reduce(patterns)
+
+
+def largest(counts: Array) -> int:
+    return int(counts.max(initial=0) if counts.ndim else counts)
 
 
 class Batch:
@@ -50,7 +56,7 @@ class Batch:
 
     def __init__(self, **shapes: tuple[int, ...]) -> None:
         try:
-            self.shape, self._shapes = np.broadcast_shapes(*shapes.values()), shapes
+            self.shape, self._shapes = broadcast_shape(*shapes.values()), shapes
         except ValueError:
             listed = " and ".join(f"{shape} for {name}" for name, shape in shapes.items() if shape)
             raise InputError(

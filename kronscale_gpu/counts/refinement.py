@@ -21,12 +21,12 @@ value, outside it. What is still inaccurate is flagged by engine/accuracy.py.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
+from ..caching import changed
 from ..engine import Request, Result, Session, Step
-from ..engine.accuracy import inaccurate_items, relative_errors
+from ..engine.accuracy import inaccurate_items, is_within, relative_errors
 from ..engine.repair import Replan, repaired, run_repair
 from ..engine.tables import allows_tables
 from ..errors import BudgetError
@@ -110,23 +110,27 @@ def unscaled_first(request: Request, ring: Ring, sieve: SignedSum) -> Method:
     """Return the sieve, which balances its floats. A short one first tries without balancing."""
     if ring.is_exact or request.settings.shard:
         return sieve
-    is_long = sieve.model_seconds(ring) > _BALANCING_SECONDS * sieve.problem.items
-    return sieve if is_long else _UnscaledFirst(sieve)
+    seconds = sieve.model_seconds(ring)
+    is_long = seconds > _BALANCING_SECONDS * sieve.problem.items
+    return sieve if is_long else _UnscaledFirst(sieve, seconds)
 
 
 class _UnscaledFirst(Method):
-    def __init__(self, sieve: SignedSum) -> None:
+    def __init__(self, sieve: SignedSum, seconds: float) -> None:
+        self._seconds = seconds
         self.problem, self._sieve, self.spreads_nan = sieve.problem, sieve, sieve.spreads_nan
 
     def model_seconds(self, ring: Ring) -> float:
-        return self._sieve.model_seconds(ring)
+        return self._seconds
 
     def step(self, request: Request, rings: Sequence[Ring]) -> Step:
         sieve, problem, (ring,) = self._sieve, self.problem, rings
         unscaled = sieve.sums(request, ring, problem.items)
 
         def action(session: Session) -> list[Result]:
-            result = session.run(unscaled, ring, sieve.pack(problem)).filled()
+            result = session.run(unscaled, ring, sieve.pack(problem))
+            if is_within(result, _BALANCING_TRIGGER, _UNDERFLOWED_ERROR):
+                return [result._replace(is_sure=True)]
             is_accurate = relative_errors(result, session.settings.atol) < _BALANCING_TRIGGER
             items = np.flatnonzero(~(is_accurate & (result.errors > _UNDERFLOWED_ERROR)))
             result, items = _with_forced_zeros(session, problem, result, items)
@@ -154,7 +158,7 @@ def with_repairs(
         result = _recomputed(session, problem, step.action(session)[0], by_frontier)
         return [repaired(session, result, replan, [], TRIGGER)]
 
-    return replace(step, action=action)
+    return changed(step, action=action)
 
 
 def _by_frontier(session: Session, ring: Ring, problem: Problem, items: Array) -> list[Result]:

@@ -4,7 +4,9 @@ Every step that gives floats gives their estimated errors, and a power of two ke
 end here, so that neither cancellation nor underflow can pass unseen.
 """
 
+import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -17,6 +19,7 @@ TOLERANCES = {64: 1e-6, 32: 1e-2}  # by the float's bits
 ATOL_MARGIN = 8  # an estimate may be this far too low, and the value still within `atol`
 
 
+@cache
 def tolerance(dtype: np.dtype) -> float:
     return TOLERANCES[np.finfo(dtype).bits]
 
@@ -32,9 +35,18 @@ def relative_errors(result: Result, atol: float = 0) -> Array:
     return np.where(np.isfinite(values), relative, np.inf)
 
 
+def is_within(result: Result, relative: float, least_error: float = -1) -> bool:
+    """Say quickly whether a single value is finite, with an error between these two bounds."""
+    if result.values.size != 1 or result.errors is None:
+        return False
+    value = result.values.item()
+    size = max(abs(value.real), abs(value.imag)) if value == value else math.inf
+    return bool(least_error < result.errors.item() < relative * size < math.inf)
+
+
 def inaccurate_items(result: Result, above: float, atol: float) -> Array:
     """Return the indices of the batch items whose estimated relative error exceeds `above`."""
-    if result.is_sure:
+    if result.is_sure or is_within(result, above):
         return np.zeros(0, int)
     is_inaccurate = relative_errors(result, atol) > above
     return np.flatnonzero(is_inaccurate.any(tuple(range(1, is_inaccurate.ndim))))
@@ -42,10 +54,11 @@ def inaccurate_items(result: Result, above: float, atol: float) -> Array:
 
 def finished(result: Result, inputs: Sequence[Input], label: str, atol: float) -> Any:
     """Return the plain floats. Raise if one is not finite, and warn if one is not accurate."""
-    is_shifted = np.any(result.exponents)
+    exponents = result.exponents
+    is_shifted = exponents.any() if isinstance(exponents, np.ndarray) else bool(exponents)
     values = result.at(0).values if is_shifted else result.values
-    if result.is_sure and not is_shifted:
-        return values
+    if not is_shifted and (result.is_sure or is_within(result, tolerance(values.dtype))):
+        return values if values.ndim else values[()]
     if not np.isfinite(values).all():
         _refuse_non_finite(inputs, values.dtype)
     allowed, dtype = tolerance(values.dtype), values.dtype

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
+from ..caching import changed
 from ..rings import Domain, Input, Poll, Ring
 from .accuracy import finished, tolerance
 from .admission import admit
@@ -42,7 +42,7 @@ def in_domain(
     def action(session: Session) -> list[Result]:
         return [repaired(session, each.action(session)[0], again, inputs, above)]
 
-    return plan_answer(request, domain, replace(each, action=action), inputs, shape)
+    return plan_answer(request, domain, changed(each, action=action), inputs, shape)
 
 
 def with_enough_primes(
@@ -72,7 +72,7 @@ def with_enough_primes(
 def in_each_ring(rings: Sequence[Ring], step: Step) -> Step:
     """Return a step that gives a Result for each ring. The primes are alike, so one plan serves."""
     if len(rings) == 1:
-        return replace(
+        return changed(
             step, action=lambda session, *inputs: [step.action(session, rings[0], *inputs)]
         )
     each = step.repeated(len(rings))

@@ -1,7 +1,7 @@
 """Where a plan's steps would run on this machine, and what they would cost there."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -39,10 +39,11 @@ class Cost(NamedTuple):
     runs: float = 1  # of a job
     slowness: Callable[[], float] | None = None  # of a job, as measured on this machine
 
-    def walk(self) -> Iterator["Cost"]:
-        yield self
+    def walk(self) -> list["Cost"]:
+        costs = [self]
         for part in self.parts:
-            yield from part.walk()
+            costs += part.walk()
+        return costs
 
 
 def place(request: Request, step: Step | JobStep, held_bytes: float = 0) -> Cost:
@@ -85,21 +86,14 @@ class _Placer:
         runs *= step.times
         estimate_slack = step.estimate_slack if isinstance(step, CappedStep) else 1
         parts = [self.cost(part, held + step.held_bytes, runs) for part in step.parts]
-        return Cost(
-            step,
-            runs * getattr(step, "states", 0) + sum(part.operations for part in parts),
-            runs * step.seconds + sum(part.seconds for part in parts),
-            max([held + step.held_bytes, *(part.peak_bytes for part in parts)]),
-            runs * _least(step.seconds, estimate_slack) + sum(part.sure_seconds for part in parts),
-            max(
-                [
-                    held + _least(step.held_bytes, estimate_slack),
-                    *(part.sure_bytes for part in parts),
-                ]
-            ),
-            parts,
-            step.backend,
-        )
+        operations, seconds = runs * getattr(step, "states", 0), runs * step.seconds
+        sure_seconds = runs * _least(step.seconds, estimate_slack)
+        peak, sure_peak = held + step.held_bytes, held + _least(step.held_bytes, estimate_slack)
+        for part in parts:
+            operations += part.operations
+            seconds, sure_seconds = seconds + part.seconds, sure_seconds + part.sure_seconds
+            peak, sure_peak = max(peak, part.peak_bytes), max(sure_peak, part.sure_bytes)
+        return Cost(step, operations, seconds, peak, sure_seconds, sure_peak, parts, step.backend)
 
     def _of_job(self, step: JobStep, held: float, runs: float) -> Cost:
         request, job = self._request, step.job
@@ -129,7 +123,8 @@ class _Placer:
         backend, allocation = allocate(request, step, job, wants_gpu, memory)
         name, workers, peak = backend.name, allocation.workers, held + allocation.host_bytes
         cores = workers if name == "cuda" else min(workers, request.devices.sharing.cores)
-        seconds = job.operations / (allocation.rate * cores)
+        operations = job.operations
+        seconds = operations / (allocation.rate * cores)
         if is_shared_out(step):
             if request.settings.client is not None:
                 name, workers = "dask", self._cluster.threads
@@ -141,7 +136,7 @@ class _Placer:
         shown_seconds = seconds + allocation.start_seconds
         return Cost(
             step,
-            runs * job.operations,
+            runs * operations,
             shown_seconds,
             peak,
             sure_seconds=seconds,

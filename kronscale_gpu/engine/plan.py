@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, Generic, NamedTuple, NoReturn, ParamSpec, TypeVar, cast, get_args
@@ -217,13 +217,15 @@ class Plan(Generic[T]):
         >>> len(outcome.value), outcome.methods
         (10, ('search', 'backtracking'))
         """
-        with ExitStack() as stack:
-            checkpoint = None
-            if self.request.settings.checkpoint:
-                self.admit()  # refused work leaves no file
-                checkpoint = stack.enter_context(closing(Checkpoint(self.request, self.identity)))
-            session = Session(self.request, checkpoint, self.planning_seconds)
-            value = stack.enter_context(closing(session)).start(self.cost)
+        if not self.request.settings.checkpoint:
+            return self._outcome(None)
+        self.admit()  # refused work leaves no file
+        with closing(Checkpoint(self.request, self.identity)) as checkpoint:
+            return self._outcome(checkpoint)
+
+    def _outcome(self, checkpoint: Checkpoint | None) -> Outcome:
+        with closing(Session(self.request, checkpoint, self.planning_seconds)) as session:
+            value = session.start(self.cost)
         return Outcome(value, tuple(session.methods), tuple(session.backends), session.elapsed)
 
 

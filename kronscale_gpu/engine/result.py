@@ -36,8 +36,10 @@ class Result(NamedTuple):
     def reshape(self, shape: tuple[int, ...]) -> "Result":
         errors = None if self.errors is None else self.errors.reshape(shape)
         exponents = self.exponents
-        if np.ndim(exponents):
-            exponents = np.broadcast_to(exponents, self.values.shape).reshape(shape)
+        if isinstance(exponents, np.ndarray) and exponents.ndim:
+            if exponents.shape != self.values.shape:
+                exponents = np.broadcast_to(exponents, self.values.shape)
+            exponents = exponents.reshape(shape)
         return Result(self.values.reshape(shape), errors, exponents, self.is_sure)
 
     def taken(self, items: Any) -> "Result":

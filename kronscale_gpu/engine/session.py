@@ -27,6 +27,7 @@ from .steps import CappedStep, JobStep, Step
 from .tally import Tally
 
 INLINE_SECONDS = 5e-4  # shorter jobs are not worth a thread
+_NEVER = threading.Event()
 _OVERRUN = 2.0  # a job was admitted by its estimate, so it is stopped only at this many budgets
 
 
@@ -44,7 +45,7 @@ class Session(Request):
         self.backends: dict[str, None] = {}
         self.row_sizes: Mapping[str, Array] = {}  # as a card found them during the last job
         self._progress = Progress(self.label, self.settings.progress)
-        self._costs: ChainMap[Any, Cost] = ChainMap()  # of the admitted steps, by `_key`
+        self._costs: Mapping[Any, Cost] = {}  # of the admitted steps, by `_key`
         self._running: list[Step] = []
 
     @cached_property
@@ -105,15 +106,17 @@ class Session(Request):
         assert isinstance(cost.step, Step)
         admit(self, cost)
         self._progress.expect(cost.seconds)
-        self._costs = self._costs.new_child({_key(part.step): part for part in cost.walk()})
+        before, admitted = self._costs, {_key(part.step): part for part in cost.walk()}
+        self._costs = ChainMap(admitted, before) if before else admitted  # type: ignore[arg-type]
         try:
             return self.run(cost.step, *inputs)
         finally:
-            self._costs = self._costs.parents
+            self._costs = before
 
     def run(self, step: Step, *inputs: Any) -> Any:
         assert step in self._costs, f"{step.name} was not admitted"
-        self.note([step.method], [step.backend])
+        if step.method or step.backend:
+            self.note([step.method], [step.backend])
         self._running.append(step)
         try:
             value = step.action(self, *inputs)
@@ -190,7 +193,7 @@ class Session(Request):
         is_short = job.operations / allocation.rate < INLINE_SECONDS
         if cost.backend == "dask" and (self.devices.insists_on_gpu or not is_short):
             return self.note(backends=[self._cluster.add_up(job, tally, stop, tick)])
-        job, count = job.reduced(), stop - tally.position
+        job, count = job.reduced() if cost.backend == "dask" else job, stop - tally.position
         size = batch_size(job, allocation, count * 8 * allocation.workers if is_short else count)
         queue = BatchQueue(cut_batches(job.tasks, tally.position, stop, size))
         while tally.position < stop:
@@ -201,7 +204,7 @@ class Session(Request):
                 if is_short:
                     for idle in workers[1:]:
                         idle.close()
-                    drain(workers[0], queue, tally, threading.Event())
+                    drain(workers[0], queue, tally, _NEVER)
                 else:
                     stream(workers, queue, tally, tick)
                 self.row_sizes = max((worker.row_sizes for worker in workers), key=len)

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 from ..backends.job import Job
+from ..caching import changed
 from ..rings import Ring
 
 
@@ -20,7 +21,7 @@ class JobStep:
     times: float = 1
 
     def repeated(self, times: float) -> Self:
-        return replace(self, times=self.times * times)
+        return changed(self, times=self.times * times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,11 @@ class Step:
     backend: str | None = None  # if it does its own arithmetic
 
     def repeated(self, times: float) -> Self:
-        return replace(self, times=self.times * times)
+        return changed(self, times=self.times * times)
 
     def then(self, finish: Callable[[Any], Any]) -> Self:
         """Return the same step, with its result passed through a cheap function."""
-        return replace(self, action=lambda *inputs: finish(self.action(*inputs)))
+        return changed(self, action=lambda *inputs: finish(self.action(*inputs)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

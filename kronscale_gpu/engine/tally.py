@@ -24,7 +24,7 @@ class Tally:
         self._is_torn = False
 
     def add(self, batch: Batch, sums: Array) -> None:
-        with self._lock, np.errstate(all="ignore"):
+        with self._lock:
             self.done += batch.size
             self._early[batch.first_item * self._tasks + batch.first_task] = batch, sums
             while self.position in self._early:
@@ -38,13 +38,15 @@ class Tally:
         known = self._sums[batch.first_item : batch.end_item]
         if batch.first_task == 0:
             known[...], self._excess[...] = sums, 0
-        elif self._compensates:
-            term = sums[0] - self._excess
-            total = known[0] + term
-            self._excess = total - known[0] - term
-            known[0] = total
-        else:
-            known[...] = self._add(known, sums)
+            return
+        with np.errstate(all="ignore"):
+            if self._compensates:
+                term = sums[0] - self._excess
+                total = known[0] + term
+                self._excess = total - known[0] - term
+                known[0] = total
+            else:
+                known[...] = self._add(known, sums)
 
     def snapshot(self) -> tuple[int, Array] | None:
         with self._lock:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..rings.floats import times_power_of_two
 from .norms import largest_sizes, plain_norms
 
 _SAMPLE = 256
+broadcast_shape = lru_cache(256)(np.broadcast_shapes)
 
 
 class _Shaped(Protocol):
@@ -36,7 +38,7 @@ def require_length(numbers: _Shaped, length: int, reason: str) -> None:
 
 def batch_shape(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
     try:
-        return np.broadcast_shapes(*shapes)
+        return broadcast_shape(*shapes)
     except ValueError:
         raise InputError(f"x, y and z have batch shapes {shapes}, which do not match") from None
 
@@ -142,7 +144,7 @@ class Operands:
         for side in self._unreduced:
             matrix = side.over(ring)
             exponents.append(_out_of_range_exponents(session.numbering, ring, matrix))
-            if exponents[-1].any():
+            if isinstance(exponents[-1], np.ndarray):
                 session.record("scales", side.numbers.name, exponents[-1])
                 copied += matrix.nbytes
                 session.require_more(copied)
@@ -160,23 +162,26 @@ def rescaled(matrix: Array, exponents: Any) -> Array:
 
 def safe_bits(ring: Ring) -> int:
     """Return how many bits from 1 three numbers may be, for their product to stay well in range."""
-    return int(np.finfo(ring.dtype).maxexp) // 6
+    return (128 if ring.is_single else 1024) // 6
 
 
-def _out_of_range_exponents(numbering: Numbering, ring: Ring, matrix: Array) -> Array:
-    """Return the exponent of each row that is out of the safe range, and 0 for the others.
+def _out_of_range_exponents(numbering: Numbering, ring: Ring, matrix: Array) -> Any:
+    """Return the exponent of each row that is out of the safe range, or just 0 if none is.
 
     A sample of the row decides that, unless it is all zeros.
     """
     step, safe = max(1, matrix.shape[1] // _SAMPLE), safe_bits(ring)
     sample, exponents = on_host(matrix[:, ::step]), np.zeros(len(matrix), np.int32)
     sizes = plain_norms(sample)  # at most 2^5 times the largest entry
-    suspects = np.flatnonzero(~((sizes > 2.0 ** (6 - safe)) & (sizes < 2.0 ** (safe - 1))))
-    if not len(suspects):
-        return exponents
+    least, most = 2.0 ** (6 - safe), 2.0 ** (safe - 1)
+    if len(sizes) == 1 and least < sizes[0] < most:
+        return 0
+    if not len(suspects := np.flatnonzero(~((sizes > least) & (sizes < most)))):
+        return 0
     largest = numbering.magnitudes(sample[suspects]).max(1)
     if step > 1 and not is_on_device(matrix):
         for place in np.flatnonzero((largest == 0) | (abs(np.frexp(largest)[1]) > safe)):
             largest[place] = largest_sizes(matrix[suspects[place], None])[0]
     exponents[suspects] = np.frexp(largest)[1]
-    return np.where(abs(exponents) > safe, exponents, 0)
+    exponents[abs(exponents) <= safe] = 0
+    return exponents if exponents.any() else 0

@@ -10,7 +10,7 @@ from ...limits import require_memory
 from ...rings import Array, Numbers, as_numbers, choose_domain
 from ...rings.joining import alike
 from ..matrices import Dense, as_matrix, require_memory_if_broadcast
-from ..patterns import Batch, Selection, combination, multiplicities, submatrices, totals
+from ..patterns import Batch, Selection, combination, largest, multiplicities, submatrices, totals
 from ..problem import Problem
 from .problem import Hafnians, with_loops
 from .symmetry import require_symmetric
@@ -33,7 +33,7 @@ class Arguments:
         self.repeats = multiplicities(repeats, "repeats", self.size)
         loops_shape = weights.array.shape[:-1] if weights else ()
         self.batch = Batch(A=self._matrix_batch, repeats=self.repeats.shape[:-1], loops=loops_shape)
-        self.loop, self.order = bool(loop or weights), int(totals(self.repeats).max(initial=0))
+        self.loop, self.order = bool(loop or weights), largest(totals(self.repeats))
         domain = choose_domain([self.matrix.numbers, *filter(None, [weights])], ring)
         require_symmetric(self.matrix, self.given, weights, domain)
         self.loops: Array | None = None

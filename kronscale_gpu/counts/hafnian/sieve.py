@@ -1,6 +1,7 @@
 """The hafnian's sieve, by contracting pairs of vertices."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .problem import Hafnians
 _INNER_LEVELS = 8
 _TASK_BITS = 6  # a job is cut into at least this many tasks, if it can be, to fill the lanes
 _MOST_PAIRS = 900
+_lower_triangle = lru_cache(64)(np.tril_indices)
 
 
 class HafnianSieve(SignedSum):
@@ -39,7 +41,7 @@ class HafnianSieve(SignedSum):
 
     def pack(self, problem: Hafnians) -> Unreduced:
         matrices = problem.expanded()
-        rows, columns = np.tril_indices(2 * problem.variables + problem.loop, -1)
+        rows, columns = _lower_triangle(2 * problem.variables + problem.loop, -1)
         if problem.loop:  # the extra vertex 0 has the diagonal as its entries
             rows, columns = rows - 1, np.where(columns, columns, rows) - 1
         states = np.zeros((problem.items, 2 + len(rows)), matrices.array.dtype)

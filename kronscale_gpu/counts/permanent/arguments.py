@@ -8,7 +8,16 @@ from ...engine import Request
 from ...jobs.permanent_roots.job import Wanted
 from ...rings import Array
 from ..matrices import Dense, as_matrix
-from ..patterns import Batch, Selection, combination, multiplicities, submatrices, totals, without
+from ..patterns import (
+    Batch,
+    Selection,
+    combination,
+    largest,
+    multiplicities,
+    submatrices,
+    totals,
+    without,
+)
 from ..problem import Family, Problem
 from .problem import Permanents
 
@@ -20,9 +29,7 @@ class Arguments:
         self.columns = multiplicities(cols, "cols", self.matrix.shape[1])
         self.batch = Batch(A=matrix_batch, rows=self.rows.shape[:-1], cols=self.columns.shape[:-1])
         self.heights, self.widths = totals(self.rows), totals(self.columns)
-        self.height, self.width = (
-            int(totals.max(initial=0)) for totals in (self.heights, self.widths)
-        )
+        self.height, self.width = largest(self.heights), largest(self.widths)
 
     def require_finite(self) -> None:
         if self.given:
@@ -31,9 +38,10 @@ class Arguments:
     def values(self, request: Request) -> Problem:
         if self.rows.ndim > 1 or self.columns.ndim > 1:
             return PermanentFamily(request, self, Wanted.VALUE)
-        if not (self.rows.all() and self.columns.all()):
+        problem = Permanents(self.matrix, self.rows, self.columns)
+        if sum(problem.matrix.shape) < sum(self.matrix.shape):
             self.require_finite()  # an entry that is left out would not show in the value
-        return Permanents(self.matrix, self.rows, self.columns)
+        return problem
 
 
 class PermanentFamily(Family):

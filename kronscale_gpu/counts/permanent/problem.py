@@ -21,26 +21,27 @@ from ..reductions import irreducible_blocks, merge_small
 from ..vanishing import lack_matchings
 
 
-def point_count(copies: Array) -> int:
+def point_count(copies: Sequence[int]) -> int:
     """Count the ways to choose how many of each line's copies are taken."""
-    repeated = copies[copies > 1]
-    return math.prod((repeated + 1).tolist()) << len(copies) - len(repeated)
+    return math.prod([count + 1 for count in copies if count > 1]) << copies.count(1)
 
 
 class Permanents(Problem):
     """A batch of permanents with positive multiplicities. The sieve goes over the rows."""
 
     def __init__(self, matrix: Matrix, rows: Array, columns: Array) -> None:
-        if not (rows.all() and columns.all()):
+        down, across = rows.tolist(), columns.tolist()
+        if 0 in down or 0 in across:
             matrix = matrix.take(np.flatnonzero(rows), np.flatnonzero(columns))
             rows, columns = rows[rows > 0], columns[columns > 0]
-        if (rows.sum(), point_count(rows)) > (columns.sum(), point_count(columns)):
-            matrix, rows, columns = matrix.transposed(), columns, rows
+        height, width = sum(down), sum(across)
+        if height > width or (height == width and point_count(down) > point_count(across)):
+            matrix, rows, columns, height, width = matrix.transposed(), columns, rows, width, height
         self.matrix, self.rows, self.columns = matrix, rows, columns
         self.numbers, self.items = matrix.numbers, matrix.items
-        self.degree = self.variables = int(rows.sum())
-        self.is_plain = self.degree + columns.sum() == sum(matrix.shape)
-        self.is_square = self.degree == columns.sum()
+        self.degree = self.variables = height
+        self.width, self.is_square = width, height == width
+        self.is_plain = height + width == sum(matrix.shape)
 
     def identity(self) -> Any:
         return "permanent", vars(self.matrix), self.rows, self.columns
@@ -86,7 +87,7 @@ class Permanents(Problem):
 
         The columns come first, with the loop `optional` if there are more of them than rows.
         """
-        width = int(self.columns.sum())
+        width = self.width
         graphs = np.zeros((self.items, *[width + self.degree] * 2), entries.dtype)
         graphs[:, width:, :width] = entries.repeat(self.rows, 1).repeat(self.columns, 2)
         if not self.is_square:
@@ -97,7 +98,7 @@ class Permanents(Problem):
         def edges() -> Array:
             return self.as_graphs(self.matrix.dense().array != 0, True)
 
-        return lack_matchings(request, self.items, self.degree + int(self.columns.sum()), edges)
+        return lack_matchings(request, self.items, self.degree + self.width, edges)
 
     def denominators(self) -> Array | None:
         return self.numbers.denominators(2) if self.items > 1 else None

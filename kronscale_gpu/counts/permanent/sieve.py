@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,10 @@ _MOST_DIVISOR_BITS = 13
 _TASK_BITS = 6  # a job is cut into at least this many tasks, if it can be, to fill the lanes
 
 
+@lru_cache(256)
 def inner_rows(copies: tuple[int, ...], columns: int, items: int) -> int:
     singles = min(copies.count(1), len(copies) - 1)
-    points = (point_count(np.array(copies)) * max(1, items)).bit_length() - 2  # in bits
+    points = (point_count(copies) * max(1, items)).bit_length() - 2  # in bits
     degrees = min(sum(copies), columns - sum(copies) + 1)
     short = 20 - (columns * degrees).bit_length()  # so that a task ends soon after Ctrl-C
     wanted = max(points - _TASK_BITS, min(points - 3, GROUPED_LEAST_INNER))
@@ -52,8 +53,7 @@ class PermanentSieve(SignedSum):
 
     @cached_property
     def _sizes(self) -> dict[str, Any]:
-        copies = tuple(self.problem.rows[self._order].tolist())
-        columns = int(self.problem.columns.sum())
+        copies, columns = tuple(sorted(self.problem.rows.tolist())), self.problem.width
         return {
             "copies": copies,
             "columns": columns,
@@ -136,10 +136,12 @@ class PermanentSieve(SignedSum):
         problem, whole = self.problem, PermanentJob(ring=ring, items=items, **self._sizes)
         is_large = problem.is_plain and problem.is_square and problem.degree > _DIVIDES_ABOVE
         divides = is_large and not ring.is_exact
-        shorter = replace(
-            whole, copies=whole.copies[1:], inner=min(whole.inner, problem.degree - 2)
-        )
-        points = JobStep(shorter if divides else whole)
+        shorter = whole
+        if divides:
+            shorter = replace(
+                whole, copies=whole.copies[1:], inner=min(whole.inner, problem.degree - 2)
+            )
+        points = JobStep(shorter)
 
         def action(session: Session, ring: Ring, matrices: Unreduced) -> Result:
             if not (

@@ -7,6 +7,8 @@ from functools import cache
 from ...backends.job import Job
 from ..colex import Counts, Sizes, counts_of
 
+_LEAF_BITS = 14
+
 
 def kept_degrees(size: int, elements: int, left: int) -> range:
     """Return the degrees that a side of this size still has while `left` of the elements remain."""
@@ -41,7 +43,7 @@ class DirectJob(Job):
 
     @property
     def elements(self) -> int:
-        return sum(self.counts)
+        return 3 * self.n if isinstance(self.n, int) else sum(self.n)
 
     @property
     def signs(self) -> bool:
@@ -49,11 +51,11 @@ class DirectJob(Job):
 
     @property
     def leaf_bits(self) -> int:
-        return min(14, self.elements - self.signs)
+        return min(_LEAF_BITS, self.elements - self.signs)
 
     @property
     def tasks(self) -> int:
-        return 2 ** (self.elements - self.signs - self.leaf_bits)
+        return 2 ** max(0, self.elements - self.signs - _LEAF_BITS)
 
     @property
     def task_operations(self) -> float:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from ...backends.job import Job
@@ -37,8 +38,7 @@ class HafnianJob(Job):
 
     @property
     def task_operations(self) -> float:
-        work = [self.state_size(depth + 1) * (depth + 4) for depth in range(self.pairs - 1)]
-        return sum(w * 2.0 ** (depth - self.outer) for depth, w in enumerate(work)) + 200
+        return _task_operations(self.pairs, self.loop, self.outer)
 
     @property
     def scale(self) -> Fraction:
@@ -48,7 +48,19 @@ class HafnianJob(Job):
         return 2 * (self.pairs - depth) + self.loop
 
     def state_size(self, depth: int) -> int:
-        return (2 + math.comb(self.vertices(depth), 2)) * (depth + 1)
+        return _state_size(self.vertices(depth), depth)
 
     def fields(self) -> dict[str, Any]:
         return super().fields() | {"signs": self.signs}
+
+
+def _state_size(vertices: int, depth: int) -> int:
+    return (2 + math.comb(vertices, 2)) * (depth + 1)
+
+
+@lru_cache(256)
+def _task_operations(pairs: int, loop: bool, outer: int) -> float:
+    sizes = [_state_size(2 * (pairs - depth) + loop, depth) for depth in range(1, pairs)]
+    return (
+        sum(size * (depth + 4) * 2.0 ** (depth - outer) for depth, size in enumerate(sizes)) + 200
+    )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,19 +33,18 @@ class PermanentJob(Job):
         return sum(self.copies)
 
     @property
-    def free_copies(self) -> list[int]:
+    def free_copies(self) -> tuple[int, ...]:
         """The number of copies of each row that its digit counts."""
-        free = [0] * self.inner + list(self.copies[self.inner :])
-        free[-1] -= self.ring.has_half
-        return free
+        return _digits(self.copies, self.inner, self.ring.has_half).free_copies
 
     @property
     def tasks(self) -> int:
-        return math.prod(free + 1 for free in self.free_copies)
+        return _digits(self.copies, self.inner, self.ring.has_half).tasks
 
     @property
     def task_operations(self) -> float:
-        degrees = min(self.degree, self.columns - self.degree + 1)
+        degree = self.degree
+        degrees = min(degree, self.columns - degree + 1)
         return self.columns * (2**self.inner * (1 + degrees) + 3 * len(self.copies)) + 200
 
     @property
@@ -54,18 +53,33 @@ class PermanentJob(Job):
 
     def digit_tables(self) -> tuple[Array, Array]:
         """Return the row's coefficient and the point's weight, for each row and digit."""
-        return digit_tables(self.ring, self.copies, tuple(self.free_copies))
+        return digit_tables(self.ring, self.copies, self.free_copies)
 
     def fields(self) -> dict[str, Any]:
         coefficients, weights = self.digit_tables()
         return super().fields() | {
             "rows": len(self.copies),
             "degree": self.degree,
-            "digit_starts": np.cumsum([0, *(f + 1 for f in self.free_copies)], dtype=np.int32),
+            "digit_starts": _digits(self.copies, self.inner, self.ring.has_half).starts,
             "coefficients": coefficients,
             "weights": weights,
             "safe_exponent": 900 // self.degree,
         }
+
+
+class _Digits(NamedTuple):
+    free_copies: tuple[int, ...]
+    tasks: int
+    starts: Array  # of each row's entries in the digit tables
+
+
+@lru_cache(256)
+def _digits(copies: tuple[int, ...], inner: int, has_half: bool) -> _Digits:
+    free = [0] * inner + list(copies[inner:])
+    if has_half:
+        free[-1] -= 1
+    radices = [count + 1 for count in free]
+    return _Digits(tuple(free), math.prod(radices), np.cumsum([0, *radices], dtype=np.int32))
 
 
 @lru_cache(64)

@@ -1,13 +1,13 @@
 """The tripartitioning polynomials P_n and P(a, b, c)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from ...backends.job import Rows, elements_of
+from ...caching import changed
 from ...engine import Options, Plan, Request, Result, Session, Step, in_domain
 from ...engine.plan import planned_after
 from ...errors import InputError
@@ -122,7 +122,7 @@ def _plan_value(request: Request, n: Sizes, operands: Operands, route: Route) ->
     domain = route.domain(request, operands.sides)
     ring = domain.ring
     step = route.step(request, ring, operands.items, operands.homes(ring)) if n else _PRODUCT
-    step = operands.with_rows(ring, replace(step, method=route.name))
+    step = operands.with_rows(ring, changed(step, method=route.name))
 
     def log2_bound() -> float:
         return log2(tripartition_count(counts_of(n))) + sum(
