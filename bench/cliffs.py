@@ -154,7 +154,7 @@ def all_sweeps() -> Iterator[Sweep]:
     yield Sweep(
         ks.find_tripartition,
         range(1, 6),
-        lambda _, n: (ks.subsets(n).tolist(),) * 3,
+        lambda _, n: (list(itertools.combinations(range(3 * n), n)),) * 3,
         lambda n: 8**n,
     )
     for function in (ks.find_path, ks.find_cycle, ks.hamiltonian_cycle):

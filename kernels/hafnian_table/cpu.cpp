@@ -1,4 +1,4 @@
-// Every hafnian below some cutoffs, in floats. Each entry is a weighted mean of the recurrences of
+// Every hafnian below some cutoffs. In floats each entry is a weighted mean of the recurrences of
 // all its pivots, since one alone is unstable. counts/hafnian/recurrence.py is the reference.
 #include <cfenv>
 
@@ -137,6 +137,39 @@ class Table {
   i64 steps_[most_modes], counts_[most_modes] = {};
 };
 
+// An exact ring needs just one pivot: the first index that has a copy.
+template <class Ring>
+void fill_exactly(Call& call, const Ring& ring) {
+  using Element = typename Ring::Value;
+  const int modes = call.integer("cutoffs");
+  const i64* const cutoffs = call.array<const i64>("cutoffs");
+  const Element* const as_partner = call.array<const Element>("as_partner");
+  Element* table = call.array<Element>("table");
+  i64 steps[most_modes], size = 1;
+  for (int i = modes; i--; size *= cutoffs[i]) steps[i] = size;
+  for (i64 item = 0; item < call.integer("has_underflowed"); ++item, table += size) {
+    const Element *const matrix = call.row<const Element>("matrix", item),
+                         *const loops = call.row<const Element>("loops", item);
+    i64 counts[most_modes] = {};
+    table[0] = ring.one();
+    for (i64 place = 1, pivot = modes - 1; place < size; ++place) {
+      call.poll();
+      int raised = modes - 1;
+      for (; ++counts[raised] == cutoffs[raised]; --raised) counts[raised] = 0;
+      pivot = lesser<i64>(pivot, raised);
+      const Element* const below = table + place - steps[pivot];
+      Element sum = ring.mul(loops[pivot], *below);
+      for (int j = pivot; j < modes; ++j) {
+        const i64 copies = counts[j] - (j == pivot);
+        if (copies)
+          sum = ring.mul_add(ring.mul(matrix[j * modes + pivot], as_partner[copies]),
+                             below[-steps[j]], sum);
+      }
+      table[place] = sum;
+    }
+  }
+}
+
 template <class Ring>
 void fill_tables(Call& call) {
   const i64 items = call.integer("has_underflowed");
@@ -150,7 +183,9 @@ void hafnian_table(Call& call) {
   if (call.is_ring("float64")) return fill_tables<Lanes<Real, double>>(call);
   if (call.is_ring("complex128")) return fill_tables<Lanes<Complex, double>>(call);
 #endif
-  call.fail("this kernel is not built for the ring");
+  with_double_ring(call, [&](auto ring) {
+    if constexpr (!decltype(ring)::is_float) fill_exactly(call, ring.scalar);
+  });
 }
 
 }  // namespace KS_TARGET

@@ -128,7 +128,8 @@ def _is_dense(request: Request, ring: Ring, problem: Problem) -> bool:
 def _sieve(request: Request, ring: Ring, problem: Problem) -> Method:
     """Return Glynn's or Ryser's sum, the hafnian's contractions, or the generic sieve."""
     if isinstance(problem, Permanents):
-        return unscaled_first(request, ring, PermanentSieve(problem))
+        splits_rows = ring.is_exact and request.numbering.compares_costs
+        return unscaled_first(request, ring, PermanentSieve(problem, splits_rows))
     if isinstance(problem, Hafnians):
         return unscaled_first(request, ring, HafnianSieve(problem))
     return unscaled_first(request, ring, OnGraph(problem, Sieve()))

@@ -73,7 +73,7 @@ def modulus_of(ring: Any) -> int | None:
 
 def with_plain_arrays(call: Callable[..., Any], ring: Any, **arguments: Any) -> Any:
     """Try a small call again, if some arguments are short arrays that the kernels cannot read."""
-    plain = {name: _plain(value, name) for name, value in arguments.items()}
+    plain = {name: plain_array(value, name) for name, value in arguments.items()}
     if any(plain[name] is not value for name, value in arguments.items()):
         return call(ring=ring, **plain)
     entries = {name: value for name, value in arguments.items() if name not in _PATTERNS}
@@ -89,7 +89,7 @@ def with_plain_arrays(call: Callable[..., Any], ring: Any, **arguments: Any) -> 
     return None if values is None else field(values)
 
 
-def _plain(value: Any, name: str) -> Any:
+def plain_array(value: Any, name: str) -> Any:
     """Return a short array of another type as numpy's own, and anything else as it is."""
     if value is None or type(value) in (list, tuple) or field_class(type(value)):
         return value

@@ -133,8 +133,10 @@ def _from_objects(value: Any, name: str) -> Numbers:
         array = np.array(nested, dtype=object)
     except ValueError:
         raise InputError(f"{name} is ragged: its rows must be equally long") from None
-    entries = [_python_number(entry, name) for entry in array.flat]
-    types = set(map(type, entries))
+    entries = array.ravel().tolist()
+    if (types := set(map(type, entries))) - {int, float, complex}:
+        entries = [_python_number(entry, name) for entry in entries]
+        types = set(map(type, entries))
     if fields and types - {int}:
         raise InputError(f"{name} mixes field elements with numbers that are not integers")
     if types - {int, Fraction}:
@@ -143,8 +145,10 @@ def _from_objects(value: Any, name: str) -> Numbers:
         ]
         coarsest = max(floats, key=lambda info: info.eps).dtype if floats else None
         kind: Kind = "complex" if types & {complex, np.clongdouble} else "real"
-        return Numbers(name, _floats(entries, kind).reshape(array.shape), kind, coarsest=coarsest)
-    small = Fraction not in types and all(abs(entry) < 2**63 for entry in entries)
+        is_plain = types <= {float, complex}
+        doubles = np.array(entries) if is_plain else _floats(entries, kind)
+        return Numbers(name, doubles.reshape(array.shape), kind, coarsest=coarsest)
+    small = Fraction not in types and max(map(abs, entries), default=0) < 2**63
     exact = np.array(entries, np.int64 if small else object).reshape(array.shape)
     if fields:
         return Numbers(name, exact, "field", fields.pop())

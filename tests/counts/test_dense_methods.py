@@ -201,6 +201,17 @@ def test_few_copies_take_the_roots_when_those_are_cheaper():
     assert method([2] * 15) == method([3] * 12) == "roots" and method([2] + [1] * 24) == "sieve"
 
 
+@pytest.mark.parametrize("ring", [None, 2**31 - 1, 2**62])
+def test_exact_rows_are_written_out_where_that_is_quicker(ring, random):
+    for copies in ([2] * 9, [3, 1, 2, 3, 4, 2, 3], [13, 4, 5]):
+        left, right = random.integers(1, 9, (2, len(copies), 2))
+        expected = oracles.rank_two_permanent(left.repeat(copies, 0), right.repeat(copies, 0))
+        found = ks.permanent(left @ right.T, rows=copies, cols=copies, ring=ring, method="sieve")
+        assert found == (expected % ring if ring else expected)
+    plan = ks.plan(ks.permanent, np.ones((12, 12), int), rows=[2] * 12, cols=[2] * 12, ring=7)
+    assert plan.operations < 6 * 24 * 3**12
+
+
 @pytest.mark.parametrize("loop", [False, True])
 def test_forced_zeros_are_those_without_a_matching(loop, random, no_repair, monkeypatch):
     monkeypatch.setattr("kronscale_gpu.counts.signed_sums.SignedSum.balanced_step", None)

@@ -12,6 +12,7 @@ from ...engine import Options, Plan, Request, Result, Session, Step
 from ...engine.domains import in_each_ring, plan_answer, with_enough_primes
 from ...engine.environment import with_default_arithmetic
 from ...engine.plan import planned_after
+from ...engine.small import plain_array
 from ...engine.tables import run_inline, run_table
 from ...errors import BackendError, InputError, brief, true_or_false, whole_number
 from ...rings import Array, Floats, Numbers, Ring, choose_domain
@@ -38,6 +39,7 @@ def _small_table(
 ) -> Any:
     if not small.is_plain(more, 0, options) or type(normalized) is not bool:
         return None
+    A, loops = plain_array(A, "A"), plain_array(loops, "loops")
     empty = small.empty_hafnians(A, loops)
     if not isinstance(empty, np.ndarray | np.inexact) or empty.dtype.kind not in "fc":
         return None
@@ -152,7 +154,7 @@ def _plan_filling(
     kept = [mode for mode, cutoff in enumerate(shape) if cutoff > 1]
     cutoffs, modes = [shape[mode] for mode in kept], len(kept)
     size = batch.items * math.prod(shape)
-    is_native = request.devices.cpu.name == "native" and not ring.is_exact
+    is_native = request.devices.cpu.name == "native"
 
     def action(session: Session, ring: Ring) -> Result:
         if not (kept and size):
@@ -163,6 +165,10 @@ def _plan_filling(
         ]
         matrices = np.where(np.tri(modes, dtype=bool), matrices, matrices.swapaxes(1, 2))
         loops = loops.reshape(-1, len(shape))[:, kept][batch.owners("loops")]
+        if ring.is_exact and is_native:
+            fields = _fields(ring, matrices, loops, cutoffs, normalized)
+            run_table(session, "hafnian_table", fields, ring.kernel_name, seconds=seconds)
+            return Result(fields["table"][:size], is_sure=True)
         if ring.is_exact:
             tables = fill_by_layers(ring, matrices, loops, cutoffs, None, session.keep_time)
             return Result(tables, is_sure=True)
@@ -194,7 +200,10 @@ def _plan_filling(
         backend="numpy",
     )
     if is_native:
-        seconds, spare = size * (1e-8 + 2e-10 * modes**2 * ring.cost), 2
+        seconds, spare = (
+            size * (1e-8 + (1e-9 if ring.is_exact else 2e-10 * modes) * modes * ring.cost),
+            2,
+        )
     else:
         seconds, spare = numpy_seconds, 100
     held_bytes = size * (ring.dtype.itemsize + spare) + 200 * max(cutoffs, default=0)
@@ -214,6 +223,10 @@ def _fields(
 ) -> dict[str, Any]:
     """Return the kernel's fields. It reads the lower triangles, and one row serves all items."""
     items = max(len(matrix), len(loops))
+    if ring.is_exact:
+        factors = {"as_partner": ring.lift(np.arange(max(cutoffs))), "constants": ring.constants}
+    else:
+        factors = Factors.of_floats(max(cutoffs), normalized)._asdict()
     return {
         "matrix": np.ascontiguousarray(matrix, ring.dtype),
         "loops": np.ascontiguousarray(loops, ring.dtype),
@@ -221,7 +234,7 @@ def _fields(
         "has_underflowed": np.zeros(items, bool),
         "sums": ring.zeros((3, cutoffs[-1] + MOST_LANES)),
         "table": ring.zeros(items * math.prod(cutoffs) + MOST_LANES),
-        **Factors.of_floats(max(cutoffs), normalized)._asdict(),
+        **factors,
     }
 
 

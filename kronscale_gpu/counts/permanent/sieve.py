@@ -41,24 +41,42 @@ def inner_rows(copies: tuple[int, ...], columns: int, items: int) -> int:
     return max(0, min(singles, _MOST_INNER, short, wanted))
 
 
+@lru_cache(256)
+def _with_single_rows(copies: tuple[int, ...], columns: int, items: int) -> tuple[int, ...]:
+    """Write out the first few repeated rows. That adds points, but only single rows take steps."""
+
+    def operations(copies: tuple[int, ...]) -> float:
+        inner = inner_rows(copies, columns, items)
+        return PermanentJob(
+            ring=Floats(float), copies=copies, columns=columns, inner=inner
+        ).operations
+
+    ends = range(copies.count(1), len(copies) + 1)
+    ways = (
+        (1,) * sum(copies[:end]) + copies[end:] for end in ends if sum(copies[:end]) <= _MOST_INNER
+    )
+    return min([copies, *ways], key=operations)
+
+
 class PermanentSieve(SignedSum):
     """The sum over the rows, single ones first. Columns are expanded into a longer product."""
 
     spreads_nan = True
     problem: Permanents
 
-    @cached_property
-    def _order(self) -> Array:
-        return np.argsort(self.problem.rows, kind="stable")
+    def __init__(self, problem: Permanents, splits_rows: bool = False) -> None:
+        """With `splits_rows`, repeated rows are written out where that saves time."""
+        self.problem, copies = problem, tuple(sorted(problem.rows.tolist()))
+        if splits_rows and not problem.is_plain and len(copies) <= _MOST_ROWS:
+            copies = _with_single_rows(copies, problem.width, problem.items)
+        inner = inner_rows(copies, problem.width, problem.items)
+        self._sizes: dict[str, Any] = {"copies": copies, "columns": problem.width, "inner": inner}
 
     @cached_property
-    def _sizes(self) -> dict[str, Any]:
-        copies, columns = tuple(sorted(self.problem.rows.tolist())), self.problem.width
-        return {
-            "copies": copies,
-            "columns": columns,
-            "inner": inner_rows(copies, columns, self.problem.items),
-        }
+    def _order(self) -> Array:
+        """The row of the matrix for each of the job's."""
+        by_copies, copies = np.argsort(self.problem.rows, kind="stable"), self._sizes["copies"]
+        return by_copies.repeat(self.problem.rows[by_copies])[np.cumsum(copies) - 1]
 
     @cached_property
     def _group(self) -> int:

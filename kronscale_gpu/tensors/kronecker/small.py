@@ -9,7 +9,7 @@ import numpy as np
 
 from ...backends.native import KERNELS
 from ...engine.environment import with_default_arithmetic
-from ...engine.small import are_free
+from ...engine.small import are_free, plain_array
 from ...limits import available_threads
 from ...rings import Array
 from .arguments import Product
@@ -17,6 +17,7 @@ from .butterflies import aligned_empty, answer_by, transform_of
 
 _DTYPES = tuple(map(np.dtype, "fdFD"))  # as kernels/small/kron.cpp numbers them
 _MOST_BYTES = 1 << 26  # of x
+_MOST_LISTED = 1 << 20
 _HELD_BYTES = 1 << 32  # for as many bytes as Python's integers
 
 
@@ -31,13 +32,16 @@ def kron_apply(
     ring: Any = None,
     **options: Any,
 ) -> Any:
-    if (
-        more
-        or KERNELS is None
-        or not isinstance(x, np.ndarray)
-        or (options and not are_free(options, (), _HELD_BYTES))
-    ):
+    if more or KERNELS is None or (options and not are_free(options, (), _HELD_BYTES)):
         return None
+    if type(x) is not np.ndarray:
+        is_short_list = type(x) in (list, tuple) and 0 < len(x) <= _MOST_LISTED
+        if is_short_list and set(map(type, x)) <= {float, complex}:
+            x = np.array(x)
+        elif out is None:
+            x, factors = plain_array(x, "x"), plain_array(factors, "factors")
+        if not isinstance(x, np.ndarray):
+            return None
     if type(factors) is np.ndarray and factors.ndim == 3:
         factors = list(factors)
     threads = options.get("threads") or available_threads()
