@@ -131,7 +131,8 @@ def busy_lanes(job: Any) -> float:
             each = sum(
                 (end - first)
                 * tripartition_count((unrolled - shape // 8 - shape % 8, *divmod(shape, 8)))
-                for shape, _, first, end in firsts
+                for word, _, first, end in firsts
+                for shape in [word & 0xFFFF]
             )
             steps += nodes * -(-block.ranks[split] // siblings) * each
     return tree.terms / steps

@@ -5,6 +5,7 @@
 // lane 4 f + q holds rows 2 q and 2 q + 1 of fibre f. Other rings and cards use the same layout.
 #pragma once
 
+#include "../common/tensor_cores.cuh"
 #include "cuda.cuh"
 
 namespace KS_TARGET {
@@ -20,7 +21,7 @@ struct Product {
   int step;                               // along a fibre
 };
 
-template <int RowBlocks>
+template <int RowBlocks, class Wide = Ring::Wide>
 class WarpProduct {
  public:
   static constexpr int fibre_blocks = warp_blocks / RowBlocks, fibres = 8 * fibre_blocks;
@@ -57,14 +58,13 @@ class WarpProduct {
     }
   }
 
-#if __CUDA_ARCH__ == 800 || __CUDA_ARCH__ == 900 || __CUDA_ARCH__ == 1000
-  // These cards have tensor cores for doubles. Lane 4 f + q gives column q of fibre f, and of row
-  // f.
+#if KS_TENSOR_CORES
+  // Lane 4 f + q gives column q of fibre f, and of row f.
   template <class = void>
   KS_INLINE void multiply(const Ring&, const Product& product, const double* fragments,
                           const double* tile) {
     fragments += threadIdx.x % warp_size;
-    KS_ROLLED
+#pragma unroll 2
     for (int first = 0; first < product.columns; first += 4, fragments += 4 * rows) {
       const int column = first + threadIdx.x % 4;
       double values[fibre_blocks];
@@ -76,19 +76,11 @@ class WarpProduct {
       for (int block = 0; block < RowBlocks; ++block) {
         const double entry = fragments[32 * block];
         KS_UNROLL
-        for (int i = 0; i < fibre_blocks; ++i) {
-          tensor_product(values[i], entry, sums_[i][2 * block], sums_[i][2 * block + 1]);
+        for (int i = 0; i < fibre_blocks; i += 2) {
+          add_products(values[i], values[i + 1], entry, sums_[i] + 2 * block,
+                       sums_[i + 1] + 2 * block);
         }
       }
-    }
-  }
-
-  template <class Sum>
-  static KS_INLINE void tensor_product(double value, double entry, Sum& first, Sum& second) {
-    if constexpr (sizeof(Sum) == sizeof(double) && Ring::cheap_product) {
-      asm volatile("mma.sync.aligned.m8n8k4.row.col.f64.f64.f64.f64 {%0, %1}, {%2}, {%3}, {%0, %1};"
-                   : "+d"(first), "+d"(second)
-                   : "d"(value), "d"(entry));
     }
   }
 #endif
@@ -108,7 +100,7 @@ class WarpProduct {
 
  private:
   int sources_[fibre_blocks], targets_[fibre_blocks];
-  Ring::Wide sums_[fibre_blocks][2 * RowBlocks] = {};
+  Wide sums_[fibre_blocks][2 * RowBlocks] = {};
 };
 
 // A mode of up to 64 rows may work in place, since one warp then has all of a fibre.
@@ -139,6 +131,26 @@ KS_INLINE void multiply_mode(const Ring& ring, const Product product, const int*
   }
 }
 
+// Copies a thread's rows, which are `step` apart, by store(place, row, load(place, row)). A group
+// of loads is under way together.
+template <class Load, class Store>
+KS_INLINE void each_row(const int* places, int row, int end, int step, Load load, Store store) {
+  constexpr int group = sizeof(Value) > 8 ? 8 : 16;
+  KS_ROLLED
+  for (; row < end; row += group * step) {
+    int near[group];
+    Value values[group];
+    KS_UNROLL
+    for (int j = 0; j < group; ++j) near[j] = places[lesser(row + j * step, end - 1)];
+    KS_UNROLL
+    for (int j = 0; j < group; ++j) values[j] = load(near[j], lesser(row + j * step, end - 1));
+    KS_UNROLL
+    for (int j = 0; j < group; ++j) {
+      if (row + j * step < end) store(near[j], row + j * step, values[j]);
+    }
+  }
+}
+
 // Wide modes as matrix products, on tiles of `outer_lines` by 2^line_bits lines. `layout` holds a
 // `Product` for each mode, and then the tables that they point to. Those of the tile's rows in the
 // source and in the target begin at `first_source` and `first_target`.
@@ -154,29 +166,21 @@ yates_products(const u64* constants, const Value* fragments, const int* layout, 
   for (i64 index = blockIdx.x; index / across * outer_lines < outer; index += gridDim.x) {
     const i64 top = index / across * outer_lines, left = (index % across << line_bits) + line;
     const int height = left < inner ? int(lesser<i64>(outer_lines, outer - top)) : 0;
-    const Value* from = source + (top * columns + first_row) * inner + left;
-    constexpr int in_flight = sizeof(Value) > 8 ? 4 : 8;
-    for (int row = first_row; row < height * columns; row += in_flight * row_step) {
-      Value values[in_flight];
-      KS_UNROLL
-      for (int j = 0; j < in_flight; ++j, from += row_step * inner) {
-        if (row + j * row_step < height * columns) values[j] = *from;
-      }
-      KS_UNROLL
-      for (int j = 0; j < in_flight; ++j) {
-        const int at = row + j * row_step;
-        if (at < height * columns) tile[layout[first_source + at] + line] = values[j];
-      }
-    }
+    const Value* const from = source + top * columns * inner + left;
+    each_row(
+        layout + first_source, first_row, height * columns, row_step,
+        [&](int, int row) { return from[row * inner]; },
+        [&](int near, int, Value value) { tile[near + line] = value; });
     for (int mode = 0; mode < mode_count; ++mode) {
       __syncthreads();
       multiply_mode(ring, reinterpret_cast<const Product*>(layout)[mode], layout, fragments, tile);
     }
     __syncthreads();
-    Value* to = target + (top * rows + first_row) * inner + left;
-    for (int row = first_row; row < height * rows; row += row_step, to += row_step * inner) {
-      *to = probed(ring, tile[layout[first_target + row] + line], probe);
-    }
+    Value* const to = target + top * rows * inner + left;
+    each_row(
+        layout + first_target, first_row, height * rows, row_step,
+        [&](int near, int) { return tile[near + line]; },
+        [&](int, int row, Value value) { to[row * inner] = probed(ring, value, probe); });
     __syncthreads();
   }
 }

@@ -30,11 +30,13 @@ struct TermRows {
 };
 
 // See kronscale_gpu/jobs/tree/leaves.py.
-struct alignas(16) Run {
-  int shape, place, first_pair, end_pair;
-};
 struct alignas(4) Pair {
   unsigned short second, third;
+};
+struct alignas(16) Run {
+  int shape, place, first_pair, end_pair;
+
+  KS_INLINE Pair take(const Pair* pairs, int pair) const { return pairs[pair]; }
 };
 
 KS_INLINE constexpr int set_at(int size, int rank) {
@@ -63,8 +65,8 @@ KS_INLINE constexpr int turn_of(int size, int rank, int taken) {
 }
 
 // The lowest elements go I, J and K to the three sides, with a sum for each of the first's sets.
-template <int Unit, int Alignment, int I, int J, int K, class Ring, class Value>
-KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, const Pair* pairs) {
+template <int Unit, int Alignment, int I, int J, int K, class Ring, class Value, class AnyRun>
+KS_INLINE Value sum_shape(const Ring& ring, const Value* table, AnyRun& run, const Pair* pairs) {
   constexpr int low = I + J + K, all = (1 << low) - 1, turns = choose(J + K, J);
   typename Ring::Wide sums[choose(low, I)] = {}, total{};
   auto slice_at = [&](int place) KS_INLINE_LAMBDA {
@@ -74,7 +76,7 @@ KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, 
   int pair = run.first_pair;
   KS_ROLLED
   do {
-    const Pair places = pairs[pair];
+    const Pair places = run.take(pairs, pair);
     const Value *const y = slice_at(places.second), *const z = slice_at(places.third);
     for_constants<choose(low, J)>([&](auto second) KS_INLINE_LAMBDA {
       constexpr int b = decltype(second)::value, b_set = set_at(J, b);
@@ -102,8 +104,8 @@ KS_INLINE Value sum_shape(const Ring& ring, const Value* table, const Run& run, 
 }
 
 // Places count in units of so many bytes, and every slice starts at a multiple of the alignment.
-template <int Unrolled, int Unit, int Alignment, class Ring, class Value>
-KS_INLINE Value sum_run(const Ring& ring, const Value* table, const Run& run, const Pair* pairs) {
+template <int Unrolled, int Unit, int Alignment, class Ring, class Value, class AnyRun>
+KS_INLINE Value sum_run(const Ring& ring, const Value* table, AnyRun&& run, const Pair* pairs) {
   Value sum{};
   if (run.shape < 0) sum = sum_shape<Unit, Alignment, 0, 0, 0>(ring, table, run, pairs);
   for_constants<8 * (Unrolled / 2 + 1)>([&](auto shape) KS_INLINE_LAMBDA {

@@ -14,7 +14,8 @@ from .job import Shapes, sizes_through
 
 _LEAST_ORDER = 8  # A narrower factor would leave most of a warp's block empty.
 _MOST_ROWS = 64  # that a warp takes at once
-_THREADS = 256
+_LEAST_THREADS, _MOST_THREADS = 128, 256
+_THREAD_BYTES = 256  # of the sums that each holds
 _PRODUCT_WORDS = 7  # sizeof(Product) / 4
 _USUAL_VALUES = 4096  # of a tile, which give each warp a block of fibres
 _LEAST_LINE_BYTES, _USUAL_LINES = 64, 16
@@ -56,7 +57,7 @@ class ProductTile(NamedTuple):
         while tile.outer_lines * tile.inner_lines * max(sizes_through(tile.shapes)) < max(
             _USUAL_VALUES, _USUAL_LINES * rows
         ):
-            if tile.inner_lines < min(all_lines, _THREADS):
+            if tile.inner_lines < min(all_lines, _LEAST_THREADS):
                 larger = tile._replace(inner_lines=2 * tile.inner_lines)
             else:
                 larger = tile._replace(outer_lines=2 * tile.outer_lines)
@@ -111,11 +112,13 @@ class ProductTile(NamedTuple):
     def launch(self, stream: Stream, **arguments: Any) -> None:
         sizes, first_source = sizes_through(self.shapes), _PRODUCT_WORDS * len(self.shapes)
         blocks = blocks_for(arguments["outer"], self.outer_lines)
+        tile_bytes = self.values * stream.ring.dtype.itemsize
+        is_large = self.values * max(8, stream.ring.dtype.itemsize) >= _MOST_THREADS * _THREAD_BYTES
         stream.launch(
             "yates_products",
             blocks * blocks_for(arguments["inner"], self.inner_lines),
-            _THREADS,
-            self.values * stream.ring.dtype.itemsize,
+            _MOST_THREADS if is_large else _LEAST_THREADS,
+            tile_bytes,
             mode_count=len(self.shapes),
             first_source=first_source,
             first_target=first_source + self.outer_lines * sizes[0],

@@ -25,13 +25,13 @@ from .job import TreeJob
 from .leaves import lengths_of
 from .siblings import MOST_SIBLINGS, chunks_of
 from .tree import Block, SparseTerms, Tree
-from .warps import WarpRuns, leaf_bytes, warp_runs
+from .warps import Room, WarpRuns, room_for, warp_runs
 
 _THREADS = 128  # as in kernels/tree/cuda.cuh
 _RESERVED = 1024  # bytes of shared memory, that CUDA adds for each block
 _MOST_TURNS = 8  # of sibling leaves, that one block takes
 _PIECE = 4096  # entries of a table, for one block
-_NODE_WORDS = 10  # sizeof(Node) / 8
+_NODE_WORDS = 12  # sizeof(Node) / 8
 
 
 class TreeProgram(FieldProgram):
@@ -70,23 +70,29 @@ class TreeProgram(FieldProgram):
         return self.job.tree.leaf, self.job.tree.n, self.unrolled, self.itemsize
 
     @cached_property
-    def siblings(self) -> int:
-        """The leaves that a block takes together: as many as fit, and as a split can have."""
+    def room(self) -> Room:
+        """The leaves that a block takes together: as many as fit, and as a split can have.
+
+        With two blocks on a multiprocessor, one adds up its leaves while the other loads.
+        """
         count = min(MOST_SIBLINGS, 1 << int(self.job.tree.blocks[-1].ranks.max() - 1).bit_length())
-        while (
-            count > 1
-            and count * leaf_bytes(*self._leaf_layout, count) > self.hardware.most_shared_bytes
-        ):
+        most = self.hardware.most_shared_bytes
+        while True:
+            room = room_for(*self._leaf_layout, count, (most - _RESERVED) // 2)
+            if count == 1 or room.bytes <= most:
+                return room
             count //= 2
-        return count
+
+    @property
+    def siblings(self) -> int:
+        return self.room.siblings
 
     @property
     def _warps(self) -> int:
         """The warps of a block. Those that fit on a multiprocessor together have 16."""
         if self.job.tree.leaf <= 6:
             return 1
-        shared_bytes = self.siblings * leaf_bytes(*self._leaf_layout, self.siblings)
-        blocks = (self.hardware.most_shared_bytes + _RESERVED) // (shared_bytes + _RESERVED)
+        blocks = (self.hardware.most_shared_bytes + _RESERVED) // (self.room.bytes + _RESERVED)
         return 4 if blocks >= 4 else 8 if blocks >= 2 else 16
 
     @property
@@ -221,15 +227,16 @@ class TreeProgram(FieldProgram):
     ) -> Any:
         count = len(leaves)
         window = self.siblings * min(_MOST_TURNS, max(1, count // self.least_tasks))
-        partials, stride = stream.empty(2 * count), leaf_bytes(*self._leaf_layout, self.siblings)
+        partials = stream.empty(2 * count)
         stream.launch(
             "tree_products",
             blocks_for(count, window),
             32 * self._warps,
-            max(self.siblings * stride, 2 * self._warps * self.itemsize),
+            max(self.room.bytes, 2 * self._warps * self.itemsize),
             **self.integers,
             sibling_bits=self.siblings.bit_length() - 1,
-            leaf_bytes=stride,
+            leaf_bytes=self.room.leaf_bytes,
+            most_entries=self.room.most_entries,
             window=window,
             first=leaves.start,
             leaves_per_item=self.job.tasks,

@@ -12,10 +12,11 @@ import numpy as np
 
 from ...rings import Array
 from ..colex import Counts, Sizes, counts_of, splits_of
-from .leaves import runs_of
+from .leaves import lengths_of, runs_of
 
 LOAD_BYTES = 16
 _NO_SHAPE = 63  # It matches none, so such a run adds nothing.
+_MOST_DOUBLED = 0.12  # of the kinds of leaf
 _LEAST_PAIRS = 4  # of a piece of a run, which ends by loading the factored side
 
 
@@ -30,23 +31,45 @@ def _places(leaf: int, count: int, unrolled: int, itemsize: int) -> Array:
     return np.append(itemsize * np.arange(lengths.sum()) + shifts.repeat(lengths), padded.sum())
 
 
-def leaf_bytes(leaf: int, n: Sizes, unrolled: int, itemsize: int, siblings: int) -> int:
-    """Return the distance between two siblings' tables, which spreads them over the banks."""
-    longest = max(
-        sum(int(_places(leaf, count, unrolled, itemsize)[-1]) for count in counts)
+class Room(NamedTuple):
+    """The way in which sibling leaves share a block's shared memory."""
+
+    siblings: int
+    leaf_bytes: int  # from one to the next, which spreads them over the banks
+    most_entries: int  # A leaf with more takes the room of two.
+
+    @property
+    def bytes(self) -> int:
+        return self.siblings * self.leaf_bytes
+
+
+@lru_cache(256)
+def room_for(
+    leaf: int, n: Sizes, unrolled: int, itemsize: int, siblings: int, wanted_bytes: int
+) -> Room:
+    """Lay out so many siblings. The few largest leaves count double, if the rest then fit."""
+    sizes = sorted(
+        (sum(lengths_of(counts)), sum(int(_places(leaf, k, unrolled, itemsize)[-1]) for k in counts))
         for counts in splits_of(leaf, n)
     )
-    step = 8 * LOAD_BYTES // siblings
-    return (-(-longest // step) | 1) * step
+
+    def room(most_entries: int) -> Room:
+        needed = max(size / (1 + (entries > most_entries)) for entries, size in sizes)
+        step = 8 * LOAD_BYTES // siblings
+        return Room(siblings, (math.ceil(needed / step) | 1) * step, most_entries)
+
+    largest = sizes[::-1][: 1 + (siblings > 1) * int(_MOST_DOUBLED * len(sizes))]
+    rooms = [room(entries) for entries, _ in largest]
+    return next((own for own in rooms if own.bytes <= wanted_bytes), rooms[0])
 
 
 class WarpRuns(NamedTuple):
-    """The tables of `tree_products`. The last three are as in `Runs`, with places in bytes."""
+    """The tables of `tree_products`. The last three are like `Runs`, with places in bytes."""
 
     paddings: Array  # [a side's count] a `Padding`
     places: Array
     run_bounds: Array
-    runs: Array
+    runs: Array  # [run] a `WarpRun`
     pairs: Array
 
 
@@ -72,12 +95,15 @@ def warp_runs(
         all_pairs.append(places[plain.pairs[pairs]])
         bounds[counts[:2]] = run_count, run_count + len(runs)
         run_count, pair_count = run_count + len(runs), pair_count + len(pairs)
+    pairs = np.concatenate([*all_pairs, [[0, 0]]]).astype(np.uint16)  # One more is loaded ahead.
+    runs = np.concatenate(all_runs).astype(np.int32)
+    runs[:, :2] = np.column_stack([runs[:, :2], pairs[runs[:, 2]]]).astype("<u2").view("<i4")
     return WarpRuns(
         paddings.astype(np.int32),
         np.concatenate(sides).astype(np.uint16),
         bounds,
-        np.concatenate(all_runs).astype(np.int32),
-        np.concatenate(all_pairs).astype(np.uint16),
+        runs,
+        pairs,
     )
 
 
