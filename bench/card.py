@@ -20,7 +20,7 @@ from kronscale_gpu.rings import on_host
 
 _MOST_RUNS, _REPEAT_SECONDS = 9, 0.5
 _ONE_RUN_SECONDS = 4  # Longer work is run once, from host arrays.
-_MOST_NATIVE_SECONDS = 4
+_MOST_NATIVE_SECONDS = 2
 _CHAINS = 8
 _MULTIPLY_ADDS = f"""
 namespace KS_TARGET {{
@@ -41,6 +41,7 @@ class Profile(NamedTuple):
     call_seconds: float
     busy_seconds: float  # during which some kernel ran
     seconds_by_kernel: dict[str, float]  # The kernels of two streams may overlap.
+    passes: int  # launches of Yates's algorithm
 
 
 @contextmanager
@@ -57,6 +58,13 @@ def around_launches(wrap: Callable[..., None]) -> Iterator[None]:
 
     with mock.patch.object(Stream, "launch", wrapped):
         yield
+
+
+def _check(value: Any, expected: Any) -> None:
+    for own, right in zip(
+        *(v if type(v) is tuple else [v] for v in (value, expected)), strict=True
+    ):
+        require_equal(own.detach().cpu().numpy() if hasattr(own, "cpu") else on_host(own), right)
 
 
 class MeasuredCard:
@@ -83,6 +91,8 @@ class MeasuredCard:
             "multiply_adds"
         )
         arithmetic = partial(kernel, (blocks,), (256,), (target, np.float64(0.5), np.int32(rounds)))
+        delay = self.cupy.empty(32, float), np.float64(0.5), np.int32(self.suite.size(10**5, 1))
+        self._delay = partial(kernel, (1,), (32,), delay)  # of a few milliseconds
         copy = partial(self.cupy.copyto, target, values)
         return {
             "GPU bandwidth": 2 * values.nbytes / self.seconds_by_events(copy),
@@ -104,14 +114,9 @@ class MeasuredCard:
         end.synchronize()
         return self.cupy.cuda.get_elapsed_time(start, end) / 1e3
 
-    def seconds_by_events(self, work: Callable[[], Any], expected: Any = None) -> float:
-        """Time work on the default stream, after a run that warms it up and checks its value."""
-        value = work()
-        if expected is not None:
-            require_equal(
-                np.asarray(value.cpu() if hasattr(value, "cpu") else value.get()), expected
-            )
-        del value
+    def seconds_by_events(self, work: Callable[[], Any]) -> float:
+        """Time work on the default stream, after a run that warms it up."""
+        work()
 
         def seconds_of_run() -> float:
             start = self._event()
@@ -121,20 +126,26 @@ class MeasuredCard:
         return self._median(seconds_of_run)
 
     def seconds_by_clock(self, work: Callable[[], Any], expected: Any) -> float:
-        def seconds_of_run() -> float:
-            began = time.perf_counter()
-            value = work()
-            seconds = time.perf_counter() - began
-            require_equal(on_host(value), expected)
-            return seconds
+        """Time a call that waits for its result, and check the value of its last run."""
+        last: list[Any] = []
 
-        return self._median(seconds_of_run)
+        def seconds_of_run() -> float:
+            last.clear()
+            began = time.perf_counter()
+            last.append(work())
+            return time.perf_counter() - began
+
+        seconds = self._median(seconds_of_run)
+        _check(last.pop(), expected)
+        return seconds
 
     def profile(self, work: Callable[[], Any]) -> Profile:
         """Run one of our calls with an event before and after each kernel, on its stream."""
         launches = []
 
         def timed(launch: Callable[[], None], name: str, _threads: int) -> None:
+            if not launches:  # so that the card never waits for a launch between two events
+                self._delay()
             start = self._event()
             launch()
             launches.append((name, start, self._event()))
@@ -154,7 +165,8 @@ class MeasuredCard:
             busy += max(0, end - max(start, busy_until))
             busy_until = max(busy_until, end)
             by_kernel[name] += end - start
-        return Profile(value, call_seconds, busy, dict(by_kernel.most_common()))
+        passes = sum(name.startswith("yates") for name, *_ in launches)
+        return Profile(value, call_seconds, busy, dict(by_kernel.most_common()), passes)
 
     def measure(
         self,
@@ -165,16 +177,18 @@ class MeasuredCard:
         resident: Sequence[int] = (),
         peers: Callable[..., Mapping[str, Callable[[], Any]]] | None = None,
         bytes_moved: float = 0,
+        **more: Any,
     ) -> float:
-        """Record one row, check every run's value, and return the seconds of the call.
+        """Record one row, check the value of each way to make the call, and return its seconds.
 
         `resident` lists the places of the arguments that can stay on the card. `peers` takes
         those, on the card, and returns the ways in which other libraries do the same work.
+        `bytes_moved` is for the whole call or, in Yates's algorithm, for each pass.
         """
         plan = partial(ks.plan, call.func, *call.args, **call.keywords)
-        on_gpu = plan(devices=0)
         profile = self.profile(partial(call, devices=0))
-        require_equal(profile.value, expected)
+        _check(profile.value, expected)
+        on_gpu = plan(devices=0)  # which now has nothing to compile
         if not profile.seconds_by_kernel:
             raise RuntimeError(f"{job} ran no kernel on the card")
         row: dict[str, Any] = {"planned_seconds": on_gpu.seconds}
@@ -191,12 +205,16 @@ class MeasuredCard:
         if plan(backend="native").seconds < _MOST_NATIVE_SECONDS:
             row["native_seconds"] = self.seconds_by_clock(partial(call, backend="native"), expected)
         limits = self.suite.limits
-        if np.asarray(expected).dtype == float:
+        if (
+            np.result_type(*(expected if type(expected) is tuple else [np.asarray(expected)]))
+            == "d"
+        ):
             row["fp64_share"] = on_gpu.operations / profile.busy_seconds / limits["GPU arithmetic"]
         if bytes_moved:
+            bytes_moved *= max(1, profile.passes)
             row["bandwidth_share"] = bytes_moved / profile.busy_seconds / limits["GPU bandwidth"]
         kernels = {name: float(f"{t:.3g}") for name, t in profile.seconds_by_kernel.items()}
-        self.suite.record(job, kernel_seconds=profile.busy_seconds, **row, kernels=kernels)
+        self.suite.record(job, kernel_seconds=profile.busy_seconds, **row, **more, kernels=kernels)
         self.free_bytes()
         return row["host_call_seconds"]
 
@@ -212,12 +230,15 @@ class MeasuredCard:
         arrays = {place: self.cupy.asarray(call.args[place]) for place in resident}
         arguments = [arrays.get(place, argument) for place, argument in enumerate(call.args)]
         work = partial(call.func, *arguments, **call.keywords, devices=0)
-        profile = self.profile(work)
         seconds = self.seconds_by_clock(work, expected) if resident else row["host_call_seconds"]
+        profile = self.profile(work)
         row["call_seconds"], times = seconds, dict[str, float]()
         for name, peer in (peers(*arrays.values()) if peers else {}).items():
             try:
-                times[name] = self.seconds_by_events(peer, expected)
+                seconds_of_peer = self.seconds_by_events(peer)
+                if seconds_of_peer < min(times.values(), default=math.inf):
+                    _check(peer(), expected)
+                times[name] = seconds_of_peer
             except Exception as error:  # A peer's failure must not cost us the row.
                 row.setdefault("failed_peers", {})[name] = repr(error)[:200]
             if times.get(name, 0) > 1:  # Tuning it further would take the other rows' time.

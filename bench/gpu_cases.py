@@ -36,6 +36,7 @@ def _hot_calls(quick: bool) -> Iterator[Callable[..., Any]]:
     sides = random.random((3, math.comb(3 * n, n)))
     yield partial(ks.evaluate_P, n, *sides, ks.Decomposition.trimmed_pratt(3))
     yield partial(ks.evaluate_P, n, *sides)
+    yield partial(ks.gradient_P, n, *sides)
     yield partial(ks.kron_apply, random.random((modes, 8, 8)), random.random(8**modes))
     yield partial(
         ks.kron_apply, random.random((modes // 2, 64, 64)), random.random(64 ** (modes // 2))

@@ -14,9 +14,10 @@ from machine_code import Loop, hot_loop, loops_of
 import kronscale_gpu as ks
 from kronscale_gpu.backends.cuda import compiling, source
 from kronscale_gpu.backends.cuda.hardware import A100
-from kronscale_gpu.backends.cuda.program import program_for
+from kronscale_gpu.backends.cuda.program import LAUNCH_SECONDS, program_for
 from kronscale_gpu.cli.compiling import job_of_P, main_job, reference_jobs
 
+_MOST_LAUNCHES = 0.5 / LAUNCH_SECONDS  # a second, so that the host stays well ahead of the card
 _PRODUCTS = """
 namespace device {
 KS_KERNEL(32) bare_products(const u64* constants, Value* values, int count) {
@@ -67,7 +68,7 @@ def of_launches() -> Iterator[Count]:
                 job.bind(entries=sparse.entries.astype(float), weights=sparse.weights)
             )
             yield Count(name, "global bytes a term", record.bytes / job.tree.terms, most=2)
-            yield Count(name, "launches a second", record.launches_a_second, most=2000)
+            yield Count(name, "launches a second", record.launches_a_second, most=_MOST_LAUNCHES)
 
     for modes, order, most in ((8, 8, 48), (6, 16, 48), (5, 32, 48), (4, 64, 48)):
         size, name = order**modes, f"kron_apply, {modes} of order {order}"
@@ -93,7 +94,9 @@ def of_launches() -> Iterator[Count]:
     yield Count(
         "hafnian, order 56", "global bytes an operation", record.bytes / job.operations, most=0.3
     )
-    yield Count("hafnian, order 56", "launches a second", record.launches_a_second, most=2000)
+    yield Count(
+        "hafnian, order 56", "launches a second", record.launches_a_second, most=_MOST_LAUNCHES
+    )
 
     for name, job in _path_sieves():
         yield Count(name, "threads a launch", recorded(job).most_threads, 100_000)

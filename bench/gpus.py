@@ -13,9 +13,9 @@ from harness import Suite, WrongAnswer
 from tripartition import PRIME, inputs
 
 import kronscale_gpu as ks
+from kronscale_gpu.backends.cuda.at_once import WORKSPACE
 from kronscale_gpu.backends.cuda.program import program_for
 from kronscale_gpu.errors import format_bytes, format_seconds
-from kronscale_gpu.jobs.direct.card_passes import moved_values
 from kronscale_gpu.jobs.direct.job import DirectJob
 from kronscale_gpu.limits import available_memory
 from kronscale_gpu.rings import Floats
@@ -23,6 +23,7 @@ from kronscale_gpu.rings import Floats
 _HOST_SIDES, _CARD_SIDES = 6, 4  # of memory, to make the inputs of P_n and to compute on them
 _SECONDS_AN_ENTRY = 4e-8  # to make them
 _MOST_PEER_N = 11
+_MOST_SHORT_N = 9  # that an H100 computes without a plan
 
 
 @cache
@@ -75,9 +76,11 @@ def _tripartition(suite: Suite, job: str, n: int, decomposition: Any, ring: Any)
         return
     peers, moved = None, 0.0
     if not decomposition:
-        hardware = card_of(suite).hardware._replace(workspace=card_of(suite).free_bytes() // 3)
+        is_short = n <= _MOST_SHORT_N
+        workspace = WORKSPACE if is_short else card_of(suite).free_bytes() // 3
+        hardware = card_of(suite).hardware._replace(workspace=workspace)
         program: Any = program_for(DirectJob(ring=Floats(float), n=n), hardware)
-        moved = 8 * moved_values(n, True, program.passes)
+        moved = 8 * program.moved_values
         if n <= _MOST_PEER_N and (found := libraries_of(suite)):
             peers = partial(gpu_peers.tripartition, found[0], n, suite.size(28, 9))
     card_of(suite).measure(job, call, expected, resident=(1, 2, 3), peers=peers, bytes_moved=moved)
@@ -93,6 +96,17 @@ def gpu_scaled(suite: Suite) -> None:
 def gpu_direct(suite: Suite) -> None:
     _tripartitions(suite, suite.size((8, 9, 10, 11), (5,)))
     _tripartitions(suite, suite.size((10,), (4,)), ring=PRIME)
+
+
+def gpu_gradient(suite: Suite) -> None:
+    """The gradient, to be compared with the value's row, and what a step of training costs."""
+    card = card_of(suite)
+    for n in suite.size((8, 9, 10), (4,)):
+        sides, _ = inputs(suite, n)
+        call = partial(ks.gradient_P, n, *sides)
+        card.measure(
+            f"gradient of P_{n}, float64", call, call(backend="native"), resident=(1, 2, 3)
+        )
 
 
 def gpu_sliced(suite: Suite) -> None:
@@ -121,7 +135,7 @@ def gpu_kron(suite: Suite) -> None:
             ks.kron_apply(factors, x, backend="native"),
             resident=(1,),
             peers=partial(gpu_peers.kron_apply, libraries_of(suite), factors),
-            bytes_moved=2 * x.nbytes,  # A copy of x is the floor.
+            bytes_moved=2 * x.nbytes,
         )
 
 
@@ -189,8 +203,9 @@ def gpu_largest(suite: Suite) -> None:
 BENCHMARKS = [
     gpu_scaled,
     gpu_direct,
-    gpu_sliced,
     gpu_kron,
+    gpu_gradient,
+    gpu_sliced,
     gpu_permanent,
     gpu_hafnian,
     gpu_batch,

@@ -141,7 +141,10 @@ def busy_lanes(job: Any) -> float:
 def live_slots(job: Any, hardware: Hardware) -> float:
     """Return the share of the first pass's slots that load a value."""
     program: Any = program_for(job, hardware)
-    first_rounds, streams = program.streams(job.n, 0)
-    lengths = np.diff(program.degree_starts(job.n, program.passes[0][2]))
+    tables = program.resident()
+    first_rounds, streams, starts = (
+        tables[f"{name} {job.n} 0"] for name in ("round_starts", "streams", "degree_starts")
+    )
+    lengths = np.diff(starts)
     rounds = (streams >= 0).reshape(first_rounds[-1], -1).mean(1)
     return float(np.average(rounds, weights=lengths.repeat(np.diff(first_rounds))))

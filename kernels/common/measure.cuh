@@ -5,32 +5,49 @@
 
 namespace KS_TARGET {
 
+struct Sizes {
+  static constexpr double none = 1.7976931348623157e308;
+  double squares = 0, largest = 0, least = none, least_above_zero = none;
+
+  KS_INLINE void take(const Sizes& other) {
+    squares += other.squares, largest = greater(largest, other.largest);
+    least = lesser(least, other.least);
+    least_above_zero = lesser(least_above_zero, other.least_above_zero);
+  }
+  KS_INLINE void take(double square, double size) {
+    take({square, size, size, size ? size : none});
+  }
+};
+
 template <class Word>
-KS_INLINE void take_size(Word part, double& squares, double& largest) {
-  const double size = absolute(double(part));
-  squares += size * size, largest = greater(largest, size);
+KS_INLINE void take_entry(Sizes& sizes, Word value) {
+  sizes.take(double(value) * double(value), absolute(double(value)));
 }
 template <class Word>
-KS_INLINE void take_size(Parts<Word> value, double& squares, double& largest) {
-  take_size(value.re, squares, largest), take_size(value.im, squares, largest);
+KS_INLINE void take_entry(Sizes& sizes, Parts<Word> value) {
+  const double re = value.re, im = value.im;
+  sizes.take(re * re + im * im, greater(absolute(re), absolute(im)));
 }
 
-// A warp for each of a row's `pieces`, whose sum of squares and largest part go to `sizes`.
+// A warp for each of a row's `pieces`. `sizes` is [member of Sizes][row][piece].
 KS_KERNEL(256)
 measure(const Value* values, i64 rows, i64 length, i64 pieces, double* sizes) {
   const int lane = threadIdx.x % warp_size;
-  for (i64 warp = first_index() / warp_size; warp < rows * pieces;
-       warp += index_step() / warp_size) {
+  const i64 warps = rows * pieces;
+  for (i64 warp = first_index() / warp_size; warp < warps; warp += index_step() / warp_size) {
     const Value* const row = values + warp / pieces * length;
-    double squares = 0, largest = 0;
+    Sizes own;
     for (i64 i = warp % pieces * warp_size + lane; i < length; i += pieces * warp_size) {
-      take_size(row[i], squares, largest);
+      take_entry(own, row[i]);
     }
-    for (int distance = warp_size / 2; distance; distance /= 2) {
-      squares += from_lane_above(squares, distance);
-      largest = greater(largest, from_lane_above(largest, distance));
+    for (int far = warp_size / 2; far; far /= 2) {
+      own.take({from_lane_above(own.squares, far), from_lane_above(own.largest, far),
+                from_lane_above(own.least, far), from_lane_above(own.least_above_zero, far)});
     }
-    if (lane == 0) sizes[2 * warp] = squares, sizes[2 * warp + 1] = largest;
+    if (lane == 0) {
+      sizes[warp] = own.squares, sizes[warps + warp] = own.largest;
+      sizes[2 * warps + warp] = own.least, sizes[3 * warps + warp] = own.least_above_zero;
+    }
   }
 }
 

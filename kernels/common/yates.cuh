@@ -17,10 +17,33 @@ KS_INLINE bool same(Parts<Word> a, Parts<Word> b) {
   return a.re == b.re && a.im == b.im;
 }
 
-// A result that is not finite leaves a NaN in `probe`. All writers write the same.
-KS_INLINE Value probed(const Ring& ring, Value value, Value* probe) {
-  if (Ring::is_float && probe && !same(ring.sub(value, value), Value{})) {
-    *probe = ring.sub(value, value);
+// Results below this are reported; see LEAST_UNREPORTED in kronscale_gpu/jobs/kron/job.py.
+KS_INLINE bool is_small(float value) { return absolute(value) < 0x1p-50f; }
+KS_INLINE bool is_small(double value) { return absolute(value) < 0x1p-400; }
+template <class Word>
+KS_INLINE bool is_small(Parts<Word> value) {
+  return is_small(value.re) && is_small(value.im);
+}
+
+template <class Word>
+KS_INLINE Word* real_part(Word* value) {
+  return value;
+}
+template <class Word>
+KS_INLINE Word* real_part(Parts<Word>* value) {
+  return &value->re;
+}
+
+// `probe` starts as 0. A small result makes it positive, and one that is not finite a NaN. These
+// set different bytes of it, so that neither can undo the other.
+template <class Element>
+KS_INLINE Element probed(const Ring& ring, Element value, Element* probe) {
+  if constexpr (Ring::is_float && sizeof(Element)) {
+    const bool is_finite = same(ring.sub(value, value), Element{});
+    if (probe && (!is_finite || is_small(value))) {
+      unsigned short* const halves = reinterpret_cast<unsigned short*>(probe);
+      halves[is_finite ? 0 : sizeof(*real_part(probe)) / 2 - 1] = 0x7fff;
+    }
   }
   return value;
 }

@@ -131,6 +131,20 @@ KS_INLINE void multiply_mode(const Ring& ring, const Product product, const int*
   }
 }
 
+// Loads a value so that it leaves the first-level cache to the tables.
+template <class Word>
+KS_INLINE Word read_once(const Word* from) {
+#ifdef __CUDA_ARCH__
+  return __ldcs(from);
+#else
+  return *from;
+#endif
+}
+template <class Word>
+KS_INLINE Parts<Word> read_once(const Parts<Word>* from) {
+  return *from;
+}
+
 // Copies a thread's rows, which are `step` apart, by store(place, row, load(place, row)). A group
 // of loads is under way together.
 template <class Load, class Store>
@@ -169,7 +183,7 @@ yates_products(const u64* constants, const Value* fragments, const int* layout, 
     const Value* const from = source + top * columns * inner + left;
     each_row(
         layout + first_source, first_row, height * columns, row_step,
-        [&](int, int row) { return from[row * inner]; },
+        [&](int, int row) { return read_once(from + row * inner); },
         [&](int near, int, Value value) { tile[near + line] = value; });
     for (int mode = 0; mode < mode_count; ++mode) {
       __syncthreads();

@@ -94,7 +94,7 @@ KS_INLINE void each_siblings(const Node* nodes, i64 count, i64 first, int window
 }
 
 // Fills the tables that are no slices, with 2^piece_bits blocks for each window of nodes.
-KS_KERNEL(512)
+KS_KERNEL(384)
 tree_yates(const u64* constants, int n, const int* reads, const Value* coefficients,
            const i64* offsets, const i64* nodes, i64 count, int piece_bits) {
   const Ring ring(constants);

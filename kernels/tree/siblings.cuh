@@ -72,7 +72,7 @@ class StripsOf {
   KS_INLINE StripsOf(const Ring& ring, const Slices<Element>& slices, int first, int end,
                      int length) {
     // Slices come from the second-level cache, so several are on their way at once.
-    constexpr int together = Ring::is_float || sizeof(Element) == 4 ? 4 : 2;
+    constexpr int together = Ring::is_float && sizeof(Element) <= 8 ? 4 : 2;
     KS_ROLLED
     for (; first < end; first += together) {
       Read reads[together];
@@ -133,7 +133,8 @@ class StripsOf {
 template <class Unused>
 class StripsOf<double, Unused> {
  public:
-  static constexpr int entries = 16, span = 8 * entries;
+  // More would not fit the registers.
+  static constexpr int entries = __CUDA_ARCH__ == 900 ? 16 : 12, span = 8 * entries;
 
   template <class Visit>
   static KS_INLINE void each_entry(int end, Visit visit) {

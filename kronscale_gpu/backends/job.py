@@ -79,6 +79,7 @@ class Job:
     kernel: ClassVar[str]
     on_gpu: ClassVar[bool] = True
     is_native: ClassVar[bool] = True  # or else numpy does it as fast, on all threads
+    has_sizes: ClassVar[bool] = True  # each after its value, as above
     is_map: ClassVar[bool] = False  # its tasks fill the operand "target"
     large_operands: ClassVar[tuple[str, ...]] = ()  # a checkpoint knows these by their origin
     plain_operands: ClassVar[tuple[str, ...]] = ()  # the same for every prime, as `Unreduced` are

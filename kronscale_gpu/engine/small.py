@@ -4,12 +4,15 @@ A small call gives None for whatever is unusual, wrong, long or in doubt. The pl
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ..backends import cuda
+from ..backends.cuda.at_once import WORKSPACE
+from ..backends.cuda.card import Card
 from ..backends.native import KERNELS
 from ..errors import InputError
 from ..rings.devices import is_in_host_memory
@@ -53,6 +56,19 @@ def are_free(
         if not is_free:
             return False
     return KERNELS is not None
+
+
+def card_for(arrays: Sequence[Any], options: Mapping[str, Any]) -> Card | None:
+    """Return the card on which a small call may take these arrays, if there is one."""
+    if not (card := cuda.current_card(arrays)):
+        return None
+    rest = dict(options)
+    devices, backend = rest.pop("devices", None), rest.pop("backend", None)
+    if type(devices) in (list, tuple) and len(devices) == 1:
+        devices = devices[0]
+    is_allowed = devices is None or (type(devices) is int and devices == card.number)
+    is_allowed &= backend is None or (type(backend) is str and backend in ("auto", "cuda"))
+    return card if is_allowed and (not rest or are_free(rest, (), WORKSPACE)) else None
 
 
 def _allows(memory: int | float | str, held_bytes: int) -> bool:

@@ -30,6 +30,10 @@ class Sizes(NamedTuple):
 
 def sizes_of(request: Request, matrices: Sequence[Array]) -> list[Sizes]:
     """Measure the rows of each matrix. The native backend reads each row only once."""
+    if all(map(is_on_device, matrices)):
+        measured = [Sizes(*cuda.row_sizes(matrix).T[:2]) for matrix in matrices]
+        if all(is_within_reach(side.largest, matrices[0].dtype) for side in measured):
+            return measured
     if request.devices.cpu.name != "native" or any(map(is_on_device, matrices)):
         return [Sizes(norms(matrix), largest_sizes(matrix)) for matrix in matrices]
     parts = list(map(real_parts, matrices))
@@ -76,7 +80,7 @@ def real_parts(matrix: Array) -> Array:
 def plain_norms(matrix: Array) -> Array:
     """Return the rows' Euclidean norms, which are wrong where squares overflow or underflow."""
     if is_on_device(matrix):
-        return cuda.row_norms(matrix, 2)
+        return cuda.row_sizes(matrix)[:, 0]
     parts = real_parts(matrix)
     whole = parts.shape[1] // _RUN * _RUN
     runs, rest = parts[:, :whole].reshape(len(parts), -1, _RUN) if whole else None, parts[:, whole:]
@@ -100,7 +104,7 @@ def norms(matrix: Array) -> Array:
 def largest_sizes(matrix: Array) -> Array:
     """Return the largest real or imaginary part of each row, in absolute value."""
     if is_on_device(matrix):
-        return cuda.row_norms(matrix, np.inf)
+        return cuda.row_sizes(matrix)[:, 1]
     parts = real_parts(matrix)
     # In pieces, so that the second look at each finds it in the cache.
     pieces = (parts[:, first : first + _CHUNK] for first in range(0, parts.shape[1], _CHUNK))
@@ -108,11 +112,10 @@ def largest_sizes(matrix: Array) -> Array:
 
 
 def least_size(array: Array, skips_zeros: bool) -> float:
-    """Return the least absolute value of any entry."""
+    """Return the least absolute value of any entry. On a card, its larger part stands for it."""
     flat = array.reshape(-1)
     if is_on_device(flat):
-        least = float(cuda.row_norms(flat.reshape(1, -1), -np.inf)[0])
-        return least if least or not skips_zeros else least_size(on_host(flat), True)
+        return float(cuda.row_sizes(flat.reshape(1, -1))[0, 2 + skips_zeros])
     chunks = (abs(flat[first : first + _CHUNK]) for first in range(0, len(flat), _CHUNK))
     return min(float(c.min(initial=np.inf, where=c > 0 if skips_zeros else True)) for c in chunks)
 

@@ -298,9 +298,9 @@ class TestTheChecksBite:
     def test_a_missing_synchronise(self, gpus, monkeypatch):
         send = staging.Staging.send
 
-        def hasty_send(self, host, array):
+        def hasty_send(self, host, array, threads):
             if host.dtype != float:  # junk in place of indices would crash the emulator
-                return send(self, host, array)
+                return send(self, host, array, threads)
             with sys.modules["cupy"].cuda.Stream(non_blocking=True):
                 array.set(host)
 

@@ -192,7 +192,7 @@ def _far_trials():
         {t.program.job.kernel: t.program.job for t in gpu_trials(ring)},
     )
     around, many = (0, 1, 2**32 - 5, 2**32 + 6), 2**33
-    for name in ("direct", "scaled", "tree"):
+    for name in ("direct", "gradient", "scaled", "tree"):
         job = jobs.pop(name)
         job = replace(job, items=many).bind(**{side: job.operands[side][:1] for side in "xyz"})
         yield job, Batch(2**32 // job.tasks - 1, 2**32 // job.tasks + 2, 0, job.tasks)
@@ -210,7 +210,7 @@ def _far_trials():
     assert list(jobs) == ["kron", "sparse"]  # maps, whose tasks each need memory of their own
 
 
-@pytest.mark.parametrize("number", range(7))
+@pytest.mark.parametrize("number", range(8))
 def test_task_numbers_past_32_bits(number, card):
     job, batch = list(_far_trials())[number]
     trial = Trial(job.module("cuda").PROGRAM(job, SMALL), batch)

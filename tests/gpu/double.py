@@ -136,11 +136,6 @@ class Machine:
         array.set(host.copy())
         return array
 
-    def norm(self, array, order, axis):
-        assert self.current is array._card
-        with np.errstate(all="ignore"):
-            return self.asarray(np.linalg.norm(array.get(), order, axis))
-
     def from_dlpack(self, foreign):
         return foreign.__dlpack__()
 
@@ -166,6 +161,7 @@ class Machine:
         runtime = SimpleNamespace(
             CUDARuntimeError=CUDARuntimeError,
             driverGetVersion=lambda: 12090,
+            getDevice=lambda: self.current.number,
             getDeviceCount=self.device_count,
             getDeviceProperties=lambda number: {"name": b"Emulated", "major": 8, "minor": 0},
             profilerStart=partial(setattr, self, "is_profiling", True),
@@ -191,7 +187,6 @@ class Machine:
             cuda=cuda,
             empty=self.empty,
             asarray=self.asarray,
-            linalg=SimpleNamespace(norm=self.norm),
             RawModule=partial(RawModule, self),
             get_default_memory_pool=self.pool,
             from_dlpack=self.from_dlpack,
@@ -310,7 +305,29 @@ class DeviceArray:
         return len(self._memory)
 
     def __getitem__(self, index):
+        if any(isinstance(part, np.ndarray) for part in np.index_exp[index]):
+            return self._computed(lambda memory: memory[index])
         return self._view(self._memory[index])
+
+    def __setitem__(self, index, values):
+        assert self._machine.current is self._card
+        self._memory[index] = values.get()
+
+    def __abs__(self):
+        return self._computed(abs)
+
+    def __lt__(self, other):
+        return self._computed(lambda memory: memory < other.get())
+
+    def nonzero(self):
+        return tuple(map(self._machine.asarray, self.get().nonzero()))
+
+    def copy(self):
+        return self._computed(np.copy)
+
+    def _computed(self, function):
+        assert self._machine.current is self._card
+        return self._machine.asarray(function(self.get()))
 
     def reshape(self, *shape):
         return self._view(self._memory.reshape(*shape))

@@ -20,7 +20,6 @@ from .registry import Registry
 from .worker import CardLost, CudaWorker
 
 COMPILE_SECONDS = 1.5  # for a module, and its self-test, unless this process has done both
-_BUS_RATE = 8e9  # bytes a second
 _STREAMS_GAIN = 1.1  # from queueing one batch while another runs
 _USABLE_SHARE = 0.85  # of free memory, leaving some for fragmentation and for modules
 
@@ -86,6 +85,7 @@ class _Spread(NamedTuple):
     hardware: Hardware
     streams: int
     shortfalls: str
+    threads: int = 1  # that copy what passes the bus
 
 
 class CudaBackend(Backend):
@@ -111,7 +111,7 @@ class CudaBackend(Backend):
         return min(memory, int(_USABLE_SHARE * max(map(_free_bytes, self.cards))))
 
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
-        return _allocation(job, self._spread(job, memory))
+        return _allocation(job, self._spread(job, memory)._replace(threads=threads))
 
     def teams(self, threads: int) -> list[Teams]:
         """Offer the largest card alone, then the two largest, and so on."""
@@ -121,8 +121,9 @@ class CudaBackend(Backend):
         for least in sorted(set(room.values()), reverse=True):
             cards = [card for card in self.cards if room[card] >= least]
             hardware = Hardware.shared_by([card.hardware for card in cards], 0)
-            members = [_OneCard(card, hardware) for card in cards]
-            offers.append(Teams(members, max(1, threads // len(cards)), least, _BUS_RATE))
+            each = max(1, threads // len(cards))
+            members = [_OneCard(card, hardware, each) for card in cards]
+            offers.append(Teams(members, each, least, staging.bus_rate(each)))
         return offers
 
     def _spread(self, job: Job, memory: int) -> _Spread:
@@ -151,7 +152,7 @@ class CudaBackend(Backend):
         return _with_streams(job, fitting, hardware._replace(workspace=workspace), shortfalls)
 
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
-        cards, hardware, streams, shortfalls = allocation.details
+        cards, hardware, streams, shortfalls, threads = allocation.details
         # The caller may have queued work since planning, and a new target may reuse a block
         # that such work has just freed.
         for operand in filter(is_on_device, job.operands.values()):
@@ -164,10 +165,12 @@ class CudaBackend(Backend):
             if isinstance(array := job.operands[name], np.ndarray)
             and array.nbytes > staging.BUFFER_BYTES
         }
-        broadcast, workers = Broadcast(cards, large), list[Worker]()
+        broadcast, workers = Broadcast(cards, large, threads), list[Worker]()
         for card in cards:
             choose = partial(registry.trusted, card, program_for(job, hardware))
-            workers.append(CudaWorker(card, job, choose, streams, broadcast=broadcast))
+            workers.append(
+                CudaWorker(card, job, choose, streams, broadcast=broadcast, threads=threads)
+            )
         return workers
 
     def after_loss(self, loss: WorkerLost) -> Backend | None:
@@ -191,20 +194,20 @@ class _OneCard(Backend):
 
     name = "cuda"
 
-    def __init__(self, card: Card, hardware: Hardware) -> None:
-        self._card, self._hardware = card, hardware
+    def __init__(self, card: Card, hardware: Hardware, threads: int) -> None:
+        self._card, self._hardware, self._threads = card, hardware, threads
 
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
         hardware = self._hardware._replace(workspace=memory)
         return _allocation(job, _with_streams(job, [self._card], hardware))
 
     def workers(self, job: Job, allocation: Allocation) -> list[Worker]:
-        _, hardware, streams, _ = allocation.details
+        _, hardware, streams, *_ = allocation.details
         choose = partial(registry.trusted, self._card, program_for(job, hardware))
         return [CudaWorker(self._card, job, choose, streams, has_copies=True)]
 
     def inbox(self, entries: int, dtype: Any) -> Inbox:
-        return CardInbox(self._card, entries, dtype)
+        return CardInbox(self._card, entries, dtype, self._threads)
 
 
 def _with_streams(job: Job, cards: list[Card], hardware: Hardware, shortfalls: str = "") -> _Spread:
@@ -234,7 +237,8 @@ def _allocation(job: Job, spread: _Spread) -> Allocation:
         most_tasks=program.batch_tasks,
         details=spread,
         card_bytes=inputs + spread.streams * program.batch_bytes,
-        start_seconds=(COMPILE_SECONDS if is_new else 0) + inputs / _BUS_RATE,
+        start_seconds=(COMPILE_SECONDS if is_new else 0)
+        + inputs / staging.bus_rate(spread.threads),
         slowdown=program.slowdown,
     )
 

@@ -60,7 +60,10 @@ class Broadcast:
     The operands arrive in order, so a card can work on the first while the next is on the bus.
     """
 
-    def __init__(self, cards: Sequence[Card], arrays: Mapping[str, Array]) -> None:
+    def __init__(
+        self, cards: Sequence[Card], arrays: Mapping[str, Array], threads: int = 1
+    ) -> None:
+        self._threads = threads
         self.arrays, self._receivers = arrays, {card: _Receiver(card) for card in cards}
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._send_all, name="kronscale", daemon=True)
@@ -126,5 +129,5 @@ class Broadcast:
             if all(card.failure or card.has_left for card in self._receivers.values()):
                 return
             buffer = np.frombuffer(memories[turn], host.dtype, len(host[part]))
-            buffer[:] = host[part]
+            staging.copy_in_threads(buffer, host[part], self._threads)
             self._for_each_card(partial(_Receiver.take, turn=turn, part=part, buffer=buffer))

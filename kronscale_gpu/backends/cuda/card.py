@@ -1,6 +1,7 @@
-"""One card, and its streams. All calls for it come from a thread of its own."""
+"""One card, and its streams."""
 
 import importlib
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -23,27 +24,35 @@ SCALAR_TYPES = {"int": np.int32, "i64": np.int64, "double": np.float64}
 
 
 class Card:
-    """A GPU, with the thread that makes all calls for it. Making one does not touch the device."""
+    """A GPU, which takes one call at a time. Making one does not touch the device."""
 
     def __init__(self, number: int) -> None:
         self.number, self.cupy = number, load_cupy()
         self._thread = ThreadPoolExecutor(1, f"kronscale {self}")
+        self._lock = threading.Lock()
         self._kernels: dict[tuple[Module, str], Any] = {}
 
     def __str__(self) -> str:
         return f"GPU {self.number}"
 
     def call(self, work: Callable[..., T], *arguments: Any) -> T:
-        """Run `work` on the card's thread. Leaving a `with Device` would make a context
-        on GPU 0.
+        """Run `work` with this card selected.
+
+        A caller on another card lends it to this one's thread, since selecting the former again
+        would make a context there.
         """
 
         def selected() -> T:
-            self.select()
-            return work(*arguments)
+            with self._lock:
+                self.select()
+                return work(*arguments)
 
         require_same_process()
-        return self._thread.submit(selected).result()
+        return selected() if self.is_current else self._thread.submit(selected).result()
+
+    @property
+    def is_current(self) -> bool:
+        return bool(self.cupy.cuda.runtime.getDevice() == self.number)
 
     def select(self) -> None:
         """Make this the calling thread's card."""
@@ -113,7 +122,7 @@ class Card:
         with suppress(RuntimeError):  # the card is lost, or Python is ending
             self.call(free)
 
-    # These are for the card's thread.
+    # These need the card to be selected.
 
     @cached_property
     def most_shared_bytes(self) -> int:
@@ -133,9 +142,14 @@ class Card:
 class Stream:
     """A stream on a card, for one job. Its work runs in order, and its buffers are its own."""
 
-    def __init__(self, card: Card, number: int, ring: Ring, module: Module) -> None:
-        self.card, self.ring, self._module = card, ring, module
-        self.handle, self._staging = card.streams[number]
+    def __init__(
+        self, card: Card, number: int | None, ring: Ring, module: Module, threads: int = 1
+    ) -> None:
+        """Take one of the card's streams or, with no number, the caller's current one."""
+        self.card, self.ring, self._module, self._threads = card, ring, module, threads
+        self.handle: Any
+        self._staging: Staging | None
+        self.handle, self._staging = (None, None) if number is None else card.streams[number]
         self.resident: dict[str, DeviceArray] = {}
         self.downloads: list[tuple[DeviceArray, Array]] = []  # put off until the batch is awaited
         self.is_cancelled = False
@@ -144,8 +158,10 @@ class Stream:
         return self.card.cupy.empty(size, dtype or self.ring.dtype)
 
     def zeros(self, size: int) -> DeviceArray:
-        values = self.empty(size)
-        self.launch("clear", -(-size // 256), 256, values=values, count=size)
+        return self.clear(self.empty(size))
+
+    def clear(self, values: DeviceArray) -> DeviceArray:
+        self.launch("clear", -(-values.size // 256), 256, values=values, count=values.size)
         return values
 
     def upload(self, array: Any) -> DeviceArray:
@@ -153,19 +169,22 @@ class Stream:
         if device_of(array) == self.card.number:
             return array.reshape(-1)
         host = np.ascontiguousarray(on_host(array)).reshape(-1)
+        if not self._staging:
+            return self.card.cupy.asarray(host)
         copy = self.empty(host.size, host.dtype)
-        self._staging.send(host, copy)
+        self._staging.send(host, copy, self._threads)
         return copy
 
     def finish_downloads(self) -> None:
         while self.downloads:
+            assert self._staging
             array, target = self.downloads.pop()
             flat = (
                 target.reshape(-1)
                 if target.flags.c_contiguous
                 else np.empty(array.size, array.dtype)
             )
-            self._staging.fetch(array, flat)
+            self._staging.fetch(array, flat, self._threads)
             if not target.flags.c_contiguous:
                 target[...] = flat.reshape(target.shape)
 

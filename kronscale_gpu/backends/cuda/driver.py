@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import BackendError
 from ...rings import Array, is_on_device
 
-_NORM_ENTRIES = 1 << 22
+_PIECE_ENTRIES = 1 << 25
 _OUT_OF_MEMORY, _OLD_DRIVER, _NO_DEVICE = 2, 35, 100  # CUDA's status codes
 _INSTALL = 'install the extra, as in `pip install ".[cuda12]"` (or cuda13)'
 _DRIVER = (
@@ -42,9 +42,13 @@ def _can_write_cache() -> bool:
     return not os.path.exists(folder) or os.access(folder, os.W_OK)
 
 
+def is_forked() -> bool:
+    return _started_in not in (None, os.getpid())
+
+
 def require_same_process() -> None:
     """Refuse CUDA in a forked child, which has neither the context nor the cards' threads."""
-    if _started_in not in (None, os.getpid()):
+    if is_forked():
         raise BackendError(
             "CUDA cannot be used in a process that was forked after it started; use "
             'multiprocessing.get_context("spawn")'
@@ -118,14 +122,29 @@ def copy_beside(array: DeviceArray, host: Array) -> DeviceArray:
         return load_cupy().asarray(host)
 
 
-def row_norms(matrix: DeviceArray, order: float) -> Array:
-    """Return the rows' norms of order 2, inf or -inf, in pieces since CuPy makes temporaries."""
-    cupy, (height, width), bands = load_cupy(), matrix.shape, []
-    rows = max(1, _NORM_ENTRIES // width)
+def places_below(matrix: DeviceArray, least: Array) -> tuple[Array, Array]:
+    """Return the rows and columns of the entries whose size is below their row's `least`."""
+    step, found = max(1, _PIECE_ENTRIES // len(matrix)), []
     with matrix.device:
-        for top in range(0, height, rows):
-            starts = range(0, width, _NORM_ENTRIES)
-            pieces = (matrix[top : top + rows, left : left + _NORM_ENTRIES] for left in starts)
-            found = np.array([cupy.linalg.norm(piece, order, 1).get() for piece in pieces], float)
-            bands.append(np.linalg.norm(found, order, 0))
-    return np.concatenate(bands)
+        bounds = load_cupy().asarray(least[:, None])
+        for left in range(0, matrix.shape[1], step):  # in pieces, since CuPy makes temporaries
+            rows, columns = (abs(matrix[:, left : left + step]) < bounds).nonzero()
+            found.append([rows.get(), columns.get() + left])
+    rows, columns = np.concatenate(found, 1)
+    return rows, columns
+
+
+def entries_at(matrix: Any, rows: Array, columns: Array) -> Array:
+    """Return matrix[rows, columns] on the host, wherever the matrix is."""
+    if not is_on_device(matrix):
+        return matrix[rows, columns]
+    with matrix.device:
+        return matrix[rows, columns].get()
+
+
+def set_entries(matrix: Any, rows: Array, columns: Array, values: Array) -> None:
+    if not is_on_device(matrix):
+        matrix[rows, columns] = values
+    elif len(values):
+        with matrix.device:
+            matrix[rows, columns] = load_cupy().asarray(values.astype(matrix.dtype))

@@ -22,8 +22,8 @@ class CardInbox(Inbox):
 
     is_remote = True
 
-    def __init__(self, card: Card, entries: int, dtype: np.dtype) -> None:
-        self._card, self._entries, self._dtype = card, entries, dtype
+    def __init__(self, card: Card, entries: int, dtype: np.dtype, threads: int) -> None:
+        self._card, self._entries, self._dtype, self._threads = card, entries, dtype, threads
         self._stream: Any = None
         self._buffers: list[DeviceArray] = []
 
@@ -39,7 +39,7 @@ class CardInbox(Inbox):
                 self._buffers.append(buffer)
                 for array in arrays:
                     copy = buffer[first : (first := first + array.size)]
-                    self._staging.send(array.reshape(-1), copy)
+                    self._staging.send(array.reshape(-1), copy, self._threads)
                     copies.append(copy.reshape(array.shape))
             self._stream.synchronize()
         return copies

@@ -15,6 +15,8 @@ from .source import Module
 
 LEAST_UNROLLED = 1e8  # operations; a smaller job would not repay a module of its own
 WATCHDOG_SECONDS = 0.5  # Windows resets a card whose kernel has run for 2 s
+LAUNCH_SECONDS = 4e-5  # of Python's, with the buffer that a launch fills
+_ENOUGH_BYTES = 1 << 29  # for a launch to outlast that; the driver takes 0.5 ms to map a gigabyte
 _REDUCE_RUN = 4096  # partial sums for one block
 _INSTRUCTIONS = {"complex64": 3, "complex128": 3, "montgomery": 5, "barrett": 25, "binary": 100}
 
@@ -157,7 +159,9 @@ def capacities(workspace: int, levels: tuple[tuple[int, int, int], ...]) -> list
         )
     while True:
         gains = [
-            nodes / (count**2 * size) if count < nodes and count * size <= spare else 0
+            nodes
+            / (count**2 * size)
+            * (count < nodes and count * size <= min(spare, _ENOUGH_BYTES))
             for (nodes, size, _), count in zip(levels, held, strict=True)
         ]
         if not any(gains):
@@ -246,12 +250,14 @@ def walk_tree(
     finish: Callable[[Any, range], None],
     roots: tuple[Any, range],
     level: int = 0,
+    leave: Callable[[int, Any, range, Any, range], None] | None = None,
 ) -> None:
     """Visit a tree breadth first within pieces, and depth first across them.
 
     A level is (the bits that it adds to a node's number, the nodes that it can hold).
     expand(level, the parents' buffers, the parents, nodes) makes those nodes' buffers, and
-    finish(buffers, nodes) takes the leaves.
+    finish(buffers, nodes) takes the leaves. When all below a piece is done, it is passed to
+    leave(level, the parents' buffers, the parents, its buffers, its nodes).
     """
     buffers, stored = roots
     if level == len(levels):
@@ -260,14 +266,11 @@ def walk_tree(
     first = max(stored.start << bits, leaves.start >> below)
     end = min(stored.stop << bits, (leaves.stop - 1 >> below) + 1)
     for nodes in pieces(range(first, end), capacity):
-        walk_tree(
-            leaves,
-            levels,
-            expand,
-            finish,
-            (expand(level, buffers, stored, nodes), nodes),
-            level + 1,
-        )
+        piece = expand(level, buffers, stored, nodes), nodes
+        walk_tree(leaves, levels, expand, finish, piece, level + 1, leave)
+        if leave:
+            leave(level, buffers, stored, *piece)
+        del piece  # before the next is allocated
 
 
 class FieldProgram(Program):

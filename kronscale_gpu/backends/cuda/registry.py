@@ -12,6 +12,7 @@ from .worker import CardLost
 
 # A spill this small stays in the L1 cache, and costs far less than the general kernel would.
 MOST_SPILLED_BYTES = 128
+_BINARY_ALLOWANCE = 4  # times as much, since a product in a binary field takes 200 instructions
 
 
 class Registry:
@@ -23,7 +24,7 @@ class Registry:
         self._locks: dict[int, threading.Lock] = {}
 
     def card(self, number: int) -> Card:
-        return self.cards.setdefault(number, Card(number))
+        return self.cards.get(number) or self.cards.setdefault(number, Card(number))
 
     def trusted(self, card: Card, program: Program, afresh: bool = False) -> Program:
         """Return the program once it passes its self-test, or else its general form, or raise
@@ -50,7 +51,9 @@ def _verdict(card: Card, program: Program) -> str | None:
         reason = _missing_architecture(card) or reason
     elif program.is_unrolled:
         spill = card.spilled_bytes(program.module, program.general().module)
-        reason = f"it spills {spill} bytes a thread" if spill > MOST_SPILLED_BYTES else None
+        allowance = _BINARY_ALLOWANCE if program.module.ring == "binary" else 1
+        if spill > allowance * MOST_SPILLED_BYTES:
+            reason = f"it spills {spill} bytes a thread"
     if program.is_unrolled and reason:
         warn(
             f"{card} takes the slower, general {program.job.kernel} kernel for this size: {reason}"

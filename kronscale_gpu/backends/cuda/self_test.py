@@ -31,8 +31,9 @@ def failure(card: Card, trials: Iterable[Trial]) -> str | None:
                 raise
             return f"{type(error).__name__}: {error}"
         if isinstance(ring, Floats):
+            step = 2 if job.has_sizes and not job.is_map else 1  # which leaves the sizes out
             with np.errstate(all="ignore"):
-                differences = abs(found - expected)[:, :: 1 if job.is_map else 2]  # not the sizes
+                differences = abs(found - expected)[:, ::step]
             agrees = differences.max() <= 1e4 * ring.epsilon * abs(expected).max()
         else:
             agrees = np.array_equal(found, expected)

@@ -5,6 +5,8 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ...errors import BackendError
 from ...rings import Array
 from ..interface import Batch, Worker, WorkerLost
@@ -57,6 +59,7 @@ class CudaWorker(Worker):
 
     `choose` gives the program when the first batch comes, having tested it on this card. With
     `has_copies`, the operands on the card can be brought again. `broadcast` brings the large ones.
+    So many `threads` copy what passes the bus.
     """
 
     def __init__(
@@ -67,10 +70,11 @@ class CudaWorker(Worker):
         streams: int = 1,
         has_copies: bool = False,
         broadcast: Broadcast | None = None,
+        threads: int = 1,
     ) -> None:
         self._card, self._job, self._choose, self.depth = card, job, choose, streams
         self._streams: list[Stream] = []
-        self._is_cancelled = False
+        self._is_cancelled, self._threads = False, threads
         self._broadcast = broadcast or Broadcast([card], {})
         self._measures = not (has_copies or job.ring.is_exact)
         homes = map(driver.device_of, job.operands.values())
@@ -89,9 +93,13 @@ class CudaWorker(Worker):
 
         def download() -> Array:
             with stream.handle:
+                sums = np.empty((batch.items, self._job.width), self._job.ring.dtype)
+                stream.downloads.append((totals.pop(), sums))
                 stream.finish_downloads()
-                self.row_sizes = {name: sizes.pop(name)() for name in list(sizes)} or self.row_sizes
-                return totals.pop().get().reshape(batch.items, -1)
+                self.row_sizes = {
+                    name: sizes.pop(name)()[:, :2] for name in list(sizes)
+                } or self.row_sizes
+                return sums
 
         def wait() -> Array:
             with watching(self._card, self._holds_input):
@@ -101,7 +109,9 @@ class CudaWorker(Worker):
 
     def _open_streams(self, arrays: dict[str, Any]) -> None:
         ring, module = self._job.ring, self._program.module
-        self._streams = [Stream(self._card, number, ring, module) for number in range(self.depth)]
+        self._streams = [
+            Stream(self._card, number, ring, module, self._threads) for number in range(self.depth)
+        ]
         first = self._streams[0]
         first.resident = _Resident(partial(self._broadcast.wait, self._card))
         with first.handle:
@@ -115,8 +125,10 @@ class CudaWorker(Worker):
         """Measure the operands behind the first batch, which need not wait for them all."""
         self._measures, operands = False, self._job.operands
         with stream.handle:
-            names = self._program.measured
-            return {name: queue_sizes(stream, name, len(operands[name])) for name in names}
+            return {
+                name: queue_sizes(stream, stream.resident[name], len(operands[name]))
+                for name in self._program.measured
+            }
 
     def _queue(self, stream: Stream, batch: Batch) -> driver.DeviceArray:
         while True:

@@ -7,10 +7,11 @@ from itertools import pairwise
 from ..colex import Sizes, counts_of
 from .job import table_sizes
 
-MOST_FOLDED = 16  # as in kernels/direct/cuda.cuh
+MOST_FOLDED = 16  # as in kernels/direct/tables.cuh
 _MOST_STREAM_BITS = 14  # of the first pass, whose table has a place for each of their subsets
 
-Passes = list[tuple[int, int, int]]  # the elements that each folds, expands, and leaves
+Pass = tuple[int, int, int]  # the elements that it folds, expands, and leaves
+Passes = list[Pass]
 
 
 def moved_values(n: Sizes, signs: bool, passes: Passes) -> float:

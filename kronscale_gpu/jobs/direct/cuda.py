@@ -1,16 +1,14 @@
 """The direct route on a GPU: passes of up to five elements, then leaves in shared memory."""
 
-import itertools
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from ...backends.cuda.card import Stream
 from ...backends.cuda.driver import DeviceArray
 from ...backends.cuda.hardware import SMALL
 from ...backends.cuda.program import (
+    LAUNCH_SECONDS,
     Draw,
     Program,
     Trial,
@@ -23,12 +21,14 @@ from ...backends.cuda.program import (
 )
 from ...backends.interface import BATCH_SECONDS, Batch
 from ...caching import cached_property
-from ...rings import Array, Ring
-from ..colex import colex_ranks
-from .card_passes import MOST_FOLDED, Passes, best_passes, moved_values
-from .job import DirectJob, kept_degrees, table_sizes
+from ...rings import Ring
+from .card_passes import Passes, best_passes, moved_values
+from .card_tables import leaf_points, tables_of
+from .job import DirectJob, table_sizes
 
-_BANDWIDTH_SHARE = 0.7  # that the passes are expected to reach
+PASS_THREADS = 256
+_BANDWIDTH_SHARE = 0.65  # of the nominal rate, that the kernels reach on an H100
+_PIECE_LAUNCHES = 4  # for each piece of a level
 _GROUP_BITS = 5  # so many folded elements always leave enough batches
 
 Side = tuple[DeviceArray, int]  # its tables, and the stride from one node's to the next
@@ -36,18 +36,24 @@ Side = tuple[DeviceArray, int]  # its tables, and the stride from one node's to 
 
 class DirectProgram(Program):
     job: DirectJob
-    header, efficiencies, traffic = "direct/cuda.cuh", (0.15, 0.15), 0.55
+    header, efficiencies, traffic = "direct/cuda.cuh", (0.15, 0.15), 0.4
     measured = ("x", "y", "z")
+    dense_tables = 1  # of a leaf, in shared memory
 
     @cached_property
     def bits(self) -> int:
         """The elements of a leaf, whose dense table fills most of a block's shared memory."""
-        return min(self.job.leaf_bits, 12 if self.itemsize <= 8 else 9)
+        fits = self.dense_tables * self.itemsize << 12 <= self.hardware.most_shared_bytes
+        return min(self.job.leaf_bits, 12 if fits and self.itemsize <= 8 else 9)
 
     @property
     def most_expanded(self) -> int:
-        """The elements that a pass can expand, as in kernels/direct/cuda.cuh."""
+        """The elements that a pass can expand, as in kernels/direct/tables.cuh."""
         return 4 if self.itemsize > 8 else 5
+
+    @property
+    def _table_bytes(self) -> int:
+        return self.workspace
 
     @cached_property
     def passes(self) -> Passes:
@@ -55,15 +61,23 @@ class DirectProgram(Program):
         # A group of the first pass should not take much longer than a batch.
         points = BATCH_SECONDS * self.rate / job.task_operations * 2**job.leaf_bits
         least = max(job.signs, min(job.elements - int(points).bit_length() + 1, _GROUP_BITS, top))
-        room = self.workspace // self.itemsize
+        room = self._table_bytes // self.itemsize
         return best_passes(job.n, job.signs, self.bits, least, self.most_expanded, room)
 
     @property
     def slowdown(self) -> float:
+        """The passes take as long as their traffic or, in little memory, as their launches."""
         job = self.job
-        seconds = moved_values(job.n, job.signs, self.passes) * self.itemsize
-        seconds /= _BANDWIDTH_SHARE * self.hardware.bandwidth
-        return max(1, seconds * self.rate / (job.tasks * job.task_operations))
+        moving = job.items * self.moved_values * self.itemsize / self.hardware.bandwidth
+        leaves = range(job.items * job.tasks << job.leaf_bits - self.bits)
+        sizes = level_sizes(leaves, self._level_bits)
+        pieces = sum(size / held for size, held in zip(sizes, self._held(leaves), strict=True))
+        seconds = max(moving / _BANDWIDTH_SHARE, _PIECE_LAUNCHES * pieces * LAUNCH_SECONDS)
+        return max(1, seconds * self.rate / max(1, job.operations))
+
+    @property
+    def moved_values(self) -> float:
+        return moved_values(self.job.n, self.job.signs, self.passes)
 
     def _node_bytes(self, elements: int) -> int:
         return (sum(table_sizes(self.job.n, elements)) + 2) * self.itemsize
@@ -77,127 +91,116 @@ class DirectProgram(Program):
         """The tasks of one whole group of the first pass."""
         return 1 << max(0, sum(self.passes[0][1:]) - self.job.leaf_bits) if self.passes else 1
 
-    def degrees(self, size: int, left: int) -> range:
-        return kept_degrees(size, self.job.elements, left)
-
-    def degree_starts(self, size: int, left: int) -> Array:
-        return np.cumsum([0, *(math.comb(left, k) for k in self.degrees(size, left))])
-
-    def streams(self, size: int, level: int) -> tuple[Array, Array]:
-        """Return the first round of each degree, and the rounds, as `direct_pass` takes them."""
-        (folded, expanded, left), slots = self.passes[level], 2**self.most_expanded
-        subsets = np.arange(2 ** (folded + expanded)).reshape(-1, 2**expanded)
-        kept = self.degrees(size, left + folded + expanded)
-        starts, rounds = self.degree_starts(size, left + folded + expanded), []
-        for degree in self.degrees(size, left):
-            degrees = degree + np.bitwise_count(subsets).astype(int)
-            is_live = (kept.start <= degrees) & (degrees < kept.stop)
-            high, low = np.nonzero(is_live)
-            places = starts[degrees[is_live] - kept.start]
-            places += colex_ranks(subsets[is_live], left, degree)
-            # Each expanded subset's streams fill its slots from the first round on.
-            turns = (is_live.cumsum(0) - 1)[is_live]
-            table = np.full(
-                slots * blocks_for(int(turns.max(initial=0)) + 1 << expanded, slots), -1
-            )
-            table[(turns << expanded) + low] = places << MOST_FOLDED | high
-            rounds.append(table)
-        return np.cumsum([0, *map(len, rounds)], dtype=np.int32) // slots, np.concatenate(rounds)
-
-    @property
-    def points(self) -> int:
-        """The points of the dense transform, which takes three elements a round."""
-        return 8 ** max(1, -(-self.bits // 3))
-
-    def resident(self) -> dict[str, Any]:
-        masks = np.arange(self.points, dtype=np.int32)
-        degrees, places, tables = np.bitwise_count(masks), [], {}
-        for size in self.job.counts:
-            is_stored = (masks < 2**self.bits) & np.isin(degrees, self.degrees(size, self.bits))
-            places.append(masks[np.lexsort((degrees, ~is_stored))])
-        tables["places"] = np.concatenate(places)
-        for size, level in itertools.product(set(self.job.counts), range(len(self.passes))):
-            rounds, streams = self.streams(size, level)
-            tables |= {f"rounds {size} {level}": rounds, f"streams {size} {level}": streams}
-            tables[f"starts {size} {level}"] = self.degree_starts(size, self.passes[level][2])
-        return self.job.operands | tables
-
-    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
-        job, passes = self.job, self.passes
-        finer = job.leaf_bits - self.bits
-        leaves = units_of(batch, job.tasks, finer)
-        bits = [
-            folded + expanded - (job.signs and not i)
-            for i, (folded, expanded, _) in enumerate(passes)
+    @cached_property
+    def _level_bits(self) -> list[int]:
+        """The bits that each pass adds to a node's number. With signs, the top element is fixed."""
+        return [
+            folded + expanded - (self.job.signs and not level)
+            for level, (folded, expanded, _) in enumerate(self.passes)
         ]
-        needs = zip(level_sizes(leaves, bits), passes, strict=True)
-        held = capacities(
-            self.workspace,
-            tuple(
-                (count, self._node_bytes(left), 2**expanded) for count, (_, expanded, left) in needs
-            ),
+
+    def _needs(self, leaves: range) -> tuple[tuple[int, int, int], ...]:
+        levels = zip(level_sizes(leaves, self._level_bits), self.passes, strict=True)
+        return tuple(
+            (count, self._node_bytes(left), 2**expanded) for count, (_, expanded, left) in levels
         )
 
-        def input_of(side: int) -> Side:
-            stride = self.row_stride(name := "xyz"[side])
-            return stream.resident[name][batch.first_item * stride :], stride
+    def _held(self, leaves: range) -> list[int]:
+        return capacities(self.workspace, self._needs(leaves))
 
-        def expand(level: int, sides: list[Side], parents: range, nodes: range) -> list[Side]:
-            _, expanded, left = passes[level]
-            sizes = table_sizes(job.n, left)
-            children = stream.empty(len(nodes) * sum(sizes))
-            made = [(children[sum(sizes[:side]) :], sum(sizes)) for side in range(3)]
-            groups = (nodes[-1] >> expanded) - (nodes[0] >> expanded) + 1
-            # Like sides share a launch. But x can begin while y is still on its way to the card.
-            together = 3 if level and len(set(job.counts)) == 1 else 1
-            for side in range(0, 3, together):
-                tables = sides if together == 3 else [sides[side] if level else input_of(side)] * 3
-                chunk_bits = (blocks_for(sizes[side], 256) - 1).bit_length()
-                stream.launch(
-                    "direct_pass",
-                    groups << chunk_bits,
-                    256,
-                    **_named(tables),
-                    sides=together,
-                    first_parent=parents.start,
-                    children=made[side][0],
-                    degree_starts=stream.resident[f"starts {job.counts[side]} {level}"],
-                    child_size=sizes[side],
-                    node_size=sum(sizes),
-                    chunk_bits=chunk_bits,
-                    streams=stream.resident[f"streams {job.counts[side]} {level}"],
-                    round_starts=stream.resident[f"rounds {job.counts[side]} {level}"],
-                    expanded=expanded,
-                    node_bits=bits[level],
-                    signs=job.signs,
-                    first=nodes.start,
-                    end=nodes.stop,
-                )
-            return made
+    def resident(self) -> dict[str, Any]:
+        passes = tuple(self.passes)
+        return self.job.operands | tables_of(self.job.counts, self.bits, passes, self.most_expanded)
 
-        def finish(sides: list[Side], nodes: range) -> None:
+    def run(self, stream: Stream, batch: Batch, totals: DeviceArray) -> None:
+        def finish(tables: DeviceArray | None, nodes: range) -> None:
             partials = stream.empty(2 * len(nodes))
-            stream.launch(
-                "direct_leaf",
-                len(nodes),
-                max(32, self.points // 8),
-                max(self.points, 32) * self.itemsize,
-                **_named(sides or list(map(input_of, range(3)))),
-                first_stored=nodes.start,
-                **dict(
-                    zip(("x_size", "y_size", "z_size"), table_sizes(job.n, self.bits), strict=True)
-                ),
-                bits=self.bits,
-                signs=job.signs,
-                nodes_per_item=job.tasks << finer,
-                first=nodes.start,
-                end=nodes.stop,
-                partials=partials,
-            )
-            reduce_partials(stream, partials, nodes, job.tasks << finer, totals, batch.first_item)
+            self._launch_leaves(stream, "direct_leaf", tables, nodes, partials=partials)
+            reduce_partials(stream, partials, nodes, self._item_leaves, totals, batch.first_item)
 
-        items = range(batch.first_item, batch.end_item)
-        walk_tree(leaves, list(zip(bits, held, strict=True)), expand, finish, ([], items))
+        self._walk(stream, batch, finish)
+
+    @property
+    def _item_leaves(self) -> int:
+        return self.job.tasks << self.job.leaf_bits - self.bits
+
+    def _walk(self, stream: Stream, batch: Batch, finish: Callable[..., None], **more: Any) -> None:
+        leaves = units_of(batch, self.job.tasks, self.job.leaf_bits - self.bits)
+        levels = list(zip(self._level_bits, self._held(leaves), strict=True))
+        roots = None, range(batch.first_item, batch.end_item)
+        walk_tree(leaves, levels, partial(self._expand, stream), finish, roots, **more)
+
+    def _side(
+        self, stream: Stream, side: int, tables: DeviceArray | None, left: int, nodes: range
+    ) -> Side:
+        """Return one side of the nodes' tables. Those of the roots are the inputs."""
+        if tables is None:
+            stride = self.row_stride(name := "xyz"[side])
+            return stream.resident[name][nodes.start * stride :], stride
+        sizes = table_sizes(self.job.n, left)
+        return tables[sum(sizes[:side]) :], sum(sizes)
+
+    def _side_arguments(
+        self, stream: Stream, level: int, children: DeviceArray, nodes: range
+    ) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Yield the first side of each launch of a pass, with what its transpose takes too."""
+        job, (_, expanded, left) = self.job, self.passes[level]
+        sizes = table_sizes(job.n, left)
+        # Like sides share a launch. But x can begin while y is still on its way to the card.
+        together = 3 if level and len(set(job.counts)) == 1 else 1
+        for side in range(0, 3, together):
+            tables = {
+                name: stream.resident[f"{name} {job.counts[side]} {level}"]
+                for name in ("degree_starts", "round_starts", "streams")
+            }
+            yield (
+                side,
+                tables
+                | {
+                    "sides": together,
+                    "children": children[sum(sizes[:side]) :],
+                    "child_size": sizes[side],
+                    "node_size": sum(sizes),
+                    "chunk_bits": (blocks_for(sizes[side], PASS_THREADS) - 1).bit_length(),
+                    "expanded": expanded,
+                    "node_bits": self._level_bits[level],
+                    "signs": job.signs,
+                    "first": nodes.start,
+                    "end": nodes.stop,
+                },
+            )
+
+    def _expand(
+        self, stream: Stream, level: int, tables: DeviceArray | None, parents: range, nodes: range
+    ) -> DeviceArray:
+        _, expanded, left = own = self.passes[level]
+        children = stream.empty(len(nodes) * sum(table_sizes(self.job.n, left)))
+        groups = (nodes[-1] >> expanded) - (nodes[0] >> expanded) + 1
+        for first, given in self._side_arguments(stream, level, children, nodes):
+            numbers = range(first, first + given["sides"])
+            sides = [self._side(stream, side, tables, sum(own), parents) for side in numbers]
+            given |= _named((3 * sides)[:3]) | {"first_parent": parents.start}
+            stream.launch("direct_pass", groups << given["chunk_bits"], PASS_THREADS, **given)
+        return children
+
+    def _launch_leaves(
+        self, stream: Stream, kernel: str, tables: DeviceArray | None, nodes: range, **more: Any
+    ) -> None:
+        threads, sizes = max(32, leaf_points(self.bits) // 8), table_sizes(self.job.n, self.bits)
+        stream.launch(
+            kernel,
+            len(nodes),
+            threads,
+            self.dense_tables * 8 * threads * self.itemsize,
+            **_named([self._side(stream, side, tables, self.bits, nodes) for side in range(3)]),
+            **dict(zip(("x_size", "y_size", "z_size"), sizes, strict=True)),
+            bits=self.bits,
+            signs=self.job.signs,
+            nodes_per_item=self._item_leaves,
+            first=nodes.start,
+            end=nodes.stop,
+            **more,
+        )
 
 
 def _named(sides: list[Side]) -> dict[str, Any]:
@@ -207,19 +210,23 @@ def _named(sides: list[Side]) -> dict[str, Any]:
     return dict(zip(names, tables + strides, strict=True))
 
 
-def trials(ring: Ring, draw: Draw) -> Iterator[Trial]:
-    job = DirectJob(ring=ring, items=2, n=3).bind(x=draw(2, 84), y=draw(1, 84), z=draw(2, 84))
-    program = DirectProgram(job, SMALL)
-    program.bits, program.passes = 4, [(1, 4, 4)]
-    yield Trial(program)
-    program = DirectProgram(job, SMALL)
-    program.bits, program.passes = 2, [(6, 1, 2)]
-    yield Trial(program)
-    yield Trial(DirectProgram(job, SMALL))
-    uneven = DirectJob(ring=ring, n=(1, 5, 3)).bind(x=draw(1, 9), y=draw(1, 126), z=draw(1, 84))
-    program = DirectProgram(uneven, SMALL)
-    program.bits, program.passes = 4, [(1, 4, 4)]
-    yield Trial(program)
+def trials(
+    ring: Ring,
+    draw: Draw,
+    job_type: type[DirectJob] = DirectJob,
+    program_type: type[DirectProgram] = DirectProgram,
+) -> Iterator[Trial]:
+    even = job_type(ring=ring, items=2, n=3).bind(x=draw(2, 84), y=draw(1, 84), z=draw(2, 84))
+    uneven = job_type(ring=ring, n=(1, 5, 3)).bind(x=draw(1, 9), y=draw(1, 126), z=draw(1, 84))
+    yield Trial(program_type(even, SMALL))
+    for job, passes in (
+        (even, [(1, 1, 7), (0, 3, 4)]),
+        (even, [(6, 1, 2)]),
+        (uneven, [(1, 4, 4)]),
+    ):
+        program = program_type(job, SMALL)
+        program.bits, program.passes = passes[-1][2], passes
+        yield Trial(program)
 
 
 PROGRAM = DirectProgram

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 from ..direct.job import DirectJob
 
@@ -11,12 +12,35 @@ class GradientJob(DirectJob):
     """The derivatives of a DirectJob's sum by x, by y and by z, end to end."""
 
     kernel = "gradient"
-    on_gpu = False
+    has_sizes = False
 
     @property
     def task_operations(self) -> float:
         return 2 * super().task_operations
 
     @property
-    def width(self) -> int:
+    def entries(self) -> int:
         return sum(math.comb(self.elements, size) for size in self.counts)
+
+    @property
+    def width(self) -> int:
+        return self.entries
+
+    @property
+    def scale(self) -> Fraction:
+        return Fraction(1)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CardGradientJob(GradientJob):
+    """The derivatives of P itself, in floats, as the rows of "target" on the card of x, y and z."""
+
+    is_map = True
+
+    @property
+    def width(self) -> int:
+        return 1
+
+    @property
+    def scale(self) -> Fraction:
+        return Fraction(1, 2 ** (self.elements - 1))

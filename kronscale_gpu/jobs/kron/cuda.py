@@ -113,11 +113,17 @@ class KronProgram(Program):
     def resident(self) -> dict[str, Any]:
         factors, modes = pack_factors(self.job.operands["factors"])
         tables = {"factors": factors, "modes": modes}
+        self._by_value = {}  # the factors of each unrolled pass, as one argument
         for modes_of_pass, tile, *_ in self.passes:
+            first = modes_of_pass.start
+            own = self.job.operands["factors"][first : modes_of_pass.stop]
             if isinstance(tile, ProductTile):
-                first, end = modes_of_pass.start, modes_of_pass.stop
-                layout, fragments = tile.tables(self.job.operands["factors"][first:end])
+                layout, fragments = tile.tables(own)
                 tables |= {f"layout {first}": layout, f"fragments {first}": fragments}
+            elif tile:
+                entries = self.job.ring.zeros(max(other.entries for other in self.tiles))
+                entries[: tile.entries] = pack_factors(own)[0]
+                self._by_value[first] = entries.view(np.dtype((np.void, entries.nbytes)))
         return tables
 
     def _slices(self, batch: Batch, capacity: int) -> Iterator[Any]:
@@ -137,8 +143,9 @@ class KronProgram(Program):
         )
         stays = is_on_device(target)
         fresh = self._fresh(is_on_device(source))
+        capacity = self.capacity(self._row_values(stays)) if job.tasks > 1 else 1
         last_fresh = max((i for i, is_fresh in enumerate(fresh) if is_fresh), default=-1)
-        for part in self._slices(batch, self.capacity(self._row_values(stays))):
+        for part in self._slices(batch, capacity):
             stream.finish_downloads()
             table, (rows, _, lines) = stream.upload(source[part]), target[part].shape
             for number, kron_pass in enumerate(self.passes):
@@ -174,15 +181,12 @@ class KronProgram(Program):
             for name in ("layout", "fragments"):
                 given[name] = stream.resident[f"{name} {kron_pass.modes.start}"]
             return tile.launch(stream, **given)
-        entries = self.job.ring.zeros(max(tile.entries for tile in self.tiles))
-        factors = self.job.operands["factors"][kron_pass.modes.start : kron_pass.modes.stop]
-        entries[: tile.entries] = pack_factors(factors)[0]
         stream.launch(
             "yates_unrolled",
             blocks_for(outer, tile.outer_lines) * blocks_for(inner, tile.inner_lines),
             YATES_THREADS,
             tile.values * self.itemsize,
-            factors=entries.view(np.dtype((np.void, entries.nbytes))),  # so that it goes by value
+            factors=self._by_value[kron_pass.modes.start],
             kind=self.tiles.index(tile),
             **given,
         )

@@ -7,6 +7,7 @@ from ...backends.job import Job
 
 Shapes = tuple[tuple[int, int], ...]
 LARGE_FACTOR = 1 << 16  # entries; such a factor is best given a job of its own
+LEAST_UNREPORTED = {True: 2.0**-50, False: 2.0**-400}  # in single precision, and in double
 MOST_FACTOR_SIZE = 2**31 - 1  # the kernels number a factor's entries in 32 bits
 
 
@@ -17,7 +18,7 @@ class KronJob(Job):
 
     A task covers `span` of the inner axis or, if that has length 1, of the outer one. The job's
     one sum is NaN if a result is not finite. Otherwise it is zero, but the native backend makes it
-    positive if a float underflowed.
+    positive if a float underflowed, and a card if a result is below LEAST_UNREPORTED.
     """
 
     kernel = "kron"

@@ -36,7 +36,7 @@ _NODE_WORDS = 12  # sizeof(Node) / 8
 
 class TreeProgram(FieldProgram):
     job: TreeJob
-    header, efficiencies = "tree/cuda.cuh", (0.45, 0.45)
+    header, efficiencies = "tree/cuda.cuh", (0.18, 0.18)
     measured = ("x", "y", "z")
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...engine import Result
 from ...engine.accuracy import tolerance
+from ...jobs.kron.job import LEAST_UNREPORTED
 from ...rings import Array, Floats, on_host
 from ...rings.reproducible import log2
 from ..norms import largest_sizes, least_size, norms
@@ -30,15 +31,26 @@ def with_underflow(
     if drift := _drift(ring, sum(factor.shape[1] for factor in factors)):
         values = on_host(values)
         return Result(values, drift * abs(values) + ring.tiny)
-    if state.may_underflow:
-        log2_error = math.log2(ring.tiny * (1 + sum(factor.shape[1] for factor in factors)))
-        if len(factors) > 1:  # one can magnify what another lost
-            log2_error += sum(max(0, _log2_growth(factor)) for factor in factors)
-        error = _exp2(log2_error)
+    if state.may_underflow and (state.may_be_small or not trusts_probe(ring, factors)):
+        error = _underflow_error(ring, factors)
         is_small = least_size(values, skips_zeros=False) < error / tolerance(ring.dtype)
         if is_small and _can_underflow(ring, [(array, 1) for array in (*factors, rows)]):
             return Result(on_host(values), np.full(values.shape, error))
     return Result(values, is_sure=True)
+
+
+def trusts_probe(ring: Floats, factors: Sequence[Array]) -> bool:
+    """Say whether all is well with a product in which a card has reported no result."""
+    allowed = LEAST_UNREPORTED[ring.is_single] * tolerance(ring.dtype)
+    is_short = not _drift(ring, sum(factor.shape[1] for factor in factors))
+    return is_short and _underflow_error(ring, factors) <= allowed
+
+
+def _underflow_error(ring: Floats, factors: Sequence[Array]) -> float:
+    log2_error = math.log2(ring.tiny * (1 + sum(factor.shape[1] for factor in factors)))
+    if len(factors) > 1:  # one can magnify what another lost
+        log2_error += sum(max(0, _log2_growth(factor)) for factor in factors)
+    return _exp2(log2_error)
 
 
 def power_errors(

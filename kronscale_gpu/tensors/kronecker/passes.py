@@ -34,12 +34,15 @@ class PassState(NamedTuple):
 
     is_finite: bool
     may_underflow: bool
+    may_be_small: bool  # a result may be below LEAST_UNREPORTED
 
     @classmethod
     def of(cls, session: Session, probe: float, on_gpu: bool) -> "PassState":
-        """Read the size of the jobs' sums. Only the native kernels tell of underflow."""
+        """Read the size of the jobs' sums. The native kernels tell of underflow, and a card
+        of small results.
+        """
         is_told = not on_gpu and session.devices.cpu.name == "native"
-        return cls(probe < math.inf, bool(probe) or not is_told)
+        return cls(probe < math.inf, bool(probe) or not is_told, bool(probe) or not on_gpu)
 
 
 def yates_passes(
@@ -151,6 +154,11 @@ def _groups(ring: Ring, shapes: Shapes, inner: int) -> Iterator[range]:
             yield from (range(i, i + 1) for i in reversed(group))
         else:
             yield group
+
+
+def merged_factors(ring: Ring, factors: Sequence[Array]) -> list[Array]:
+    """Return factors in a ring as the passes apply them."""
+    return _merged(factors, _mergeable(ring, factors), ring.lift([[1]]))
 
 
 def _merged(factors: Sequence[Array], runs: list[range], unit: Array) -> list[Array]:

@@ -11,7 +11,8 @@ from ...backends.native import KERNELS
 from ...engine.environment import with_default_arithmetic
 from ...engine.small import are_free, plain_array
 from ...limits import available_threads
-from ...rings import Array
+from ...rings import Array, is_on_device
+from . import on_card
 from .arguments import Product
 from .butterflies import aligned_empty, answer_by, transform_of
 
@@ -32,6 +33,9 @@ def kron_apply(
     ring: Any = None,
     **options: Any,
 ) -> Any:
+    if type(x) is not np.ndarray and is_on_device(x):
+        is_plain = not more and out is None and dtype is None and ring is None
+        return on_card.kron_apply(factors, x, options) if is_plain else None
     if more or KERNELS is None or (options and not are_free(options, (), _HELD_BYTES)):
         return None
     if type(x) is not np.ndarray:

@@ -45,16 +45,21 @@ def staged(
         sizes.append(outer * math.prod(extents))
 
     def action(session: Session, ring: Ring, entries: Sequence[Array], rows: Array) -> Any:
-        is_finite, may_underflow = True, False
+        states = []
         for run, stage in stages:
             rows, state = session.run(stage, ring, entries[run.start : run.stop], rows)
-            is_finite, may_underflow = (
-                is_finite and state.is_finite,
-                may_underflow or state.may_underflow,
-            )
-        return rows.reshape(outer, -1), PassState(is_finite, may_underflow)
+            states.append(state)
+        are_finite, may_underflow, may_be_small = zip(*states, strict=True)
+        overall = PassState(all(are_finite), any(may_underflow), may_be_small[-1])
+        return rows.reshape(outer, -1), overall
 
     return Step("the factors in turn", action, [stage for _, stage in stages])
+
+
+def is_one_stage(factors: Sequence[Factor]) -> bool:
+    """Say whether all factors are dense, and share their passes."""
+    is_dense = not any(factor.is_sparse for factor in factors)
+    return is_dense and _runs(factors) == [range(len(factors))]
 
 
 def _runs(factors: Sequence[Factor]) -> list[range]:

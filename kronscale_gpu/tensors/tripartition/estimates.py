@@ -30,10 +30,15 @@ def estimated(
     """
     if not isinstance(ring, Floats):
         return result
+    return estimated_from(measured(session, ring, sides), ring, result, is_direct, growth, residual)
+
+
+def measured(session: Session, ring: Floats, sides: Sequence[Rows]) -> list[Sizes]:
+    """Return the sizes of the last job's sides, which a card has found already."""
     sizes = [Sizes(*rows.T) for rows in session.row_sizes.values()]
-    if not (sizes and all(is_within_reach(side.largest, ring.dtype) for side in sizes)):
-        sizes = sizes_of(session, [elements_of(side, ring) for side in sides])
-    return estimated_from(sizes, ring, result, is_direct, growth, residual)
+    if sizes and all(is_within_reach(side.largest, ring.dtype) for side in sizes):
+        return sizes
+    return sizes_of(session, [elements_of(side, ring) for side in sides])
 
 
 def estimated_from(

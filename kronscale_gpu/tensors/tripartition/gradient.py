@@ -9,18 +9,24 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ...backends.job import elements_of
-from ...engine import JobStep, Options, Plan, Request, Result, Session, Step, in_domain, planned
+from ...backends import cuda
+from ...backends.cuda.driver import device_of
+from ...backends.job import Rows, elements_of
+from ...engine import Options, Plan, Request, Result, Session, Step, in_domain
+from ...engine.plan import planned_after
 from ...errors import InputError
 from ...jobs.colex import Sizes, counts_of
-from ...jobs.gradient.job import GradientJob
+from ...jobs.gradient.job import CardGradientJob, GradientJob
 from ...jobs.tree.leaves import lengths_of
-from ...rings import Array, Floats, Ring, choose_domain, on_host
+from ...rings import Array, Floats, Ring, choose_domain, is_on_device, on_host
+from ...rings.devices import adopted
 from ...rings.machine_types import checked_dtype, in_dtype
 from ...rings.reproducible import log2
 from ..operands import Operands
 from ..subsets import checked_sizes, name_of_P
+from . import small
 from .direct import DirectRoute
+from .estimates import measured
 from .gradient_check import checked_gradient, split_sides
 from .sides import as_tables, read_sides
 from .sliced.sources import FunctionSource
@@ -28,7 +34,7 @@ from .sliced.sources import FunctionSource
 _CHUNK = 1 << 15  # entries, so that temporaries stay in cache
 
 
-@planned
+@planned_after(small.gradient_P)
 def gradient_P(
     n: int | Sequence[int],
     x: Any,
@@ -39,7 +45,7 @@ def gradient_P(
     dtype: Any = None,
     **options: Unpack[Options],
 ) -> Plan[tuple[Array, Array, Array]]:
-    """Differentiate P_n by every entry of x, of y and of z, by the direct route on the CPU.
+    """Differentiate P_n by every entry of x, of y and of z, by the direct route.
 
     Parameters
     ----------
@@ -57,7 +63,8 @@ def gradient_P(
     -------
     dx, dy, dz : ndarray
         The derivatives, in the order of the inputs. dz is the subset convolution of x and y, read
-        at the complements.
+        at the complements. They are CuPy arrays if `devices` or `backend` names the card that
+        holds x, y and z as floats.
 
     Examples
     --------
@@ -66,7 +73,8 @@ def gradient_P(
     """
     n = checked_sizes(n)
     request = Request(f"the gradient of {name_of_P(n)}", options)
-    sides = read_sides(n, (x, y, z), order)
+    given = list(map(adopted, (x, y, z), "xyz"))
+    sides = read_sides(n, given, order)
     for side in sides:
         if isinstance(side, FunctionSource):
             raise InputError(
@@ -75,7 +83,14 @@ def gradient_P(
             )
     operands = as_tables(request, n, sides)
 
+    are_floats = all(side.is_float for side in operands.sides)
+    stays = request.devices.insists_on_gpu and are_floats and all(map(is_on_device, given))
+
     def by_side(gradient: Array) -> tuple[Array, ...]:
+        if not (stays and gradient.dtype.kind in "fc"):
+            gradient = on_host(gradient)
+        elif not is_on_device(gradient):  # as after a repair
+            gradient = cuda.copy_beside(given[0], gradient)
         sides = split_sides(n, gradient)
         # Copies, since torch takes no array with negative strides.
         return tuple(side[..., ::-1].copy() if order == "lex" else side for side in sides)
@@ -103,40 +118,62 @@ def _plan_gradient(request: Request, n: Sizes, operands: Operands, dtype: Any = 
     def again(side: Request, items: Array) -> Step:
         return _plan_gradient(side, n, operands.select(items))
 
-    step, degrees = _plan_sums(domain.ring, n, operands), [(side, 1) for side in operands.sides]
+    step, degrees = (
+        _plan_sums(request, domain.ring, n, operands),
+        [(side, 1) for side in operands.sides],
+    )
     return in_domain(
         request, domain, step, degrees, log2_bound, shape, again, partial(operands.denominators, 1)
     )
 
 
-def _plan_sums(ring: Ring, n: Sizes, operands: Operands) -> Step:
+def _plan_sums(request: Request, ring: Ring, n: Sizes, operands: Operands) -> Step:
     """Return the step that gives each item's derivatives by x, y and z, end to end."""
-    lengths = lengths_of(counts_of(n))
-    shape = operands.items, sum(lengths)
-    points = JobStep(GradientJob(ring=ring, items=operands.items, n=n or 1))
+    lengths, homes = lengths_of(counts_of(n)), operands.homes(ring)
+    shape, route = (operands.items, sum(lengths)), DirectRoute(n or 1)
+    settings, cards = request.settings, {device_of(side.array) for side in operands.sides}
+    is_resident = len(cards) == 1 and not (homes.host_entries or settings.keeps_partial_sums)
+    stays = bool(n and is_resident and settings.client is None and request.devices.gpu(True))
+    job_type = CardGradientJob if stays else GradientJob
+    points = route.job_step(job_type(ring=ring, items=operands.items, n=route.n), homes)
+
+    def derivatives(session: Session, ring: Ring, **sides: Rows) -> Array:
+        if stays and session.devices.gpu(True):
+            target = cuda.empty_beside(operands.sides[0].array, math.prod(shape)).reshape(shape)
+            session.execute(points, points.job.bind(**sides, target=target))
+            return target
+        job = GradientJob(ring=ring, items=operands.items, n=n).bind(**sides)
+        sums = session.execute(points, job)
+        _scale(ring, sums.reshape(-1), route.scale(ring))
+        return sums
 
     def action(session: Session, ring: Ring) -> Result:
         if not operands.items:
             return Result(ring.zeros(shape))
         (x, y, z), exponents = operands.rows(session, ring)
         if n:
-            sums = session.execute(points, points.job.over(ring).bind(x=x, y=y, z=z))
-            _scale(ring, sums.reshape(-1), DirectRoute(n).scale(ring))
+            sums = derivatives(session, ring, x=x, y=y, z=z)
         else:
             a, b, c = np.broadcast_arrays(*(on_host(elements_of(side, ring)) for side in (x, y, z)))
             with np.errstate(all="ignore"):
                 sums = np.hstack([ring.mul(b, c), ring.mul(a, c), ring.mul(a, b)])
         result = Result(sums)
         if isinstance(ring, Floats) and n:
-            rows = [elements_of(side, ring) for side in (x, y, z)]
-            result = checked_gradient(session, ring, n, sums, rows, points.job.operations)
+            rows, operations = (
+                [elements_of(side, ring) for side in (x, y, z)],
+                points.job.operations,
+            )
+            sizes = measured(session, ring, rows)
+            result = checked_gradient(ring, n, sums, rows, sizes, operations, session.keep_time)
         others = np.stack(
             [sum(exponents) - exponent + np.zeros(len(sums), int) for exponent in exponents], 1
         )
-        return result.shifted(others.repeat(lengths, 1) if others.any() else 0)
+        if not others.any():
+            return result
+        return result._replace(values=on_host(result.values)).shifted(others.repeat(lengths, 1))
 
     step = operands.packing_step(ring, action, points)
-    scaling = math.prod(shape) * 1.5e-9 * ring.cost
+    scaling = 0 if stays else math.prod(shape) * 1.5e-9 * ring.cost
     return replace(step, seconds=step.seconds + scaling, method="direct")
 
 

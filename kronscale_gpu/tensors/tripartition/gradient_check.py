@@ -6,15 +6,17 @@ terms, are far larger than that. Otherwise the search for such terms has added t
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ...engine import Result, Session
+from ...backends import cuda
+from ...engine import Result
 from ...engine.accuracy import tolerance
 from ...jobs.colex import Counts, Sizes, binomial_table, counts_of, masks_at, masks_of_size
 from ...jobs.tree.leaves import lengths_of
-from ...rings import Array, Floats, on_host
-from ..norms import sizes_of, unevenness
+from ...rings import Array, Floats, Poll, is_on_device, on_host
+from .. import norms
 
 _ULPS = 4
 _CHUNK, _IN_CACHE = 1 << 18, 1 << 15  # terms; entries
@@ -24,21 +26,29 @@ _MOST_TERMS = 20
 
 def split_sides(n: Sizes, array: Array) -> list[Array]:
     """Return views of the three sides, which lie end to end along the last axis."""
-    return np.split(array, np.cumsum(lengths_of(counts_of(n))[:2]), -1)
+    ends = itertools.accumulate(lengths_of(counts_of(n)), initial=0)
+    return [array[..., first:end] for first, end in itertools.pairwise(ends)]
 
 
 def checked_gradient(
-    session: Session,
     ring: Floats,
     n: Sizes,
     gradient: Array,
     rows: Sequence[Array],
+    sizes: Sequence[norms.Sizes],
     operations: float,
+    poll: Poll,
 ) -> Result:
-    """Correct the gradient of each item in place, and estimate the errors that remain."""
-    sizes, errors = sizes_of(session, rows), None
-    counts, by_side = counts_of(n), split_sides(n, gradient)
-    rows = [np.broadcast_to(on_host(side), (len(gradient), side.shape[1])) for side in rows]
+    """Correct the gradient of each item in place, and estimate the errors that remain.
+
+    A gradient on a card stays there, unless some do remain.
+    """
+    least_found = np.zeros(len(gradient))
+    if is_on_device(gradient):
+        norm, _, least_found, _ = cuda.row_sizes(gradient).T
+        if not np.isfinite(norm).all():
+            gradient, least_found = on_host(gradient), 0 * least_found
+    counts, by_side, errors = counts_of(n), split_sides(n, gradient), None
     # A batch may look at as many terms as its items would alone, up to a few for each operation.
     least = max(_LEAST_TERMS, min(_LEAST_TERMS * len(gradient), _MOST_TERMS * operations))
     budget = max(least, _TERMS_AN_OPERATION * operations) / 3
@@ -48,21 +58,25 @@ def checked_gradient(
         with np.errstate(all="ignore"):
             noise = (_ULPS * ring.epsilon * a * b + ring.tiny) * ((a > 0) & (b > 0))
         if ring.is_single:
-            noise *= unevenness(pair)
+            noise *= norms.unevenness(pair)
         needed = noise / tolerance(ring.dtype)
         turned = counts[side - 1], counts[side - 2], counts[side]
+        if is_on_device(gradient) and (least_found >= needed).all():
+            continue
         items, places = _small_entries(by_side[side], needed)
         items, places = _by_terms(
-            session, ring, turned, by_side[side], others, needed, items, places, budget
+            poll, ring, turned, by_side[side], others, needed, items, places, budget
         )
         if len(items):
             errors = np.zeros(gradient.shape) if errors is None else errors
             split_sides(n, errors)[side][items, places] = noise[items]
-    return Result(gradient, errors, is_sure=errors is None)
+    return Result(gradient, is_sure=True) if errors is None else Result(on_host(gradient), errors)
 
 
 def _small_entries(gradient: Array, needed: Array) -> tuple[Array, Array]:
     """Return the items and places where the gradient is below `needed`, or is not finite."""
+    if is_on_device(gradient):  # where all are finite
+        return cuda.places_below(gradient, needed)
     height, found = max(1, _IN_CACHE // gradient.shape[1]), []
     for top, left in itertools.product(
         range(0, len(gradient), height), range(0, gradient.shape[1], _IN_CACHE)
@@ -76,7 +90,7 @@ def _small_entries(gradient: Array, needed: Array) -> tuple[Array, Array]:
 
 
 def _by_terms(
-    session: Session,
+    poll: Poll,
     ring: Floats,
     counts: Counts,
     gradient: Array,
@@ -94,13 +108,13 @@ def _by_terms(
     while len(items) and (budget := budget - len(items) * min(count, len(halves))) >= 0:
         step, parts = max(1, _CHUNK // count), []
         for chunk in (slice(first, first + step) for first in range(0, len(items), step)):
-            session.keep_time()
+            poll()
             parts.append(_sums(counts, others, items[chunk], places[chunk], halves[:count]))
         values, sizes, is_empty = map(np.concatenate, zip(*parts, strict=True))
-        is_sure = (sizes >= needed[items]) & np.isfinite(gradient[items, places])
+        is_sure = (sizes >= needed[items]) & np.isfinite(cuda.entries_at(gradient, items, places))
         if count >= len(halves):
             is_sure = is_empty | ((sizes > ring.tiny / ring.epsilon**2) & (sizes < 1 / ring.tiny))
-            gradient[items[is_sure], places[is_sure]] = values[is_sure]
+            cuda.set_entries(gradient, items[is_sure], places[is_sure], values[is_sure])
             return items[~is_sure], places[~is_sure]
         items, places, count = items[~is_sure], places[~is_sure], 4 * count
     return items, places
@@ -120,8 +134,9 @@ def _sums(
     factors = []
     for side, size, chosen in zip(others, counts, (is_first, ~is_first), strict=False):
         picks = np.nonzero(chosen)[1].reshape(len(halves), size)
-        ranks = sum(binomial_table()[outside, j + 1][:, picks[:, j]] for j in range(size))
-        factors.append(side[items[:, None], ranks].astype(np.result_type(side.dtype, float)))
+        ranks: Any = sum(binomial_table()[outside, j + 1][:, picks[:, j]] for j in range(size))
+        entries = cuda.entries_at(side, items[:, None] % len(side), ranks)  # One row may serve all.
+        factors.append(entries.astype(np.result_type(side.dtype, float)))
     with np.errstate(all="ignore"):
         terms = factors[0] * factors[1]
         return terms.sum(1), abs(terms).sum(1), ((factors[0] == 0) | (factors[1] == 0)).all(1)

@@ -26,6 +26,7 @@ from .sources import LEAST_RUN, Source
 _SIBLINGS = (1, 8, 64)  # that are tried, to be loaded together
 _GROUP_SECONDS = 4e-4  # of Python's, to load some siblings and start their job
 _THREADS_SECONDS = 3e-4  # to start a team's threads
+_CARD_SECONDS = 1.5e-3  # to start and finish a job on a card
 _MOVE_COST = 3  # sums in the cache that take as long as combining or measuring an entry
 RUN_BYTES = 64  # for an entry of a run, with the temporaries of making and converting it
 _OBJECT_BYTES = 200_000  # of Python's, for the plans, nodes and jobs that are remembered
@@ -170,6 +171,9 @@ def _schedule(job: TypesJob, teams: Teams, level: int, siblings: int, memory: in
     operations = types * inner.operations / siblings if job.ends_directly(level) else job.operations
     moved = in_all(found.terms * is_combined) + (0 if ring.is_exact else in_all(found.reads))
     sent = in_all(np.where(is_combined, found.nodes[:, None], found.groups[:, None]))
+    start_seconds = (
+        _CARD_SECONDS if teams.card_bytes else _THREADS_SECONDS * (allocation.workers > 1)
+    )
     return Schedule(
         teams,
         level,
@@ -188,7 +192,7 @@ def _schedule(job: TypesJob, teams: Teams, level: int, siblings: int, memory: in
         reading=np.array(reading),
         moving=_MOVE_COST * prices(ring).sum * moved,
         sending=sent * itemsize / teams.bus_rate,
-        overhead=groups * (_GROUP_SECONDS + (_THREADS_SECONDS if allocation.workers > 1 else 0)),
+        overhead=groups * (_GROUP_SECONDS + start_seconds),
     )
 
 
