@@ -7,6 +7,9 @@ import pytest
 collect_ignore_glob = ["tests/releases/record_*.py", "tests/gpu/rehearsal/*"]
 if not find_spec("distributed"):
     collect_ignore_glob += ["kronscale_gpu/engine/cluster.py", "kronscale_gpu/engine/payload.py"]
+for framework in ("torch", "jax"):
+    if not find_spec(framework):
+        collect_ignore_glob += [f"kronscale_gpu/{framework}.py", "docs/gradients.md"]
 
 
 @pytest.fixture(autouse=True)

@@ -16,9 +16,9 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "kronscale_gpu"
 # Each may import only itself and those after it.
 LAYERS = """
-    __main__ cli __init__ pickles searches counts formats graphs circuits tensors.connectivity
-    tensors.tripartition tensors.decompositions tensors.kronecker tensors engine jobs backends
-    rings files limits caching errors startup version
+    __main__ cli torch jax __init__ differentiation pickles searches counts formats graphs circuits
+    tensors.connectivity tensors.tripartition tensors.decompositions tensors.kronecker tensors
+    engine jobs backends rings files limits caching errors startup version
 """.split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import BackendError, InputError
+from ..errors import BackendError, InputError, warn
 
 _HOST_KINDS, _CUDA_KINDS = (1, 3, 11), (2, 13)  # of DLPack's devices; 3 and 11 are pinned memory
 
@@ -37,11 +37,27 @@ def on_host(array: Any) -> np.ndarray:
 def adopted(value: Any, name: str) -> Any:
     """Return a GPU array as CuPy's, once it is ready to read, and anything else as it is."""
     if not is_on_device(value):
+        _refuse_traced(value, name)
         if (kind := _device_kind(value)) in _HOST_KINDS:
             return value
         value = _as_cupy(value, name, kind)
     await_caller(value)
     return value
+
+
+def _refuse_traced(value: Any, name: str) -> None:
+    """Refuse an array that stands for others, as under `jit`, `grad` or `vmap`."""
+    jax, torch = sys.modules.get("jax"), sys.modules.get("torch")
+    if jax and isinstance(value, jax.core.Tracer):
+        framework = "jax"
+    elif torch and isinstance(value, torch.Tensor) and torch.func.debug_unwrap(value) is not value:
+        framework = "torch"
+    else:
+        return
+    raise InputError(
+        f"{name} is being traced, and has no values to read; kronscale_gpu.{framework} has "
+        "evaluate_P, kron_apply, permanent and hafnian for such arrays"
+    )
 
 
 def is_in_host_memory(value: Any) -> bool:
@@ -61,7 +77,7 @@ def _as_cupy(value: Any, name: str, kind: int) -> Any:
     try:
         cupy = importlib.import_module("cupy")
         is_dlpack = hasattr(value, "__dlpack__")
-        return cupy.from_dlpack(detached(value)) if is_dlpack else cupy.asarray(value)
+        return cupy.from_dlpack(detached(value, name)) if is_dlpack else cupy.asarray(value)
     except (ImportError, OSError, RuntimeError, BufferError, TypeError, ValueError) as error:
         raise BackendError(
             f"{name} is on a GPU that CuPy cannot reach ({error}); install the extra cuda12 or "
@@ -69,10 +85,15 @@ def _as_cupy(value: Any, name: str, kind: int) -> Any:
         ) from None
 
 
-def detached(value: Any) -> Any:
+def detached(value: Any, name: str) -> Any:
     """Return a tensor that torch will hand over: no lazy view, no gradient, and no short floats."""
     if not hasattr(value, "resolve_conj"):
         return value
+    if getattr(value, "requires_grad", False) and sys.modules["torch"].is_grad_enabled():
+        warn(
+            f"{name} requires a gradient, but the result will have none; use kronscale_gpu.torch, "
+            "or pass .detach()"
+        )
     value = value.detach().resolve_conj().resolve_neg()
     if "complex32" in str(value.dtype):
         return value.cfloat()

@@ -63,7 +63,7 @@ def as_array(value: Any, name: str) -> np.ndarray | None:
     if len(_column_dtypes(value)) > 1:  # together they could round integers
         value = value.astype(object)
     try:
-        value = on_host(detached(value))
+        value = on_host(detached(value, name))
         array = np.asarray(value) if hasattr(value, "__array__") else np.from_dlpack(value)
     except (TypeError, ValueError, RuntimeError, BufferError) as error:
         raise InputError(

@@ -102,11 +102,3 @@ def test_a_forked_child_is_told_to_spawn(card):
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         child.start()
     assert answers.get(timeout=60) == "native"
-
-
-def test_a_torch_parameter_on_the_card(card, request):
-    if not request.node.get_closest_marker("gpu"):
-        pytest.skip("torch cannot take the double's arrays")
-    torch = pytest.importorskip("torch")
-    x = torch.from_dlpack(card.asarray(np.arange(1.0, 4))).requires_grad_()
-    assert ks.evaluate_P(1, x, 2 * x, x) == 72

@@ -37,7 +37,7 @@ class ByDLPack:
 
 def torch_tensor(values):
     torch = pytest.importorskip("torch")
-    return torch.tensor(np.asarray(values, float), requires_grad=True)
+    return torch.tensor(np.asarray(values, float))
 
 
 def jax_array(values):
