@@ -1,8 +1,9 @@
 """The CUDA backend beside torch, CuPy and the native backend. The most valuable rows come first."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 import gpu_peers
@@ -99,7 +100,6 @@ def gpu_direct(suite: Suite) -> None:
 
 
 def gpu_gradient(suite: Suite) -> None:
-    """The gradient, to be compared with the value's row, and what a step of training costs."""
     card = card_of(suite)
     for n in suite.size((8, 9, 10), (4,)):
         sides, _ = inputs(suite, n)
@@ -107,6 +107,44 @@ def gpu_gradient(suite: Suite) -> None:
         card.measure(
             f"gradient of P_{n}, float64", call, call(backend="native"), resident=(1, 2, 3)
         )
+
+
+def gpu_training(suite: Suite) -> None:
+    """A value and its gradients through kronscale_gpu.torch, on tensors that stay on the card."""
+    card = card_of(suite)
+    if "torch" not in [library.name for library in libraries_of(suite)]:
+        return suite.record("training", skipped="there is no torch")
+    torch, module = import_module("torch"), import_module("kronscale_gpu.torch")
+    library, n, (modes, order) = (
+        libraries_of(suite)[0],
+        suite.size(9, 3),
+        suite.size((4, 64), (2, 4)),
+    )
+    sides, _ = inputs(suite, n)
+    factors, x = (
+        suite.random.normal(size=(modes, order, order)),
+        suite.random.normal(size=order**modes),
+    )
+
+    def gradient(function: Callable[..., Any], leaves: list[Any]) -> Any:
+        found = torch.autograd.grad(function(*leaves).sum(), leaves)[0]
+        card.cupy.cuda.get_current_stream().synchronize()
+        return found
+
+    ones = np.ones(len(x))
+    for job, function, arrays, expected in (
+        (f"P_{n}", partial(module.evaluate_P, n), sides, ks.gradient_P(n, *sides)[0]),
+        (
+            f"kron_apply, {modes} of order {order}",
+            lambda x, *own: module.kron_apply(own, x),
+            [x, *factors],
+            ks.kron_apply(factors.swapaxes(1, 2), ones),
+        ),
+    ):
+        leaves = [library.upload(array).requires_grad_() for array in arrays]
+        gradient(function, leaves)
+        seconds = card.seconds_by_clock(partial(gradient, function, leaves), expected)
+        suite.record(f"{job}, with gradients, through torch", call_seconds=seconds)
 
 
 def gpu_sliced(suite: Suite) -> None:
@@ -205,6 +243,7 @@ BENCHMARKS = [
     gpu_direct,
     gpu_kron,
     gpu_gradient,
+    gpu_training,
     gpu_sliced,
     gpu_permanent,
     gpu_hafnian,

@@ -24,6 +24,7 @@ import error_estimates
 import estimates
 import gpu_counts
 import gpus
+import gradients
 import large
 import long_runs
 import optics
@@ -49,6 +50,7 @@ BENCHMARKS = {
         decompositions,
         counts,
         optics,
+        gradients,
         cliffs,
         searches,
         solvers,
@@ -65,7 +67,7 @@ ON_A_CARD = [benchmark.__name__ for benchmark in gpus.BENCHMARKS]
 
 # The distributions whose versions a report records.
 PEERS = (
-    "exqalibur fht-cpu galois graphillion ortools piquasso pyfastkron pykronecker python-flint "
+    "exqalibur fht-cpu galois graphillion jax ortools piquasso pyfastkron pykronecker python-flint "
     "qc-permanent thewalrus torch xcover"
 )
 

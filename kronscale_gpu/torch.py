@@ -270,7 +270,7 @@ class _Value(torch.autograd.Function):
         # The gradient of torch is the conjugate of the pullback of the conjugate.
         wanted, tensors = tuple(context.needs_input_grad[1:]), context.saved_tensors
         found = list(_Pullback.apply(context.number, wanted, cotangent.conj(), *tensors))
-        return None, *[found.pop(0).conj_physical() if own else None for own in wanted]
+        return None, *[found.pop(0).conj().resolve_conj() if own else None for own in wanted]
 
 
 class _Pullback(torch.autograd.Function):
