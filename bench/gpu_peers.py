@@ -144,13 +144,17 @@ def permanent(found: Sequence[Library], matrix: np.ndarray) -> Peers:
 
 
 def small_permanents(found: Sequence[Library], matrices: np.ndarray) -> Peers:
-    """Take Glynn's sum with all the column sums of all matrices as one matrix product."""
+    """Take Glynn's sum with all the column sums of all matrices as one matrix product.
+
+    The matrices come from the host, as ours do.
+    """
     items, order, _ = matrices.shape
     signs = np.hstack([_signs(order - 1), np.ones((2 ** (order - 1), 1))])
 
-    def glynn(rows: Any, signs: Any, parities: Any) -> Any:
+    def glynn(library: Library, signs: Any, parities: Any) -> Any:
+        rows = library.upload(matrices).reshape(items, -1).T.reshape(order, -1)
         sums = (signs @ rows).reshape(len(signs), order, items)
         return parities @ sums.prod(1) / math.ldexp(1, order - 1)
 
-    tables = matrices.transpose(1, 2, 0).reshape(order, -1), signs, _parities(order - 1)
-    return {library.name: partial(glynn, *map(library.upload, tables)) for library in found}
+    tables = signs, _parities(order - 1)
+    return {own.name: partial(glynn, own, *map(own.upload, tables)) for own in found}

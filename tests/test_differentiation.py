@@ -197,6 +197,8 @@ def test_patterns_and_nested_axes_are_mapped(framework, random):
 @both_kinds
 @pytest.mark.sampled(2)
 def test_compiled(case, dtype, framework, random):
+    if case is CASES["P, scaled"] and isinstance(framework, Torch):
+        pytest.importorskip("torch", "2.13", "torch.compile takes no object as a constant")
     arrays = list(map(framework.array, drawn(random, case.shapes, dtype)))
     loss = loss_of(case, framework.module)
     found = framework.compiled_gradient(loss, arrays)

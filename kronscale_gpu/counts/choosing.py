@@ -129,7 +129,9 @@ def _sieve(request: Request, ring: Ring, problem: Problem) -> Method:
     """Return Glynn's or Ryser's sum, the hafnian's contractions, or the generic sieve."""
     if isinstance(problem, Permanents):
         splits_rows = ring.is_exact and request.numbering.compares_costs
-        return unscaled_first(request, ring, PermanentSieve(problem, splits_rows))
+        # Tasks that are saved must not depend on the machine.
+        on_gpu = request.devices.insists_on_gpu and not request.settings.keeps_partial_sums
+        return unscaled_first(request, ring, PermanentSieve(problem, splits_rows, on_gpu))
     if isinstance(problem, Hafnians):
         return unscaled_first(request, ring, HafnianSieve(problem))
     return unscaled_first(request, ring, OnGraph(problem, Sieve()))

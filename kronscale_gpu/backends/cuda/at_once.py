@@ -21,7 +21,7 @@ from .source import Module
 from .worker import CardLost, watching
 
 _MOST_SECONDS = 0.02
-WORKSPACE = 1 << 29  # bytes, which then stay in CuPy's pool
+WORKSPACE = 1 << 31  # bytes at most, which then stay in CuPy's pool
 
 
 def current_card(arrays: Sequence[Any]) -> Card | None:
@@ -55,10 +55,7 @@ class Prepared(NamedTuple):
                 return None
             with watching(card):
                 program = backend.registry.trusted(card, program)
-                stream = Stream(card, None, job.ring, program.module)
-                arrays = program.resident() | {"constants": job.constants}
-                tables = {name: stream.upload(array) for name, array in arrays.items()}
-                card.cupy.cuda.get_current_stream().synchronize()  # Other streams may read them.
+                tables = card.call(_tables, card, program)
         except (BackendError, CardLost):  # which the planner will meet again, and explain
             return None
         return cls(card, program, tables)
@@ -79,6 +76,18 @@ class Prepared(NamedTuple):
                 return totals.get().reshape(job.items, -1), [download() for download in sizes]
         except CardLost:
             return None
+
+
+def _tables(card: Card, program: Program) -> dict[str, DeviceArray]:
+    """Send the tables on a stream of the card's own. On the caller's, CuPy's pool would cut them
+    from its large free blocks, which it could then never give back.
+    """
+    stream = Stream(card, 0, program.job.ring, program.module)
+    arrays = program.resident() | {"constants": program.job.constants}
+    with stream.handle:
+        tables = {name: stream.upload(array) for name, array in arrays.items()}
+    stream.handle.synchronize()
+    return tables
 
 
 def row_sizes(matrix: DeviceArray) -> Array:

@@ -169,8 +169,7 @@ class Stream:
         if device_of(array) == self.card.number:
             return array.reshape(-1)
         host = np.ascontiguousarray(on_host(array)).reshape(-1)
-        if not self._staging:
-            return self.card.cupy.asarray(host)
+        assert self._staging
         copy = self.empty(host.size, host.dtype)
         self._staging.send(host, copy, self._threads)
         return copy

@@ -10,7 +10,7 @@ from .driver import DeviceArray
 from .program import blocks_for
 
 _WARPS = 1 << 13  # that fill any card
-_LEAST_PIECE = 2048  # entries
+_LEAST_PIECE = 512  # entries
 
 
 def queue_sizes(stream: Stream, values: DeviceArray, rows: int) -> Callable[[], Array]:

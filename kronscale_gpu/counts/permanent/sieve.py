@@ -29,15 +29,18 @@ _MOST_ROWS = 900  # beyond which the count of tasks is no float
 _MOST_PRIMES = 8  # in one pass
 _MOST_DIVISOR_BITS = 13
 _TASK_BITS = 6  # a job is cut into at least this many tasks, if it can be, to fill the lanes
+_CARD_TASK_BITS = 17  # and to fill a card
 
 
 @lru_cache(256)
-def inner_rows(copies: tuple[int, ...], columns: int, items: int) -> int:
+def inner_rows(copies: tuple[int, ...], columns: int, items: int, on_gpu: bool = False) -> int:
     singles = min(copies.count(1), len(copies) - 1)
     points = (point_count(copies) * max(1, items)).bit_length() - 2  # in bits
     degrees = min(sum(copies), columns - sum(copies) + 1)
     short = 20 - (columns * degrees).bit_length()  # so that a task ends soon after Ctrl-C
-    wanted = max(points - _TASK_BITS, min(points - 3, GROUPED_LEAST_INNER))
+    wanted = max(
+        points - (_CARD_TASK_BITS if on_gpu else _TASK_BITS), min(points - 3, GROUPED_LEAST_INNER)
+    )
     return max(0, min(singles, _MOST_INNER, short, wanted))
 
 
@@ -64,12 +67,14 @@ class PermanentSieve(SignedSum):
     spreads_nan = True
     problem: Permanents
 
-    def __init__(self, problem: Permanents, splits_rows: bool = False) -> None:
+    def __init__(
+        self, problem: Permanents, splits_rows: bool = False, on_gpu: bool = False
+    ) -> None:
         """With `splits_rows`, repeated rows are written out where that saves time."""
         self.problem, copies = problem, tuple(sorted(problem.rows.tolist()))
         if splits_rows and not problem.is_plain and len(copies) <= _MOST_ROWS:
             copies = _with_single_rows(copies, problem.width, problem.items)
-        inner = inner_rows(copies, problem.width, problem.items)
+        inner = inner_rows(copies, problem.width, problem.items, on_gpu)
         self._sizes: dict[str, Any] = {"copies": copies, "columns": problem.width, "inner": inner}
 
     @cached_property

@@ -33,7 +33,7 @@ _MOST_POLYNOMIAL_BYTES, _MOST_CODE = 416, 4000  # for the registers; by the ring
 
 class HafnianProgram(FieldProgram):
     job: HafnianJob
-    header, efficiencies = "hafnian/cuda.cuh", (0.08, 0.6)
+    header, efficiencies = "hafnian/cuda.cuh", (0.08, 0.2)
     subtree = 1  # the pairs that are left where the levels in global memory end
 
     def unrolled_module(self) -> Module | None:

@@ -25,7 +25,7 @@ _NODE_INSTRUCTIONS, _EDGE_INSTRUCTIONS = 80, 5
 
 class LevelledProgram(Program):
     job: LevelledJob
-    header, efficiencies = "levelled/cuda.cuh", (0.5, 0.5)
+    header, efficiencies = "levelled/cuda.cuh", (0.9, 0.9)
 
     @cached_property
     def _point_values(self) -> int:

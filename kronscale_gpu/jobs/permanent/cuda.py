@@ -27,7 +27,7 @@ _THREADS = 128
 
 class PermanentProgram(FieldProgram):
     job: PermanentJob
-    header, efficiencies = "permanent/cuda.cuh", (0.3, 0.8)
+    header, efficiencies = "permanent/cuda.cuh", (0.2, 0.8)
 
     def unrolled_module(self) -> Module | None:
         job, ring = self.job, self.job.ring

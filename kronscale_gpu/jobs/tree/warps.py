@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rings import Array
-from ..colex import Counts, Sizes, counts_of, splits_of, tripartition_count
+from ..colex import Counts, Sizes, counts_of, splits_of
 from .leaves import lengths_of, runs_of
 
 LOAD_BYTES = 16
 _NO_SHAPE = 63  # It matches none, so such a run adds nothing.
 _MOST_DOUBLED = 0.12  # of the kinds of leaf
-_WAIT_TERMS = 60  # that a warp could add while it waits for the values of a pair
 _LEAST_PAIRS = 4  # of a piece of a run, which ends by loading the factored side
 
 
@@ -90,7 +89,7 @@ def warp_runs(
     run_count = pair_count = 0
     for counts in splits_of(leaf, n):
         places = _joined(sides, counts)
-        runs = _in_warps(plain.runs[slice(*plain.run_bounds[counts[:2]])], unrolled, width, warps)
+        runs = _in_warps(plain.runs[slice(*plain.run_bounds[counts[:2]])], width, warps)
         shapes, factored, first, lengths = runs.T
         starts = lengths.cumsum() - lengths
         pairs = np.arange(lengths.sum()) + (first - starts).repeat(lengths)
@@ -117,7 +116,7 @@ def _joined(sides: list[Array], counts: Counts) -> Array:
     return np.concatenate([sides[k][:-1] + start for k, start in zip(counts, starts, strict=False)])
 
 
-def _in_warps(runs: Array, unrolled: int, width: int, warps: int) -> Array:
+def _in_warps(runs: Array, width: int, warps: int) -> Array:
     """Return runs as (shape, place, first pair, pairs), so that a warp's are alike.
 
     Long runs are cut, so that no warp holds up the others, and the longest warps come first.
@@ -136,13 +135,4 @@ def _in_warps(runs: Array, unrolled: int, width: int, warps: int) -> Array:
         idle = np.tile([_NO_SHAPE, 0, 0, 0], (-len(alike) % width, 1))
         in_warps.append(np.concatenate([alike, idle]).reshape(-1, width, 4))
     found = np.concatenate(in_warps)
-    terms = [
-        tripartition_count((unrolled - j - k, j, k)) if j >= 0 else 1
-        for j, k in (divmod(shape, 8) for shape in found[:, 0, 0].tolist())
-    ]
-    found = found[np.argsort(-(found[:, 0, 3] + 1) * np.add(terms, _WAIT_TERMS), kind="stable")]
-    # Every other round is dealt backwards, so that the first warp does not always get the longest.
-    for first_of_round in range(warps, len(found) - warps + 1, 2 * warps):
-        dealt = found[first_of_round : first_of_round + warps]
-        dealt[...] = dealt[::-1].copy()
-    return found.reshape(-1, 4)
+    return found[np.argsort(-found[:, 0, 3], kind="stable")].reshape(-1, 4)

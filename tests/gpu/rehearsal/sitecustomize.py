@@ -37,10 +37,14 @@ for name in ("matmul", "mul", "imul", "add", "iadd", "truediv", "neg", "setitem"
     setattr(double.DeviceArray, f"__{name}__", eager(getattr(operator, name)))
 double.DeviceArray.__rmul__ = double.DeviceArray.__mul__
 double.DeviceArray.__radd__ = double.DeviceArray.__add__
+reshape = double.DeviceArray.reshape
 view, gather = double.DeviceArray.__getitem__, eager(operator.getitem)
 double.DeviceArray.__getitem__ = lambda self, index: (
     gather if isinstance(index, double.DeviceArray) else view
 )(self, index)
+double.DeviceArray.reshape = lambda self, *shape: (
+    reshape if self.flags.c_contiguous else eager(lambda own, *sizes: own.reshape(*sizes))
+)(self, *shape)
 double.DeviceArray.prod = eager(np.prod)
 double.DeviceArray.T = property(lambda self: self._view(self._memory.T))
 double.DeviceArray.__dlpack_device__ = lambda self: (1, 0)
