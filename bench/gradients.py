@@ -63,7 +63,7 @@ def _through_jax(case: Case, cotangent: np.ndarray) -> Callable[[], Any]:
     return lambda: jax.block_until_ready(step(*arrays))[1][0]
 
 
-def gradients(suite: Suite) -> None:
+def frameworks(suite: Suite) -> None:
     """Each function is homogeneous in its first array, so Euler's identity checks the gradient."""
     ways = {"torch": _through_torch, "jax": _through_jax}
     for case in _cases(suite):
@@ -107,4 +107,4 @@ def autograd(suite: Suite) -> None:
         suite.faster(job, seconds[0], "torch autograd", seconds[1], _LEAST_SPEEDUP)
 
 
-BENCHMARKS = [gradients, autograd]
+BENCHMARKS = [frameworks, autograd]

@@ -1,5 +1,8 @@
 // Permanents under a batch of patterns: as a job, PermanentRootsJob in
 // kronscale_gpu/jobs/permanent_roots/job.py, and as a small call.
+#include <new>
+
+#include "gradients.h"
 #include "sum.h"
 
 namespace KS_TARGET {
@@ -82,6 +85,41 @@ bool has_no_repeats(small::Counts counts, int length, i64 items) {
   return true;
 }
 
+// Takes the items [first, end) in lanes if they suit that, and returns whether it did.
+template <class MatrixOf, class Put>
+bool gradients_in_lanes(Call& call, const small::Permanents& batch, bool is_real, i64 first,
+                        i64 end, MatrixOf matrix_of, Put put) {
+#ifdef KS_BINARY_ONLY
+  return false;
+#else
+  using RealGradients = GradientsInLanes<Lanes<Real, double> >;
+  const int order = batch.height;
+  if (batch.wanted != Wanted::gradient || order != batch.width || batch.rows.step ||
+      batch.columns.step || order < RealGradients::least_order ||
+      order > RealGradients::most_order || 2 * batch.items < RealGradients::width + 1) {
+    return false;
+  }
+  for (int i = 0; i < order; ++i) {
+    if (batch.rows.first[i] != 1 || batch.columns.first[i] != 1) return false;
+  }
+  auto run = [&](auto* gradients) {
+    for (; first < end; first += gradients->width) {
+      call.poll();
+      gradients->evaluate(
+          int(lesser<i64>(gradients->width, end - first)),
+          [&](int lane) { return matrix_of(first + lane); },
+          [&](int lane, int at, Number value, double error) {
+            put(first + lane, at, value, error);
+          });
+    }
+  };
+  using ComplexGradients = GradientsInLanes<Lanes<Complex, double> >;
+  if (is_real) run(new (call.take<RealGradients>(1)) RealGradients(call, order));
+  else run(new (call.take<ComplexGradients>(1)) ComplexGradients(call, order));
+  return true;
+#endif
+}
+
 }  // namespace
 
 void permanent_roots(Call& call) {
@@ -99,16 +137,22 @@ void permanent_roots(Call& call) {
   const Number* matrices = call.array<const Number>("matrices");
   const i64 tasks = call.integer("tasks"), parts = call.is_ring("float64") ? 1 : 2;
   double* out = parts == 1 ? call.array<double>("out") : call.array<double, Number>("out");
+  const i64 outputs = batch.outputs(), first = call.first_item, end = call.end_item;
+  auto matrix_of = [&](i64 item) {
+    return matrices + owners.first[item * owners.step] * height * width;
+  };
+  auto put = [=](i64 item, int at, Number value, double error) {
+    double* const row = out + (item - first) * 2 * outputs * parts;
+    row[at * parts] = value.re, row[(outputs + at) * parts] = error;
+    if (parts == 2) row[2 * at + 1] = value.im;
+  };
+  if (tasks == 1 && gradients_in_lanes(call, batch, parts == 1, first, end, matrix_of, put)) return;
   with_patterns(call, batch, parts == 1, [&](auto&& patterns) {
-    const i64 outputs = batch.outputs();
-    for (i64 item = call.first_item; item < call.end_item; ++item, out += 2 * outputs * parts) {
+    for (i64 item = first; item < end; ++item) {
       call.poll();
       if (!patterns.read(item)) call.fail("the pattern does not suit the sum");
-      patterns.evaluate(matrices + owners.first[item * owners.step] * height * width, tasks,
-                        call.first_task, call.end_task, [&](int at, Number value, double error) {
-                          out[at * parts] = value.re, out[(outputs + at) * parts] = error;
-                          if (parts == 2) out[2 * at + 1] = value.im;
-                        });
+      patterns.evaluate(matrix_of(item), tasks, call.first_task, call.end_task,
+                        [&](int at, Number value, double error) { put(item, at, value, error); });
     }
   });
 }
@@ -117,23 +161,29 @@ void small_permanents(Call& call) {
   const auto& batch = *call.array<const small::SmallPermanents>("batch");
   const bool stays_real = batch.is_real && has_no_repeats(batch.rows, batch.height, batch.items) &&
                           has_no_repeats(batch.columns, batch.width, batch.items);
+  constexpr double left = __builtin_nan("");
+  const i64 outputs = batch.outputs();
+  auto matrix_of = [&](i64 item) { return batch.matrices + item * batch.matrix_step; };
+  auto put = [&](i64 item, int at, Number value, double error) {
+    batch.out[item * outputs + at] = batch.tolerance.admits(value, error) ? value : Number{left, 0};
+  };
+  if (__builtin_ldexp(batch.height, batch.height - 1) <= batch.most_work &&
+      gradients_in_lanes(call, batch, stays_real, 0, batch.items, matrix_of, put)) {
+    return;
+  }
   with_patterns(call, batch, stays_real, [&](auto&& patterns) {
     auto is_short = [&] {
       const Side &summed = patterns.summed(), &other = patterns.other();
       return summed.points * (other.count + (other.total - other.count) / 4) <= batch.most_work;
     };
-    constexpr double left = __builtin_nan("");
     for (i64 item = 0; item < batch.items; ++item) {
-      Number* const out = batch.out + item * batch.outputs();
       if (!patterns.read(item) || !is_short()) {
         const double reason = patterns.is_rectangle() ? batch.not_square : 0;
-        for (i64 at = 0; at < batch.outputs(); ++at) out[at] = {left, reason};
+        for (i64 at = 0; at < outputs; ++at) batch.out[item * outputs + at] = {left, reason};
         continue;
       }
-      patterns.evaluate(batch.matrices + item * batch.matrix_step, 1, 0, 1,
-                        [&](int at, Number value, double error) {
-                          out[at] = batch.tolerance.admits(value, error) ? value : Number{left, 0};
-                        });
+      patterns.evaluate(matrix_of(item), 1, 0, 1,
+                        [&](int at, Number value, double error) { put(item, at, value, error); });
     }
   });
 }

@@ -128,9 +128,8 @@ def _is_dense(request: Request, ring: Ring, problem: Problem) -> bool:
 def _sieve(request: Request, ring: Ring, problem: Problem) -> Method:
     """Return Glynn's or Ryser's sum, the hafnian's contractions, or the generic sieve."""
     if isinstance(problem, Permanents):
-        splits_rows = ring.is_exact and request.numbering.compares_costs
-        # Tasks that are saved must not depend on the machine.
-        on_gpu = request.devices.insists_on_gpu and not request.settings.keeps_partial_sums
+        is_free = not request.settings.keeps_partial_sums  # Saved tasks are those of every release.
+        splits_rows, on_gpu = is_free and ring.is_exact, is_free and request.devices.insists_on_gpu
         return unscaled_first(request, ring, PermanentSieve(problem, splits_rows, on_gpu))
     if isinstance(problem, Hafnians):
         return unscaled_first(request, ring, HafnianSieve(problem))

@@ -18,6 +18,8 @@ from .refinement import TRIGGER
 
 Planner = Callable[..., Plan[Any]]
 _NO_ATOL = 0.0
+_MOST_BATCHED = 1 << 14  # entries, as in kernels/small/launch.h
+_MOST_TINY_ORDER, _MOST_IN_PIECES = 9, 1 << 22
 _VALUE = int(Wanted.VALUE)
 _DEFAULTS = ("decomposition", None), ("layout", None), ("method", "auto")
 
@@ -82,6 +84,9 @@ def _derivatives(
 ) -> Any:
     if not is_plain(more, 0, options):
         return None
+    is_plain_batch = rows is None and cols is None and ring is None and type(A) is np.ndarray
+    if is_plain_batch and A.size > _MOST_BATCHED and _suits_pieces(A):
+        return _in_pieces(wanted, partial(planner, **options), A)
     if (modulus := modulus_of(ring)) is not None:
         found = KERNELS.permanent(A, rows, cols, wanted, modulus, TRIGGER, 0.0)
         if found is not None:
@@ -89,6 +94,24 @@ def _derivatives(
     return with_plain_arrays(
         partial(_derivatives, wanted, planner), ring, A=A, rows=rows, cols=cols
     )
+
+
+def _suits_pieces(A: Array) -> bool:
+    """Say whether the planner would spend more on checking these floats than on computing them."""
+    is_tiny = A.ndim > 2 and max(A.shape[-2:]) <= _MOST_TINY_ORDER
+    return is_tiny and A.dtype.kind in "fc" and A.size <= _MOST_IN_PIECES
+
+
+def _in_pieces(wanted: int, planner: Planner, A: Array) -> Array | None:
+    matrices, pieces = A.reshape(-1, *A.shape[-2:]), []
+    step = _MOST_BATCHED // matrices[0].size
+    for piece in (matrices[first : first + step] for first in range(0, len(matrices), step)):
+        found = KERNELS.permanent(piece, None, None, wanted, 0, TRIGGER, 0.0)
+        try:
+            pieces.append(planner(piece).run() if found is None else found)
+        except InputError:
+            return None  # to be named by its place in the whole batch
+    return np.concatenate(pieces).reshape(A.shape[:-2] + pieces[0].shape[1:])
 
 
 permanent_minors = partial(_derivatives, int(Wanted.MINORS))

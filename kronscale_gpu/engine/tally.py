@@ -8,6 +8,8 @@ from ..backends.interface import Batch
 from ..backends.job import Job
 from ..rings import Array
 
+_CHUNK = 1 << 15  # entries of a wide sum, so that temporaries stay in cache
+
 
 class Tally:
     """The sums of all tasks before `position`, where task t of item i is number i * tasks + t."""
@@ -19,6 +21,7 @@ class Tally:
         # Kahan's compensation for the item under way. Wide sums come in few batches.
         self._compensates = not job.ring.is_exact and job.width <= 2
         self._excess = job.ring.zeros(job.width if self._compensates else 1)
+        self._is_wide = job.width > _CHUNK and not job.has_sizes  # as a gradient of P is
         self._early: dict[int, tuple[Batch, Array]] = {}
         self._lock = threading.Lock()
         self._is_torn = False
@@ -36,6 +39,9 @@ class Tally:
 
     def _absorb(self, batch: Batch, sums: Array) -> None:
         known = self._sums[batch.first_item : batch.end_item]
+        if self._is_wide and batch.first_task == 0 and known.shape == self._sums.shape:
+            self._sums = np.require(sums, requirements="W")  # without a copy, if it can be
+            return
         if batch.first_task == 0:
             known[...], self._excess[...] = sums, 0
             return
@@ -45,6 +51,10 @@ class Tally:
                 total = known[0] + term
                 self._excess = total - known[0] - term
                 known[0] = total
+            elif self._is_wide:
+                for first in range(0, sums.shape[1], _CHUNK):
+                    part = np.s_[:, first : first + _CHUNK]
+                    known[part] = self._add(known[part], sums[part])
             else:
                 known[...] = self._add(known, sums)
 

@@ -116,7 +116,7 @@ def test_repeated_edges_at_any_scale(has_loops, cpu_backend, random, monkeypatch
         assert found == pytest.approx(ks.hafnian(A, ring="exact", **given), rel=1e-10, abs=0)
 
 
-@pytest.mark.parametrize(("modes", "each"), [(8, 3), (9, 4), (8, 5), (12, 2)])
+@pytest.mark.parametrize(("modes", "each"), [(10, 3), (9, 4), (8, 5), (14, 2)])
 def test_repeated_edges_keep_their_digits(modes, each, random):
     U = scipy.stats.unitary_group.rvs(modes, random_state=random)
     A, loops = symmetric(U * random.uniform(0, 0.9, modes) @ U.T), gaussian(random, modes)

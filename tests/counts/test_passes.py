@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+import oracles
 import pytest
 from test_patterns import hafnian, permanent, symmetric
 from test_small_calls import SPLITTER, amplitude, gaussian, pattern
@@ -149,3 +150,29 @@ def test_shards_keep_their_atol(tmp_path):
     for shard, own in enumerate(paths):
         ks.permanent(fourier, atol=1e-12, shard=(shard, 2), checkpoint=own)
     assert abs(ks.merge(paths)) < 1e-12
+
+
+@pytest.mark.parametrize("unit", [0, 1j], ids=["real", "complex"])
+@pytest.mark.parametrize("items", [2, 5, 17])
+@pytest.mark.parametrize("order", [2, 3, 4, 7, 14, 15])
+@pytest.mark.parametrize("options", [{}, {"method": "roots"}], ids=["small call", "planned"])
+def test_a_batch_of_gradients_in_lanes(options, order, items, unit, random):
+    """A matrix of rank one has the minors (n - 1)! times the product of the other factors."""
+    left, right = random.uniform(0.5, 1.5, (2, items, order)) + unit * random.random(order)
+    A = left[:, :, None] * right[:, None]
+    expected = math.factorial(order - 1) * (left.prod(1) * right.prod(1))[:, None, None] / A
+    assert np.allclose(ks.permanent_gradient(A, **options), expected, 1e-10, 0)
+    A = random.normal(size=A.shape) + unit * random.normal(size=A.shape)
+    alone = [ks.permanent_gradient(matrix) for matrix in A]
+    assert np.allclose(ks.permanent_gradient(A, **options), alone, 1e-8, 0)
+
+
+def test_a_long_batch_of_tiny_gradients_goes_in_pieces(random):
+    A = random.normal(size=(2, 1000, 3, 3))
+    A[1, 900] = [[1, 1, 0], [1, -1, 0], [0, 0, 1]]  # The minor of its last entry cancels.
+    expected = [[oracles.permanent(np.delete(np.delete(M, 2, 0), 2, 1)) for M in own] for own in A]
+    assert np.allclose(ks.permanent_gradient(A)[..., 2, 2], expected, 1e-9, 0)
+    assert np.allclose(ks.permanent_minors(A[..., :2, :])[..., 2], expected, 1e-9, 0)
+    A[1, 901, 0, 0] = np.nan
+    with pytest.raises(ks.InputError, match=r"A\[1, 901, 0, 0\]"):
+        ks.permanent_gradient(A)

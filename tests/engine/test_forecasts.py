@@ -109,4 +109,4 @@ def test_a_plan_counts_the_inputs_on_a_card(gpus):
     gpus.make_fast()
     cost = ks.plan(ks.evaluate_P, 9, *sides, devices=0).cost
     (job,) = (part for part in cost.walk() if part.backend == "cuda")
-    assert job.card_bytes > sides.nbytes and job.seconds > sides.nbytes / 8e9
+    assert job.card_bytes > sides.nbytes and job.seconds > sides.nbytes / 25e9

@@ -62,7 +62,8 @@ def test_the_bar_goes_to_standard_error(capsys):
 
 
 def test_ctrl_c_ends_a_long_run_and_its_threads(cpu_backend):
-    sides = np.ones((3, oracles.side(8)))
+    n = 8 if cpu_backend == "numpy" else 9  # A quick processor is half through P_8 at once.
+    sides = np.ones((3, oracles.side(n)))
 
     def interrupt(fraction):
         assert fraction < 0.5
@@ -71,7 +72,7 @@ def test_ctrl_c_ends_a_long_run_and_its_threads(cpu_backend):
 
     decomposition = ks.Decomposition.pratt(2)
     with pytest.raises(KeyboardInterrupt):
-        ks.evaluate_P(8, *sides, decomposition, backend=cpu_backend, progress=interrupt)
+        ks.evaluate_P(n, *sides, decomposition, backend=cpu_backend, progress=interrupt)
     assert not [thread for thread in threading.enumerate() if thread.name == "kronscale"]
 
 

@@ -22,7 +22,7 @@ def test_a_folder_has_what_the_backends_ask_for(name):
     (job,) = (
         m
         for m in members
-        if isinstance(m, type) and issubclass(m, Job) and getattr(m, "kernel", "") == name
+        if isinstance(m, type) and issubclass(m, Job) and vars(m).get("kernel") == name
     )
     assert {"run", "values_per_task"} <= vars(job.module("reference")).keys()
     assert {"arrange", "rate"} <= vars(job.module("native")).keys()

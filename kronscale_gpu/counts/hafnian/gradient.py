@@ -20,6 +20,7 @@ from .arguments import Arguments
 from .problem import Hafnians, with_loops
 from .sieve import HafnianSieve, typical_term
 
+_EVEN_RANGE = 64
 _MOST_PAIRS = 62
 
 
@@ -93,6 +94,14 @@ class Gradient(Family):
         return by_entries, values[:, len(i) :].reshape(*shape, size)
 
 
+def _is_uneven(hafnians: Hafnians) -> bool:
+    """Say whether the rows of some matrix differ much in size, or are far from 1."""
+    with np.errstate(all="ignore"):
+        sizes = abs(hafnians.expanded().array).mean(2)
+        least, most = sizes.min(1), sizes.max(1)
+        return not ((least > 1 / _EVEN_RANGE) & (most < _EVEN_RANGE) & (most < 8 * least)).all()
+
+
 class ReverseMode(Method):
     """The sieve's gradient on the expanded matrix, where any one pair of copies stands for all."""
 
@@ -130,7 +139,8 @@ class ReverseMode(Method):
         def action(session: Session, ring: Ring) -> Result:
             problem: Any = self._hafnians
             exponents: Any = 0
-            if not ring.is_exact:
+            # Saved sums must be of the same scales in every release.
+            if not ring.is_exact and (session.settings.keeps_partial_sums or _is_uneven(problem)):
                 problem, shifts = problem.balanced(session.numbering)
                 session.record("scales", self.problem.identity(), shifts.entries)
                 exponents = (

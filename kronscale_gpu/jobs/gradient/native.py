@@ -8,8 +8,9 @@ from .job import GradientJob
 
 def arrange(job: GradientJob, workers: int, memory: int) -> Arrangement:
     arrangement = direct.arrange(job, workers, memory, copies=2)
-    # Each batch returns a whole gradient, so there should be few.
-    batches = 2 ** (4 * -(-workers // max(1, job.items)) - 1).bit_length()
+    # Each batch returns a whole gradient, so there are only enough to share out evenly.
+    sharers = -(-workers // max(1, job.items))
+    batches = sharers if sharers.bit_count() == 1 else 2 ** (4 * sharers - 1).bit_length()
     return arrangement._replace(grain=max(arrangement.grain, job.tasks // batches))
 
 
