@@ -247,7 +247,6 @@ def cliffs(suite: Suite) -> None:
     count = 0
     for sweep in all_sweeps():
         name = ", ".join(filter(None, [sweep.function.__name__, sweep.label]))
-        print(f"sweeping {name}", flush=True)
         for step, before, after, explained in steps_of(suite, sweep):
             count += 1
             if after > CLIFF * explained * before and not suite.quick:

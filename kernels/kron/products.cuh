@@ -131,18 +131,32 @@ KS_INLINE void multiply_mode(const Ring& ring, const Product product, const int*
   }
 }
 
-// Loads a value so that it leaves the first-level cache to the tables.
-template <class Word>
-KS_INLINE Word read_once(const Word* from) {
-#ifdef __CUDA_ARCH__
-  return __ldcs(from);
-#else
+// A tile's values pass once, so they leave the caches to the tables and to the next tiles.
+template <class Element>
+KS_INLINE Element read_once(const Element* from) {
   return *from;
-#endif
 }
-template <class Word>
-KS_INLINE Parts<Word> read_once(const Parts<Word>* from) {
-  return *from;
+template <class Element>
+KS_INLINE void write_once(Element* to, Element value) {
+  *to = value;
+}
+#ifdef __CUDA_ARCH__
+KS_INLINE float read_once(const float* from) { return __ldcs(from); }
+KS_INLINE double read_once(const double* from) { return __ldcs(from); }
+KS_INLINE void write_once(float* to, float value) { __stcs(to, value); }
+KS_INLINE void write_once(double* to, double value) { __stcs(to, value); }
+#endif
+
+// Brings a whole tile of so many rows into the second-level cache.
+KS_INLINE void prefetch_tile(const Value* from, int rows, i64 inner, int line_bits) {
+#ifdef __CUDA_ARCH__
+  constexpr int cache_line = 128 / sizeof(Value);
+  const int step = inner > 1 ? lesser(1 << line_bits, cache_line) : cache_line;
+  for (int at = threadIdx.x * step; at < rows << line_bits; at += blockDim.x * step) {
+    const Value* const first = from + (at >> line_bits) * inner + (at & ((1 << line_bits) - 1));
+    asm volatile("prefetch.global.L2 [%0];" ::"l"(first));
+  }
+#endif
 }
 
 // Copies a thread's rows, which are `step` apart, by store(place, row, load(place, row)). A group
@@ -167,11 +181,13 @@ KS_INLINE void each_row(const int* places, int row, int end, int step, Load load
 
 // Wide modes as matrix products, on tiles of `outer_lines` by 2^line_bits lines. `layout` holds a
 // `Product` for each mode, and then the tables that they point to. Those of the tile's rows in the
-// source and in the target begin at `first_source` and `first_target`.
+// source and in the target begin at `first_source` and `first_target`. While a block
+// computes, it fetches the tile of one that will start soon, `ahead` blocks later.
 KS_KERNEL(512)
 yates_products(const u64* constants, const Value* fragments, const int* layout, int mode_count,
                int first_source, int first_target, const Value* source, Value* target, i64 outer,
-               i64 inner, int columns, int rows, int outer_lines, int line_bits, Value* probe) {
+               i64 inner, int columns, int rows, int outer_lines, int line_bits, int ahead,
+               Value* probe) {
   const Ring ring(constants);
   KS_SHARED(Value, tile);
   const i64 across = ((inner - 1) >> line_bits) + 1;
@@ -185,6 +201,12 @@ yates_products(const u64* constants, const Value* fragments, const int* layout, 
         layout + first_source, first_row, height * columns, row_step,
         [&](int, int row) { return read_once(from + row * inner); },
         [&](int near, int, Value value) { tile[near + line] = value; });
+    const i64 next_top = (index + ahead) / across * outer_lines;
+    const i64 next_left = (index + ahead) % across << line_bits;
+    if (next_top + outer_lines <= outer && next_left + (1 << line_bits) <= inner) {
+      prefetch_tile(source + next_top * columns * inner + next_left, outer_lines * columns, inner,
+                    line_bits);
+    }
     for (int mode = 0; mode < mode_count; ++mode) {
       __syncthreads();
       multiply_mode(ring, reinterpret_cast<const Product*>(layout)[mode], layout, fragments, tile);
@@ -194,7 +216,9 @@ yates_products(const u64* constants, const Value* fragments, const int* layout, 
     each_row(
         layout + first_target, first_row, height * rows, row_step,
         [&](int near, int) { return tile[near + line]; },
-        [&](int, int row, Value value) { to[row * inner] = probed(ring, value, probe); });
+        [&](int, int row, Value value) {
+          write_once(to + row * inner, probed(ring, value, probe));
+        });
     __syncthreads();
   }
 }

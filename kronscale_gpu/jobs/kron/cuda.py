@@ -180,7 +180,7 @@ class KronProgram(Program):
         if isinstance(tile, ProductTile):
             for name in ("layout", "fragments"):
                 given[name] = stream.resident[f"{name} {kron_pass.modes.start}"]
-            return tile.launch(stream, **given)
+            return tile.launch(stream, ahead=2 * self.hardware.multiprocessors, **given)
         stream.launch(
             "yates_unrolled",
             blocks_for(outer, tile.outer_lines) * blocks_for(inner, tile.inner_lines),
