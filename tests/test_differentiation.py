@@ -255,6 +255,19 @@ def test_no_derivative_of_torch_is_zero_in_silence():
         own.module.permanent([list(row) for row in A])
 
 
+def test_empty_arrays_have_empty_gradients(framework):
+    module, gate = framework.module, np.ones((2, 2))
+    for shape, call in {
+        (0, 0): module.permanent,
+        (0, 4, 4): module.hafnian,
+        (0, 4): lambda x: module.kron_apply([gate, gate], x),
+    }.items():
+        found = framework.grad(lambda own, call=call: call(own).sum())(
+            framework.array(np.ones(shape))
+        )
+        assert found.shape == shape
+
+
 def test_what_is_refused(framework):
     module, ones = framework.module, framework.array(np.ones((2, 2)))
     for call, message in {

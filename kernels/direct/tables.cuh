@@ -105,7 +105,7 @@ KS_INLINE int place_in_round(int j) {
 // Calls visit(a leaf's rounds, as a constant).
 template <class Visit>
 KS_INLINE void with_rounds(int rounds, Visit visit) {
-  for_constants<(sizeof(Value) > 8 ? 4 : 5), 1>([&](auto known) {
+  for_constants<5, 1>([&](auto known) {
     if (rounds == decltype(known)::value) visit(known);
   });
 }

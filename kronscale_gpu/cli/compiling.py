@@ -50,7 +50,7 @@ def job_of_P(n: int, *arguments: Any, **keywords: Any) -> Job:
 
 
 def reference_jobs() -> dict[str, Job]:
-    """Return the jobs, in float64, at whose sizes docs/gpus.md counts the kernels."""
+    """Return the jobs, in float64, at whose sizes bench/gpu_counts.py counts the kernels."""
     kron = KronJob(ring=Floats(float), shapes=((8, 8),) * 8, outer=1, inner=1, span=1)
     return {
         "scaled": job_of_P(9, Decomposition.pratt(3)),

@@ -133,7 +133,7 @@ def permanent_gradient(
     layout: Layout | None = None,
     **options: Unpack[Options],
 ) -> Plan[Array]:
-    """Differentiate the permanent by every entry. For floats that costs about three permanents.
+    """Differentiate the permanent by every entry. For floats that costs a few permanents.
 
     Parameters
     ----------

@@ -44,7 +44,11 @@ def pullback(
 ) -> list[Array]:
     """Return the pullback to each wanted array, in its shape with the mapped axes in full."""
     shapes = [array.shape for array in arrays]
-    if call.function == "kron_apply":
+    full_shapes = call.gradient_shapes(shapes, cotangent.shape)
+    gradients: list[Any]
+    if not all(array.size for array in (cotangent, *arrays)):
+        gradients = [np.zeros(shape, cotangent.dtype) for shape in full_shapes]
+    elif call.function == "kron_apply":
         gradients = _product_pullback(call, cotangent, arrays, wanted)
     else:
         batch = call.value_shape(shapes)
@@ -56,7 +60,7 @@ def pullback(
             weights = cotangent.reshape(cotangent.shape + (1,) * len(item_shape))
             derivatives = beside(cotangent, derivatives.reshape(batch + item_shape), False)
             gradients.append(weights * derivatives if is_wanted else None)
-    targets = zip(gradients, call.gradient_shapes(shapes, cotangent.shape), wanted, strict=False)
+    targets = zip(gradients, full_shapes, wanted, strict=False)
     return [
         beside(cotangent, _narrowed(_summed_to(gradient, shape), cotangent.dtype))
         for gradient, shape, is_wanted in targets

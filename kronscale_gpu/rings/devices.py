@@ -47,10 +47,11 @@ def adopted(value: Any, name: str) -> Any:
 
 def _refuse_traced(value: Any, name: str) -> None:
     """Refuse an array that stands for others, as under `jit`, `grad` or `vmap`."""
-    jax, torch = sys.modules.get("jax"), sys.modules.get("torch")
-    if jax and isinstance(value, jax.core.Tracer):
+    tracer = getattr(sys.modules.get("jax.core"), "Tracer", ())
+    unwrap = getattr(sys.modules.get("torch.func"), "debug_unwrap", None)  # which old ones lack
+    if isinstance(value, tracer):
         framework = "jax"
-    elif torch and isinstance(value, torch.Tensor) and torch.func.debug_unwrap(value) is not value:
+    elif unwrap and hasattr(value, "resolve_conj") and unwrap(value) is not value:
         framework = "torch"
     else:
         return

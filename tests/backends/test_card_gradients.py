@@ -139,3 +139,12 @@ def test_underflow_and_overflow_on_a_card_are_noticed(dtype, card):
     huge = card.asarray(np.array([[0, 0], [1 / root, 1]], dtype))  # Another result is small.
     with pytest.raises(ks.InputError, match="overflows"):
         ks.kron_apply(factors[:1], huge)
+
+
+def test_machine_integers_wrap_on_the_cpu_alone(card, random, monkeypatch):
+    sides = random.integers(-99, 99, (3, 495))
+    expected = ks.gradient_P(4, *sides)
+    monkeypatch.setattr("kronscale_gpu.engine.placement.GPU_SECONDS", 0)
+    for options in ({"devices": 0}, {}):
+        found = ks.gradient_P(4, *sides, dtype=np.int64, **options)
+        assert found[0].dtype == np.int64 and all(map(np.array_equal, found, expected))

@@ -91,8 +91,9 @@ def _tables(card: Card, program: Program) -> dict[str, DeviceArray]:
 
 
 def row_sizes(matrix: DeviceArray) -> Array:
-    """Measure the rows of a contiguous matrix, as `queue_sizes` does."""
+    """Measure the rows of a matrix, as `queue_sizes` does."""
     ring, card = Floats(matrix.dtype), backend.registry.card(matrix.device.id)
     with matrix.device:
         stream = Stream(card, None, ring, Module("common/measure.cuh", ring.kernel_name))
-        return queue_sizes(stream, matrix, len(matrix))()
+        values = matrix if matrix.flags.c_contiguous else matrix.copy()
+        return queue_sizes(stream, values, len(matrix))()

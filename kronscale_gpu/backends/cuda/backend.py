@@ -20,6 +20,7 @@ from .registry import Registry
 from .worker import CardLost, CudaWorker
 
 COMPILE_SECONDS = 1.5  # for a module, and its self-test, unless this process has done both
+_START_SECONDS = 3e-3  # to send the tables, map the workspace and give it back
 _STREAMS_GAIN = 1.1  # from queueing one batch while another runs
 _USABLE_SHARE = 0.85  # of free memory, leaving some for fragmentation and for modules
 
@@ -237,7 +238,7 @@ def _allocation(job: Job, spread: _Spread) -> Allocation:
         most_tasks=program.batch_tasks,
         details=spread,
         card_bytes=inputs + spread.streams * program.batch_bytes,
-        start_seconds=(COMPILE_SECONDS if is_new else 0)
+        start_seconds=(COMPILE_SECONDS if is_new else _START_SECONDS)
         + inputs / staging.bus_rate(spread.threads),
         slowdown=program.slowdown,
     )

@@ -15,6 +15,10 @@ class GradientJob(DirectJob):
     has_sizes = False
 
     @property
+    def on_gpu(self) -> bool:  # type: ignore[override]
+        return self.ring.kernel_name != "wrapping"
+
+    @property
     def task_operations(self) -> float:
         return 2 * super().task_operations
 

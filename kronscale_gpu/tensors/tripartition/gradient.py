@@ -109,7 +109,7 @@ def _plan_gradient(request: Request, n: Sizes, operands: Operands, dtype: Any = 
         return terms * math.prod(sorted(side.largest_integer() for side in operands.sides)[1:])
 
     if dtype is not None:  # Without one, the primes stay those of earlier checkpoints.
-        domain = in_dtype(domain, dtype, bound, may_wrap=True)
+        domain = in_dtype(domain, dtype, bound, may_wrap=not request.devices.insists_on_gpu)
 
     def log2_bound() -> float:
         sizes = sorted(side.log2_largest() for side in operands.sides)

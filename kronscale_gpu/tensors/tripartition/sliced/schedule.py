@@ -26,7 +26,7 @@ from .sources import LEAST_RUN, Source
 _SIBLINGS = (1, 8, 64)  # that are tried, to be loaded together
 _GROUP_SECONDS = 4e-4  # of Python's, to load some siblings and start their job
 _THREADS_SECONDS = 3e-4  # to start a team's threads
-_CARD_SECONDS = 1.5e-3  # to start and finish a job on a card
+_CARD_SECONDS = 4e-3  # to start and finish a job on a card
 _MOVE_COST = 3  # sums in the cache that take as long as combining or measuring an entry
 RUN_BYTES = 64  # for an entry of a run, with the temporaries of making and converting it
 _OBJECT_BYTES = 200_000  # of Python's, for the plans, nodes and jobs that are remembered
