@@ -152,9 +152,9 @@ def _differentiable(function: str, floats: Named, patterns: Named, options: Any)
     dtype = jnp.result_type(*given, 1j if is_complex else 1.0)
     working = jnp.promote_types(dtype, jnp.float32)
     arrays[: len(floats)] = [array.astype(working) for array in arrays[: len(floats)]]
-    call = Call.of(function, [name for name, _ in named], [own.ndim for own in arrays], options)
+    call = Call.of(function, [name for name, _ in named], [array.ndim for array in arrays], options)
     pairs = zip(arrays, call.ranks, strict=True)
-    aligned = [own.reshape((1,) * (rank - own.ndim) + own.shape) for own, rank in pairs]
+    aligned = [array.reshape((1,) * (rank - array.ndim) + array.shape) for array, rank in pairs]
     return _value(call, *aligned).astype(dtype)
 
 
@@ -166,13 +166,13 @@ def _array(name: str, value: Any) -> Array:
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
 def _value(call: Call, *arrays: Array) -> Array:
     shape = call.value_shape([array.shape for array in arrays])
-    return _computed(call, lambda *own: [pullbacks.value(call, own)], [shape], arrays)[0]
+    return _computed(call, lambda *given: [pullbacks.value(call, given)], [shape], arrays)[0]
 
 
 def _forward(call: Call, *primals: Any) -> Any:
     arrays = [primal.value for primal in primals]
     # What is kept must be a tree of arrays, so its structure tells which gradients are wanted.
-    return _value(call, *arrays), (arrays, [() if own.perturbed else None for own in primals])
+    return _value(call, *arrays), (arrays, [() if primal.perturbed else None for primal in primals])
 
 
 def _backward(call: Call, kept: Any, cotangent: Any) -> Any:
@@ -180,7 +180,7 @@ def _backward(call: Call, kept: Any, cotangent: Any) -> Any:
     is_zero = isinstance(cotangent, jax.custom_derivatives.SymbolicZero)
     wanted = tuple(mark is not None and not is_zero for mark in marks)
     found = iter(_pullback(call, wanted, cotangent, *arrays) if any(wanted) else ())
-    return tuple(next(found) if own else None for own in wanted)
+    return tuple(next(found) if is_wanted else None for is_wanted in wanted)
 
 
 _value.defvjp(_forward, _backward, symbolic_zeros=True)
@@ -191,7 +191,7 @@ def _pullback(call: Call, wanted: tuple[bool, ...], cotangent: Array, *arrays: A
     def work(first: Any, *others: Any) -> Sequence[Any]:
         return pullbacks.pullback(call, first, others, wanted)
 
-    shapes = [array.shape for array, own in zip(arrays, wanted, strict=True) if own]
+    shapes = [array.shape for array, is_wanted in zip(arrays, wanted, strict=True) if is_wanted]
     return _computed(call, work, shapes, (cotangent, *arrays))
 
 

@@ -150,20 +150,24 @@ def hafnian(
 def _differentiable(function: str, floats: Named, patterns: Named, options: Any) -> Tensor:
     named = floats + [(name, pattern) for name, pattern in patterns if pattern is not None]
     given = [value for _, value in floats if isinstance(value, Tensor)]
-    device = next((own.device for own in given if own.device.type != "cpu"), torch.device("cpu"))
+    device = next(
+        (tensor.device for tensor in given if tensor.device.type != "cpu"), torch.device("cpu")
+    )
     tensors = [_tensor(name, value) for name, value in named]
-    precisions = [own.dtype for own in given if own.is_floating_point() or own.is_complex()]
+    precisions = [
+        tensor.dtype for tensor in given if tensor.is_floating_point() or tensor.is_complex()
+    ]
     dtype = reduce(torch.promote_types, precisions) if precisions else torch.float64
-    if any(own.is_complex() for own in tensors):
+    if any(tensor.is_complex() for tensor in tensors):
         dtype = torch.promote_types(dtype, torch.complex64)
     working = torch.promote_types(dtype, torch.float32)
     for place, (_, value) in enumerate(floats):  # A list is read again, since torch rounded it.
         source = value if isinstance(value, list | tuple) else tensors[place]
         tensors[place] = torch.as_tensor(source, dtype=working, device=device)
-    names, ranks = [name for name, _ in named], [own.ndim for own in tensors]
+    names, ranks = [name for name, _ in named], [tensor.ndim for tensor in tensors]
     number, aligned_ranks = _registered(function, names, ranks, **options)
     pairs = zip(tensors, aligned_ranks, strict=True)
-    aligned = [own[(None,) * (rank - own.ndim)] for own, rank in pairs]
+    aligned = [tensor[(None,) * (rank - tensor.ndim)] for tensor, rank in pairs]
     return _applied(number, *aligned).to(dtype)
 
 
@@ -202,11 +206,11 @@ def _registered(
 def _computed(call: Call, work: Callable[..., Any], tensors: Sequence[Tensor]) -> list[Tensor]:
     """Give `work` the tensors' own memory, and return what it makes as tensors on their device."""
     device = tensors[0].device
-    plain = [own.detach().resolve_conj().resolve_neg() for own in tensors]
+    plain = [tensor.detach().resolve_conj().resolve_neg() for tensor in tensors]
     if device.type == "cuda" and call.function in pullbacks.ON_CARDS:
         with on_stream(device.index, torch.cuda.current_stream(device).cuda_stream) as cupy:
             return list(map(torch.from_dlpack, work(*map(cupy.from_dlpack, plain))))
-    return [torch.from_numpy(own).to(device) for own in work(*(t.cpu().numpy() for t in plain))]
+    return [torch.from_numpy(array).to(device) for array in work(*(t.cpu().numpy() for t in plain))]
 
 
 @torch.library.custom_op("kronscale_gpu::value", mutates_args=())
@@ -226,19 +230,23 @@ def _pullback(number: int, tensors: list[Tensor], wanted: list[bool]) -> list[Te
 
 @_value.register_fake
 def _value_shape(number: int, tensors: list[Tensor]) -> Tensor:
-    return tensors[0].new_empty(_calls[number].value_shape([own.shape for own in tensors]))
+    return tensors[0].new_empty(_calls[number].value_shape([tensor.shape for tensor in tensors]))
 
 
 @_pullback.register_fake
 def _pullback_shapes(number: int, tensors: list[Tensor], wanted: list[bool]) -> list[Tensor]:
     cotangent, *others = tensors
-    shapes = _calls[number].gradient_shapes([own.shape for own in others], cotangent.shape)
-    return [cotangent.new_empty(shape) for shape, own in zip(shapes, wanted, strict=True) if own]
+    shapes = _calls[number].gradient_shapes([tensor.shape for tensor in others], cotangent.shape)
+    return [
+        cotangent.new_empty(shape)
+        for shape, is_wanted in zip(shapes, wanted, strict=True)
+        if is_wanted
+    ]
 
 
 def _mapped_first(tensors: list[Tensor], axes: list[int | None]) -> list[Tensor]:
     pairs = zip(tensors, axes, strict=True)
-    return [own[None] if axis is None else own.movedim(axis, 0) for own, axis in pairs]
+    return [tensor[None] if axis is None else tensor.movedim(axis, 0) for tensor, axis in pairs]
 
 
 @_value.register_vmap
@@ -270,7 +278,9 @@ class _Value(torch.autograd.Function):
         # The gradient of torch is the conjugate of the pullback of the conjugate.
         wanted, tensors = tuple(context.needs_input_grad[1:]), context.saved_tensors
         found = list(_Pullback.apply(context.number, wanted, cotangent.conj(), *tensors))
-        return None, *[found.pop(0).conj().resolve_conj() if own else None for own in wanted]
+        return None, *[
+            found.pop(0).conj().resolve_conj() if is_wanted else None for is_wanted in wanted
+        ]
 
 
 class _Pullback(torch.autograd.Function):

@@ -255,6 +255,19 @@ def test_no_derivative_of_torch_is_zero_in_silence():
         own.module.permanent([list(row) for row in A])
 
 
+@pytest.mark.parametrize("device", DEVICES[1:], indirect=True)
+def test_work_follows_the_callers_stream(device, random):
+    """The inputs are still being made when the call comes, behind a long product."""
+    own, (x,) = Torch(device), abs(np.array(drawn(random, [(3, 3003)])))
+    source, slow = own.array(x), own.array(np.ones((4096, 4096)))
+    own.module.evaluate_P(5, *source)
+    own.torch.cuda.synchronize()
+    with own.torch.cuda.stream(own.torch.cuda.Stream()):
+        sides = (source * (slow @ slow @ slow)[0, 0] / 4096**2).requires_grad_()
+        (found,) = own.torch.autograd.grad(own.module.evaluate_P(5, *sides), sides)
+        assert_close(own, found, ks.gradient_P(5, *x))
+
+
 def test_empty_arrays_have_empty_gradients(framework):
     module, gate = framework.module, np.ones((2, 2))
     for shape, call in {

@@ -36,17 +36,17 @@ measure(const Value* values, i64 rows, i64 length, i64 pieces, double* sizes) {
   const i64 warps = rows * pieces;
   for (i64 warp = first_index() / warp_size; warp < warps; warp += index_step() / warp_size) {
     const Value* const row = values + warp / pieces * length;
-    Sizes own;
+    Sizes found;
     for (i64 i = warp % pieces * warp_size + lane; i < length; i += pieces * warp_size) {
-      take_entry(own, row[i]);
+      take_entry(found, row[i]);
     }
     for (int far = warp_size / 2; far; far /= 2) {
-      own.take({from_lane_above(own.squares, far), from_lane_above(own.largest, far),
-                from_lane_above(own.least, far), from_lane_above(own.least_above_zero, far)});
+      found.take({from_lane_above(found.squares, far), from_lane_above(found.largest, far),
+                  from_lane_above(found.least, far), from_lane_above(found.least_above_zero, far)});
     }
     if (lane == 0) {
-      sizes[warp] = own.squares, sizes[warps + warp] = own.largest;
-      sizes[2 * warps + warp] = own.least, sizes[3 * warps + warp] = own.least_above_zero;
+      sizes[warp] = found.squares, sizes[warps + warp] = found.largest;
+      sizes[2 * warps + warp] = found.least, sizes[3 * warps + warp] = found.least_above_zero;
     }
   }
 }

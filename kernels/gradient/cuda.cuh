@@ -124,20 +124,20 @@ gradient_pass(const u64* constants, Value* parents, i64 parent_size, i64 parent_
           // A group's loads all come before its stores, so that they are under way together.
           for_constants<slots / 8>([&](auto group) {
             constexpr int first_of_group = 8 * decltype(group)::value;
-            i64 own[8];
+            i64 places[8];
             Value sums[8];
             KS_UNROLL
             for (int j = 0; j < 8; ++j) {
-              own[j] = streams[i64(round) * slots + first_of_group + j];
-              if (!has_signs(signs) && (u32(own[j]) & point)) own[j] = -1;
-              sums[j] = adds && own[j] >= 0 ? parent[own[j] >> most_folded] : Value{};
+              places[j] = streams[i64(round) * slots + first_of_group + j];
+              if (!has_signs(signs) && (u32(places[j]) & point)) places[j] = -1;
+              sums[j] = adds && places[j] >= 0 ? parent[places[j] >> most_folded] : Value{};
             }
             KS_UNROLL
             for (int j = 0; j < 8; ++j) {
               const Value value = values[first_of_group + j];
-              const bool is_negated = has_signs(signs) && is_odd_set(u32(own[j]) & point);
-              if (own[j] < 0) continue;
-              parent[own[j] >> most_folded] =
+              const bool is_negated = has_signs(signs) && is_odd_set(u32(places[j]) & point);
+              if (places[j] < 0) continue;
+              parent[places[j] >> most_folded] =
                   is_negated ? ring.sub(sums[j], value) : ring.add(sums[j], value);
             }
           });

@@ -183,9 +183,9 @@ tree_products(const u64* constants, int n, int leaf, const int* reads, const Val
                                         offsets + below, n, node.sources[side] + start};
           const Strips strips(ring, slices, siblings.first_read(side),
                               siblings.first_read(side + 1), left);
-          const unsigned short* const own_places = places + padding.first_place + start;
+          const unsigned short* const strip_places = places + padding.first_place + start;
           int to[Strips::entries] = {};
-          Strips::each_entry(left, [&](int j, int at) { to[j] = own_places[at]; });
+          Strips::each_entry(left, [&](int j, int at) { to[j] = strip_places[at]; });
           strips.each_row(siblings, [&](int row, const Value* values) {
             char* const table = tables + row * stride + side_start;
             Strips::each_entry(

@@ -50,14 +50,14 @@ def in_dtype(
     if domain.exact == "rational":
         raise InputError(f"dtype={dtype} cannot hold fractions; leave it out, or pass floats")
     if domain.is_float or domain.exact:
-        own = (
+        natural = (
             domain.ring.dtype
             if domain.is_float
             else np.dtype(complex if domain.exact == "complex" else float)
         )
-        if not np.can_cast(own, dtype) or (domain.exact and own != dtype):
+        if not np.can_cast(natural, dtype) or (domain.exact and natural != dtype):
             raise InputError(
-                f"dtype={dtype}, but this input gives {own}; convert the input, or ask for {own}"
+                f"dtype={dtype}, but this input gives {natural}; convert the input, or ask for {natural}"
             )
         return float_domain(dtype.kind == "c", dtype.char in "fF") if domain.is_float else domain
     ring: Any = domain.ring

@@ -115,7 +115,7 @@ def least_size(array: Array, skips_zeros: bool) -> float:
     """Return the least absolute value of any entry. On a card, its larger part stands for it."""
     flat = array.reshape(-1)
     if is_on_device(flat):
-        return float(cuda.row_sizes(flat.reshape(1, -1))[0, 2 + skips_zeros])
+        return float(cuda.row_sizes(flat.reshape(1, -1))[0, 3 if skips_zeros else 2])
     chunks = (abs(flat[first : first + _CHUNK]) for first in range(0, len(flat), _CHUNK))
     return min(float(c.min(initial=np.inf, where=c > 0 if skips_zeros else True)) for c in chunks)
 

@@ -64,7 +64,9 @@ class Prepared(NamedTuple):
         """Return the job's sums and the sizes of its measured rows, or None if the card fails."""
         program = changed(self.program, job=(job := self.program.job.bind(**operands)))
         stream = Stream(self.card, None, job.ring, program.module)
-        stream.resident = self.tables | {name: own.reshape(-1) for name, own in operands.items()}
+        stream.resident = self.tables | {
+            name: array.reshape(-1) for name, array in operands.items()
+        }
         try:
             with watching(self.card):
                 totals = stream.zeros(job.items * job.width)

@@ -158,10 +158,9 @@ def capacities(workspace: int, levels: tuple[tuple[int, int, int], ...]) -> list
             else held
         )
     while True:
+        most = min(spare, _ENOUGH_BYTES)
         gains = [
-            nodes
-            / (count**2 * size)
-            * (count < nodes and count * size <= min(spare, _ENOUGH_BYTES))
+            nodes / (count**2 * size) if count < nodes and count * size <= most else 0
             for (nodes, size, _), count in zip(levels, held, strict=True)
         ]
         if not any(gains):

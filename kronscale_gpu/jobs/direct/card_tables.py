@@ -28,10 +28,10 @@ def tables_of(
         is_stored = (masks < 2**bits) & np.isin(degrees, kept_degrees(size, elements, bits))
         places.append(masks[np.lexsort((degrees, ~is_stored))])
     tables = {"places": np.concatenate(places)}
-    for size, (level, own) in itertools.product(set(counts), enumerate(passes)):
-        rounds, streams = streams_of(size, elements, own, 2**most_expanded)
+    for size, (level, one_pass) in itertools.product(set(counts), enumerate(passes)):
+        rounds, streams = streams_of(size, elements, one_pass, 2**most_expanded)
         tables[f"round_starts {size} {level}"], tables[f"streams {size} {level}"] = rounds, streams
-        tables[f"degree_starts {size} {level}"] = degree_starts(size, elements, own[2])
+        tables[f"degree_starts {size} {level}"] = degree_starts(size, elements, one_pass[2])
     return tables
 
 
@@ -39,12 +39,12 @@ def degree_starts(size: int, elements: int, left: int) -> Array:
     return np.cumsum([0, *(math.comb(left, k) for k in kept_degrees(size, elements, left))])
 
 
-def streams_of(size: int, elements: int, own: Pass, slots: int) -> tuple[Array, Array]:
+def streams_of(size: int, elements: int, one_pass: Pass, slots: int) -> tuple[Array, Array]:
     """Return the first round of each degree, and the rounds, as `direct_pass` takes them."""
-    folded, expanded, left = own
+    folded, expanded, left = one_pass
     subsets = np.arange(2 ** (folded + expanded)).reshape(-1, 2**expanded)
-    kept = kept_degrees(size, elements, sum(own))
-    starts, rounds = degree_starts(size, elements, sum(own)), []
+    kept = kept_degrees(size, elements, sum(one_pass))
+    starts, rounds = degree_starts(size, elements, sum(one_pass)), []
     for degree in kept_degrees(size, elements, left):
         degrees = degree + np.bitwise_count(subsets).astype(int)
         is_live = (kept.start <= degrees) & (degrees < kept.stop)

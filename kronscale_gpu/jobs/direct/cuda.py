@@ -173,12 +173,12 @@ class DirectProgram(Program):
     def _expand(
         self, stream: Stream, level: int, tables: DeviceArray | None, parents: range, nodes: range
     ) -> DeviceArray:
-        _, expanded, left = own = self.passes[level]
+        _, expanded, left = one_pass = self.passes[level]
         children = stream.empty(len(nodes) * sum(table_sizes(self.job.n, left)))
         groups = (nodes[-1] >> expanded) - (nodes[0] >> expanded) + 1
         for first, given in self._side_arguments(stream, level, children, nodes):
             numbers = range(first, first + given["sides"])
-            sides = [self._side(stream, side, tables, sum(own), parents) for side in numbers]
+            sides = [self._side(stream, side, tables, sum(one_pass), parents) for side in numbers]
             given |= _named((3 * sides)[:3]) | {"first_parent": parents.start}
             stream.launch("direct_pass", groups << given["chunk_bits"], PASS_THREADS, **given)
         return children

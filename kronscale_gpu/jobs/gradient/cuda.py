@@ -63,7 +63,9 @@ class GradientProgram(direct.DirectProgram):
         job, tasks = self.job, super().batch_tasks
         if not self.hardware.has_watchdog:
             tasks = max(tasks, self._tasks_within(_BATCH_SECONDS))
-        return min(max(tasks, job.tasks * job.is_map), job.tasks * self._batch_items)
+        if job.is_map:
+            tasks = max(tasks, job.tasks)
+        return min(tasks, job.tasks * self._batch_items)
 
     def _held(self, leaves: range) -> list[int]:
         return capacities(max(self._table_bytes, self._group_bytes), self._needs(leaves))

@@ -116,13 +116,13 @@ class KronProgram(Program):
         self._by_value = {}  # the factors of each unrolled pass, as one argument
         for modes_of_pass, tile, *_ in self.passes:
             first = modes_of_pass.start
-            own = self.job.operands["factors"][first : modes_of_pass.stop]
+            in_pass = self.job.operands["factors"][first : modes_of_pass.stop]
             if isinstance(tile, ProductTile):
-                layout, fragments = tile.tables(own)
+                layout, fragments = tile.tables(in_pass)
                 tables |= {f"layout {first}": layout, f"fragments {first}": fragments}
             elif tile:
                 entries = self.job.ring.zeros(max(other.entries for other in self.tiles))
-                entries[: tile.entries] = pack_factors(own)[0]
+                entries[: tile.entries] = pack_factors(in_pass)[0]
                 self._by_value[first] = entries.view(np.dtype((np.void, entries.nbytes)))
         return tables
 

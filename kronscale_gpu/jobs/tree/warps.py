@@ -57,13 +57,13 @@ def room_for(
     )
 
     def room(most_entries: int) -> Room:
-        needed = max(size / (1 + (entries > most_entries)) for entries, size in sizes)
+        needed = max(size / 2 if entries > most_entries else size for entries, size in sizes)
         step = 8 * LOAD_BYTES // siblings
         return Room(siblings, (math.ceil(needed / step) | 1) * step, most_entries)
 
-    largest = sizes[::-1][: 1 + (siblings > 1) * int(_MOST_DOUBLED * len(sizes))]
+    largest = sizes[::-1][: 1 + int(_MOST_DOUBLED * len(sizes)) if siblings > 1 else 1]
     rooms = [room(entries) for entries, _ in largest]
-    return next((own for own in rooms if own.bytes <= wanted_bytes), rooms[0])
+    return next((choice for choice in rooms if choice.bytes <= wanted_bytes), rooms[0])
 
 
 class WarpRuns(NamedTuple):

@@ -76,7 +76,7 @@ def _call(
     if not (0 < sum(counts) <= _MOST_ELEMENTS and (card := card_for(sides, options))):
         return None
     lengths, batches = lengths_of(counts), {side.shape[:-1] for side in sides} - {()}
-    if len(batches) > 1 or [side.shape[-1:] for side in sides] != [(own,) for own in lengths]:
+    if len(batches) > 1 or [side.shape[-1:] for side in sides] != [(length,) for length in lengths]:
         return None
     shape = batches.pop() if batches else ()
     prepared = _prepared(card, job_type, counts, math.prod(shape), sides[0].dtype)

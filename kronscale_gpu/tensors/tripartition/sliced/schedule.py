@@ -171,9 +171,9 @@ def _schedule(job: TypesJob, teams: Teams, level: int, siblings: int, memory: in
     operations = types * inner.operations / siblings if job.ends_directly(level) else job.operations
     moved = in_all(found.terms * is_combined) + (0 if ring.is_exact else in_all(found.reads))
     sent = in_all(np.where(is_combined, found.nodes[:, None], found.groups[:, None]))
-    start_seconds = (
-        _CARD_SECONDS if teams.card_bytes else _THREADS_SECONDS * (allocation.workers > 1)
-    )
+    start_seconds = _THREADS_SECONDS if allocation.workers > 1 else 0
+    if teams.card_bytes:
+        start_seconds = _CARD_SECONDS
     return Schedule(
         teams,
         level,
