@@ -57,7 +57,8 @@ def in_dtype(
         )
         if not np.can_cast(natural, dtype) or (domain.exact and natural != dtype):
             raise InputError(
-                f"dtype={dtype}, but this input gives {natural}; convert the input, or ask for {natural}"
+                f"dtype={dtype}, but this input gives {natural}; convert the input, or ask for "
+                f"{natural}"
             )
         return float_domain(dtype.kind == "c", dtype.char in "fF") if domain.is_float else domain
     ring: Any = domain.ring

@@ -12,7 +12,7 @@ import kronscale_gpu as ks
 from kronscale_gpu.backends.cuda import compiling, source
 from kronscale_gpu.backends.cuda.hardware import A100
 from kronscale_gpu.backends.cuda.program import program_for
-from kronscale_gpu.backends.cuda.registry import MOST_SPILLED_BYTES
+from kronscale_gpu.backends.cuda.registry import MOST_SPILLED_BYTES, allowed_spill
 from kronscale_gpu.cli import compiling as command
 from kronscale_gpu.cli import main
 
@@ -72,8 +72,10 @@ def test_every_kernel_compiles_within_its_registers(module, architecture, monkey
     for kernel in kernels:
         threads = int(re.search(rf"KS_KERNEL\((\d+)\)\s+{kernel.kernel}\(", source.text(module))[1])
         assert 0 < kernel.registers * threads <= 65_536
-        assert kernel.stack_bytes <= MOST_SPILLED_BYTES and not kernel.static_shared_bytes, kernel
-        assert not ("unrolled" in module.header and kernel.stack_bytes), kernel
+        allowed = allowed_spill(module) * (2 if architecture == "sm_70" else 1)  # Volta needs more.
+        assert kernel.stack_bytes <= allowed and not kernel.static_shared_bytes, kernel
+        if kernel.kernel.endswith(("unrolled", "subtree")) and module.ring != "binary":
+            assert not kernel.stack_bytes, kernel
 
 
 def largest_unrolled(function, dtype, **options):

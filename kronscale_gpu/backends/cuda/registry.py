@@ -42,6 +42,10 @@ class Registry:
         raise CardLost(card, self.failures[card.number], is_unfit=True)
 
 
+def allowed_spill(module: Module) -> int:
+    return MOST_SPILLED_BYTES * (_BINARY_ALLOWANCE if module.ring == "binary" else 1)
+
+
 def _verdict(card: Card, program: Program) -> str | None:
     try:
         reason = self_test.failure(card, program.trials(self_test.drawing(program.job.ring)))
@@ -51,8 +55,7 @@ def _verdict(card: Card, program: Program) -> str | None:
         reason = _missing_architecture(card) or reason
     elif program.is_unrolled:
         spill = card.spilled_bytes(program.module, program.general().module)
-        allowance = _BINARY_ALLOWANCE if program.module.ring == "binary" else 1
-        if spill > allowance * MOST_SPILLED_BYTES:
+        if spill > allowed_spill(program.module):
             reason = f"it spills {spill} bytes a thread"
     if program.is_unrolled and reason:
         warn(
