@@ -91,7 +91,8 @@ def gpu_scaled(suite: Suite) -> None:
     trimmed = ks.Decomposition.trimmed_pratt(3)
     _tripartitions(suite, suite.size((8, 9, 10), (4,)), trimmed)
     _tripartitions(suite, suite.size((9,), (3,)), ks.Decomposition.pratt(3))
-    _tripartitions(suite, suite.size((9,), (3,)), trimmed, PRIME)
+    for ring in (PRIME, np.float32, np.complex128):
+        _tripartitions(suite, suite.size((9,), (3,)), trimmed, ring)
 
 
 def gpu_direct(suite: Suite) -> None:
