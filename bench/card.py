@@ -64,7 +64,8 @@ def _check(value: Any, expected: Any) -> None:
     for own, right in zip(
         *(v if type(v) is tuple else [v] for v in (value, expected)), strict=True
     ):
-        require_equal(own.detach().cpu().numpy() if hasattr(own, "cpu") else on_host(own), right)
+        found = own.detach().cpu().numpy() if hasattr(own, "cpu") else on_host(own)
+        require_equal(found, right, 1e-4 if np.asarray(found).dtype == "f" else 1e-8)
 
 
 class MeasuredCard:
@@ -188,6 +189,7 @@ class MeasuredCard:
         plan = partial(ks.plan, call.func, *call.args, **call.keywords)
         profile = self.profile(partial(call, devices=0))
         _check(profile.value, expected)
+        is_double = getattr(profile.value, "dtype", None) == "d"
         on_gpu = plan(devices=0)  # which now has nothing to compile
         if not profile.seconds_by_kernel:
             raise RuntimeError(f"{job} ran no kernel on the card")
@@ -205,10 +207,7 @@ class MeasuredCard:
         if plan(backend="native").seconds < _MOST_NATIVE_SECONDS:
             row["native_seconds"] = self.seconds_by_clock(partial(call, backend="native"), expected)
         limits = self.suite.limits
-        if (
-            np.result_type(*(expected if type(expected) is tuple else [np.asarray(expected)]))
-            == "d"
-        ):
+        if is_double:
             row["fp64_share"] = on_gpu.operations / profile.busy_seconds / limits["GPU arithmetic"]
         if bytes_moved:
             bytes_moved *= max(1, profile.passes)
