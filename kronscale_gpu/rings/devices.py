@@ -48,10 +48,11 @@ def adopted(value: Any, name: str) -> Any:
 def _refuse_traced(value: Any, name: str) -> None:
     """Refuse an array that stands for others, as under `jit`, `grad` or `vmap`."""
     tracer = getattr(sys.modules.get("jax.core"), "Tracer", ())
+    tensor = getattr(sys.modules.get("torch"), "Tensor", ())
     unwrap = getattr(sys.modules.get("torch.func"), "debug_unwrap", None)  # which old ones lack
     if isinstance(value, tracer):
         framework = "jax"
-    elif unwrap and hasattr(value, "resolve_conj") and unwrap(value) is not value:
+    elif unwrap and isinstance(value, tensor) and unwrap(value) is not value:
         framework = "torch"
     else:
         return

@@ -21,10 +21,12 @@ def eager(function):
     """Make a function of numpy arrays work on the double's, at once."""
 
     def on_host(value):
-        return value._memory if isinstance(value, double.DeviceArray) else value
+        if not isinstance(value, double.DeviceArray):
+            return value
+        value._machine.current_stream().synchronize()  # A test may have a machine of its own.
+        return value._memory
 
     def method(*arguments):
-        machine.current_stream().synchronize()
         result = function(*map(on_host, arguments))
         if result is None:
             return None
