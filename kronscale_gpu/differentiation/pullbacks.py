@@ -76,7 +76,8 @@ def _derivatives(call: Call, arrays: Sequence[Array]) -> Sequence[Array]:
         n, sides = options.pop("n"), _sides(arrays, options)
         options = _without(options, "decomposition", "layout", "method")
         if is_on_device(sides[0]) and options.get("backend") in (None, "auto"):
-            options = {"devices": device_of(sides[0])} | options  # which keeps the gradient there
+            options = {"devices": device_of(sides[0])} | options
+            options["backend"] = "cuda"  # which keeps the gradient there
         found = gradient_P(n, *sides, **options)
         return [side[..., ::-1] for side in found] if is_mirrored else found
     on_cpu = ["devices", "backend"] if options.get("backend") == "cuda" else ["devices"]

@@ -85,7 +85,8 @@ def test_p_and_its_gradient_stay_on_the_card(
     assert are_close([ks.evaluate_P(counts, *sides, **options)], [value])
     found = ks.gradient_P(counts, *sides, devices=0, **options)
     assert are_close([side.get() for side in found], gradient) and max(fetched) <= 12
-    assert are_close(ks.gradient_P(counts, *sides, **options), gradient)
+    for automatic in ({}, {"devices": 0, "backend": "auto"}):  # Those calls give numpy's arrays.
+        assert are_close(ks.gradient_P(counts, *sides, **automatic, **options), gradient)
 
 
 @pytest.mark.parametrize("order", ["colex", "lex"])

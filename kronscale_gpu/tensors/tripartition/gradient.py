@@ -63,8 +63,8 @@ def gradient_P(
     -------
     dx, dy, dz : ndarray
         The derivatives, in the order of the inputs. dz is the subset convolution of x and y, read
-        at the complements. They are CuPy arrays if `devices` or `backend` names the card that
-        holds x, y and z as floats.
+        at the complements. They are CuPy arrays if x, y and z are floats on a card and the
+        backend is "cuda", as `devices` makes it by default.
 
     Examples
     --------
@@ -84,7 +84,7 @@ def gradient_P(
     operands = as_tables(request, n, sides)
 
     are_floats = all(side.is_float for side in operands.sides)
-    stays = request.devices.insists_on_gpu and are_floats and all(map(is_on_device, given))
+    stays = request.settings.backend == "cuda" and are_floats and all(map(is_on_device, given))
 
     def by_side(gradient: Array) -> tuple[Array, ...]:
         if not (stays and gradient.dtype.kind in "fc"):
@@ -118,10 +118,8 @@ def _plan_gradient(request: Request, n: Sizes, operands: Operands, dtype: Any = 
     def again(side: Request, items: Array) -> Step:
         return _plan_gradient(side, n, operands.select(items))
 
-    step, degrees = (
-        _plan_sums(request, domain.ring, n, operands),
-        [(side, 1) for side in operands.sides],
-    )
+    step = _plan_sums(request, domain.ring, n, operands)
+    degrees = [(side, 1) for side in operands.sides]
     return in_domain(
         request, domain, step, degrees, log2_bound, shape, again, partial(operands.denominators, 1)
     )
@@ -159,11 +157,8 @@ def _plan_sums(request: Request, ring: Ring, n: Sizes, operands: Operands) -> St
                 sums = np.hstack([ring.mul(b, c), ring.mul(a, c), ring.mul(a, b)])
         result = Result(sums)
         if isinstance(ring, Floats) and n:
-            rows, operations = (
-                [elements_of(side, ring) for side in (x, y, z)],
-                points.job.operations,
-            )
-            sizes = measured(session, ring, rows)
+            rows = [elements_of(side, ring) for side in (x, y, z)]
+            sizes, operations = measured(session, ring, rows), points.job.operations
             result = checked_gradient(ring, n, sums, rows, sizes, operations, session.keep_time)
         others = np.stack(
             [sum(exponents) - exponent + np.zeros(len(sums), int) for exponent in exponents], 1

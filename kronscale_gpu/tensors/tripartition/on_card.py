@@ -66,8 +66,9 @@ def gradient_P(counts: Counts, sides: Sequence[Any], options: dict[str, Any]) ->
     if not (result.is_sure and result.values is target):
         return None
     gradient = target.reshape(*call.shape, -1)
-    is_named = options.get("devices") is not None or options.get("backend") == "cuda"
-    return tuple(split_sides(job.n, gradient if is_named else on_host(gradient)))
+    by_default = "auto" if options.get("devices") is None else "cuda"
+    stays = (options.get("backend") or by_default) == "cuda"
+    return tuple(split_sides(job.n, gradient if stays else on_host(gradient)))
 
 
 def _call(
