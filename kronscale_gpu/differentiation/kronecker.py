@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..rings import Array
+from ..tensors.kronecker.passes import kron
 
 _MOST_MERGED = 16  # rows or columns; a narrower product would wait for memory
 
@@ -58,12 +59,7 @@ def _groups(factors: Sequence[Array], x: Array) -> list[tuple[list[Array], list[
             runs.append([])
             size = max(factor.shape[-2:])
         runs[-1].append(factor)
-    return [(run, list(accumulate(run, _kron))) for run in runs]
-
-
-def _kron(a: Array, b: Array) -> Array:
-    product = a[..., :, None, :, None] * b[..., None, :, None, :]
-    return product.reshape(*product.shape[:-4], a.shape[-2] * b.shape[-2], -1)
+    return [(run, list(accumulate(run, kron))) for run in runs]
 
 
 def _separated(gradient: Array, members: list[Array], products: list[Array]) -> list[Array]:

@@ -1,10 +1,10 @@
 """The direct route, run forwards and back."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..direct.job import DirectJob
+from ..tree.leaves import lengths_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,7 +24,7 @@ class GradientJob(DirectJob):
 
     @property
     def entries(self) -> int:
-        return sum(math.comb(self.elements, size) for size in self.counts)
+        return sum(lengths_of(self.counts))
 
     @property
     def width(self) -> int:

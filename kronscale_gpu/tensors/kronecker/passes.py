@@ -167,12 +167,14 @@ def _merged(factors: Sequence[Array], runs: list[range], unit: Array) -> list[Ar
             f"a factor has {largest:,} entries, above the limit of {MOST_FACTOR_SIZE:,}; apply it "
             "in slices of its rows"
         )
-    return [reduce(_kron, factors[run.start : run.stop]) for run in runs] if factors else [unit]
-
-
-def _kron(a: Array, b: Array) -> Array:
     with np.errstate(all="ignore"):  # a result that is not finite is traced afterwards
-        return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), -1)
+        return [reduce(kron, factors[run.start : run.stop]) for run in runs] if factors else [unit]
+
+
+def kron(a: Array, b: Array) -> Array:
+    """Return the Kronecker product over the last two axes, for arrays of any library."""
+    product = a[..., :, None, :, None] * b[..., None, :, None, :]
+    return product.reshape(*product.shape[:-4], a.shape[-2] * b.shape[-2], -1)
 
 
 def _mergeable(ring: Ring, factors: Sequence[Array]) -> list[range]:

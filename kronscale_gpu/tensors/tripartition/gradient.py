@@ -131,7 +131,7 @@ def _plan_sums(request: Request, ring: Ring, n: Sizes, operands: Operands) -> St
     shape, route = (operands.items, sum(lengths)), DirectRoute(n or 1)
     settings, cards = request.settings, {device_of(side.array) for side in operands.sides}
     is_resident = len(cards) == 1 and not (homes.host_entries or settings.keeps_partial_sums)
-    stays = bool(n and is_resident and settings.client is None and request.devices.gpu(True))
+    stays = bool(n and is_resident and request.devices.gpu(True))
     job_type = CardGradientJob if stays else GradientJob
     points = route.job_step(job_type(ring=ring, items=operands.items, n=route.n), homes)
 
