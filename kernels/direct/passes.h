@@ -1,6 +1,8 @@
 // The upper levels of the direct route: substituting top elements in tables stored by degree.
 #pragma once
 
+#include <initializer_list>
+
 #include "../common/lanes.h"
 // These need the rings, and must not be sorted above them.
 #include "../common/butterfly.h"
@@ -55,6 +57,7 @@ class Pass {
   static constexpr i64 chunk = 4096 / sizeof(Element);
   static constexpr i64 tile_stride = chunk + DegreeTable::alignment;  // apart in the cache's sets
   static constexpr i64 ahead = 512 / sizeof(Element);
+  static constexpr int together = 4;  // streams that are folded in one loop
   static constexpr i64 most_cached = (4 << 20) / sizeof(Element);  // of one side's children
 
   DegreeTable parent, child;
@@ -111,7 +114,8 @@ class Pass {
         for (int i = 0; i < fan; ++i) {
           for (const Stream* stream = first_[i]; stream != first_[i + 1]; ++stream) {
             Element* target = to + stream->offset + done;
-            combine(ring, target, runs[i], stream->negate, target, count);
+            const Stream run{0, stream->negate};
+            add_streams<1>(ring, target, runs[i], &run, target, count);
           }
         }
       }
@@ -124,15 +128,18 @@ class Pass {
     bool negate;
   };
 
-  // Lists, for each subset of the expanded elements, the parent's runs that are folded into it.
+  // Lists, for each subset of the expanded elements, the parent's runs that are folded into it:
+  // first those that are added, and then those that are subtracted.
   void list_streams(u64 point, int degree) {
     Stream* next = streams_;
     for (u64 low = 0; low < 1ull << expanded; ++low) {
       first_[low] = next;
-      for (u64 high = 0; high < 1ull << folded; ++high) {
-        const int sign = character<Signs>(point, high);
-        const i64 offset = parent.stream(child.elements, degree, high << expanded | low);
-        if (sign && offset >= 0) *next++ = {offset, sign < 0};
+      for (const int sign : {1, -1}) {
+        for (u64 high = 0; high < 1ull << folded; ++high) {
+          if (character<Signs>(point, high) != sign) continue;
+          const i64 offset = parent.stream(child.elements, degree, high << expanded | low);
+          if (offset >= 0) *next++ = {offset, sign < 0};
+        }
       }
     }
     first_[1 << expanded] = next;
@@ -142,20 +149,36 @@ class Pass {
     const Stream *stream = first_[subset], *end = first_[subset + 1];
     const Element* result = zeros_;
     if (stream != end && !stream->negate) result = from + stream++->offset;
-    for (; stream != end; ++stream) {
-      combine(ring, result, from + stream->offset, stream->negate, sum, count);
-      result = sum;
+    for (; stream != end; result = sum) {
+      if (end - stream >= together && stream->negate == stream[together - 1].negate) {
+        add_streams<together>(ring, result, from, stream, sum, count), stream += together;
+      } else {
+        add_streams<1>(ring, result, from, stream++, sum, count);
+      }
     }
     return result;
   }
 
-  static void combine(const Ring ring, const Element* a, const Element* b, bool negate,
-                      Element* out, i64 count) {
-    for (i64 i = 0; i < count; i += Ring::width) {
-      __builtin_prefetch(b + i + chunk, 0, 2);
-      const Value left = ring.load(a + i, count - i), right = ring.load(b + i, count - i);
-      ring.store(out + i, negate ? ring.sub(left, right) : ring.add(left, right), count - i);
-    }
+  // Writes to `out` the sum of `before` and some streams, which have the same sign.
+  template <int Count>
+  static void add_streams(const Ring ring, const Element* before, const Element* from,
+                          const Stream* streams, Element* out, i64 count) {
+    const Element* runs[Count];
+    for (int j = 0; j < Count; ++j) runs[j] = from + streams[j].offset;
+    const bool negate = streams->negate;
+    auto step = [&](i64 i, i64 filled) KS_INLINE_LAMBDA {
+      Value sum;
+      KS_UNROLL
+      for (int j = 0; j < Count; ++j) {
+        __builtin_prefetch(runs[j] + i + chunk, 0, 2);
+        sum = j ? ring.add(sum, ring.load(runs[j] + i, filled)) : ring.load(runs[j] + i, filled);
+      }
+      const Value start = ring.load(before + i, filled);
+      ring.store(out + i, negate ? ring.sub(start, sum) : ring.add(start, sum), filled);
+    };
+    i64 i = 0;
+    for (; i + Ring::width <= count; i += Ring::width) step(i, Ring::width);
+    if (i < count) step(i, count - i);
   }
 
   void expand(const Ring& ring, const Element* const* in, Element* const* tile, Element* const* out,

@@ -14,7 +14,7 @@ from . import scratch
 from .interface import Allocation, Backend, Batch, Cancelled, Teams, Worker
 from .job import Job
 from .scratch import Arrangement
-from .speeds import SPEEDS, PriceList, prices
+from .speeds import SPEEDS, PriceList, byte_seconds, prices
 
 _ON_HOST = int, np.ndarray
 _UNSET = np.zeros(1, np.uint8)
@@ -74,12 +74,18 @@ def _fields(job: Job, arrangement: Arrangement) -> dict[str, Any]:
     return {k: v if isinstance(v, _ON_HOST) else on_host(v) for k, v in fields.items()}
 
 
+def _with_rereading(rate: float, arrangement: Arrangement, listed: PriceList) -> float:
+    if not arrangement.reread_bytes:
+        return float(rate)
+    return 1 / (1 / rate + arrangement.reread_bytes * byte_seconds(listed))
+
+
 class NativeBackend(Backend):
     name = "native"
 
     def allocate(self, job: Job, threads: int, memory: int) -> Allocation:
         kernel = job.module("native")
-        rate = kernel.rate(job, prices) * SPEEDS[instruction_set()]
+        roomy_rate = kernel.rate(job, prices)
         # A wide sum is held by its worker, and once more while it waits its turn.
         sums = 2 * job.width * job.ring.dtype.itemsize
         workers = max(1, min(threads, job.items * job.tasks))
@@ -87,14 +93,17 @@ class NativeBackend(Backend):
             arrangement = kernel.arrange(job, workers, max(0, memory // workers - sums))
             host_bytes = workers * (arrangement.scratch_bytes + sums) + arrangement.shared_bytes
             if workers == 1 or host_bytes <= memory:
-                grain, slowdown = arrangement.grain, arrangement.slowdown
-                sizes = workers, rate / slowdown, host_bytes, grain
-                return Allocation(*sizes, details=arrangement, slowdown=slowdown)
+                rate = _with_rereading(roomy_rate, arrangement, prices)
+                sizes = workers, rate * SPEEDS[instruction_set()], host_bytes, arrangement.grain
+                return Allocation(*sizes, details=arrangement, slowdown=roomy_rate / rate)
             workers -= 1
 
     def slowness(self, job: Job, allocation: Allocation, measured: PriceList) -> float:
-        rate = job.module("native").rate
-        return float(rate(job, prices) / rate(job, measured))
+        fixed_rate, measured_rate = (
+            _with_rereading(job.module("native").rate(job, listed), allocation.details, listed)
+            for listed in (prices, measured)
+        )
+        return fixed_rate / measured_rate
 
     def teams(self, threads: int) -> list[Teams]:
         apart = [Teams([self] * threads, 1)] if threads > 1 else []

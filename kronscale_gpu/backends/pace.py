@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rings import Ring
+from ..rings import Floats, Modular, Ring
 from . import native
 from .combinations import Combinations
 from .speeds import SPEEDS, Prices, prices
@@ -22,11 +22,15 @@ _LEAST_SECONDS, _LEAST_RUNS = 1.5e-3, 3
 _REFERENCE = {
     "float32": Prices(1.1e-10, 1e-10),
     "float64": Prices(1.7e-10, 1.9e-10),
-    "complex64": Prices(5.5e-10, 6.7e-10),
-    "complex128": Prices(9.9e-10, 1.2e-9),
     "montgomery": Prices(9e-11, 2.6e-10),
     "barrett": Prices(2.3e-10, 2.5e-9),
     "binary": Prices(1.8e-10, 8.3e-9),
+}
+# These rings go at the pace of another, which has the same instructions.
+_STAND_INS = {
+    "complex64": Floats(np.float32),
+    "complex128": Floats(np.float64),
+    "wrapping": Modular(2**31 - 1),
 }
 _paces: dict[tuple[str, str], Prices] = {}  # by the ring and the instruction set
 
@@ -34,6 +38,7 @@ _paces: dict[tuple[str, str], Prices] = {}  # by the ring and the instruction se
 def measured_prices(ring: Ring, is_sieve: bool = False) -> Prices:
     """Return the fixed prices, scaled by how this processor adds and multiplies in the ring."""
     fixed, target = prices(ring, is_sieve), native.instruction_set()
+    ring = _STAND_INS.get(ring.kernel_name, ring)
     if not (reference := _REFERENCE.get(ring.kernel_name)):
         return fixed
     if not (found := _paces.get((ring.kernel_name, target))):

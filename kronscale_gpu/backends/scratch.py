@@ -46,7 +46,7 @@ class Arrangement(NamedTuple):
     grain: int = 1  # batches are best cut at multiples of this many tasks
     fields: Mapping[str, Any] = {}  # for the kernel, beside the job's own
     shared_bytes: int = 0  # that `fields` of the job's module packs, once for all threads
-    slowdown: float = 1  # for want of memory, beside the module's `rate`
+    reread_bytes: float = 0  # for each operation, for want of memory; `rate` leaves them out
 
 
 def value_bytes(job: Job) -> int:

@@ -6,10 +6,11 @@ it is summed, and so can whether it is repaired.
 
 from typing import NamedTuple, Protocol
 
-from ..rings import Ring
+from ..rings import Floats, Ring
 
 # Beside a Zen 3 core. Each lies between that and a 2 GHz Skylake, which is up to 3 times slower.
 SPEEDS = {"avx512clmul": 0.85, "avx512": 0.8, "avx2": 0.65, "neon": 0.5, "portable": 0.25}
+_READ_COST = 3  # sums in the cache that take as long as reading a double from memory
 SIEVE_POLYNOMIAL = 2**64 + 0x1B  # the sieves' kernels reduce by it with shifts alone
 
 
@@ -40,3 +41,8 @@ def prices(ring: Ring, is_sieve: bool = False) -> Prices:
     if is_sieve and getattr(ring, "polynomial", None) == SIEVE_POLYNOMIAL:
         return Prices(1e-10, 6e-10)
     return _PRICES.get(ring.kernel_name) or Prices(1e-10 * ring.cost, 2e-10 * ring.cost)
+
+
+def byte_seconds(listed: PriceList = prices) -> float:
+    """Return the time in which a core reads a byte from memory, which is alike in every ring."""
+    return _READ_COST * listed(Floats(float)).sum / 8

@@ -8,7 +8,7 @@ from .placement import MOST_TASKS, Cost, is_shared_out
 from .request import Request
 from .steps import JobStep
 
-_LEAST_MEASURED_SECONDS = 0.05  # A shorter job is not worth the milliseconds of measuring.
+_LEAST_MEASURED_SECONDS = 5e-3  # A shorter job is not worth the milliseconds of measuring.
 _MOST_SLOWNESS = 30  # that measuring could find
 
 

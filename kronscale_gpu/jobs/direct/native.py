@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement
-from ...backends.speeds import PriceList, prices
+from ...backends.speeds import PriceList
 from ..colex import Sizes, binomial_table, counts_of
 from .job import DirectJob, table_sizes
 
@@ -15,7 +15,6 @@ _MOST_EXPANDED = 6  # Pass::max_expanded
 _MOST_LEAF_BYTES = 1 << 20  # of one side; all three stay in a core's share of the last cache
 # What a value costs to move, against one that is read: written and read back, or first touched.
 _STORE_COST, _FRESH_PAGE_COST = 2.5, 2.0
-_READ_COST = 4  # sums in the cache that take as long as reading an entry from memory
 _USUAL_READINGS = 4  # of the input, which `rate` allows for
 
 Passes = list[tuple[int, int]]  # the elements that each folds, and those that it expands
@@ -36,11 +35,26 @@ def arrange(job: DirectJob, workers: int, memory: int, copies: int = 1) -> Arran
         "leaf_bits": job.leaf_bits,
         "leaf_elements": job.elements - sum(map(sum, passes)),
     }
-    readings = 2.0 ** (passes[0][0] - job.signs) if passes else 1
-    entries = max(0, readings - _USUAL_READINGS) * sum(table_sizes(job.n, job.elements))
-    rereading_seconds = _READ_COST * prices(job.ring).sum * entries
-    slowdown = 1 + rereading_seconds * rate(job, prices) / (job.tasks * job.task_operations)
-    return Arrangement(scratch_bytes, grain, fields, slowdown=slowdown)
+    usual = _USUAL_READINGS * sum(table_sizes(job.n, job.elements))
+    reread = max(0, _entries_read(job.n, job.signs, passes[0][0]) - usual) if passes else 0
+    reread_bytes = reread * job.ring.dtype.itemsize / (job.tasks * job.task_operations)
+    return Arrangement(scratch_bytes, grain, fields, reread_bytes=reread_bytes)
+
+
+@cache
+def _entries_read(n: Sizes, signs: bool, folded: int) -> float:
+    """Count the input's entries that a first pass reads, over all points of its folded elements."""
+    counts = counts_of(n)
+    if signs:
+        return sum(table_sizes(n, sum(counts))) * 2.0 ** (folded - 1)
+    # A set is read only at the points that give none of its elements the value 0.
+    return sum(
+        math.comb(folded, inside)
+        * math.comb(sum(counts) - folded, count - inside)
+        * 2.0 ** (folded - inside)
+        for count in counts
+        for inside in range(min(folded, count) + 1)
+    )
 
 
 @lru_cache(256)
@@ -62,7 +76,7 @@ def _best_passes(
         for passes in _every_passes(elements - leaf, least_folded):
             left, moved, kept, size = elements, 0.0, 0, fixed
             if passes:
-                moved = sum(table_sizes(n, left)) * 2.0 ** (passes[0][0] - signs)
+                moved = _entries_read(n, signs, passes[0][0])
                 size += (4096 + 16 * itemsize) << max(expanded for _, expanded in passes)  # a tile
                 size += 16 * 2 ** sum(passes[0]) + 8192 * len(passes)
             for folded, expanded in passes:
@@ -95,4 +109,4 @@ def _every_passes(elements: int, least_folded: int) -> Iterator[Passes]:
 def rate(job: DirectJob, prices: PriceList) -> float:
     """Estimate the operations a second. Memory bounds them, and machines differ most in that."""
     price, each_point = prices(job.ring), job.task_operations / 2**job.leaf_bits
-    return 1 / (0.7 * price.sum + 0.8 * price.product / each_point)
+    return 1 / (0.6 * price.sum + 0.7 * price.product / each_point)
