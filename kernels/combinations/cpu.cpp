@@ -1,5 +1,6 @@
 // Linear combinations of rows: target = matrix @ rows. An item is a row of the target, and a task
-// is a column. `kinds` marks the matrix's entries that need no product.
+// is a column. The rows begin at the `starts` of one array. `kinds` marks the matrix's entries that
+// need no product.
 #include "../common/lanes.h"
 
 namespace KS_TARGET {
@@ -33,17 +34,18 @@ void combinations(Call& call) {
     using Value = typename Ring::Value;
     constexpr i64 run = 2048 / sizeof(Element);  // A run of every row stays in the cache.
     const Element* rows = call.array<const Element>("rows");
+    const i64* starts = call.array<const i64>("starts");
     const Element* matrix = call.array<const Element>("matrix");
     const Kind* kinds = call.array<const Kind>("kinds");
     Element* target = call.array<Element>("target");
-    const i64 row_count = call.integer("rows"), target_stride = call.integer("target_stride");
+    const i64 row_count = call.integer("starts"), target_stride = call.integer("target_stride");
     for (i64 first = 0; first < call.end_task; first += run) {
       const i64 count = lesser(run, call.end_task - first);
       for (i64 item = call.first_item; item < call.end_item; ++item) {
         Element* to = target + item * target_stride + first;
         std::memset(to, 0, count * sizeof(Element));
         for (i64 row = 0, entry = item * row_count; row < row_count; ++row, ++entry) {
-          const Element* from = rows + row * call.end_task + first;
+          const Element* from = rows + starts[row] + first;
           if (kinds[entry] == one) {
             update_run(ring, from, to, count, [=](Value sum, Value v) { return ring.add(sum, v); });
           } else if (kinds[entry] == minus_one) {

@@ -1,6 +1,7 @@
 """Linear combinations of long rows, on the calling thread."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..rings import Array, Ring
 from . import native
@@ -23,15 +24,19 @@ class Combinations:
         """Multiply by every entry, as if none were 0, 1 or -1."""
         self._fields["kinds"][...] = _GENERAL
 
-    def apply(self, rows: Array, target: Array, first: int = 0) -> None:
-        """Write matrix @ rows into the target's columns from `first`. All are contiguous."""
-        ring, count = self._ring, rows.shape[1]
+    def apply(self, rows: Array, starts: Array, target: Array, columns: slice) -> None:
+        """Write matrix @ rows into these columns of a contiguous target.
+
+        The rows lie in one flat array, and begin at `starts`.
+        """
+        ring, count = self._ring, columns.stop - columns.start
         if not self._is_native:
             with np.errstate(all="ignore"):
-                target[:, first : first + count] = ring.matmul(self._matrix, rows)
+                gathered = sliding_window_view(rows, count)[starts]
+                target[:, columns] = ring.matmul(self._matrix, gathered)
             return
-        places = {"target": target.reshape(-1)[first:], "target_stride": target.shape[1]}
-        fields = self._fields | places | {"rows": rows}
+        places = {"target": target.reshape(-1)[columns.start :], "target_stride": target.shape[1]}
+        fields = self._fields | places | {"rows": rows, "starts": starts}
         native.run_routine(
             "combinations", ring.kernel_name, fields, Batch(0, len(target), 0, count)
         )

@@ -132,11 +132,6 @@ class Job:
         """Return the same job in another ring, and perhaps with other sizes."""
         return changed(self, ring=ring, **sizes)
 
-    def reduced(self) -> Self:
-        """Return the job with every operand in its ring."""
-        rows = {k: v.over(self.ring) for k, v in self.operands.items() if isinstance(v, Unreduced)}
-        return self.bind(**rows) if rows else self
-
     @classmethod
     @cache
     def module(cls, backend: str) -> Any:

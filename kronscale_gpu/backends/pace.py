@@ -62,12 +62,13 @@ def _probe(ring: Ring) -> Prices:
     space = np.empty(2 * _ROWS * _ROW_BYTES + _PAGE, np.uint8)
     space = space[-space.ctypes.data % _PAGE :][: 2 * _ROWS * _ROW_BYTES]
     rows, target = space.view(ring.dtype).reshape(2, _ROWS, -1)
-    rows[...], seconds = ring.units[0], []
+    rows[...], seconds, length = ring.units[0], [], rows.shape[1]
+    given = rows.reshape(-1), length * np.arange(_ROWS), target, slice(0, length)
     for needs_products in (False, True):
         combinations = Combinations(ring, np.full((_ROWS, _ROWS), ring.units[0]))
         if needs_products:
             combinations.forget_units()
-        seconds.append(_best_seconds(combinations.apply, rows, target) / (_ROWS * rows.size))
+        seconds.append(_best_seconds(combinations.apply, *given) / (_ROWS * rows.size))
     return Prices(*seconds)
 
 

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..backends.job import Job
+from ..backends.residues import reduced
 from ..errors import InputError, warn
 from ..rings import Domain
 from . import checkpoint_file
@@ -82,7 +83,7 @@ class Checkpoint:
         way, on another backend, can never be given the wrong sums.
         """
         # Large operands may round differently elsewhere.
-        known = job.bind(**dict.fromkeys(job.large_operands)).reduced()
+        known = reduced(job.bind(**dict.fromkeys(job.large_operands)))
         key = fingerprint(job.kernel, vars(known), origin if job.large_operands else None)
         self._occurrences[key] += 1
         key = f"{key} {self._occurrences[key]}"

@@ -11,6 +11,7 @@ from distributed import get_worker
 
 from ..backends.interface import Allocation, Batch, Worker, WorkerLost
 from ..backends.job import Job, Piecewise, Unreduced
+from ..backends.residues import reduced
 from ..errors import BackendError, BudgetError, format_bytes
 from ..limits import available_memory, mappable_memory
 from ..rings import Array, on_host
@@ -162,10 +163,10 @@ def _pool(assignment: Assignment, inputs: Payload, payload: Payload) -> _Pool | 
         if not (pool := _pools.get(assignment.token)):
             assert payload.job
             try:
-                job = payload.job.bind(**inputs.opened(), **payload.opened()).reduced()
+                job = payload.job.bind(**inputs.opened(), **payload.opened())
             except FileNotFoundError:
                 return None
-            pool = _Pool(job, assignment.settings, assignment.threads)
+            pool = _Pool(reduced(job, assignment.threads), assignment.settings, assignment.threads)
             _pools[assignment.token] = pool
             weakref.finalize(payload, _close_pool, assignment.token).atexit = False
         return pool

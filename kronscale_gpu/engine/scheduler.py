@@ -14,11 +14,15 @@ from .tally import Tally
 TICK_SECONDS = 0.1
 
 
-def batch_size(job: Job, allocation: Allocation, count: int, seconds: float = BATCH_SECONDS) -> int:
-    """Choose the tasks in a batch from the cost model and not the clock, so that runs repeat."""
+def batch_size(
+    job: Job, allocation: Allocation, count: int, seconds: float = BATCH_SECONDS, turns: float = 8
+) -> int:
+    """Choose the tasks in a batch from the cost model and not the clock, so that runs repeat.
+
+    Each worker gets at least so many `turns`, which keeps unequal ones busy to the end.
+    """
     by_time = seconds * allocation.rate / job.task_operations
-    # A few batches each keep unequal workers busy to the end.
-    by_share = count if allocation.workers == 1 else count / (8 * allocation.workers)
+    by_share = count if allocation.workers == 1 else count / (turns * allocation.workers)
     size = max(1, int(min(by_time, by_share)) // allocation.grain) * allocation.grain
     return min(size, allocation.most_tasks or size)
 

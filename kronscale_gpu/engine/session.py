@@ -14,6 +14,7 @@ import numpy as np
 
 from ..backends.interface import Cancelled, WorkerLost, cut_batches
 from ..backends.job import Job
+from ..backends.residues import reduced
 from ..caching import cached_property
 from ..rings import Array, Domain
 from .admission import admit
@@ -188,12 +189,12 @@ class Session(Request):
         self, step: JobStep, job: Job, cost: Cost, tally: Tally, stop: int, tick: Callable[[], None]
     ) -> None:
         if cost.backend != "dask":
-            job = job.reduced()
+            job = reduced(job, self.threads)
         backend, allocation = allocate(self, step, job, cost.backend == "cuda", cost.memory)
         is_short = job.operations / allocation.rate < INLINE_SECONDS
         if cost.backend == "dask" and (self.devices.insists_on_gpu or not is_short):
             return self.note(backends=[self._cluster.add_up(job, tally, stop, tick)])
-        job, count = job.reduced() if cost.backend == "dask" else job, stop - tally.position
+        job, count = reduced(job) if cost.backend == "dask" else job, stop - tally.position
         size = batch_size(job, allocation, count * 8 * allocation.workers if is_short else count)
         queue = BatchQueue(cut_batches(job.tasks, tally.position, stop, size))
         while tally.position < stop:

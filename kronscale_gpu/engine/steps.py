@@ -64,6 +64,9 @@ def settled(value: Any) -> Step:
     return Step("nothing to compute", lambda _: value)
 
 
-def packing_seconds(ring: Ring, entries: float) -> float:
-    """Estimate the time to bring so many of a user's numbers into the ring."""
-    return entries * (6e-9 if ring.is_exact else 2e-9)
+def packing_seconds(ring: Ring, entries: float, is_reducible: bool = False) -> float:
+    """Estimate the time to bring so many of a user's numbers into the ring.
+
+    Those that are reducible go through `backends.residues`.
+    """
+    return entries * (6e-10 if is_reducible else 6e-9 if ring.is_exact else 2e-9)

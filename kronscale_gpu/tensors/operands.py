@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..backends.job import Rows, Unreduced
+from ..backends.residues import can_reduce
 from ..caching import cached_property
 from ..engine import JobStep, Result, Session, Step
 from ..engine.numberings import Numbering
@@ -94,13 +95,10 @@ class Operands:
         ]
         return Homes(len(on_host) < len(self.sides), sum(on_host))
 
-    def _copied_entries(self, ring: Ring) -> int:
-        return sum(
-            self.items * side.array.shape[-1]
-            if self._is_partly_broadcast(side)
-            else (0 if ring.is_stored_as(side) else side.array.size)
-            for side in self.sides
-        )
+    def _copied_entries(self, ring: Ring, side: Numbers) -> int:
+        if self._is_partly_broadcast(side):
+            return self.items * side.array.shape[-1]
+        return 0 if ring.is_stored_as(side) else side.array.size
 
     def _is_partly_broadcast(self, side: Numbers) -> bool:
         return math.prod(side.array.shape[:-1]) not in (1, self.items)
@@ -120,8 +118,11 @@ class Operands:
 
     def packing_step(self, ring: Ring, action: Callable[..., Any], step: Step | JobStep) -> Step:
         """Return a step with the cost of `rows`, which its action must call."""
-        entries = self._copied_entries(ring)
-        seconds, held_bytes = packing_seconds(ring, entries), entries * ring.dtype.itemsize
+        seconds, held_bytes = 0.0, 0
+        for side, rows in zip(self.sides, self._unreduced, strict=True):
+            entries = self._copied_entries(ring, side)
+            seconds += packing_seconds(ring, entries, can_reduce(ring, rows.numbers.array))
+            held_bytes += entries * ring.dtype.itemsize
         if not ring.is_exact:  # for the norms
             seconds += sum(side.array.size for side in self.sides) * ring.dtype.itemsize * 1e-10
         return Step("packing x, y and z", action, [step], seconds=seconds, held_bytes=held_bytes)

@@ -11,6 +11,7 @@ from test_small_calls import SPLITTER, amplitude, gaussian, pattern
 
 import kronscale_gpu as ks
 from kronscale_gpu.backends.interface import Batch
+from kronscale_gpu.backends.residues import reduced
 from kronscale_gpu.engine import JobStep, Session
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -111,7 +112,7 @@ def test_a_range_of_tasks_means_the_same_everywhere(function, shape, options, mo
     A, jobs, execute = gaussian(random, shape, complex), [], Session.execute
     monkeypatch.setattr(Session, "execute", lambda *own: jobs.append(own[2]) or execute(*own))
     ks.plan(function, symmetric(A) if "loop" in options else A, **options).run()
-    job, found = jobs[0].reduced(), []
+    job, found = reduced(jobs[0]), []
     assert job.tasks > 1
     for name in ("numpy", "native"):
         backend, allocation = ks.engine.Request("", {"backend": name}).devices.allocate(

@@ -28,7 +28,7 @@ def slowed(monkeypatch):
 
 def test_the_pace_changes_only_what_is_shown_and_admitted(slowed):
     sides = np.ones((3, oracles.side(9)))
-    plan = ks.plan(ks.evaluate_P, 9, *sides, threads=1, max_seconds=8)
+    plan = ks.plan(ks.evaluate_P, 9, *sides, threads=1, max_seconds=4)
     usual, costs = plan.seconds, ks.plan_P(12, ring=7, threads=1, memory="1TB")
     plan.admit()
     slowed(20)

@@ -37,6 +37,8 @@ from .schedule import Schedule, best_schedule
 from .sources import ArraySource
 from .walk import Nodes, Walk
 
+_TURN_SECONDS = 1e-3  # Shorter batches would keep a team's threads waiting for the GIL.
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SlicedJob(TypesJob):
@@ -105,8 +107,9 @@ class _SlicingWorker(Worker):
         cpu = "numpy" if team.name == "numpy" else "auto"
         request = Request("loading", Settings(backend=cpu, threads=schedule.teams.threads))
         sides = [job.operands[name] for name in "xyz"]
-        self._loader = Loader(request, job.ring, sides, schedule.runs, schedule.buffer_entries)
-        self._inbox = team.inbox(schedule.slice_entries, job.ring.dtype)
+        loading = schedule.loading
+        self._loader = Loader(request, job.ring, sides, loading.runs, loading.buffer_entries)
+        self._inbox = team.inbox(loading.slice_entries, job.ring.dtype)
         self._bringer = ThreadPoolExecutor(1, "kronscale") if self._inbox.is_remote else None
         self.depth = 2 if self._bringer else 1
         self._unloaded: deque[Iterator[_Work]] = deque()  # of each batch that has been started
@@ -161,7 +164,7 @@ class _SlicingWorker(Worker):
         job, ring, is_direct = self._job, self._job.ring, self._job.ends_directly(nodes.level)
         inner = job.inner(nodes.level, nodes.counts, len(nodes.weights))
         if (key := (nodes.counts, inner.items)) not in self._allocations:
-            threads, memory = self._schedule.teams.threads, self._schedule.inner_memory
+            threads, memory = self._schedule.inner[1].workers, self._schedule.inner_memory
             self._allocations[key] = self._team.allocate(inner, threads, memory)
         inner = inner.bind(**dict(zip("xyz", operands.matrices, strict=True)))
         if not is_direct:
@@ -177,7 +180,9 @@ class _SlicingWorker(Worker):
 
     def _run(self, job: Job, allocation: Allocation) -> Array:
         count, tally = job.items * job.tasks, Tally(job)
-        queue = BatchQueue(cut_batches(job.tasks, 0, count, batch_size(job, allocation, count)))
+        seconds = job.operations / (allocation.rate * allocation.workers)
+        size = batch_size(job, allocation, count, turns=min(8, max(1, seconds // _TURN_SECONDS)))
+        queue = BatchQueue(cut_batches(job.tasks, 0, count, size))
         self._inner_workers = workers = self._team.workers(job, allocation)
         self._poll()
         if len(workers) == 1:

@@ -17,8 +17,8 @@ from ...norms import largest_sizes
 from ...operands import batch_shape, safe_bits
 from ..route import Route
 from .loading import Side, for_each_share
+from .loading_cost import READING_SHARE, RUN_BYTES, SHARED_RUN
 from .route import SlicedRoute
-from .schedule import READING_SHARE, RUN_BYTES
 from .sources import Source
 
 T = TypeVar("T")
@@ -34,7 +34,9 @@ class _Scanned:
         self.kind, self.field, self.dtype = typical.kind, typical.field, typical.dtype
         self.is_float = typical.is_float
         affordable = READING_SHARE * request.memory / RUN_BYTES
-        self._run = source.run_length(affordable / request.threads)
+        self._run = source.run_length(
+            max(affordable / request.threads, min(affordable, SHARED_RUN))
+        )
         runs = min(affordable // self._run, self.size // source.best_run)
         self._threads = int(max(1, min(request.threads, runs)))
 

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ....backends.job import Piecewise
+from ....backends.residues import can_reduce, encode_into, reduce_runs
 from ....caching import cached_property
 from ....engine.fingerprint import fingerprint
 from ....errors import InputError, brief
@@ -73,8 +74,14 @@ class Source(Piecewise):
             )
         return run
 
-    def elements(self, ring: Ring, row: int, start: int, stop: int) -> Array:
-        return ring.encode(self.read(row, start, stop).on_host())
+    def fill(self, ring: Ring, row: int, starts: Array, runs: Array) -> None:
+        """Bring the runs that begin at `starts` into the ring, and write them into a matrix."""
+        for run, start in zip(runs, starts.tolist(), strict=True):
+            encode_into(ring, self.read(row, start, start + len(run)).on_host(), run)
+
+    def is_reducible(self, ring: Ring) -> bool:
+        """Say whether `fill` is one call of a kernel, which needs no memory of its own."""
+        return False
 
     def stored(self, ring: Ring, row: int) -> Array | None:
         """Return the row if it lies on the host as the ring's elements, to be used in place."""
@@ -281,6 +288,17 @@ class ArraySource(Source):
             self.numbers, name=name, array=self.numbers.array[self._index(row)][start:stop]
         )
 
+    def fill(self, ring: Ring, row: int, starts: Array, runs: Array) -> None:
+        array = self.numbers.array
+        if not (
+            self.is_reducible(ring)
+            and reduce_runs(ring, array.reshape(-1), row * self.length + starts, runs)
+        ):
+            super().fill(ring, row, starts, runs)
+
+    def is_reducible(self, ring: Ring) -> bool:
+        return can_reduce(ring, self.numbers.array)
+
     def stored(self, ring: Ring, row: int) -> Array | None:
         values = self._read(row, 0, self.length)
         return (
@@ -323,9 +341,6 @@ class ArraySource(Source):
 class ElementSource(ArraySource):
     """A matrix that is in its ring already."""
 
-    def elements(self, ring: Ring, row: int, start: int, stop: int) -> Array:
-        return self.numbers.array[row, start:stop]
-
     def stored(self, ring: Ring, row: int) -> Array:
         return self.numbers.array[row]
 
@@ -343,6 +358,9 @@ class SparseSource(ArraySource):
         return replace(
             self.numbers, name=self.name + self._place(row, start, stop, False), array=run
         )
+
+    def is_reducible(self, ring: Ring) -> bool:
+        return False
 
     def stored(self, ring: Ring, row: int) -> None:
         return None

@@ -1,0 +1,153 @@
+"""What it costs a team to load a level's types, and the runs and threads in which it should."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from ....backends.speeds import prices
+from ....engine.steps import packing_seconds
+from ....rings import Array, Ring
+from .census import Census
+from .job import TypesJob
+from .loading import KNOWN_BYTES, Runs, Side, useful_threads
+from .sources import LEAST_RUN, Source
+
+READING_SHARE = 1 / 8  # of the memory
+RUN_BYTES = 64  # for an entry of a run, with the temporaries of making and converting it
+SHARED_RUN = 1 << 15  # Threads that read shorter runs mostly wait for the GIL.
+_KERNEL_RUN = 1 << 19  # entries of all slices, that a kernel takes from memory in one call
+_KERNEL_CALL_SECONDS = 2e-5
+_MOVE_COST = 3  # sums in the cache that take as long as combining or measuring an entry
+_REMEMBERED_GAIN = 8  # times less is measured of a side in memory, as types have slices in common
+
+
+class LoadingCost(NamedTuple):
+    """The seconds are those of one thread, for all types."""
+
+    runs: Runs
+    host_bytes: int
+    slice_entries: int  # of the largest operands
+    buffer_entries: int  # those of them that must be made on the host
+    reading: Array  # by side
+    calling: float  # the part of that which holds the GIL
+    moving: float  # the slices that have been read: combining and measuring them
+
+    @property
+    def seconds(self) -> float:
+        return float(self.reading.sum() + self.moving)
+
+    def measured(self, job: TypesJob, slowness: float) -> "LoadingCost":
+        """Return the cost with one timed read of each side. Kernels take the given slowness."""
+        reading = self.reading.copy()
+        for number, (side, run) in enumerate(zip(_sides_of(job), self.runs.lengths, strict=True)):
+            if side and reading[number]:
+                is_kernel = side.source.is_reducible(job.ring)
+                reading[number] *= slowness if is_kernel else _slowness_of(job.ring, side, run)
+        return self._replace(reading=reading, moving=slowness * self.moving)
+
+
+def _sides_of(job: TypesJob) -> list[Side | None]:
+    """Return the job's sides. One that is not known yet is taken to lie in memory."""
+    return [job.operands.get(name) for name in "xyz"]
+
+
+def _slowness_of(ring: Ring, side: Side, run: int) -> float:
+    first = side.source.length // 2 // run * run
+    target = np.empty((1, min(run, side.source.length - first)), ring.dtype)
+    began = time.perf_counter()
+    side.fill(ring, 0, np.array([first]), target)
+    seconds = time.perf_counter() - began
+    return seconds / (side.source.call_seconds + _entries_seconds(ring, side.source, target.size))
+
+
+def _entries_seconds(ring: Ring, source: Source, length: int) -> float:
+    """Estimate the time to bring one slice into the ring, beside that of the calls."""
+    decoded = max(length, min(source.chunk, source.length))
+    is_reducible = ring.is_exact and source.typical.dtype.kind in "biu"
+    return decoded * source.entry_seconds + packing_seconds(ring, length, is_reducible)
+
+
+def loading_cost(
+    job: TypesJob, found: Census, siblings: int, threads: int, memory: int
+) -> LoadingCost:
+    """Choose the threads and the runs for a team that has so many threads and so much memory."""
+    sides = [_SideCost(job, found, number) for number in range(3)]
+    room, moving = READING_SHARE * memory, sum(side.moving for side in sides)
+    readers = min(
+        useful_threads(
+            (sum(side.reading for side in sides) + moving) / (job.items * found.groups.sum()),
+            threads,
+        ),
+        *(side.most_readers(room) for side in sides),
+    )
+    runs = [side.run(room / readers, readers) for side in sides]
+    calling = np.array([side.calling(run) for side, run in zip(sides, runs, strict=True)])
+    # A chunk that is longer than can be afforded counts as a part of the input.
+    run_bytes = max(
+        min(readers * side.column_bytes * run, max(room, side.column_bytes * LEAST_RUN))
+        for side, run in zip(sides, runs, strict=True)
+    )
+    # A lone slice serves all siblings, and needs no buffer if it lies in memory already.
+    is_combined, is_stored = found.widest > 1, np.array([side.is_stored for side in sides])
+    entries = np.where(is_combined, siblings, 1) * found.lengths
+    buffer_entries = int((entries * (is_combined | ~is_stored)).sum(1).max())
+    known_bytes = KNOWN_BYTES if is_stored.any() and not job.ring.is_exact else 0
+    return LoadingCost(
+        Runs(runs, readers),
+        host_bytes=int(buffer_entries * job.ring.dtype.itemsize + run_bytes + known_bytes),
+        slice_entries=int(entries.sum(1).max()),
+        buffer_entries=buffer_entries,
+        reading=np.array([side.reading for side in sides]) + calling,
+        calling=calling.sum(),
+        moving=moving,
+    )
+
+
+class _SideCost:
+    """One side's share of the loading. Kernels take it from memory, or Python reads each run."""
+
+    def __init__(self, job: TypesJob, found: Census, number: int) -> None:
+        ring, side = job.ring, _sides_of(job)[number]
+        self.is_stored = side is None or side.is_stored(ring)
+        # The source, unless kernels read it.
+        self._source = side.source if side and not self.is_stored else None
+        reads, widest = job.items * found.reads[:, number], found.widest[:, number]
+        self._lengths, self._slices = found.lengths[:, number], int(widest.max())
+        self.reading = 0.0
+        if source := self._source:
+            self.reading = reads @ [_entries_seconds(ring, source, n) for n in self._lengths]
+            if source.is_reducible(ring):
+                self._source = None
+        if self._source:
+            self._calls, self._call_seconds = reads, self._source.call_seconds
+        else:
+            self._calls = job.items * found.groups * ((widest > 1) | (not self.is_stored))
+            self._call_seconds = _KERNEL_CALL_SECONDS
+        has_buffer = self._source or self._slices > 1
+        self.column_bytes = self._slices * ring.dtype.itemsize if has_buffer else 0
+        self.column_bytes += RUN_BYTES if self._source else 0
+
+        combined = job.items * (found.terms[:, number] * (widest > 1)) @ self._lengths
+        measured = 0 if ring.is_exact else reads @ self._lengths
+        measured /= _REMEMBERED_GAIN if self.is_stored else 1
+        self.moving = _MOVE_COST * prices(ring).sum * float(combined + measured)
+
+    def most_readers(self, room: float) -> int:
+        """Count the threads that can each hold a run that is long enough to share the GIL."""
+        run = min(
+            self._lengths.max(), SHARED_RUN if self._source else _KERNEL_RUN / 4 / self._slices
+        )
+        return max(1, int(room / max(1, self.column_bytes * run)))
+
+    def run(self, room: float, readers: int) -> int:
+        """Return the entries that a thread reads at once, within so many bytes."""
+        affordable = room / self.column_bytes if self.column_bytes else math.inf
+        longest = min(affordable, math.ceil(self._lengths.max() / readers))
+        if self._source:
+            return self._source.run_length(longest)
+        return int(max(LEAST_RUN, min(longest, _KERNEL_RUN / self._slices)))
+
+    def calling(self, run: int) -> float:
+        return float(self._calls @ np.ceil(self._lengths / run)) * self._call_seconds
