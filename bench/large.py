@@ -140,7 +140,7 @@ def small_workers(suite: Suite) -> None:
     n = suite.size(10, 7)
     (sides, expected), length = functions(suite, n), math.comb(3 * n, n)
     masks = dask.array.arange(length, chunks=2**19).map_blocks(
-        lambda places: masks_between(3 * n, n, places[0], places[-1] + 1), meta=np.zeros(0, int)
+        lambda places: masks_between(n, places[0], places[-1] + 1), meta=np.zeros(0, int)
     )
     arrays = [masks.map_blocks(side, meta=np.zeros(0)) for side in sides]
     shape = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "600MB"}

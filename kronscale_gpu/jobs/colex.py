@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..backends import native
+from ..backends.interface import Batch
 from ..rings import Array
 
 Counts = tuple[int, int, int]  # how many elements go to x, to y and to z
 Sizes = int | Counts  # of a tripartition's parts; n stands for (n, n, n), and is hashed as n
 
-_FIRST_MASKS = 1 << 12
 _MIRRORED_BYTES = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
 
 
@@ -60,31 +61,14 @@ def _masks(elements: int, size: int) -> Array:
 _few_masks = cache(_masks)
 
 
-def masks_between(elements: int, size: int, start: int, stop: int) -> Array:
-    """Return `masks_of_size(elements, size)[start:stop]`, without making the others."""
+def masks_between(size: int, start: int, stop: int) -> Array:
+    """Return the sets at a run of places in colex order, whatever the number of elements."""
+    if native.KERNELS is None:
+        return masks_at(np.arange(start, stop), size)
     masks = np.empty(stop - start, np.int64)
-    # Each holds the sets that have the members `top` above their `size` lowest, from a place on.
-    parts = [(elements, size, 0, 0)]
-    while parts:
-        elements, size, top, first = parts.pop()
-        count = math.comb(elements, size)
-        low, high = max(first, start), min(first + count, stop)
-        if low >= high:
-            continue
-        if count <= _FIRST_MASKS:
-            lower = _first_masks(size)[low - first : high - first]
-            np.bitwise_or(lower, top, out=masks[low - start : high - start])
-        else:
-            below = elements - 1
-            parts.append((below, size, top, first))
-            parts.append((below, size - 1, top | 1 << below, first + math.comb(below, size)))
+    fields = {"binomials": binomial_table(), "size": size, "out": masks}
+    native.run_routine("masks", "wrapping", fields, Batch(0, 1, start, stop))
     return masks
-
-
-@cache
-def _first_masks(size: int) -> Array:
-    """Return the sets that come first in colex order, whatever the number of elements."""
-    return masks_at(np.arange(min(_FIRST_MASKS, math.comb(63, size))), size)
 
 
 def mirrored(masks: Array, elements: int) -> Array:

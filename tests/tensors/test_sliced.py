@@ -43,12 +43,12 @@ def is_sliced(plan):
 def test_any_run_of_masks(elements, size, random):
     every = masks_of_size(elements, size)
     for start, stop in [(0, len(every)), *np.sort(random.integers(len(every) + 1, size=(9, 2)))]:
-        assert np.array_equal(masks_between(elements, size, start, stop), every[start:stop])
+        assert np.array_equal(masks_between(size, start, stop), every[start:stop])
 
 
 def test_the_last_masks_of_the_largest_side():
     count = math.comb(63, 21)
-    first, last = masks_between(63, 21, count - 2, count).tolist()
+    first, last = masks_between(21, count - 2, count).tolist()
     assert last == (2**21 - 1) << 42 and first == last - (1 << 41)
 
 

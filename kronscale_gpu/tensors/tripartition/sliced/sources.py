@@ -178,7 +178,7 @@ class FunctionSource(Source):
     is_mirrored: bool  # since the other sides are in lex order
 
     def _read(self, row: int, start: int, stop: int) -> Numbers:
-        masks = masks_between(self.elements_in_all, self.size, start, stop)
+        masks = masks_between(self.size, start, stop)
         if self.is_mirrored:
             masks = mirrored(masks, self.elements_in_all)
         name = f"{self.name}([{masks[0]}, ..., {masks[-1]}])"
