@@ -4,7 +4,9 @@ import math
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,10 @@ from tripartition import PRIME, inputs
 import kronscale_gpu as ks
 from kronscale_gpu.backends.cuda import driver
 from kronscale_gpu.cli.command import decomposition_from, layout_from
+from kronscale_gpu.errors import format_bytes
 from kronscale_gpu.jobs.colex import masks_between
-from kronscale_gpu.tensors.tripartition.rank_one import P_of_products
+from kronscale_gpu.limits import available_memory
+from kronscale_gpu.tensors.tripartition.rank_one import P_of_products, products_over_sets
 
 _SECONDS = 120  # for `large`, unless --seconds or --n is given
 _ESTIMATE_FACTOR = 2.5
@@ -49,6 +53,17 @@ def functions(suite: Suite, n: int, modulus: int | None = None) -> tuple[list[An
     return list(map(product_function, weights)), P_of_products(n, weights) % modulus
 
 
+def arrays_of_bytes(suite: Suite, n: int, modulus: int | None) -> tuple[list[Any], Any]:
+    """x, y and z as int8, and P_n of them in closed form. No product of the weights passes 127."""
+    weights = suite.random.choice([-1, 1], (3, 3 * n))
+    weights[:, :3] *= 2, 5, 11
+    weights = suite.random.permuted(weights, axis=1)
+    with ThreadPoolExecutor(3) as pool:
+        sides = list(pool.map(partial(products_over_sets, n), weights.astype(np.int8)))
+    value = P_of_products(n, weights)
+    return sides, value % modulus if modulus else value
+
+
 def _machines(suite: Suite, backend: str) -> dict[str, dict[str, Any]]:
     """Name one device and all of them, each with its options."""
     if backend == "auto":
@@ -75,7 +90,9 @@ def large(suite: Suite) -> None:
     is_unlimited = suite.seconds_left == math.inf and not given.n
     deadline = time.monotonic() + (_SECONDS if is_unlimited else suite.seconds_left)
     for n in given.n or suite.size(range(6, 22), range(3, 7)):
-        sides, expected = functions(suite, n, given.mod)
+        if given.bytes and (needed := 5 * math.comb(3 * n, n)) > available_memory():
+            return suite.record("large", n=n, skipped=f"it needs {format_bytes(needed)}")
+        sides, expected = (arrays_of_bytes if given.bytes else functions)(suite, n, given.mod)
         for name, machine in reversed(list(machines.items())):  # All devices go furthest.
             options = machine | {"ring": given.mod, "memory": given.memory, "layout": layout}
             row = {"route": route, "machine": name, "n": n}
@@ -167,19 +184,28 @@ def depth(suite: Suite) -> None:
 
 
 def sliced_rings(suite: Suite) -> None:
-    """The plans of P in every ring. Each value is checked against that of the whole route."""
-    n, memory = suite.size((8, "4MB"), (6, "2MB"))
-    for ring in suite.size(RINGS, ["float64"]):
-        draw, options = drawing(suite, ring)
-        sides, formula = draw(3, math.comb(3 * n, n)), ks.Decomposition.trimmed_ryser(3)
-        plan = partial(ks.plan, ks.evaluate_P, n, *sides, backend="native", **options)
-        expected = plan().run()
-        for name, way in {
-            "whole": plan(),
-            f"under {memory}": plan(memory=memory),
-            "to depth 1": plan(formula, layout=ks.Layout(6, depth=1)),
-        }.items():
-            _beside_its_plan(suite, f"P_{n}, {ring}, {name}", way, expected, 1e-3)
+    """The plans of P in every ring. Each value is checked against the whole route on the CPU."""
+    backend = "native" if suite.arguments.backend == "auto" else suite.arguments.backend
+    sizes = [(9, "40MB")] if backend == "cuda" else [(8, "4MB"), (9, "20MB")]
+    formula, depth = ks.Decomposition.trimmed_ryser(3), ks.Layout(6, depth=1)
+    for n, memory in suite.size(sizes, [(6, "2MB")]):
+        cases = {"float64 from functions": (functions(suite, n)[0], {})}
+        for ring in suite.size(RINGS, ["float64"]):
+            if ring.startswith("GF") and not find_spec("galois"):
+                suite.record(f"P_{n}, {ring}", skipped="there is no galois")
+                continue
+            draw, options = drawing(suite, ring)
+            cases[ring] = draw(3, math.comb(3 * n, n)), options
+        for ring, (sides, options) in cases.items():
+            plan = partial(ks.plan, ks.evaluate_P, n, *sides, backend=backend, **options)
+            expected = plan(backend="native").run()
+            plan().run()  # A card compiles its kernels.
+            for name, way in {
+                "whole": plan(),
+                f"under {memory}": plan(memory=memory),
+                "to depth 1": plan(formula, layout=depth),
+            }.items():
+                _beside_its_plan(suite, f"P_{n}, {ring}, {name}", way, expected, 1e-3)
 
 
 BENCHMARKS = [large, little_memory, small_workers, depth, sliced_rings]

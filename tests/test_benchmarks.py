@@ -65,7 +65,7 @@ def test_a_run_keeps_other_rows_and_skips_what_lacks_a_peer(tmp_path):
     for names in (
         ["large", "--n", "2"],
         ["small_workers"],
-        ["large", "--n", "4,5", "--mod", "7", "--all-only"],
+        ["large", "--n", "4,5", "--mod", "7", "--all-only", "--bytes"],
     ):
         command = [sys.executable, "-c", BARE_INSTALL + RUN, *names, "--output", tmp_path]
         assert subprocess.run(command, capture_output=True).returncode == 0

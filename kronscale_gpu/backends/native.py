@@ -14,7 +14,7 @@ from . import scratch
 from .interface import Allocation, Backend, Batch, Cancelled, Teams, Worker
 from .job import Job
 from .scratch import Arrangement
-from .speeds import SPEEDS, PriceList, byte_seconds, prices
+from .speeds import SPEEDS, PriceList, byte_seconds, memory_gain, prices
 
 _ON_HOST = int, np.ndarray
 _UNSET = np.zeros(1, np.uint8)
@@ -74,10 +74,10 @@ def _fields(job: Job, arrangement: Arrangement) -> dict[str, Any]:
     return {k: v if isinstance(v, _ON_HOST) else on_host(v) for k, v in fields.items()}
 
 
-def _with_rereading(rate: float, arrangement: Arrangement, listed: PriceList) -> float:
-    if not arrangement.reread_bytes:
+def _with_rereading(rate: float, way: Arrangement, workers: int, listed: PriceList) -> float:
+    if not way.reread_bytes:
         return float(rate)
-    return 1 / (1 / rate + arrangement.reread_bytes * byte_seconds(listed))
+    return 1 / (1 / rate + way.reread_bytes * byte_seconds(listed) * workers / memory_gain(workers))
 
 
 class NativeBackend(Backend):
@@ -93,14 +93,15 @@ class NativeBackend(Backend):
             arrangement = kernel.arrange(job, workers, max(0, memory // workers - sums))
             host_bytes = workers * (arrangement.scratch_bytes + sums) + arrangement.shared_bytes
             if workers == 1 or host_bytes <= memory:
-                rate = _with_rereading(roomy_rate, arrangement, prices)
+                rate = _with_rereading(roomy_rate, arrangement, workers, prices)
                 sizes = workers, rate * SPEEDS[instruction_set()], host_bytes, arrangement.grain
                 return Allocation(*sizes, details=arrangement, slowdown=roomy_rate / rate)
             workers -= 1
 
     def slowness(self, job: Job, allocation: Allocation, measured: PriceList) -> float:
+        rate = job.module("native").rate
         fixed_rate, measured_rate = (
-            _with_rereading(job.module("native").rate(job, listed), allocation.details, listed)
+            _with_rereading(rate(job, listed), allocation.details, allocation.workers, listed)
             for listed in (prices, measured)
         )
         return fixed_rate / measured_rate

@@ -46,3 +46,8 @@ def prices(ring: Ring, is_sieve: bool = False) -> Prices:
 def byte_seconds(listed: PriceList = prices) -> float:
     """Return the time in which a core reads a byte from memory, which is alike in every ring."""
     return _READ_COST * listed(Floats(float)).sum / 8
+
+
+def memory_gain(threads: int) -> float:
+    """Return how much sooner so many threads move memory than one does. They share its channels."""
+    return float(threads**0.6)

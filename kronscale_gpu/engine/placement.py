@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..backends.interface import Allocation, Backend
 from ..backends.job import Job
 from ..backends.pace import measured_prices
+from ..backends.speeds import memory_gain
 from ..caching import cached_property
 from ..errors import BackendError
 from ..limits import ALWAYS_FREE
@@ -54,6 +55,11 @@ def place(request: Request, step: Step | JobStep, held_bytes: float = 0) -> Cost
     return cost
 
 
+def own_seconds(request: Request, step: Step) -> float:
+    """Return the time of a step without its parts."""
+    return step.seconds + step.threaded_seconds / memory_gain(request.threads)
+
+
 def is_shared_out(step: JobStep) -> bool:
     """Say whether shards, a cluster and a checkpoint apply to the step."""
     return not (step.is_auxiliary or step.job.is_map)
@@ -86,8 +92,9 @@ class _Placer:
         runs *= step.times
         estimate_slack = step.estimate_slack if isinstance(step, CappedStep) else 1
         parts = [self.cost(part, held + step.held_bytes, runs) for part in step.parts]
-        operations, seconds = runs * getattr(step, "states", 0), runs * step.seconds
-        sure_seconds = runs * _least(step.seconds, estimate_slack)
+        own = own_seconds(self._request, step)
+        operations, seconds = runs * getattr(step, "states", 0), runs * own
+        sure_seconds = runs * _least(own, estimate_slack)
         peak, sure_peak = held + step.held_bytes, held + _least(step.held_bytes, estimate_slack)
         for part in parts:
             operations += part.operations

@@ -19,7 +19,7 @@ from ..caching import cached_property
 from ..rings import Array, Domain
 from .admission import admit
 from .checkpoint import Checkpoint
-from .placement import Cost, allocate, is_shared_out, place
+from .placement import Cost, allocate, is_shared_out, own_seconds, place
 from .progress import Progress
 from .request import Request
 from .result import Result
@@ -125,7 +125,7 @@ class Session(Request):
             raise self.outgrown() from None
         finally:
             self._running.pop()
-        self._progress.advance(step.seconds)
+        self._progress.advance(own_seconds(self, step))
         if not self._running:
             self._progress.show(1, math.inf)
         return value

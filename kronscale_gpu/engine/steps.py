@@ -33,6 +33,7 @@ class Step:
     parts: Sequence["Step | JobStep"] = ()
     _: KW_ONLY
     seconds: float = 0  # of its own, in Python and numpy: checking, packing, combining
+    threaded_seconds: float = 0  # of one thread, in passes over memory that all threads share
     held_bytes: float = 0  # of its own, kept while the parts run
     times: float = 1  # how often the step above runs it
     method: str | None = None
@@ -69,4 +70,4 @@ def packing_seconds(ring: Ring, entries: float, is_reducible: bool = False) -> f
 
     Those that are reducible go through `backends.residues`.
     """
-    return entries * (6e-10 if is_reducible else 6e-9 if ring.is_exact else 2e-9)
+    return entries * (1e-9 if is_reducible else 6e-9 if ring.is_exact else 2e-9)

@@ -118,14 +118,24 @@ class Operands:
 
     def packing_step(self, ring: Ring, action: Callable[..., Any], step: Step | JobStep) -> Step:
         """Return a step with the cost of `rows`, which its action must call."""
-        seconds, held_bytes = 0.0, 0
+        alone, threaded, held_bytes = 0.0, 0.0, 0
         for side, rows in zip(self.sides, self._unreduced, strict=True):
             entries = self._copied_entries(ring, side)
-            seconds += packing_seconds(ring, entries, can_reduce(ring, rows.numbers.array))
             held_bytes += entries * ring.dtype.itemsize
-        if not ring.is_exact:  # for the norms
-            seconds += sum(side.array.size for side in self.sides) * ring.dtype.itemsize * 1e-10
-        return Step("packing x, y and z", action, [step], seconds=seconds, held_bytes=held_bytes)
+            if can_reduce(ring, rows.numbers.array):
+                threaded += packing_seconds(ring, entries, is_reducible=True)
+            else:
+                alone += packing_seconds(ring, entries)
+            if not ring.is_exact:  # for the norms
+                threaded += side.array.size * ring.dtype.itemsize * 1e-10
+        return Step(
+            "packing x, y and z",
+            action,
+            [step],
+            seconds=alone,
+            threaded_seconds=threaded,
+            held_bytes=held_bytes,
+        )
 
     @cached_property
     def _unreduced(self) -> list[Unreduced]:

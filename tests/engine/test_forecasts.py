@@ -6,8 +6,11 @@ import pytest
 
 import kronscale_gpu as ks
 from kronscale_gpu.backends import pace
+from kronscale_gpu.backends.native import NativeBackend
 from kronscale_gpu.cli import main
+from kronscale_gpu.jobs.direct.job import DirectJob
 from kronscale_gpu.limits import available_threads
+from kronscale_gpu.rings import Floats, Modular
 
 MATRIX = np.arange(1, 24 * 24 + 1).reshape(24, 24)
 
@@ -58,6 +61,37 @@ def test_an_ordinary_call_measures_nothing(monkeypatch):
 def test_less_memory_is_more_time(slowed):
     seconds = [ks.plan_P(10, threads=1, memory=memory).seconds for memory in ("9GB", "90MB", "2MB")]
     assert 2 * seconds[0] < seconds[1] < seconds[2] / 3
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", "c8", "c16"])
+def test_a_plan_of_milliseconds_takes_the_pace_too(dtype, slowed):
+    plan = ks.plan(ks.evaluate_P, 8, *np.ones((3, oracles.side(8)), dtype), threads=1)
+    usual = plan.seconds
+    slowed(20)
+    assert usual < 0.5 and plan.seconds > 10 * usual
+
+
+def test_rereading_costs_by_the_byte_and_not_by_the_ring():
+    def lost_seconds(ring):
+        sides = np.ones((3, oracles.side(8)), ring.dtype)
+        job = DirectJob(ring=ring, n=8).bind(**dict(zip("xyz", sides, strict=True)))
+        least = NativeBackend().allocate(job, 1, 0)
+        return job.operations / least.rate * (1 - 1 / least.slowdown)
+
+    double = lost_seconds(Floats(float))
+    assert lost_seconds(Modular(2**61 - 1)) == pytest.approx(double)
+    assert lost_seconds(Floats(complex)) == pytest.approx(2 * double)
+    assert lost_seconds(Modular(2**62)) < double / 3  # Without signs most sets are not read.
+
+
+def test_cores_gain_less_on_functions_than_on_arrays(monkeypatch):
+    monkeypatch.setattr("kronscale_gpu.engine.devices.available_threads", lambda: 64)
+
+    def gain(side):
+        one, many = (ks.plan(ks.evaluate_P, 10, *[side] * 3, threads=count) for count in (1, 64))
+        return one.cost.seconds / many.cost.seconds
+
+    assert 2 < gain(lambda masks: masks / 2) < 12 < gain(np.ones(oracles.side(10), "f4"))
 
 
 @pytest.mark.parametrize("shard", [None, (2, 3)])

@@ -15,9 +15,12 @@ from sliced_sides import Guarded, function_of, rank_one
 
 import kronscale_gpu as ks
 from kronscale_gpu import Decomposition, Layout
+from kronscale_gpu.backends.interface import Backend
+from kronscale_gpu.backends.native import NativeBackend
 from kronscale_gpu.cli import main
 from kronscale_gpu.engine.fingerprint import fingerprint
-from kronscale_gpu.jobs.colex import masks_between, masks_of_size
+from kronscale_gpu.jobs.colex import colex_ranks, masks_between
+from kronscale_gpu.tensors.tripartition.sliced import loading
 
 TRIMMED = Decomposition.trimmed_ryser(2)
 
@@ -39,11 +42,24 @@ def is_sliced(plan):
     return "in slices" in repr(plan)
 
 
-@pytest.mark.parametrize(("elements", "size"), [(0, 0), (9, 4), (18, 7), (22, 19), (63, 2)])
-def test_any_run_of_masks(elements, size, random):
-    every = masks_of_size(elements, size)
+@pytest.mark.parametrize("has_kernels", [True, False])
+@pytest.mark.parametrize(
+    ("elements", "size"), [(0, 0), (9, 4), (18, 7), (22, 19), (63, 2), (63, 61), (17, 12), (18, 13)]
+)
+def test_any_run_of_masks(elements, size, has_kernels, random, monkeypatch):
+    if not has_kernels:
+        monkeypatch.setattr("kronscale_gpu.backends.native.KERNELS", None)
+    every = sorted(sum(1 << i for i in s) for s in itertools.combinations(range(elements), size))
     for start, stop in [(0, len(every)), *np.sort(random.integers(len(every) + 1, size=(9, 2)))]:
-        assert np.array_equal(masks_between(size, start, stop), every[start:stop])
+        assert masks_between(size, start, stop).tolist() == every[start:stop]
+
+
+def test_runs_of_masks_far_into_any_side(cpu_backend, random):
+    for size in range(1, 63):
+        start = random.integers(math.comb(63, size) - 50)
+        masks = masks_between(size, start, start + 50)
+        assert (np.bitwise_count(masks) == size).all()
+        assert colex_ranks(masks).tolist() == list(range(start, start + 50))
 
 
 def test_the_last_masks_of_the_largest_side():
@@ -206,6 +222,43 @@ def test_no_side_is_read_whole_and_the_memory_holds(ring, threads, random, path)
     else:
         assert found == (expected % ring if ring else expected)
     assert peak < 2.5e6  # with the plan's own objects
+
+
+@pytest.mark.parametrize("threads", [2, 3, 7])
+@pytest.mark.parametrize("ring", [None, 2**31 - 1])
+@pytest.mark.parametrize("layout", [None, Layout(4, depth=1)])
+def test_a_team_shares_out_the_runs(layout, ring, threads, random, at_level, monkeypatch):
+    monkeypatch.setattr(loading, "THREAD_SECONDS", 1e-12)
+    monkeypatch.setattr(NativeBackend, "teams", Backend.teams)
+    started, for_each_share = set(), loading.for_each_share
+    monkeypatch.setattr(
+        loading, "for_each_share", lambda *given: (started.add(given[1]), for_each_share(*given))
+    )
+    at_level(1, 8)
+    (x, y, z), expected = rank_one(6, random)
+    dtype = int if ring else float
+    sides = np.array([x, -x], dtype), function_of(y.astype(dtype), 6, 18), z.astype("i4")
+    found = ks.evaluate_P(6, *sides, layout and TRIMMED, layout=layout, ring=ring, threads=threads)
+    expected = [expected % ring, -expected % ring] if ring else [expected, -expected]
+    assert found.tolist() == (expected if ring else pytest.approx(expected, rel=1e-9))
+    assert started == {threads}
+
+
+@pytest.mark.parametrize("most_known", [0, 5, 200])
+@pytest.mark.parametrize("layout", [None, Layout(4, depth=1)])
+def test_remembered_sizes_are_the_slices_own(most_known, layout, random, at_level, monkeypatch):
+    """Lazy sides are measured anew for each type, so their estimates must be the same."""
+    monkeypatch.setattr(loading, "_MOST_KNOWN", most_known)
+    seen, load = [], loading.Loader.load
+    monkeypatch.setattr(loading.Loader, "load", lambda *a: seen.append(load(*a)) or seen[-1])
+    at_level(1 if layout else 3)
+    sides = random.uniform(1, 2, (3, 2, 3003)) * random.integers(1, 9, (3, 2, 1))
+    options = {"decomposition": layout and TRIMMED, "layout": layout, "threads": 1}
+    ks.evaluate_P(5, sides[0], sides[1], np.ones_like, **options)
+    remembered, seen[:] = [operands.sizes[:2] for operands in seen], []
+    ks.evaluate_P(5, *map(Guarded, sides[:2]), np.ones_like, **options)
+    assert len(seen) > 50
+    assert np.allclose(remembered, [operands.sizes[:2] for operands in seen], rtol=1e-12)
 
 
 def test_arrays_are_sliced_only_where_that_fits_or_wins(tmp_path):

@@ -25,6 +25,8 @@ MATRICES = Decomposition(PRATT.U, PRATT.V, PRATT.W, scale=PRATT.scale)
 
 # A constant, a value on each side of the workload, and that workload.
 CONSTANTS = [
+    ("backends.residues._LEAST_ENTRIES", 3003, 3004, w.tripartition(5, int, ring=w.PRIME)),
+    ("backends.residues._AT_ONCE", 700, 1 << 25, w.tripartition(6, int, items=(2,))),
     ("backends.scratch._LEAST_KEPT", 1, inf, w.tripartition(5)),
     ("circuits.cut._VALUES_AT_ONCE", 100, 2**21, w.hafnian([1] * 14, method="tensor")),
     ("circuits.values._VALUES_AT_ONCE", 30, 2**22, w.circuit_batch),

@@ -94,9 +94,12 @@ class Program(ABC):
         """The operations a second, if the card had nothing else to do."""
         ring, hardware = self.job.ring, self.hardware
         rate = hardware.fp32 if ring.is_single else hardware.fp64
-        return (hardware.integer if ring.is_exact else rate) / _INSTRUCTIONS.get(
-            ring.kernel_name, 1
-        )
+        return (hardware.integer if ring.is_exact else rate) / self.instructions
+
+    @property
+    def instructions(self) -> float:
+        """The instructions of an average operation, which for most jobs is a multiply-add."""
+        return _INSTRUCTIONS.get(self.job.ring.kernel_name, 1)
 
     @property
     def rate(self) -> float:

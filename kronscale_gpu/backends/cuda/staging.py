@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...rings import Array
+from ..speeds import memory_gain
 from .driver import DeviceArray
 
 BUFFER_BYTES = 1 << 25
@@ -18,7 +19,7 @@ _helpers = ThreadPoolExecutor(_MOST_THREADS, "kronscale copy")
 
 def bus_rate(threads: int) -> float:
     """Return the bytes a second that so many threads bring to a card. Their copies set the pace."""
-    return float(7e9 * min(threads, _MOST_THREADS) ** 0.6)
+    return 7e9 * memory_gain(min(threads, _MOST_THREADS))
 
 
 def copy_in_threads(target: Array, source: Array, threads: int) -> None:

@@ -52,6 +52,13 @@ class DirectProgram(Program):
         return 4 if self.itemsize > 8 else 5
 
     @property
+    def instructions(self) -> float:
+        """All are sums, but for the two products of each point. Exact ones go word by word."""
+        job = self.job
+        a_sum = self.itemsize / 4 if job.ring.is_exact else 1 + (job.ring.dtype.kind == "c")
+        return a_sum + 2 * super().instructions * 2**job.leaf_bits / job.task_operations
+
+    @property
     def _table_bytes(self) -> int:
         return self.workspace
 

@@ -1,5 +1,6 @@
 """Inputs on which P_n has a closed form, at any n: each value is a product over its set."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,15 @@ from ...rings import Array
 
 def products_over_sets(n: int, weights: Array) -> Array:
     """Return the product of the 3n weights over each n-set, in colex order."""
-    tables = [np.ones(1, weights.dtype)] + [np.zeros(0, weights.dtype)] * n
-    for seen, weight in enumerate(weights, 1):
-        for size in range(n, max(0, seen - 2 * n - 1), -1):
-            tables[size] = np.concatenate([tables[size], tables[size - 1] * weight])
-    return tables[n]
+    smaller = np.ones(1, weights.dtype)
+    for size in range(1, n + 1):
+        table = np.empty(math.comb(2 * n + size, size), weights.dtype)
+        # The sets with one top element lie together, and their rests begin the smaller table.
+        for top in range(size - 1, 2 * n + size):
+            first, count = math.comb(top, size), math.comb(top, size - 1)
+            np.multiply(smaller[:count], weights[top], out=table[first : first + count])
+        smaller = table
+    return smaller
 
 
 def P_of_products(n: int, weights: Array) -> Any:

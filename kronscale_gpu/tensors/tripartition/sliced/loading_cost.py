@@ -17,6 +17,8 @@ from .sources import LEAST_RUN, Source
 READING_SHARE = 1 / 8  # of the memory
 RUN_BYTES = 64  # for an entry of a run, with the temporaries of making and converting it
 SHARED_RUN = 1 << 15  # Threads that read shorter runs mostly wait for the GIL.
+MOST_READERS = 8  # More of those only get in each other's way.
+_GIL_SHARE = 0.25  # of the time of a function of numpy's; 16 cores gained a factor of 2.4 at best
 _KERNEL_RUN = 1 << 19  # entries of all slices, that a kernel takes from memory in one call
 _KERNEL_CALL_SECONDS = 2e-5
 _MOVE_COST = 3  # sums in the cache that take as long as combining or measuring an entry
@@ -31,12 +33,20 @@ class LoadingCost(NamedTuple):
     slice_entries: int  # of the largest operands
     buffer_entries: int  # those of them that must be made on the host
     reading: Array  # by side
-    calling: float  # the part of that which holds the GIL
+    gil_shares: Array  # of that, which no other thread can use
     moving: float  # the slices that have been read: combining and measuring them
 
     @property
     def seconds(self) -> float:
         return float(self.reading.sum() + self.moving)
+
+    @property
+    def serial_seconds(self) -> float:
+        return float(self.reading @ self.gil_shares)
+
+    def team_seconds(self, cores: int) -> float:
+        serial = self.serial_seconds
+        return serial + (self.seconds - serial) / min(self.runs.readers, cores)
 
     def measured(self, job: TypesJob, slowness: float) -> "LoadingCost":
         """Return the cost with one timed read of each side. Kernels take the given slowness."""
@@ -75,15 +85,12 @@ def loading_cost(
     """Choose the threads and the runs for a team that has so many threads and so much memory."""
     sides = [_SideCost(job, found, number) for number in range(3)]
     room, moving = READING_SHARE * memory, sum(side.moving for side in sides)
-    readers = min(
-        useful_threads(
-            (sum(side.reading for side in sides) + moving) / (job.items * found.groups.sum()),
-            threads,
-        ),
-        *(side.most_readers(room) for side in sides),
-    )
+    seconds = (sum(side.reading for side in sides) + moving) / (job.items * found.groups.sum())
+    readers = min(useful_threads(seconds, threads), *(side.most_readers(room) for side in sides))
     runs = [side.run(room / readers, readers) for side in sides]
     calling = np.array([side.calling(run) for side, run in zip(sides, runs, strict=True)])
+    reading = np.array([side.reading for side in sides]) + calling
+    least_shares = [0 if side.is_for_kernels else _GIL_SHARE for side in sides]
     # A chunk that is longer than can be afforded counts as a part of the input.
     run_bytes = max(
         min(readers * side.column_bytes * run, max(room, side.column_bytes * LEAST_RUN))
@@ -99,8 +106,8 @@ def loading_cost(
         host_bytes=int(buffer_entries * job.ring.dtype.itemsize + run_bytes + known_bytes),
         slice_entries=int(entries.sum(1).max()),
         buffer_entries=buffer_entries,
-        reading=np.array([side.reading for side in sides]) + calling,
-        calling=calling.sum(),
+        reading=reading,
+        gil_shares=np.maximum(least_shares, calling / np.maximum(reading, 1e-30)),
         moving=moving,
     )
 
@@ -110,36 +117,37 @@ class _SideCost:
 
     def __init__(self, job: TypesJob, found: Census, number: int) -> None:
         ring, side = job.ring, _sides_of(job)[number]
-        self.is_stored = side is None or side.is_stored(ring)
-        # The source, unless kernels read it.
-        self._source = side.source if side and not self.is_stored else None
         reads, widest = job.items * found.reads[:, number], found.widest[:, number]
         self._lengths, self._slices = found.lengths[:, number], int(widest.max())
+        self.is_stored = side is None or side.is_stored(ring)
         self.reading = 0.0
-        if source := self._source:
-            self.reading = reads @ [_entries_seconds(ring, source, n) for n in self._lengths]
-            if source.is_reducible(ring):
-                self._source = None
-        if self._source:
-            self._calls, self._call_seconds = reads, self._source.call_seconds
-        else:
-            self._calls = job.items * found.groups * ((widest > 1) | (not self.is_stored))
-            self._call_seconds = _KERNEL_CALL_SECONDS
-        has_buffer = self._source or self._slices > 1
-        self.column_bytes = self._slices * ring.dtype.itemsize if has_buffer else 0
-        self.column_bytes += RUN_BYTES if self._source else 0
+        self.column_bytes = ring.dtype.itemsize * self._slices if self._slices > 1 else 0
+        self._calls = job.items * found.groups * ((widest > 1) | (not self.is_stored))
+        self._source: Source | None = None  # if Python reads it
+        if side and not self.is_stored:
+            self.reading = reads @ [_entries_seconds(ring, side.source, n) for n in self._lengths]
+            if not side.source.is_reducible(ring):
+                self._source, self._calls = side.source, reads
+                self.column_bytes = ring.dtype.itemsize * self._slices + RUN_BYTES
 
         combined = job.items * (found.terms[:, number] * (widest > 1)) @ self._lengths
         measured = 0 if ring.is_exact else reads @ self._lengths
         measured /= _REMEMBERED_GAIN if self.is_stored else 1
         self.moving = _MOVE_COST * prices(ring).sum * float(combined + measured)
 
+    @property
+    def is_for_kernels(self) -> bool:
+        return self._source is None
+
     def most_readers(self, room: float) -> int:
         """Count the threads that can each hold a run that is long enough to share the GIL."""
-        run = min(
-            self._lengths.max(), SHARED_RUN if self._source else _KERNEL_RUN / 4 / self._slices
-        )
-        return max(1, int(room / max(1, self.column_bytes * run)))
+        run = min(self._lengths.max(), SHARED_RUN if self._source else self._kernel_run / 4)
+        affordable = max(1, int(room / max(1, self.column_bytes * run)))
+        return min(affordable, MOST_READERS) if self._source else affordable
+
+    @property
+    def _kernel_run(self) -> float:
+        return _KERNEL_RUN / self._slices
 
     def run(self, room: float, readers: int) -> int:
         """Return the entries that a thread reads at once, within so many bytes."""
@@ -147,7 +155,9 @@ class _SideCost:
         longest = min(affordable, math.ceil(self._lengths.max() / readers))
         if self._source:
             return self._source.run_length(longest)
-        return int(max(LEAST_RUN, min(longest, _KERNEL_RUN / self._slices)))
+        return int(max(LEAST_RUN, min(longest, self._kernel_run)))
 
     def calling(self, run: int) -> float:
-        return float(self._calls @ np.ceil(self._lengths / run)) * self._call_seconds
+        """Return Python's seconds for the calls that read runs of this length."""
+        each = self._source.call_seconds if self._source else _KERNEL_CALL_SECONDS
+        return each * float(self._calls @ np.ceil(self._lengths / run))

@@ -17,7 +17,7 @@ from ...norms import largest_sizes
 from ...operands import batch_shape, safe_bits
 from ..route import Route
 from .loading import Side, for_each_share
-from .loading_cost import READING_SHARE, RUN_BYTES, SHARED_RUN
+from .loading_cost import MOST_READERS, READING_SHARE, RUN_BYTES, SHARED_RUN
 from .route import SlicedRoute
 from .sources import Source
 
@@ -38,7 +38,7 @@ class _Scanned:
             max(affordable / request.threads, min(affordable, SHARED_RUN))
         )
         runs = min(affordable // self._run, self.size // source.best_run)
-        self._threads = int(max(1, min(request.threads, runs)))
+        self._threads = int(max(1, min(request.threads, MOST_READERS, runs)))
 
     def _scan(
         self, rows: range, look: Callable[[Numbers], T], join: Callable[[T, T], T], nothing: T

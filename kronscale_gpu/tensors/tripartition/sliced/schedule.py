@@ -13,7 +13,7 @@ import numpy as np
 
 from ....backends.interface import Allocation, Backend, Teams
 from ....backends.job import Job, Sharing
-from ....backends.speeds import PriceList
+from ....backends.speeds import PriceList, memory_gain
 from ....errors import BudgetError, format_bytes
 from .census import census
 from .job import TypesJob
@@ -47,8 +47,7 @@ class Schedule(NamedTuple):
 
     def seconds(self, sharing: Sharing) -> float:
         """Return the time of a shard on all machines."""
-        teams = self.teams
-        loading = self.loading.seconds / min(self.loading.runs.readers, sharing.cores)
+        teams, loading = self.teams, self.loading.team_seconds(sharing.cores)
         if teams.card_bytes:  # A card computes on one type while the next is brought.
             shorter, longer = sorted([self.computing, loading + self.sending])
             each, start = longer / self.groups, shorter / self.groups
@@ -59,7 +58,10 @@ class Schedule(NamedTuple):
         rounds = math.ceil(groups / (len(teams.members) * sharing.machines))
         if sharing.shards > 1:  # Its ends cut through types, and a third of one costs half of it.
             rounds = (rounds if groups > 1 else groups) + min(1, groups) ** math.log(2, 3)
-        return start + each * rounds + self.overhead / (sharing.shards * sharing.machines)
+        # A machine's teams take turns in Python.
+        machines = sharing.shards * sharing.machines
+        turns = self.loading.serial_seconds / machines
+        return start + max(each * rounds, turns) + self.overhead / machines
 
     def measured(self, job: TypesJob, measured_prices: PriceList) -> "Schedule":
         """Return the schedule at this processor's pace, and with one timed read of each side."""
@@ -129,14 +131,16 @@ def _schedule(job: TypesJob, teams: Teams, level: int, siblings: int, memory: in
     commonest = found.counts[int((found.nodes * found.lengths.sum(1)).argmax())]
     inner = job.inner(level, commonest, siblings)
     allocation = teams.members[0].allocate(inner, teams.threads, max(0, room))
-    if (useful := useful_threads(inner.operations / allocation.rate, teams.threads)) < (
-        allocation.workers
-    ):
+    useful = useful_threads(inner.operations / allocation.rate, teams.threads)
+    if useful < allocation.workers:
         allocation = teams.members[0].allocate(inner, useful, max(0, room))
     host_bytes = len(teams.members) * (loading.host_bytes + allocation.host_bytes)
 
     types, groups = job.items * found.nodes.sum(), job.items * found.groups.sum()
     operations = types * inner.operations / siblings if job.ends_directly(level) else job.operations
+    # Teams of threads that read their slices again and again wait for the same memory.
+    rivals = 1 if teams.card_bytes else len(teams.members)
+    waiting = 1 + (1 - 1 / allocation.slowdown) * (rivals / memory_gain(rivals) - 1)
     sent = np.where(found.widest > 1, found.nodes[:, None], found.groups[:, None]) * found.lengths
     started = sum(count for count in (allocation.workers, loading.runs.readers) if count > 1)
     start_seconds = _CARD_SECONDS if teams.card_bytes else THREAD_SECONDS * started
@@ -152,7 +156,7 @@ def _schedule(job: TypesJob, teams: Teams, level: int, siblings: int, memory: in
         types=types,
         groups=groups,
         inner=(inner, allocation),
-        computing=operations / (allocation.rate * allocation.workers),
+        computing=waiting * operations / (allocation.rate * allocation.workers),
         sending=job.items * float(sent.sum()) * itemsize / teams.bus_rate,
         overhead=groups * (_GROUP_SECONDS + start_seconds),
     )
