@@ -32,6 +32,7 @@ SECONDS_PER_THREAD = 0.1  # batches grow with the cluster, so that the scheduler
 REFRESH_SECONDS = 1.0
 MOST_LOSSES = 5  # of one batch or of the inputs in a row, which must then be what kills workers
 MOST_PAUSED_SECONDS = 30.0  # with every worker paused
+_IDLE_BYTES = 180 * 10**6  # of a worker that has imported Dask, numpy and this package
 _TIMEOUT = 5  # seconds, for a worker that may have died to answer
 _LOSSES = (CancelledError, KilledWorker, OSError)  # timeouts are OSErrors too
 _ADVICE = "see their logs, and raise their memory_limit or lower memory="
@@ -109,10 +110,13 @@ class ClusterSize(NamedTuple):
 
 
 def size_of(client: Any) -> ClusterSize:
-    sizes = [
-        (spare_memory(worker["memory_limit"], worker["metrics"]["memory"]), worker["nthreads"])
-        for worker in workers_of(client).values()
-    ]
+    """Size the cluster for a plan. A worker's own report of its memory is seconds old, and may
+    lack its imports or still hold the last job, so only what Dask keeps there is taken from it.
+    """
+    sizes = []
+    for worker in workers_of(client).values():
+        used = _IDLE_BYTES + worker["metrics"]["managed_bytes"]
+        sizes.append((spare_memory(worker["memory_limit"], used), worker["nthreads"]))
     memory, threads = min(sizes, default=(0, 0))
     return ClusterSize(len(sizes), sum(threads for _, threads in sizes), threads, memory)
 

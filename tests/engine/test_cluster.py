@@ -85,6 +85,17 @@ def test_a_workers_memory_limit_is_respected():
             ks.evaluate_P(10, ones, ones, ones, client=own)
 
 
+def test_a_plan_counts_a_workers_data_and_not_its_passing_memory(client, monkeypatch):
+    def seconds(**metrics):
+        worker = {"memory_limit": 600e6, "nthreads": 1, "metrics": metrics}
+        monkeypatch.setattr("kronscale_gpu.engine.cluster.workers_of", lambda _: {"a": worker})
+        return ks.plan(ks.evaluate_P, 10, *[np.ones_like] * 3, ring=7, client=client).cost.seconds
+
+    idle = seconds(memory=50e6, managed_bytes=0)
+    assert seconds(memory=340e6, managed_bytes=0) == idle
+    assert seconds(memory=340e6, managed_bytes=150e6) > 2 * idle
+
+
 def peak_bytes():
     return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
