@@ -146,12 +146,19 @@ def measured(suite: Suite, name: str, call: Callable[[int], Call]) -> Iterator[f
         plan = ks.plan(*arguments, **keywords)
         if plan.peak_bytes > 4e9:
             return suite.record(f"estimate: {name}", skipped="it needs over 4 GB")
-        began = time.perf_counter()
-        plan.run()
-        if (seconds := time.perf_counter() - began) > suite.size(0.5, 0) or plan.seconds > 30:
+        if (seconds := _seconds_of(plan)) > suite.size(0.5, 0) or plan.seconds > 30:
+            seconds = min(
+                seconds, _seconds_of(plan)
+            )  # A virtual machine may be slow to give pages.
             suite.record(f"estimate: {name}", seconds=seconds, over_estimate=seconds / plan.seconds)
             yield seconds / plan.seconds
             return
+
+
+def _seconds_of(plan: Any) -> float:
+    began = time.perf_counter()
+    plan.run()
+    return time.perf_counter() - began
 
 
 def estimates(suite: Suite) -> None:

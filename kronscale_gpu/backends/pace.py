@@ -4,6 +4,7 @@ They serve only for the seconds that are shown and admitted. Methods, batches an
 fixed prices of `speeds`, so that values are alike everywhere.
 """
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -48,12 +49,14 @@ def measured_prices(ring: Ring, is_sieve: bool = False) -> Prices:
     paces = (
         unguessed * _believed(here / there) for here, there in zip(found, reference, strict=True)
     )
-    return Prices(*(price * pace for price, pace in zip(fixed, paces, strict=True)))
+    a_sum, product = (price * pace for price, pace in zip(fixed, paces, strict=True))
+    # The sieves' products are cheap already, and gain less than the probe's. Each includes a sum.
+    return Prices(a_sum, max(product, 1.3 * a_sum) if is_sieve else product)
 
 
 def _believed(pace: float) -> float:
     """Believe half of a small difference, since other work on the machine can make one."""
-    return pace / min(max(pace, 1 / _NOISE), _NOISE) ** 0.5
+    return pace ** min(1, max(0.5, abs(math.log(pace, _NOISE)) / 2))
 
 
 def _probe(ring: Ring) -> Prices:

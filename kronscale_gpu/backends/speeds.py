@@ -10,6 +10,7 @@ from ..rings import Floats, Ring
 
 # Beside a Zen 3 core. Each lies between that and a 2 GHz Skylake, which is up to 3 times slower.
 SPEEDS = {"avx512clmul": 0.85, "avx512": 0.8, "avx2": 0.65, "neon": 0.5, "portable": 0.25}
+_DOUBLES = Floats(float)
 _READ_COST = 3  # sums in the cache that take as long as reading a double from memory
 SIEVE_POLYNOMIAL = 2**64 + 0x1B  # the sieves' kernels reduce by it with shifts alone
 
@@ -43,9 +44,14 @@ def prices(ring: Ring, is_sieve: bool = False) -> Prices:
     return _PRICES.get(ring.kernel_name) or Prices(1e-10 * ring.cost, 2e-10 * ring.cost)
 
 
-def byte_seconds(listed: PriceList = prices) -> float:
+def pace_of(listed: PriceList) -> float:
+    """Return the factor by which a list stretches a time that is alike in every ring."""
+    return listed(_DOUBLES).sum / prices(_DOUBLES).sum
+
+
+def byte_seconds(listed: PriceList) -> float:
     """Return the time in which a core reads a byte from memory, which is alike in every ring."""
-    return _READ_COST * listed(Floats(float)).sum / 8
+    return _READ_COST * listed(_DOUBLES).sum / 8
 
 
 def memory_gain(threads: int) -> float:

@@ -4,8 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..caching import changed
 from ..rings import Domain, Input, Poll, Ring
+from ..rings.primes import combines_in_int64
 from .accuracy import finished, tolerance
 from .admission import admit
 from .placement import place
@@ -121,8 +124,14 @@ def plan_answer(
     seconds, held_bytes = 0.0, 0
     if not domain.is_float:  # a large field's elements are Python integers
         seconds, held_bytes = entries * (2e-7 if domain.field else 6e-9), 24 * entries
+    if domain.dtype is not None and np.dtype(domain.dtype).hasobject:  # from a machine's integers
+        seconds, held_bytes = entries * 3e-8, 48 * entries
     if domain.exact:  # residues, and three generations of Python integers
         primes = len(domain.rings)
-        seconds = primes * (entries * (3.5e-7 + 3e-9 * primes) + 3e-5 + 2e-8 * primes)
+        is_narrow = domain.exact == "integer" and combines_in_int64(
+            [int(ring.constants[0]) for ring in domain.rings]
+        )
+        each = 4e-8 if is_narrow else 2.5e-7 + 3e-9 * primes
+        seconds = primes * (entries * each + 3e-5 + 2e-8 * primes)
         held_bytes = entries * (primes * 16 + 120)
     return Step(request.label, action, [step], seconds=seconds, held_bytes=held_bytes)

@@ -42,10 +42,15 @@ def root_of_minus_one(prime: int) -> int:
     return next(root for root in candidates if root * root % prime == prime - 1)
 
 
+def combines_in_int64(primes: Sequence[int]) -> bool:
+    """Say whether every step of `combine_residues` fits a machine's integer."""
+    return len(primes) <= 2 and max(primes) < 2**31
+
+
 def combine_residues(residues: Sequence[Array], primes: Sequence[int], poll: Poll) -> Array:
     """Return the integers of least absolute value with these residues, as objects."""
     modulus = math.prod(primes)
-    if len(primes) <= 2 and max(primes) < 2**31:  # Then every step fits in int64.
+    if combines_in_int64(primes):
         value = first = residues[0].astype(np.int64)
         if len(primes) == 2:
             value = (

@@ -71,6 +71,27 @@ def test_a_plan_of_milliseconds_takes_the_pace_too(dtype, slowed):
     assert usual < 0.5 and plan.seconds > 10 * usual
 
 
+@pytest.mark.parametrize("ring", ["float64", "complex128", "mod 2^31 - 1", "mod 2^62"])
+def test_every_kernels_price_follows_the_pace(ring, slowed, random):
+    options = {"threads": 1, "ring": {"mod 2^31 - 1": 2**31 - 1, "mod 2^62": 2**62}.get(ring)}
+
+    def draw(*shape):
+        return random.integers(2, 99, shape).astype(int if options["ring"] else ring)
+
+    for call in [
+        (ks.permanent, draw(30, 30)),
+        (ks.permanent, draw(20, 40)),
+        (ks.hafnian, (square := draw(44, 44)) + square.T),
+        (ks.kron_apply, draw(2, 60, 60), draw(500, 3600)),
+        (ks.evaluate_kron_power, *draw(3, 2, 9), 10, *draw(3, 2**10)),
+    ]:
+        plan = ks.plan(*call, **options)
+        slowed(1)
+        usual = plan.seconds
+        slowed(30)
+        assert plan.seconds > 12 * usual, call[0]
+
+
 def test_rereading_costs_by_the_byte_and_not_by_the_ring():
     def lost_seconds(ring):
         sides = np.ones((3, oracles.side(8)), ring.dtype)

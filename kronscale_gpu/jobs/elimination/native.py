@@ -12,4 +12,4 @@ def arrange(job: EliminationJob, workers: int, memory: int) -> Arrangement:
 
 def rate(job: EliminationJob, prices: PriceList) -> float:
     price = prices(job.ring)
-    return 1 / (0.2 * price.product if isinstance(job.ring, BinaryField) else price.sum)
+    return 1 / (0.35 * price.product if isinstance(job.ring, BinaryField) else price.sum)

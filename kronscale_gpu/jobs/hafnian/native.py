@@ -5,7 +5,7 @@ from ...backends.speeds import PriceList
 from .job import HafnianJob
 
 # Of a product's price in a plain loop: tiles save loads, and some rings reduce a sum only once.
-_SHARES = {"montgomery": 0.4, "binary": 0.16, "barrett": 0.75}
+_SHARES = {"montgomery": 0.3, "binary": 0.16, "barrett": 0.75}
 
 
 def arrange(job: HafnianJob, workers: int, memory: int) -> Arrangement:

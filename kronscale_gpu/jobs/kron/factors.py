@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.speeds import prices
+from ...backends.speeds import Prices
 from ...rings import Array, Ring
 
 NARROW_COLUMNS = 4
@@ -74,9 +74,9 @@ def sample_of(factor: Array) -> Array:
     return factor[:: max(1, factor.size // _CHUNK)]
 
 
-def entry_seconds(ring: Ring, factors: Sequence[Array]) -> list[float]:
+def entry_seconds(ring: Ring, factors: Sequence[Array], price: Prices) -> list[float]:
     """Estimate the time for an average entry of each factor, in the ring or not yet."""
-    price, seconds = prices(ring), []
+    seconds = []
     for factor in factors:
         sample = sample_of(factor)
         one, minus_one = ring.units if factor.dtype == ring.dtype else (1, -1)

@@ -45,13 +45,14 @@ def fields(job: KronJob) -> dict[str, Any]:
 
 
 def rate(job: KronJob, prices: PriceList) -> float:
+    price = prices(job.ring)
     if job.operations < WORTH_A_LOOK:
-        return 1 / prices(job.ring).product
+        return 1 / price.product
     seconds, factors = 0.0, job.operands["factors"]
     for size, factor, entry in zip(
-        job.sizes(), factors, entry_seconds(job.ring, factors), strict=False
+        job.sizes(), factors, entry_seconds(job.ring, factors, price), strict=False
     ):
         is_tiled = factor.size > LARGE_FACTOR and not job.ring.is_exact
         seconds += size * len(factor) * entry * (_TILED if is_tiled else 1)
-        seconds += size * 4 * prices(job.ring).sum
+        seconds += size * 4 * price.sum
     return job.operations / (seconds * job.outer * job.inner)

@@ -1,8 +1,10 @@
 """The permanent on a CPU: a task in each lane, along a Gray code."""
 
 from ...backends.scratch import Arrangement, in_lanes
-from ...backends.speeds import PriceList
+from ...backends.speeds import PriceList, pace_of
 from .job import PermanentJob
+
+_SQUARE_RATES = {"f": 3e10, "c": 8.5e9}  # real and complex
 
 
 def arrange(job: PermanentJob, workers: int, memory: int) -> Arrangement:
@@ -14,7 +16,8 @@ def lane_values(job: PermanentJob) -> int:
 
 
 def rate(job: PermanentJob, prices: PriceList) -> float:
-    """Estimate the operations a second. A real square matrix keeps its sums in registers."""
-    is_quick = job.ring.dtype.kind == "f" and job.columns - job.degree < 2 and job.inner > 3
-    price = prices(job.ring)
-    return 2.8e10 if is_quick else 1 / max(1.1e-10, 0.2 * price.sum + 0.4 * price.product)
+    """Estimate the operations a second. A square matrix of floats keeps its sums in registers."""
+    price, pace = prices(job.ring), pace_of(prices)
+    if not job.ring.is_exact and job.columns - job.degree < 2 and job.inner > 3:
+        return _SQUARE_RATES[job.ring.dtype.kind] / pace
+    return 1 / max(1.1e-10 * pace, 0.2 * price.sum + 0.4 * price.product)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.scratch import MOST_LANES, SLACK, Arrangement, lanes, value_bytes
-from ...backends.speeds import PriceList
+from ...backends.speeds import PriceList, pace_of
 from ..kron.factors import WORTH_A_LOOK, entry_seconds, packed_bytes, sparse_factors
 from .job import ScaledJob
 
@@ -35,10 +35,11 @@ def rate(job: ScaledJob, prices: PriceList) -> float:
     price = prices(job.ring)
     if job.operations < WORTH_A_LOOK:
         return 1 / (price.sum + price.product)
-    entry = np.array(entry_seconds(job.ring, job.operands["factors"]))
+    entry = np.array(entry_seconds(job.ring, job.operands["factors"], price))
     shapes = job.mode_shapes()
     terms, unread = shapes[..., 0].cumprod(1), shapes[:, ::-1, 1:].cumprod(1)[:, ::-1]
     each = (terms * (unread * entry.reshape(-1, 3)[job.modes]).sum(2) * (job.modes >= 0)).sum(1)
     each += terms[:, -1] * (price.product + 3 * price.sum)
-    each += 2e-8 * job.blocks + 8e-10 * unread[:, 0].sum(1)  # to unrank, and to gather
+    unranking, gathering = 2e-8 * job.blocks, 8e-10 * unread[:, 0].sum(1)
+    each += pace_of(prices) * (unranking + gathering)
     return job.operations / (job.items * float(np.diff(job.starts) @ each))
