@@ -32,8 +32,9 @@ SECONDS_PER_THREAD = 0.1  # batches grow with the cluster, so that the scheduler
 REFRESH_SECONDS = 1.0
 MOST_LOSSES = 5  # of one batch or of the inputs in a row, which must then be what kills workers
 MOST_PAUSED_SECONDS = 30.0  # with every worker paused
-_IDLE_BYTES = 180 * 10**6  # of a worker that has imported Dask, numpy and this package
+_IDLE_BYTES = 170 * 10**6  # of a worker that has imported Dask, numpy and this package
 _TIMEOUT = 5  # seconds, for a worker that may have died to answer
+_PLANNING_TIMEOUT = 0.5  # for an answer that only improves a plan
 _LOSSES = (CancelledError, KilledWorker, OSError)  # timeouts are OSErrors too
 _ADVICE = "see their logs, and raise their memory_limit or lower memory="
 
@@ -109,14 +110,23 @@ class ClusterSize(NamedTuple):
     worker_memory: float = 0
 
 
-def size_of(client: Any) -> ClusterSize:
-    """Size the cluster for a plan. A worker's own report of its memory is seconds old, and may
-    lack its imports or still hold the last job, so only what Dask keeps there is taken from it.
+def _memory_in_use(client: Any) -> dict[str, int]:
+    """Ask the workers, and wait for none that is stuck.
+
+    What they last told the scheduler may lack their imports, or still hold the last job.
     """
-    sizes = []
-    for worker in workers_of(client).values():
-        used = _IDLE_BYTES + worker["metrics"]["managed_bytes"]
-        sizes.append((spare_memory(worker["memory_limit"], used), worker["nthreads"]))
+    question = partial(client.run, lambda dask_worker: dask_worker.monitor.get_process_memory())
+    with suppress(*_LOSSES):
+        return client.sync(question, on_error="ignore", callback_timeout=_PLANNING_TIMEOUT)
+    return {}
+
+
+def size_of(client: Any) -> ClusterSize:
+    workers, used = workers_of(client), _memory_in_use(client)
+    sizes = [
+        (spare_memory(own["memory_limit"], max(_IDLE_BYTES, used.get(address, 0))), own["nthreads"])
+        for address, own in workers.items()
+    ]
     memory, threads = min(sizes, default=(0, 0))
     return ClusterSize(len(sizes), sum(threads for _, threads in sizes), threads, memory)
 

@@ -85,15 +85,22 @@ def test_a_workers_memory_limit_is_respected():
             ks.evaluate_P(10, ones, ones, ones, client=own)
 
 
-def test_a_plan_counts_a_workers_data_and_not_its_passing_memory(client, monkeypatch):
-    def seconds(**metrics):
-        worker = {"memory_limit": 600e6, "nthreads": 1, "metrics": metrics}
-        monkeypatch.setattr("kronscale_gpu.engine.cluster.workers_of", lambda _: {"a": worker})
-        return ks.plan(ks.evaluate_P, 10, *[np.ones_like] * 3, ring=7, client=client).cost.seconds
+def test_a_plan_asks_for_the_workers_memory_as_it_is_now(client, monkeypatch):
+    from kronscale_gpu.engine import cluster
 
-    idle = seconds(memory=50e6, managed_bytes=0)
-    assert seconds(memory=340e6, managed_bytes=0) == idle
-    assert seconds(memory=340e6, managed_bytes=150e6) > 2 * idle
+    limits = {"memory_limit": 2e9, "nthreads": 1}
+    workers = dict.fromkeys(client.nthreads(), limits)
+    monkeypatch.setattr(cluster, "workers_of", lambda _: workers)
+    before = cluster.size_of(client).worker_memory
+    client.run(lambda dask_worker: setattr(dask_worker, "ballast", b"x" * 200_000_000))
+    during = cluster.size_of(client).worker_memory
+    client.run(lambda dask_worker: delattr(dask_worker, "ballast"))
+    assert during < min(before, cluster.size_of(client).worker_memory) - 100e6
+    os.kill(stuck := client.run(os.getpid).popitem()[1], signal.SIGSTOP)
+    try:
+        assert cluster.size_of(client).worker_memory > during
+    finally:
+        os.kill(stuck, signal.SIGCONT)
 
 
 def peak_bytes():

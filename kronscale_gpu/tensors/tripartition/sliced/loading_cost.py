@@ -69,14 +69,15 @@ def _slowness_of(ring: Ring, side: Side, run: int) -> float:
     began = time.perf_counter()
     side.fill(ring, 0, np.array([first]), target)
     seconds = time.perf_counter() - began
-    return seconds / (side.source.call_seconds + _entries_seconds(ring, side.source, target.size))
+    decoded = max(target.size, min(side.source.chunk, side.source.length))
+    modelled = _entries_seconds(ring, side.source, target.size, decoded)
+    return seconds / (side.source.call_seconds + modelled)
 
 
-def _entries_seconds(ring: Ring, source: Source, length: int) -> float:
-    """Estimate the time to bring one slice into the ring, beside that of the calls."""
-    decoded = max(length, min(source.chunk, source.length))
+def _entries_seconds(ring: Ring, source: Source, wanted: float, decoded: float) -> float:
+    """Estimate the time to bring entries into the ring, beside that of the calls."""
     is_reducible = ring.is_exact and source.typical.dtype.kind in "biu"
-    return decoded * source.entry_seconds + packing_seconds(ring, length, is_reducible)
+    return decoded * source.entry_seconds + packing_seconds(ring, wanted, is_reducible)
 
 
 def loading_cost(
@@ -125,7 +126,11 @@ class _SideCost:
         self._calls = job.items * found.groups * ((widest > 1) | (not self.is_stored))
         self._source: Source | None = None  # if Python reads it
         if side and not self.is_stored:
-            self.reading = reads @ [_entries_seconds(ring, side.source, n) for n in self._lengths]
+            # A slice's ends lie inside chunks, which are read whole.
+            decoded = np.minimum(self._lengths + side.source.chunk - 1, side.source.length)
+            self.reading = _entries_seconds(
+                ring, side.source, reads @ self._lengths, reads @ decoded
+            )
             if not side.source.is_reducible(ring):
                 self._source, self._calls = side.source, reads
                 self.column_bytes = ring.dtype.itemsize * self._slices + RUN_BYTES
