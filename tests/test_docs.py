@@ -1,5 +1,6 @@
 """The manual's examples run, and what it points to exists. pytest runs its pycon blocks itself."""
 
+import math
 import os
 import re
 import subprocess
@@ -8,6 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+import kronscale_gpu as ks
+from kronscale_gpu.errors import format_bytes, format_seconds
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,6 +38,13 @@ def test_the_cluster_example():
     names = {}
     exec(blocks(ROOT / "docs" / "long-runs.md", "python")[0], names)
     assert names["permanent_on_gpus"](1 - np.eye(21, dtype=int), [0, 1]) == 18795307255050944540
+
+
+@pytest.mark.parametrize("n", range(12, 16))
+def test_the_table_of_estimates_is_the_plans(n):
+    plans = (ks.plan_P(n, ring=2**31 - 1, card="h100", cards=count) for count in (1, 8, 64))
+    cells = n, format_bytes(12 * math.comb(3 * n, n)), *(format_seconds(p.seconds) for p in plans)
+    assert f"| {' | '.join(map(str, cells))} |" in (ROOT / "docs" / "large-n.md").read_text()
 
 
 def test_links_and_cited_tests_exist():

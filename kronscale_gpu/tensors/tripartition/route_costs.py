@@ -153,7 +153,7 @@ def _request_for(n: Sizes, settings: Settings, card: Any, cards: Any) -> Request
 
 def _machine(request: Request, card: str | None, cards: int) -> str:
     if card:
-        return f"Estimated for {cards} x {card.upper()}, from a model that no card has confirmed."
+        return f"Estimated for {cards} x {card.upper()}, from rates measured on one H100."
     if request.threads > available_threads():
         return (
             f"Estimated for {request.threads} cores like the {available_threads()} that are here."
